@@ -1,0 +1,132 @@
+"""Banded matrices that act along one axis of an array, and streaming over large arrays."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+Array = np.ndarray
+# Samples in one slab of a streamed array: 8 MB, small beside the field and large beside overheads.
+SLAB_SAMPLES = 2**20
+# Columns that a dense block advances by: wide enough for BLAS, narrow enough to skip most zeros.
+BLOCK_COLUMNS = 40
+
+
+class AxisOperator(Protocol):
+    def apply(self, array: Array, axis: int) -> Array: ...
+
+
+def as_three_axes(array: Array, axis: int) -> Array:
+    """The array as (everything before `axis`, `axis`, everything after)."""
+    return array.reshape(math.prod(array.shape[:axis]), array.shape[axis], -1)
+
+
+def _multiply(matrix: Array, stack: Array, out: Array | None = None) -> Array:
+    if stack.shape[2] == 1:  # one large product, not many matrix-vector ones
+        flat = np.matmul(stack[:, :, 0], matrix.T, out=None if out is None else out[:, :, 0])
+        return flat[:, :, None]
+    return np.matmul(matrix, stack, out=out)
+
+
+def apply_dense(matrix: Array, array: Array, axis: int) -> Array:
+    """`matrix` times the array along `axis`."""
+    result = _multiply(matrix, as_three_axes(array, axis))
+    return result.reshape(*array.shape[:axis], len(matrix), *array.shape[axis + 1 :])
+
+
+def along(vector: Array, axis: int, ndim: int) -> Array:
+    """A vector shaped to broadcast along `axis`."""
+    return vector.reshape([-1 if a == axis else 1 for a in range(ndim)])
+
+
+@dataclass(frozen=True)
+class Banded:
+    """A matrix held as dense blocks (rows, columns, values) whose row ranges tile it."""
+
+    shape: tuple[int, int]
+    blocks: Sequence[tuple[slice, slice, Array]]
+
+    @classmethod
+    def from_rows(cls, starts: Array, values: Array, columns: int) -> Banded:
+        """Row i holds `values[i]` from column `starts[i]` on. `starts` must not decrease."""
+        width = values.shape[1]
+        blocks = []
+        for rows in row_groups(starts):
+            first = int(starts[rows.start])
+            block = np.zeros((rows.stop - rows.start, int(starts[rows.stop - 1]) + width - first))
+            places = starts[rows, None] - first + np.arange(width)
+            block[np.arange(len(block))[:, None], places] = values[rows]
+            stop = min(first + block.shape[1], columns)
+            blocks.append((rows, slice(first, stop), block[:, : stop - first]))
+        return cls((len(starts), columns), blocks)
+
+    @classmethod
+    def from_dense(cls, matrix: Array) -> Banded:
+        first, stop = extents(matrix)
+        blocks = []
+        for rows in row_groups(first):
+            columns = slice(int(first[rows].min()), int(stop[rows].max()))
+            blocks.append((rows, columns, np.ascontiguousarray(matrix[rows, columns])))
+        return cls((matrix.shape[0], matrix.shape[1]), blocks)
+
+    def apply(self, array: Array, axis: int) -> Array:
+        """The product along `axis`. An axis of length 1 stands for a constant along it."""
+        stack = as_three_axes(array, axis)
+        out = np.empty((stack.shape[0], self.shape[0], stack.shape[2]))
+        for rows, columns, block in self.blocks:
+            if stack.shape[1] == 1:
+                out[:, rows] = block.sum(axis=1)[:, None] * stack
+            else:
+                _multiply(block, stack[:, columns], out[:, rows])
+        return out.reshape(*array.shape[:axis], -1, *array.shape[axis + 1 :])
+
+    def apply_transposed(self, array: Array, axis: int) -> Array:
+        stack = as_three_axes(array, axis)
+        out = np.zeros((stack.shape[0], self.shape[1], stack.shape[2]))
+        for rows, columns, block in self.blocks:
+            out[:, columns] += _multiply(block.T, stack[:, rows])
+        return out.reshape(*array.shape[:axis], -1, *array.shape[axis + 1 :])
+
+    def rows_times(self, wanted: slice, array: Array) -> Array:
+        """Rows `wanted` of the product along the first axis."""
+        parts = []
+        for rows, columns, block in self.blocks:
+            low, high = max(wanted.start, rows.start), min(wanted.stop, rows.stop)
+            if low < high:
+                part = block[low - rows.start : high - rows.start]
+                parts.append(apply_dense(part, array[columns], 0))
+        return np.concatenate(parts)
+
+    def dense(self) -> Array:
+        matrix = np.zeros(self.shape)
+        for rows, columns, block in self.blocks:
+            matrix[rows, columns] = block
+        return matrix
+
+
+def extents(matrix: Array) -> tuple[Array, Array]:
+    """The first nonzero column of each row, and one past the last."""
+    filled = matrix != 0
+    return filled.argmax(axis=1), matrix.shape[1] - filled[:, ::-1].argmax(axis=1)
+
+
+def row_groups(starts: Array) -> list[slice]:
+    """Runs of rows whose first columns lie near enough to share a dense block."""
+    cuts = [0, *(np.flatnonzero(np.diff(starts // BLOCK_COLUMNS)) + 1).tolist(), len(starts)]
+    return [slice(low, high) for low, high in zip(cuts, cuts[1:])]
+
+
+def slabs(shape: Sequence[int], samples: int = SLAB_SAMPLES) -> Iterator[slice]:
+    """Ranges of the first axis that each hold about `samples` samples."""
+    step = max(1, samples // math.prod(shape[1:]))
+    for start in range(0, shape[0], step):
+        yield slice(start, min(start + step, shape[0]))
+
+
+def read_slab(array: Any, rows: Any) -> Array:
+    """Part of an array as contiguous doubles, so that results never depend on memory layout."""
+    return np.ascontiguousarray(array[rows], dtype=float)

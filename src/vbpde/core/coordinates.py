@@ -1,0 +1,83 @@
+"""Turn the coordinates that files hold into ascending numbers."""
+
+import numpy as np
+
+from vbpde.core.banded import Array
+from vbpde.core.errors import DataError
+
+TIME_NAMES = ("t", "tt", "time", "times", "tspan", "date", "datetime", "timestamp", "frame")
+SECONDS = {"days": 86400.0, "hours": 3600.0, "minutes": 60.0, "seconds": 1.0}
+# Deviations from an even grid, in steps: below the first they cannot matter, and above the second
+# they are a dropped sample however coarsely the values were printed.
+NEGLIGIBLE_JITTER = 1e-3
+LARGEST_ROUNDING = 0.25
+
+
+def is_time_name(name: object) -> bool:
+    word = str(name).strip().lower()
+    return word in TIME_NAMES or word == "frames" or word.startswith(("time_", "time ", "t_"))
+
+
+def is_temporal(values: Array) -> bool:
+    """Whether the values are dates or durations."""
+    if values.dtype == object and values.size:
+        return hasattr(values.flat[0], "year") or hasattr(values.flat[0], "total_seconds")
+    return values.dtype.kind in "mM"
+
+
+def elapsed_time(values: Array) -> tuple[Array, str]:
+    """Dates or durations as numbers, in the largest unit that does not exceed the usual step."""
+    if values.dtype == object:
+        seconds = np.array([(value - values.min()).total_seconds() for value in values])
+    else:
+        origin = values.min() if values.dtype.kind == "M" else np.timedelta64(0, "s")
+        seconds = (values - origin) / np.timedelta64(1, "s")
+    step = np.median(np.diff(np.sort(seconds))) if len(seconds) > 1 else 1.0
+    unit = next((name for name, length in SECONDS.items() if length <= step), "seconds")
+    return seconds / SECONDS[unit], unit
+
+
+def as_numbers(name: str, values: Array) -> Array:
+    if values.dtype.kind == "c" and not values.imag.any():
+        values = values.real
+    if values.dtype.kind not in "iuf" or not np.isfinite(values).all():
+        raise DataError(
+            f"The coordinates of '{name}' are not all finite numbers. Mend them, or give the "
+            f"step instead (--spacing {name}=STEP)."
+        )
+    ordered = np.sort(values)
+    repeated = ordered[1:][np.diff(ordered) == 0]
+    if repeated.size:
+        raise DataError(
+            f"The axis '{name}' has the duplicate coordinate {repeated[0]:g}. Remove the "
+            "repeats, save the coordinates with more digits, or give the step instead "
+            f"(--spacing {name}=STEP)."
+        )
+    return values.astype(float)
+
+
+def _rounding_error(values: Array) -> float:
+    """The most that printing with few digits, or storing as float32, can have moved a value."""
+    largest = float(np.abs(values).max())
+    single = bool((values.astype(np.float32) == values).all()) if largest < 1e38 else False
+    error = largest * 2.0**-24 if single else 0.0
+    magnitude = 10 ** np.ceil(np.log10(np.where(values == 0, largest, np.abs(values))) + 1e-12)
+    for digits in range(1, 8):
+        scaled = values / magnitude * 10**digits
+        if np.abs(scaled - np.round(scaled)).max() <= 10**digits * (1e-7 if single else 1e-12):
+            return max(error, 0.5 * float(magnitude.max()) / 10**digits)
+    return error
+
+
+def undo_rounding(values: Array) -> Array:
+    """The even grid that ascending `values` were rounded from, or else the values themselves."""
+    if len(values) < 3:
+        return values
+    index = np.arange(len(values)) - (len(values) - 1) / 2
+    step = index @ (values - values.mean()) / (index @ index)
+    even = values.mean() + step * index
+    deviation = np.abs(values - even).max() / step
+    if deviation < 1e-9 or deviation > LARGEST_ROUNDING:
+        return values
+    rounded = deviation <= max(NEGLIGIBLE_JITTER, 1.5 * _rounding_error(values) / step)
+    return even if rounded else values

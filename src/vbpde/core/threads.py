@@ -1,0 +1,30 @@
+"""One BLAS thread for every stage.
+
+The matrices here are too small to gain from more, and a fixed thread count makes the rounding the
+same in a workflow job, on the command line and in Python.
+"""
+
+import sys
+from collections.abc import Callable
+from functools import cache, wraps
+from typing import ParamSpec, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+@cache
+def _controller(scipy_loaded: bool) -> ThreadpoolController:
+    """Finding the BLAS libraries is slow, so do it again only once SciPy has brought its own."""
+    return ThreadpoolController()
+
+
+def single_threaded(stage: Callable[P, R]) -> Callable[P, R]:
+    @wraps(stage)
+    def limited(*args: P.args, **kwargs: P.kwargs) -> R:
+        with _controller("scipy.linalg" in sys.modules).limit(limits=1, user_api="blas"):
+            return stage(*args, **kwargs)
+
+    return limited
