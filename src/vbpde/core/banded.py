@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -14,10 +14,6 @@ Array = np.ndarray
 SLAB_SAMPLES = 2**20
 # Columns that a dense block advances by: wide enough for BLAS, narrow enough to skip most zeros.
 BLOCK_COLUMNS = 40
-
-
-class AxisOperator(Protocol):
-    def apply(self, array: Array, axis: int) -> Array: ...
 
 
 def as_three_axes(array: Array, axis: int) -> Array:
@@ -91,15 +87,15 @@ class Banded:
             out[:, columns] += _multiply(block.T, stack[:, rows])
         return out.reshape(*array.shape[:axis], -1, *array.shape[axis + 1 :])
 
-    def rows_times(self, wanted: slice, array: Array) -> Array:
-        """Rows `wanted` of the product along the first axis."""
-        parts = []
+    def rows(self, wanted: slice) -> Banded:
+        """The matrix made of the rows `wanted`."""
+        blocks = []
         for rows, columns, block in self.blocks:
             low, high = max(wanted.start, rows.start), min(wanted.stop, rows.stop)
             if low < high:
                 part = block[low - rows.start : high - rows.start]
-                parts.append(apply_dense(part, array[columns], 0))
-        return np.concatenate(parts)
+                blocks.append((slice(low - wanted.start, high - wanted.start), columns, part))
+        return Banded((wanted.stop - wanted.start, self.shape[1]), blocks)
 
     def dense(self) -> Array:
         matrix = np.zeros(self.shape)
@@ -130,3 +126,27 @@ def slabs(shape: Sequence[int], samples: int = SLAB_SAMPLES) -> Iterator[slice]:
 def read_slab(array: Any, rows: Any) -> Array:
     """Part of an array as contiguous doubles, so that results never depend on memory layout."""
     return np.ascontiguousarray(array[rows], dtype=float)
+
+
+def reduce_axes(array: Array, bases: Sequence[Banded | None]) -> Array:
+    """Bᵀ times the array along each axis that has a B, a slab at a time and in any layout."""
+    sizes = [size if basis is None else basis.shape[1] for basis, size in zip(bases, array.shape)]
+    reduced = np.zeros(sizes)
+    for rows in slabs(array.shape):
+        part = read_slab(array, rows)
+        for axis, basis in enumerate(bases):
+            if axis and basis is not None:
+                part = basis.apply_transposed(part, axis)
+        if bases[0] is None:
+            reduced[rows] = part
+        else:
+            for inside, columns, block in bases[0].rows(rows).blocks:
+                reduced[columns] += apply_dense(block.T, part[inside], 0)
+    return reduced
+
+
+def apply_each(matrices: Sequence[Array], array: Array) -> Array:
+    """One dense matrix along each axis."""
+    for axis, matrix in enumerate(matrices):
+        array = apply_dense(matrix, array, axis)
+    return array

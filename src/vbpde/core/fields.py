@@ -18,7 +18,7 @@ from vbpde.core.terms import TIME
 MAX_SAMPLES = 500_000_000
 MAX_SPACE_AXES = 3
 # An imaginary part below this share of the real part is a solver's rounding, not a second field.
-NEGLIGIBLE_IMAGINARY = 1e-6
+NEGLIGIBLE_IMAGINARY = 1e-4
 # Beyond these magnitudes, high powers of a field leave the range of a double.
 MAGNITUDES = (1e-25, 1e25)
 

@@ -128,5 +128,6 @@ class System(Settings):
         metadata={"description": "A formula for each field, and for u_t unless it starts at rest"}
     )
     boundary: Boundary = setting("periodic", "periodic, dirichlet (fixed) or neumann (no flux)")
+    refine: int = setting(1, "Solve on a grid this many times finer in space", ge=1, le=64)
     potentials: dict[str, str] = setting({}, "Unrecorded fields, each given by its Laplacian")
     inputs: dict[str, str] = setting({}, "Recorded fields that follow from a formula")

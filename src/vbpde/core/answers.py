@@ -1,0 +1,99 @@
+"""Discovered equations as values, and their layout in a dataset."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from vbpde.core.banded import Array
+from vbpde.core.catalogue import Catalogue, Question, terms_of
+from vbpde.core.fields import axes_of, fields_of
+from vbpde.core.parsing import parse_term
+from vbpde.core.terms import Equation, unknowns
+
+Verdict = Literal["identified", "ambiguous", "inadequate"]
+
+
+@dataclass(frozen=True)
+class Alternative:
+    """Another equation. A `rival` is one that the data cannot rule out."""
+
+    terms: list[str]
+    coefficients: list[float]
+    probability: float
+    rival: bool
+
+
+@dataclass(frozen=True)
+class Answer:
+    """One field's equation. Arrays run over the question's columns, in the data's units."""
+
+    question: Question
+    pip: Array
+    selected: Array
+    mean: Array  # zero where not selected, as is the covariance
+    covariance: Array
+    verdict: Verdict
+    reason: str
+    explained: float  # the share of the left side that the terms account for
+    elbo: Array
+    misfit: float = np.nan  # J / M, which is near 1 when the residual is only noise
+    alternatives: Sequence[Alternative] = ()
+    residual: Array = field(default_factory=lambda: np.empty(0))  # whitened
+
+
+def spread(questions: Sequence[Question], values: Sequence[Any], size: int) -> Array:
+    """Arrays over each question's columns, laid out over all `size` terms."""
+    table = np.zeros((len(values), *[size] * np.ndim(values[0])))
+    for row, question, value in zip(table, questions, values):
+        row[np.ix_(*[question.columns] * row.ndim)] = value
+    return table
+
+
+def _ragged(rows: Sequence[Array]) -> Array:
+    table = np.full((len(rows), max(1, *map(len, rows))), np.nan)
+    for target, row in zip(table, rows):
+        target[: len(row)] = row
+    return table
+
+
+def to_dataset(answers: Sequence[Answer], catalogue: Catalogue) -> xr.Dataset:
+    """The posterior, as docs/reference.md describes it."""
+    names = [str(term) for term in catalogue.terms]
+    questions = [answer.question for answer in answers]
+
+    def each(key: str) -> list[Any]:
+        return [getattr(answer, key) for answer in answers]
+
+    def table(values: Sequence[Any]) -> Array:
+        return spread(questions, values, len(names))
+
+    covariance = table(each("covariance"))
+    alternatives = [json.dumps([vars(a) for a in group]) for group in each("alternatives")]
+    per_term = ("equation", "term")
+    variables: dict[str, Any] = {
+        "candidate": (per_term, table([np.ones(len(q.columns)) for q in questions]).astype("int8")),
+        "selected": (per_term, table(each("selected")).astype("int8")),
+        "pip": (per_term, table(each("pip"))),
+        "coefficient": (per_term, table(each("mean"))),
+        "sd": (per_term, np.sqrt(np.einsum("eii->ei", covariance))),
+        "covariance": ((*per_term, "other_term"), covariance),
+        "elbo": (("equation", "iteration"), _ragged(each("elbo"))),
+        "residual": (("equation", "row"), _ragged(each("residual"))),
+        "alternatives": ("equation", alternatives),
+    }
+    variables |= {k: ("equation", each(k)) for k in ("verdict", "reason", "explained", "misfit")}
+    coords = {"equation": [str(q.lhs) for q in questions], "term": names, "other_term": names}
+    return xr.Dataset(variables, coords)
+
+
+def equations_of(fit: xr.Dataset) -> list[Equation]:
+    """The equations in a dataset with `coefficient` over (equation, term)."""
+    terms, equations = terms_of(fit), []
+    for name, row in zip(fit["equation"].values, fit["coefficient"].values):
+        (lhs,) = unknowns(parse_term(str(name), fields_of(fit), axes_of(fit)))
+        equations.append(Equation(lhs, {term: float(c) for term, c in zip(terms, row) if c}))
+    return equations

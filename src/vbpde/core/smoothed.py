@@ -1,0 +1,80 @@
+"""Data on the working grid with their noise model, and the dataset that carries them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from vbpde.core.banded import Array
+from vbpde.core.fields import axes_of, fields_of
+
+
+@dataclass(frozen=True)
+class Axis:
+    name: str
+    samples: Array  # the data's coordinates
+    centres: Array  # the cells'
+    counts: Array  # samples in each cell
+    modes: Array  # (cell, mode): the smooth copy's basis, orthonormal on the samples
+    kernels: Array  # (field, lag): filters that give white noise the data's correlation
+
+
+@dataclass(frozen=True)
+class Smoothed:
+    """Arrays are (field, *cells). Axes of length 1 stand for constants.
+
+    A cell's noise variance is density × profile / samples in the cell. `density` is what was
+    measured, and `assumed_density` is that with the floor that the likelihood uses.
+    """
+
+    fields: list[str]
+    axes: list[Axis]
+    observed: Array
+    smooth: Array
+    noise_sd: Array
+    density: Array
+    assumed_density: Array
+    profile: Array
+    hole: Array  # (*cells)
+
+    @property
+    def axis_names(self) -> list[str]:
+        return [axis.name for axis in self.axes]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.smooth.shape[1:]
+
+    def to_dataset(self) -> xr.Dataset:
+        cells = ("field", *self.axis_names)
+        variables: dict[str, Any] = {k: (cells, getattr(self, k)) for k in ("observed", "smooth")}
+        for key in ("noise_sd", "density", "assumed_density"):
+            variables[key] = ("field", getattr(self, key))
+        if self.profile.shape[1:] == self.shape:
+            variables["profile"] = (cells, self.profile)
+        if self.hole.any():
+            variables["hole"] = (cells[1:], self.hole.astype("int8"))
+        coords: dict[str, Any] = {"field": self.fields}
+        for axis in self.axes:
+            a, (reach, modes) = axis.name, (axis.kernels.shape[1] // 2, axis.modes.shape[1])
+            coords |= {a: axis.centres, f"{a}_sample": axis.samples}
+            coords |= {f"{a}_mode": np.arange(modes), "lag": np.arange(-reach, reach + 1)}
+            variables[f"{a}_counts"] = (a, axis.counts)
+            variables[f"{a}_modes"] = ((a, f"{a}_mode"), axis.modes)
+            variables[f"{a}_kernels"] = (("field", "lag"), axis.kernels)
+        return xr.Dataset(variables, coords)
+
+    @classmethod
+    def of(cls, dataset: xr.Dataset) -> "Smoothed":
+        fields, names = fields_of(dataset), axes_of(dataset)
+        arrays = {str(key): variable.values for key, variable in dataset.variables.items()}
+        parts = ("_sample", "", "_counts", "_modes", "_kernels")
+        constant = [1] * len(names)
+        return cls(
+            fields,
+            [Axis(name, *(arrays[name + part] for part in parts)) for name in names],
+            *(arrays[k] for k in ("observed", "smooth", "noise_sd", "density", "assumed_density")),
+            profile=arrays.get("profile", np.ones((len(fields), *constant))),
+            hole=arrays.get("hole", np.zeros(constant)).astype(bool),
+        )

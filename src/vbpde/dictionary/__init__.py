@@ -1,0 +1,31 @@
+"""The `build_dictionary` stage."""
+
+import numpy as np
+import xarray as xr
+
+from vbpde.core.candidates import build_catalogue
+from vbpde.core.errors import DataError
+from vbpde.core.fields import axes_of, fields_of, inherit
+from vbpde.core.settings import DictionarySettings
+from vbpde.core.threads import single_threaded
+from vbpde.dictionary.pointwise import pointwise_dictionary
+from vbpde.dictionary.weak import weak_dictionary
+
+
+@single_threaded
+def build_dictionary(prepared: xr.Dataset, settings: DictionarySettings) -> xr.Dataset:
+    """From one run as `differentiate` left it, a `matrix` (row, term) that stands for `rows` rows."""
+    method = prepared.attrs["method"]
+    catalogue = build_catalogue(fields_of(prepared), axes_of(prepared), settings, method)
+    build = weak_dictionary if method == "weak" else pointwise_dictionary
+    with np.errstate(all="ignore"):
+        built = build(prepared, catalogue)
+    finite = np.isfinite(built["matrix"].values).all(axis=0)
+    if not finite.all():
+        raise DataError(
+            f"The term {catalogue.terms[int(finite.argmin())]} is not finite on these data, or has "
+            "no finite slope. Leave it out, or crop the data to where it is defined."
+        )
+    described = catalogue.to_dataset()
+    attrs = {**described.attrs, **inherit(prepared), "method": method}
+    return built.assign(described.data_vars).assign_attrs(attrs)

@@ -1,0 +1,46 @@
+"""The `paper` method's dictionary, reduced block by block to a triangular factor."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from vbpde.core.banded import Array, along, read_slab, slabs
+from vbpde.core.catalogue import Catalogue
+from vbpde.core.evaluation import Evaluator
+from vbpde.core.fields import axes_of
+from vbpde.core.terms import Factor, Kind, Term
+
+BLOCK_ROWS = 4096  # a block of this height stays in the processor's cache
+
+
+def _block(derivatives: dict[str, Array], axes: list[str], rows: slice, terms: Sequence[Term]) -> Array:
+    def variable(factor: Factor) -> Array:
+        values = derivatives[str(factor)]
+        if factor.kind != Kind.COORDINATE:
+            return read_slab(values, rows)
+        index = axes.index(factor.name)
+        return along(values if index else values[rows], index, len(axes))
+
+    values = Evaluator(variable)
+    shape = (rows.stop - rows.start, *(len(derivatives[axis]) for axis in axes[1:]))
+    block = np.empty((len(terms), *shape))
+    for column, term in zip(block, terms):
+        column[...] = values.term(term)
+    return block.reshape(len(terms), -1).T
+
+
+def pointwise_dictionary(derivatives: xr.Dataset, catalogue: Catalogue) -> xr.Dataset:
+    """The matrix R with RᵀR = DᵀD. The dictionary D itself is never held whole."""
+    axes = axes_of(derivatives)
+    arrays = {str(name): variable.values for name, variable in derivatives.variables.items()}
+    shape = [derivatives.sizes[axis] for axis in axes]
+    factor = np.empty((0, len(catalogue.terms)))
+    for rows in slabs(shape, BLOCK_ROWS):
+        block = _block(arrays, axes, rows, catalogue.terms)
+        factor = np.linalg.qr(np.vstack([factor, block]), mode="r")
+    return xr.Dataset(
+        {"matrix": (("row", "term"), factor), "noise_sd": ("field", arrays["noise sd"])},
+        {"field": arrays["field name"]},
+        {"rows": int(np.prod(shape))},
+    )

@@ -1,0 +1,21 @@
+"""The `weak` method's dictionary: each term integrated against each test function."""
+
+import numpy as np
+import xarray as xr
+
+from vbpde.core.catalogue import Catalogue
+from vbpde.core.smoothed import Smoothed
+from vbpde.weakform.basis import Basis, highest_orders
+from vbpde.weakform.columns import Columns
+from vbpde.weakform.resolution import choose_intervals
+
+
+def weak_dictionary(smoothed: xr.Dataset, catalogue: Catalogue) -> xr.Dataset:
+    """The matrix, beside the smoothed data that inference needs to whiten it."""
+    data = Smoothed.of(smoothed)
+    orders = highest_orders(catalogue.terms, data.axis_names)
+    intervals = choose_intervals(data, orders)
+    matrix = Columns(data, Basis(data, intervals, orders)).matrix(catalogue.terms)
+    return smoothed.assign(matrix=(("row", "term"), matrix)).assign_attrs(
+        rows=len(matrix), intervals=np.array(intervals)
+    )

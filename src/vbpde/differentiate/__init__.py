@@ -1,0 +1,22 @@
+"""The `differentiate` stage: `weak.smooth_data` or `pointwise.pointwise_derivatives`."""
+
+import xarray as xr
+
+from vbpde.core.settings import DictionarySettings, PointwiseSettings
+from vbpde.core.threads import single_threaded
+
+
+def differentiate(
+    data: xr.Dataset, pointwise: tuple[DictionarySettings, PointwiseSettings] | None = None
+) -> xr.Dataset:
+    """Prepare one run for the weak method or, given `pointwise`, for the paper's.
+
+    Each method is imported only when used, which halves the cost of a short workflow job.
+    """
+    if pointwise:
+        from vbpde.differentiate.pointwise import pointwise_derivatives
+
+        return single_threaded(pointwise_derivatives)(data, *pointwise).assign_attrs(method="paper")
+    from vbpde.differentiate.weak import smooth_data
+
+    return single_threaded(smooth_data)(data).assign_attrs(method="weak")

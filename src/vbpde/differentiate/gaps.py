@@ -1,0 +1,65 @@
+"""Missing samples: filled from the smooth copy, and told apart from holes that cannot be."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from vbpde.core.banded import Array
+from vbpde.differentiate.smoother import SplineBasis, analyse, synthesise
+
+FILL_ITERATIONS = 25
+FILL_RIDGE = 1e-3  # holds the inside of a hole near the first guess
+HOLE_SAMPLES = 4  # a gap this wide along every axis is a hole, where the equation need not hold
+
+
+def rough_fill(values: Array, missing: Array) -> Array:
+    """A copy in which each gap holds the mean of the nearest samples."""
+    filled, known, width = np.where(missing, 0.0, values).astype(float), ~missing, 3
+    while not known.all():
+        weight = ndimage.uniform_filter(known.astype(float), width)
+        reached = ~known & (weight > 0.5 / width**values.ndim)
+        filled[reached] = ndimage.uniform_filter(filled, width)[reached] / weight[reached]
+        known, width = known | reached, 2 * width - 1
+    return filled
+
+
+def refine_fill(filled: Array, missing: Array, bases: Sequence[SplineBasis]) -> None:
+    """Move the gaps, in place, onto the spline that best fits the real samples.
+
+    With P the projection on splines, this solves (I - P)u = 0 in the gaps by conjugate gradients.
+    """
+
+    def roughness(values: Array) -> Array:
+        smooth = synthesise(analyse(values, bases), bases, slice(0, len(values)))
+        return values[missing] - smooth[missing]
+
+    residual = -roughness(filled)
+    direction, size = residual.copy(), float(residual @ residual)
+    enough, embedded = 1e-10 * size, np.zeros_like(filled)
+    for _ in range(FILL_ITERATIONS):
+        if size <= enough:
+            break
+        embedded[missing] = direction
+        image = roughness(embedded) + FILL_RIDGE * direction
+        step = size / (direction @ image)
+        filled[missing] += step * direction
+        residual -= step * image
+        size, before = float(residual @ residual), size
+        direction = residual + size / before * direction
+
+
+def holes(observed: Array, strides: Sequence[float]) -> Array:
+    """The cells in a solid block of gaps, given each cell's share of `observed` samples."""
+    box = [math.ceil(HOLE_SAMPLES / stride) for stride in strides]
+    empty = np.pad(observed == 0, HOLE_SAMPLES, constant_values=True)
+    solid = ndimage.grey_opening(empty, size=box, mode="nearest")
+    return solid[(slice(HOLE_SAMPLES, -HOLE_SAMPLES),) * observed.ndim]
+
+
+def variance_inflation(observed: Array, hole: Array, spans: Sequence[float]) -> Array:
+    """One over the share of samples observed, within about a spline's span of each cell."""
+    box = [2 * math.ceil(span) + 1 for span in spans]
+    share = ndimage.uniform_filter(np.where(hole, 1.0, observed), box)
+    return 1 / np.maximum(share, 0.02)

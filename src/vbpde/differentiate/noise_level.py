@@ -1,0 +1,55 @@
+"""The level of white noise, from differences that a smooth field cannot leave a trace in."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from vbpde.core.banded import Array, Banded, read_slab
+from vbpde.core.stencils import window_starts
+
+ORDER = 8
+SAMPLES = 2**17  # enough to fix σ to half a per cent
+
+
+def sample_lines(values: Array, axis: int, samples: int) -> Array:
+    """Whole lines along `axis`, spread over the other axes, with about `samples` samples in all."""
+    moved = np.moveaxis(values, axis, 0)
+    lines = math.prod(moved.shape[1:])
+    count = min(lines, max(8, samples // len(moved)))
+    golden = (np.arange(count) * (math.sqrt(5) - 1) / 2 + 0.5) % 1  # never aliases with a grid
+    picked = np.arange(lines) if count == lines else np.sort((golden * lines).astype(int))
+    return read_slab(moved, (slice(None), *np.unravel_index(picked, moved.shape[1:])))
+
+
+def annihilator(grid: Array, order: int) -> Banded:
+    """Divided differences scaled to unit length: zero on polynomials below `order`."""
+    order = min(order, len(grid) - 1)
+    starts = np.unique(window_starts(np.arange(len(grid)), order + 1, len(grid)))
+    nodes = grid[starts[:, None] + np.arange(order + 1)]
+    nodes = (nodes - nodes[:, :1]) / (nodes[:, -1:] - nodes[:, :1])
+    weights = 1 / (nodes[:, :, None] - nodes[:, None, :] + np.eye(order + 1)).prod(axis=2)
+    return Banded.from_rows(starts, weights / np.linalg.norm(weights, axis=1)[:, None], len(grid))
+
+
+def _mean_square(lines: Array, grid: Array, order: int) -> float:
+    """Over the windows with no missing sample; NaN if there are too few of them."""
+    operator, missing = annihilator(grid, order), np.isnan(lines)
+    differences = operator.apply(np.where(missing, 0.0, lines), 0)
+    if missing.any():
+        windows = np.lib.stride_tricks.sliding_window_view(missing, len(grid) - len(differences) + 1, 0)
+        differences = differences[~windows.any(axis=-1)]
+    return float(np.mean(differences**2)) if differences.size > lines.size / 50 else math.nan
+
+
+def white_noise_sd(values: Array, grids: Sequence[Array]) -> float:
+    """σ² ≈ mean((Δ⁸U)²) / C(16, 8) along the axis where that is least.
+
+    Where gaps leave too few whole windows, the order drops. NaN if even pairs are rare.
+    """
+    lines = [sample_lines(values, axis, SAMPLES) for axis in range(len(grids))]
+    for order in (ORDER, 4, 2, 1):
+        estimate = np.fmin.reduce([_mean_square(*pair, order) for pair in zip(lines, grids)])
+        if not np.isnan(estimate):
+            break
+    return math.sqrt(estimate)

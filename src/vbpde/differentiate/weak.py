@@ -1,0 +1,170 @@
+"""The `weak` method takes no derivatives of data. It needs their noise and a smooth copy."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+
+from vbpde.core.banded import Array, along, apply_each, read_slab, reduce_axes
+from vbpde.core.errors import DataError
+from vbpde.core.fields import axes_of, fields_of, inherit, moments
+from vbpde.core.smoothed import Axis, Smoothed
+from vbpde.differentiate.cells import Cells, working_grid
+from vbpde.differentiate.correlation import Noise, correlated_noise
+from vbpde.differentiate.noise_level import white_noise_sd
+from vbpde.differentiate.smoother import SplineBasis, analyse, choose_bases
+from vbpde.differentiate.spikes import find_spikes
+from vbpde.differentiate.variance import variance_curve
+
+# The likelihood takes the noise as at least this share of a field's standard deviation, so that a
+# solver's or an instrument's own small error is not read as physics.
+NOISE_FLOOR = 2e-3
+MIN_SAMPLES = 8
+MIN_OBSERVED = 0.2
+SPLINES_PER_OBSERVED_SAMPLE = 0.8  # with gaps, more than this would let the copy swing in them
+KERNEL_REACH = 10
+VARIANCE_SAMPLES = 2**15
+
+
+@dataclass(frozen=True)
+class _Field:
+    name: str
+    values: Array  # with any gaps filled
+    missing: Array | None
+    noise: Noise
+    floor: float  # on the noise's density
+    warnings: list[str]
+
+    @property
+    def assumed(self) -> Noise:
+        return replace(self.noise, density=max(self.noise.density, self.floor))
+
+
+def _examine(name: str, values: Array, grids: Sequence[Array]) -> _Field:
+    """Set spikes aside, fill gaps roughly, and measure the noise."""
+    _, field_sd, count = moments(values)
+    warnings, spikes = [], 0
+    for _ in range(3):  # spikes inflate the noise level, which hides smaller spikes
+        sd = white_noise_sd(values, grids)
+        if count < MIN_OBSERVED * values.size or math.isnan(sd):
+            raise DataError(
+                f"Only {count / values.size:.0%} of the samples of '{name}' are present, too few "
+                "or too scattered to measure the noise. Crop the data to where they are."
+            )
+        found = find_spikes(values, max(sd, NOISE_FLOOR * field_sd))
+        if not len(found[0]):
+            break
+        cleaned = values.astype(float)
+        cleaned[found] = np.nan
+        if (remaining := moments(cleaned))[1] == 0:
+            break  # the field is nothing but spikes
+        values, spikes, (_, field_sd, count) = cleaned, spikes + len(found[0]), remaining
+    if spikes:
+        warnings.append(f"{spikes} isolated spikes in {name} were treated as missing samples.")
+    missing = np.isnan(values) if count < values.size else None
+    if missing is not None:
+        from vbpde.differentiate.gaps import rough_fill  # only gaps need scipy.ndimage
+
+        values = rough_fill(values, missing)
+    floor = (NOISE_FLOOR * field_sd) ** 2
+    return _Field(name, values, missing, Noise(sd**2, (0,) * len(grids)), floor, warnings)
+
+
+def _with_correlation(field: _Field) -> _Field:
+    noise = correlated_noise(field.values, field.assumed, math.sqrt(field.floor) / NOISE_FLOOR)
+    if not any(noise.shapes):
+        return field
+    warning = (
+        f"The noise in {field.name} is correlated between neighbouring samples. The intervals allow "
+        "for that, but rest on an estimate of the correlation, so trust them less."
+    )
+    return replace(field, noise=noise, warnings=[*field.warnings, warning])
+
+
+def _fit_bases(fields: Sequence[_Field], grids: Sequence[Array]) -> list[SplineBasis]:
+    """Choose the splines. With gaps, alternate that with filling the gaps from the splines."""
+    values, noises = [f.values for f in fields], [f.assumed for f in fields]
+    gappy = [(f.values, f.missing) for f in fields if f.missing is not None]
+    if not gappy:
+        return choose_bases(values, grids, noises)
+    from vbpde.differentiate.gaps import refine_fill
+
+    observed = 1 - max(float(missing.mean()) for _, missing in gappy)
+    for _ in range(2):
+        share = SPLINES_PER_OBSERVED_SAMPLE * observed ** (1 / len(grids))
+        bases = choose_bases(values, grids, noises, share)
+        for filled, missing in gappy:
+            refine_fill(filled, missing, bases)
+    return bases
+
+
+def _variance_profile(field: _Field, spline: Array, bases: Sequence[SplineBasis], smooth: Array) -> Array:
+    """The noise variance in each cell over its mean, from the residual on a lattice of samples."""
+    shape = field.values.shape
+    stride = max(1.0, (math.prod(shape) / VARIANCE_SAMPLES) ** (1 / len(shape)))
+    picked = [np.linspace(0, n - 1, max(2, round(n / stride))).astype(int) for n in shape]
+    signal = apply_each([b.modes(b.grid[p]) for b, p in zip(bases, picked)], spline)
+    residual = read_slab(field.values, np.ix_(*picked)) - signal
+    real = np.ones(signal.shape, bool) if field.missing is None else ~field.missing[np.ix_(*picked)]
+    measurable = field.noise.density > field.floor and spline.size < field.values.size / 2
+    curve = variance_curve(signal[real], residual[real]) if measurable else None
+    return np.ones([1] * len(shape)) if curve is None else np.interp(smooth, *curve)
+
+
+def _on_cells(
+    field: _Field, bases: Sequence[SplineBasis], cells: Sequence[Cells], modes: Sequence[Array]
+) -> tuple[Array, Array, Array, Array]:
+    """The data, the smooth copy, the variance profile and the holes.
+
+    A cell's value is the copy at its centre plus the mean of what the copy leaves out. A plain mean
+    would blur the field.
+    """
+    spline, averages = analyse(field.values, bases), [c.average for c in cells]
+    smooth = apply_each(modes, spline)
+    blurred = [c.average.apply_transposed(b.modes(b.grid), 0) for b, c in zip(bases, cells)]
+    observed = smooth + reduce_axes(field.values, averages) - apply_each(blurred, spline)
+    profile, hole = _variance_profile(field, spline, bases, smooth), np.zeros(smooth.shape, bool)
+    if field.missing is not None:
+        from vbpde.differentiate.gaps import holes, variance_inflation
+
+        share = reduce_axes(~field.missing, averages)
+        hole = holes(share, [c.stride for c in cells])
+        profile = profile * variance_inflation(share, hole, [len(m) / m.shape[1] for m in modes])
+    for axis, along_axis in enumerate(cells):
+        hole |= along(along_axis.beside_gap, axis, len(cells))
+    return observed, smooth, profile, hole
+
+
+def smooth_data(data: xr.Dataset) -> xr.Dataset:
+    """The data on the working grid, as `Smoothed.to_dataset` lays them out."""
+    names, axes = fields_of(data), axes_of(data)
+    grids = [data[axis].values for axis in axes]
+    for axis, grid in zip(axes, grids):
+        if len(grid) < MIN_SAMPLES:
+            raise DataError(
+                f"The axis '{axis}' has too few samples for its derivatives: {len(grid)}, where "
+                f"at least {MIN_SAMPLES} are needed. Give more samples, or crop less."
+            )
+    fields = [_with_correlation(_examine(name, data[name].values, grids)) for name in names]
+    bases = _fit_bases(fields, grids)
+    cells = working_grid(grids, [basis.size for basis in bases])
+    modes = [basis.modes(c.centres) for basis, c in zip(bases, cells)]
+    observed, smooth, profiles, holes = zip(*(_on_cells(f, bases, cells, modes) for f in fields))
+    kernels = [
+        np.array([field.noise.kernel(index, c.stride, KERNEL_REACH) for field in fields])
+        for index, c in enumerate(cells)
+    ]
+    smoothed = Smoothed(
+        names,
+        [Axis(a, g, c.centres, c.counts, m, k) for a, g, c, m, k in zip(axes, grids, cells, modes, kernels)],
+        observed=np.array(observed),
+        smooth=np.array(smooth),
+        noise_sd=np.array([field.noise.sd for field in fields]),
+        density=np.array([field.noise.density for field in fields]),
+        assumed_density=np.array([field.assumed.density for field in fields]),
+        profile=np.array(np.broadcast_arrays(*profiles)),
+        hole=np.any(holes, axis=0),
+    )
+    return smoothed.to_dataset().assign_attrs(inherit(data, [w for f in fields for w in f.warnings]))

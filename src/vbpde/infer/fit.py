@@ -1,0 +1,126 @@
+"""The coefficients of one set of terms, by the Gauss-Helmert model.
+
+They minimise J(c) = r(c)ᵀ C(c)⁻¹ r(c), with residual r = Dc - Y and covariance C = LLᵀ. J is the
+least squared noise, in units of σ, that would make the data obey the equation.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from vbpde.core.banded import Array
+from vbpde.weakform.system import Sensitivity, WeakSystem, Whitening
+
+Support = tuple[int, ...]  # columns, ascending
+MAX_WHITENINGS = 6
+SETTLED = 1.0  # in J: a last step of under one standard deviation needs no new whitening
+# Bounds on the curvature of J over the information in the whitened columns, for taking a step.
+CURVATURE_RANGE = (0.25, 2.0)
+FLATTEST = 0.02  # the same ratio's floor, for the covariance
+
+
+@dataclass(frozen=True)
+class Linearisation:
+    """The whitened system about the coefficients `about`."""
+
+    about: Array
+    whitening: Whitening
+    residual: Array  # F⁻¹r
+    noise: Array  # η̂ = LᵀC⁻¹r
+    design: Array  # F⁻¹D̃, with the effect of η̂ taken out of each column
+
+    @property
+    def cost(self) -> float:
+        return float(self.residual @ self.residual)
+
+    @property
+    def target(self) -> Array:
+        return self.design @ self.about - self.residual
+
+
+@dataclass(frozen=True)
+class Fit:
+    support: Support
+    coefficients: Array
+    cost: float  # J at `coefficients`
+    local: Linearisation
+    inflation: Array  # A, such that the covariance is A (D̃ᵀD̃)⁻¹ Aᵀ
+
+    @property
+    def signal(self) -> float:
+        """The squared length of the whitened left side that the terms explain."""
+        return float(np.sum((self.local.design @ self.coefficients) ** 2))
+
+    @property
+    def strength(self) -> float:
+        """The squared z-score of the equation as a whole.
+
+        It is small when J would be as low with all coefficients scaled up without bound. The terms
+        then obey a relation among themselves, and say nothing about the left side.
+        """
+        if not self.support:
+            return 0.0
+        shrunk = np.linalg.solve(self.inflation, self.coefficients)
+        return float(np.sum((self.local.design @ shrunk) ** 2))
+
+
+def denoised_columns(
+    system: WeakSystem, columns: Sequence[int], maps: Sequence[Sensitivity], noise: Array
+) -> Array:
+    """D̃_j = D_j - L_j η̂, which is uncorrelated with the residual."""
+    denoised = system.matrix[:, list(columns)]
+    for column, sensitivity in zip(denoised.T, maps):
+        column -= sensitivity.apply(noise)
+    return denoised
+
+
+def _curvature(local: Linearisation, total: Sensitivity, maps: Sequence[Sensitivity]) -> Array:
+    """Half the Hessian of J: BᵀB - EᵀE, where E_j = L_jᵀC⁻¹r and B = F⁻¹(D̃ - LE)."""
+    weights = local.whitening.weights(local.residual)
+    shifts = [sensitivity.apply_transposed(weights) for sensitivity in maps]
+    bent = local.design - local.whitening.whiten(np.transpose([total.apply(e) for e in shifts]))
+    return bent.T @ bent - np.array([[a @ b for a in shifts] for b in shifts])
+
+
+def _newton_step(local: Linearisation, curvature: Array) -> tuple[Array, float, Array]:
+    """The step, the fall in J that it promises, and the covariance's inflation H⁻¹G."""
+    lengths = np.maximum(np.linalg.norm(local.design, axis=0), 1e-300)
+    unit = local.design / lengths
+    root = np.linalg.cholesky(unit.T @ unit + 1e-13 * np.eye(len(lengths))) * lengths[:, None]
+    inverse = np.linalg.inv(root)
+    ratios, directions = np.linalg.eigh(inverse @ curvature @ inverse.T)
+    back, slopes = inverse.T @ directions, directions.T @ inverse @ (local.design.T @ local.residual)
+    bounded = np.clip(ratios, *CURVATURE_RANGE)
+    inflation = back / np.clip(ratios, FLATTEST, 1.0) @ directions.T @ root.T
+    return -back @ (slopes / bounded), float(slopes @ (slopes / bounded)), inflation
+
+
+def fit_support(
+    system: WeakSystem, target: int, support: Support, start: Array, hopeless: float = np.inf
+) -> Fit:
+    """Newton's method from `start`. It gives up once J looks sure to stay above `hopeless`."""
+    maps = [system.sensitivity([(column, 1.0)]) for column in support]
+    best: Fit | None = None
+    trial = start
+    for _ in range(MAX_WHITENINGS):
+        total = system.sensitivity([*zip(support, trial), (target, -1.0)])
+        whitening = total.whitening()
+        residual = whitening.whiten(system.matrix[:, list(support)] @ trial - system.matrix[:, target])
+        if best and residual @ residual > best.local.cost:
+            trial = best.local.about + (trial - best.local.about) / 3
+            best = Fit(support, best.local.about, best.local.cost, best.local, best.inflation)
+            continue
+        noise = total.apply_transposed(whitening.weights(residual))
+        design = denoised_columns(system, support, maps, noise)
+        local = Linearisation(trial, whitening, residual, noise, whitening.whiten(design) if support else design)
+        if not support:
+            return Fit(support, trial, local.cost, local, np.eye(0))
+        step, gain, inflation = _newton_step(local, _curvature(local, total, maps))
+        trial = trial + step
+        settled = gain < SETTLED * max(1.0, 10 * (local.cost / len(residual) - 1))
+        best = Fit(support, trial, max(local.cost - gain * settled, 0.0), local, inflation)
+        if settled or local.cost - 3 * gain > hopeless:
+            break
+    assert best
+    return best

@@ -1,0 +1,82 @@
+"""Inference as published: variational Bayes on the pointwise dictionary, from an STRidge start."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from vbpde.core.answers import Answer, Verdict
+from vbpde.core.banded import Array
+from vbpde.core.settings import InferenceSettings, PaperSettings
+from vbpde.regression.systems import Regression, solve_each_field
+from vbpde.regression.thresholding import search_thresholds
+from vbpde.regression.variational import Prior, Statistics, variational_bayes
+
+WARNING = (
+    "The paper method ignores the bias and the correlation of pointwise derivatives, so its error "
+    "bars are far too small, and it does not look for rival equations."
+)
+CERTAIN = 1e9  # the prior log-odds of a forced term
+MIN_EXPLAINED = 0.5
+
+
+def _stridge(regression: Regression, settings: PaperSettings) -> Array:
+    return search_thresholds(
+        regression.design,
+        regression.target,
+        ridges=[settings.ridge],
+        term_penalty=settings.term_penalty,
+        forced=regression.question.forced,
+    )
+
+
+def _prior(regression: Regression, settings: PaperSettings) -> Prior:
+    fixed = math.log(settings.p0 / (1 - settings.p0))
+    log_odds = fixed if settings.prior == "fixed" else -math.sqrt(regression.rows) / 2
+    return Prior(
+        np.where(regression.question.forced, CERTAIN, log_odds),
+        settings.slab_variance,
+        settings.noise_shape,
+        settings.noise_rate,
+    )
+
+
+def _answer(
+    regression: Regression, start: Array, settings: PaperSettings, threshold: float
+) -> Answer:
+    to_unit_rms = math.sqrt(regression.rows)
+    data = Statistics.of(
+        regression.design * to_unit_rms, regression.target * to_unit_rms, regression.rows
+    )
+    posterior = variational_bayes(
+        data,
+        _prior(regression, settings),
+        start != 0,
+        tau=settings.initial_precision,
+        tolerance=settings.tolerance,
+    )
+    selected = posterior.inclusion > threshold
+    explained = 1 - regression.unexplained(posterior.mean * selected)
+    verdict: Verdict = "identified" if explained >= MIN_EXPLAINED else "inadequate"
+    units = regression.to_units * selected
+    return Answer(
+        question=regression.question,
+        pip=posterior.inclusion,
+        selected=selected,
+        mean=posterior.mean * units,
+        covariance=posterior.covariance * np.outer(units, units),
+        verdict=verdict,
+        reason=f"The terms explain {explained:.1%} of the pointwise {regression.question.lhs}, "
+        "noise included. The paper method makes no other check; --method weak does.",
+        explained=explained,
+        elbo=posterior.elbo,
+    )
+
+
+def infer_paper(
+    runs: Sequence[xr.Dataset], inference: InferenceSettings, settings: PaperSettings
+) -> list[Answer]:
+    starts = solve_each_field(runs, partial(_stridge, settings=settings))
+    return [_answer(*pair, settings, inference.pip_threshold) for pair in starts]

@@ -1,0 +1,1 @@
+"""Sparse regression on a plain linear system, shared by inference and the baselines."""

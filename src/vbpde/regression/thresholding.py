@@ -1,0 +1,65 @@
+"""Sequentially thresholded least squares, with a threshold chosen from the data alone.
+
+Every function takes a design and target, or equally the columns of their triangular factor.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from vbpde.core.banded import Array
+
+MAX_SWEEPS = 20
+THRESHOLD_RANGE = (1e-4, 10.0)  # for columns and target of unit length
+
+
+def least_squares(design: Array, target: Array, support: Array, ridge: float = 0.0) -> Array:
+    """Coefficients that minimise ‖Dc - Y‖² + ridge ‖c‖², and are zero outside `support`."""
+    count = int(support.sum())
+    stacked = np.vstack([design[:, support], np.sqrt(ridge) * np.eye(count)])
+    coefficients = np.zeros(len(support))
+    coefficients[support] = np.linalg.lstsq(stacked, np.r_[target, np.zeros(count)])[0]
+    return coefficients
+
+
+def threshold_fit(
+    design: Array, target: Array, threshold: float, ridge: float, forced: Array
+) -> Array:
+    """Drop coefficients below `threshold` and refit until none goes; then fit without the ridge.
+
+    This is STLSQ (Brunton, Proctor and Kutz 2016) and, on columns of unit length with a positive
+    ridge, STRidge (Rudy, Brunton, Proctor and Kutz 2017).
+    """
+    support = np.ones(design.shape[1], bool)
+    for _ in range(MAX_SWEEPS):
+        kept = forced | (np.abs(least_squares(design, target, support, ridge)) >= threshold)
+        if (kept == support).all():
+            break
+        support = kept
+    return least_squares(design, target, support)
+
+
+def search_thresholds(
+    design: Array,
+    target: Array,
+    *,
+    ridges: Iterable[float],
+    term_penalty: float,
+    forced: Array,
+    thresholds: int = 40,
+) -> Array:
+    """The thresholded fit with the least ‖D(c - c_LS)‖ / ‖Dc_LS‖ + term_penalty × terms.
+
+    The loss is WSINDy's (Messenger and Bortz 2021). It measures a sparse fit against the full one,
+    so the noise that no term can explain does not dilute it. Columns must have unit length.
+    """
+    full = design @ least_squares(design, target, np.ones(design.shape[1], bool))
+    size = max(float(np.linalg.norm(full)), 1e-300)
+
+    def loss(coefficients: Array) -> float:
+        distance = float(np.linalg.norm(design @ coefficients - full)) / size
+        return distance + term_penalty * np.count_nonzero(coefficients)
+
+    levels = size * np.geomspace(*THRESHOLD_RANGE, thresholds)
+    fits = (threshold_fit(design, target, t, ridge, forced) for ridge in ridges for t in levels)
+    return min(fits, key=loss)

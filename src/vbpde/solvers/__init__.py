@@ -1,0 +1,1 @@
+"""Time integration of equations given as terms, shared by `simulate` and `predict`."""

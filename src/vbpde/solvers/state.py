@@ -1,0 +1,41 @@
+"""Equations of first or second order in time, as one first-order system."""
+
+from collections.abc import Sequence
+
+from vbpde.core.errors import DataError
+from vbpde.core.terms import TIME, Equation, Expression, Factor, field, term_of, unknowns
+
+# A state that exceeds its start by this factor has blown up.
+BLOW_UP_FACTOR = 1e6
+
+
+class IntegrationError(DataError):
+    """An equation could not be integrated. `status` is a short word for the kind of failure."""
+
+    def __init__(self, status: str, message: str) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+def split(variable: Factor) -> tuple[Factor, str]:
+    """`u_xxt` as the state `u_t` and the space axes `xx`."""
+    space = variable.axes.replace(TIME, "")
+    return field(variable.name, TIME * variable.axes.count(TIME)), space
+
+
+def first_order_system(equations: Sequence[Equation]) -> dict[Factor, Expression]:
+    """The rate of each state: u, and also u_t where the equation gives u_tt."""
+    rates: dict[Factor, Expression] = {}
+    for lhs, rhs in equations:
+        if lhs.axes == TIME * 2:
+            rates[field(lhs.name)] = {term_of(field(lhs.name, TIME)): 1.0}
+        rates[field(lhs.name, lhs.axes[1:])] = rhs
+    for term in (term for rate in rates.values() for term in rate):
+        for variable in unknowns(term):
+            if TIME in variable.axes and split(variable)[0] not in rates:
+                raise IntegrationError(
+                    "implicit",
+                    f"The term {term} makes the equation implicit in time, which the solvers "
+                    "cannot integrate. Leave the term out.",
+                )
+    return rates

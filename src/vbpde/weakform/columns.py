@@ -1,0 +1,113 @@
+"""The weak form of each term, corrected for what noise does to it.
+
+An integrand h is estimated as h(ũ) + h'(ũ)(U - ũ) - ½ h''(ũ) : Cov(ũ). The second part undoes the
+smoothing to first order. The third removes the bias that the noise left in ũ causes.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cache, lru_cache
+
+import numpy as np
+
+from vbpde.core.banded import Array, along, slabs
+from vbpde.core.evaluation import Evaluator
+from vbpde.core.smoothed import Smoothed
+from vbpde.core.stencils import derivative_matrix
+from vbpde.core.terms import Factor, Kind, Term
+from vbpde.weakform.basis import Basis
+from vbpde.weakform.by_parts import divergence_form, expansion
+
+STENCIL = 11
+SLAB_CELLS = 2**16
+
+Uses = dict[tuple[int, ...], list[tuple[int, float]]]  # derivative orders → (column, weight)
+
+
+@lru_cache(maxsize=4)
+def _integrands(terms: tuple[Term, ...], axes: tuple[str, ...]) -> list[tuple[Term, Uses]]:
+    """Each distinct integrand with the columns that use it, those that share factors together."""
+    found: dict[Term, Uses] = defaultdict(lambda: defaultdict(list))
+    for column, term in enumerate(terms):
+        for outer, expression in divergence_form(term).items():
+            for h, weight in expression.items():
+                found[h][tuple(outer.count(axis) for axis in axes)].append((column, weight))
+    return sorted(found.items(), key=lambda item: item[0].factors[::-1])
+
+
+class Columns:
+    """Evaluates terms against the test functions of one run."""
+
+    def __init__(self, data: Smoothed, basis: Basis) -> None:
+        self.data, self.basis = data, basis
+        self._difference = cache(
+            lambda axis, order: derivative_matrix(data.axes[axis].centres, order, STENCIL)
+        )
+        self._modes = cache(
+            lambda axis, order: self._differentiate(data.axes[axis].modes, axis, order, 0)
+        )
+
+    def _differentiate(self, values: Array, axis: int, order: int, position: int) -> Array:
+        return self._difference(axis, order).apply(values, position) if order else values
+
+    def derivative(self, fields: Array, factor: Factor, rows: slice) -> Array:
+        """A derivative of one of `fields`, or a coordinate, on the frames `rows`."""
+        if factor.kind == Kind.COORDINATE:
+            axis = self.data.axis_names.index(factor.name)
+            centres = self.data.axes[axis].centres
+            return along(centres if axis else centres[rows], axis, len(self.data.axes))
+        values = fields[self.data.fields.index(factor.name)]
+        in_time, *in_space = self.basis.orders(factor.axes)
+        values = self._difference(0, in_time).rows(rows).apply(values, 0) if in_time else values[rows]
+        for axis, order in enumerate(in_space, start=1):
+            values = self._differentiate(values, axis, order, axis)
+        return values
+
+    def _covariance(self, a: Factor, b: Factor, rows: slice) -> Array:
+        """Cov(∂^a ũ, ∂^b ũ) in each cell: a product of one factor per axis."""
+        index = self.data.fields.index(a.name)
+        profile = self.data.profile[index]
+        covariance = self.data.density[index] * (profile[rows] if len(profile) > 1 else profile)
+        for axis, (m, n) in enumerate(zip(self.basis.orders(a.axes), self.basis.orders(b.axes))):
+            part = slice(None) if axis else rows
+            leverage = np.einsum("ip,ip->i", self._modes(axis, m)[part], self._modes(axis, n)[part])
+            covariance = covariance * along(leverage, axis, len(self.data.axes))
+        return covariance
+
+    def _integrate(self, terms: Sequence[Term], change: Array, whole: bool) -> Array:
+        """The part that is linear in `change`, and if `whole` also the value at ũ and its bias."""
+        basis, frames = self.basis, self.data.shape[0]
+        in_space: dict[tuple[int, int], Array] = defaultdict(
+            lambda: np.zeros((frames, *basis.shape[1:]))
+        )
+        for rows in slabs(self.data.shape, SLAB_CELLS):
+            smooth = Evaluator(lambda f, rows=rows: self.derivative(self.data.smooth, f, rows))  # type: ignore[misc]
+            changed = cache(lambda f, rows=rows: self.derivative(change, f, rows))
+            covariance = cache(lambda a, b, rows=rows: self._covariance(a, b, rows))
+            for h, uses in _integrands(tuple(terms), tuple(basis.axes)):
+                slopes, curvatures = expansion(h)
+                values = np.zeros((rows.stop - rows.start, *self.data.shape[1:]))
+                for a, slope in slopes:
+                    values += smooth.expression(slope) * changed(a)
+                if whole:
+                    values += smooth.term(h)
+                    for a, b, curvature in curvatures:
+                        values -= smooth.expression(curvature) * covariance(a, b)
+                for (in_time, *orders), columns in uses.items():
+                    projected = values
+                    for axis, order in enumerate(orders, start=1):
+                        projected = basis.operator(axis, order).apply(projected, axis)
+                    for column, weight in columns:
+                        in_space[column, in_time][rows] += weight * projected
+        matrix = np.zeros((len(basis), len(terms)))
+        for (column, in_time), values in in_space.items():
+            matrix[:, column] += basis.to_rows(basis.operator(0, in_time).apply(values, 0))
+        return matrix
+
+    def matrix(self, terms: Sequence[Term]) -> Array:
+        """The dictionary: (test function, term)."""
+        return self._integrate(terms, self.data.observed - self.data.smooth, whole=True)
+
+    def response(self, terms: Sequence[Term], noise: Array) -> Array:
+        """How `noise` in the fields changes each column, to first order."""
+        return self._integrate(terms, noise, whole=False)

@@ -1,0 +1,171 @@
+"""How white noise η reaches the rows, r = Lη, and the banded covariance LLᵀ.
+
+For each field, L = Σ_d (⊗_axes N_d) diag(g_d), where N_d is the test functions' X_d times the
+filter that gives noise its correlation and its per-cell variance. L is never formed.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy.linalg.lapack import dpbtrf, dpotrf, dtbtrs, dtrtrs
+
+from vbpde.core.banded import Array, Banded, extents, row_groups
+from vbpde.core.smoothed import Axis, Smoothed
+from vbpde.weakform.basis import Basis, overlaps
+
+Orders = tuple[int, ...]
+Gains = Mapping[tuple[int, Orders], Any]  # (field, derivative orders) → g, broadcast over cells
+JITTERS = (1e-11, 1e-8, 1e-5, 1e-2)  # relative, on the diagonal; the first nearly always suffices
+DENSE_SHARE = 0.4  # of the rows; a wider band is faster as a dense matrix
+
+
+class Whitener:
+    """Solves with the Cholesky factor F of a covariance C = FFᵀ in LAPACK's lower storage."""
+
+    def __init__(self, covariance: Array, dense: bool) -> None:
+        self._solver = dtrtrs if dense else dtbtrs
+        self._lower: dict[str, Any] = {"lower": 1} if dense else {"uplo": "L"}
+        self._transposed = 1 if dense else "T"
+        diagonal = np.einsum("ii->i", covariance) if dense else covariance[0]
+        diagonal += 1e-14 * diagonal.mean()
+        for jitter in JITTERS:
+            diagonal *= 1 + jitter
+            self._factor, failed = (dpotrf if dense else dpbtrf)(covariance, lower=1)
+            if not failed:
+                return
+        raise np.linalg.LinAlgError("The residual's covariance is not positive definite.")
+
+    def whiten(self, rows: Array) -> Array:
+        """F⁻¹ rows."""
+        return self._solver(self._factor, rows, **self._lower)[0]
+
+    def weights(self, whitened: Array) -> Array:
+        """F⁻ᵀ whitened, which is C⁻¹ rows."""
+        return self._solver(self._factor, whitened, trans=self._transposed, **self._lower)[0]
+
+
+def _colour(axis: Axis, field: int) -> Banded:
+    """The matrix that turns white noise of unit variance into one axis' share of the noise."""
+    taps, size = np.trim_zeros(axis.kernels[field]), len(axis.centres)
+    reach = len(taps) // 2
+    places = np.arange(size)[:, None] + np.arange(-reach, reach + 1)
+    starts = np.clip(places[:, 0], 0, max(0, size - len(taps)))
+    mirrored = np.clip(np.where(places < size, np.abs(places + 0.5) - 0.5, 2 * size - 1 - places), 0, size - 1)
+    values = np.zeros((size, len(taps)))
+    np.add.at(values, (np.arange(size)[:, None], mirrored.astype(int) - starts[:, None]), taps)
+    return Banded.from_rows(starts, values / np.sqrt(axis.counts)[:, None], size)
+
+
+class NoiseMap:
+    def __init__(self, data: Smoothed, basis: Basis) -> None:
+        self.basis, self.shape = basis, data.smooth.shape
+        self.sd = [np.sqrt(d * p) for d, p in zip(data.assumed_density, data.profile)]
+        self._colours = [[_colour(axis, i) for axis in data.axes] for i in range(len(data.fields))]
+        # Fields whose noise is correlated alike share their matrices.
+        kernels = [[axis.kernels[i].tolist() for axis in data.axes] for i in range(len(data.fields))]
+        self._alike = [kernels.index(k) for k in kernels]
+        self._dense = cache(
+            lambda i, axis, d: self._colours[i][axis].apply_transposed(basis.weights[axis][d], 1)
+        )
+        self._operator = cache(lambda *key: Banded.from_dense(self._dense(*key)))
+        self._products = cache(self._pair_products)
+        self._reach = [
+            sum(np.abs(self._dense(i, axis, 0)) for i in set(self._alike))
+            for axis in range(len(data.axes))
+        ]
+        self._pairs = [np.nonzero(overlaps(reach)) for reach in self._reach]
+        self._lay_out_band()
+
+    def _lay_out_band(self) -> None:
+        """Where each overlapping pair of test functions, and its mirror image, goes in the band."""
+        rows = len(self.basis)
+        rank = self.basis.to_tensor(np.arange(1, rows + 1)).astype(np.int32) - 1
+        row, column = (rank[np.ix_(*side)].ravel() for side in zip(*self._pairs))
+        mirrors = [np.lexsort(pair) for pair in self._pairs]
+        entries = np.arange(len(row), dtype=np.int32).reshape([len(m) for m in mirrors])
+        self._entries = np.flatnonzero((row >= column) & (column >= 0))
+        self._mirrors = entries[np.ix_(*mirrors)].ravel()[self._entries]
+        row, column = row[self._entries].astype(int), column[self._entries].astype(int)
+        self._height = int((row - column).max()) + 1
+        self._is_dense = self._height > DENSE_SHARE * rows
+        self._height = rows if self._is_dense else self._height
+        self._targets = column * self._height + (row if self._is_dense else row - column)
+
+    def _pair_products(self, field: int, axis: int, d: int, e: int) -> Banded:
+        """Row (m, n) holds N_d[m] × N_e[n], for each pair of functions that overlap."""
+        (m, n), (first, stop) = self._pairs[axis], extents(self._reach[axis])
+        left, right = self._dense(field, axis, d), self._dense(field, axis, e)
+        blocks = []
+        for rows in row_groups(first[m]):
+            columns = slice(first[m[rows]].min(), stop[m[rows]].max())
+            blocks.append((rows, columns, left[m[rows], columns] * right[n[rows], columns]))
+        return Banded((len(m), left.shape[1]), blocks)
+
+    def _contract(self, field: int, items: Sequence[tuple], axis: int) -> Array:
+        """Σ over items (d, e, g, h) of g h contracted along the axes up to `axis`.
+
+        Items with the same orders along an axis are summed before it is contracted.
+        """
+        if axis < 0:
+            return sum(g * h for _, _, g, h in items)  # type: ignore[return-value]
+        groups = defaultdict(list)
+        for item in items:
+            groups[item[0][axis], item[1][axis]].append(item)
+        total = None
+        for (d, e), group in groups.items():
+            part = self._products(field, axis, d, e).apply(self._contract(field, group, axis - 1), axis)
+            if total is not None and total.shape == part.shape:
+                total += part
+            else:
+                total = part if total is None else total + part
+        assert total is not None
+        return total
+
+    def whitener(self, sources: Iterable[Gains]) -> Whitener:
+        """For the covariance Σ LLᵀ of independent `sources`."""
+        items = defaultdict(list)
+        for gains in sources:
+            for (i, d), g in gains.items():
+                for (j, e), h in gains.items():
+                    if i == j and d <= e:  # half of the sum; its transpose is the rest
+                        items[self._alike[i]].append((d, e, g, h / 2 if d == e else h))
+        last = len(self.shape) - 2
+        parts = [self._contract(field, group, last).ravel() for field, group in items.items()]
+        half = sum(parts[1:], parts[0])
+        covariance = np.zeros((len(self.basis), self._height))
+        covariance.ravel()[self._targets] = half[self._entries] + half[self._mirrors]
+        return Whitener(covariance.T, self._is_dense)
+
+    def apply(self, gains: Gains, white: Array) -> Array:
+        """Lη."""
+        total = np.zeros(self.basis.shape)
+        for (field, orders), g in gains.items():
+            values = g * white[field]
+            for axis, order in enumerate(orders):
+                values = self._operator(self._alike[field], axis, order).apply(values, axis)
+            total += values
+        return self.basis.to_rows(total)
+
+    def apply_transposed(self, gains: Gains, rows: Array) -> Array:
+        """Lᵀλ."""
+        white, tensor = np.zeros(self.shape), self.basis.to_tensor(rows)
+        for (field, orders), g in gains.items():
+            values = tensor
+            for axis, order in reversed(list(enumerate(orders))):
+                values = self._operator(self._alike[field], axis, order).apply_transposed(values, axis)
+            values *= g
+            white[field] += values
+        return white
+
+    def in_fields(self, white: Array) -> Array:
+        """The noise in the fields that `white` stands for."""
+        noise = []
+        for values, sd, colours in zip(white, self.sd, self._colours):
+            values = values * sd
+            for axis, colour in enumerate(colours):
+                values = colour.apply(values, axis)
+            noise.append(values)
+        return np.array(noise)
