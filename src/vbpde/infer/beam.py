@@ -34,6 +34,12 @@ class Geometry:
         solution = np.linalg.solve(self.gram[np.ix_(index, index)], self.cross[index])
         return solution / self.lengths[index], max(self.energy - solution @ self.cross[index], 0.0)
 
+    def error(self, support: Support, coefficients: Array) -> float:
+        """The squared residual at any coefficients."""
+        index = list(support)
+        unit = coefficients * self.lengths[index]
+        return self.energy + unit @ (self.gram[np.ix_(index, index)] @ unit - 2 * self.cross[index])
+
     def neighbours(self, supports: Array) -> tuple[Array, Array]:
         """For each support (row): the squared residual with each column added, and each dropped."""
         rows = self.gram[supports]

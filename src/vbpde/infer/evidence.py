@@ -4,13 +4,16 @@ Scores are -2 ln(probability) up to a constant, so lower is better and J enters 
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from vbpde.core.banded import Array
+from vbpde.core.catalogue import Question
 from vbpde.core.terms import Term, complexity
-from vbpde.infer.fit import Fit, denoised_columns
+from vbpde.infer.beam import Geometry
+from vbpde.infer.fit import Fit, Support, denoised_columns
 from vbpde.regression.variational import Posterior, Prior, Statistics, variational_bayes
 from vbpde.weakform.system import WeakSystem
 
@@ -18,13 +21,19 @@ SYMBOL_COST = 1.0  # each symbol in a term lowers its prior odds by e^(-1/2)
 # A term must matter: one that changes the whitened left side by less than this share is as likely
 # to be the error of a solver or an instrument.
 TRIFLING = 2e-3
-SCATTER_ALLOWANCE = 2.5  # standard deviations
+SLAB_WIDTH = 10.0  # the paper's v_s
+FORCED = 40.0  # prior log-odds
+SCATTER_ALLOWANCE = 3.0  # standard deviations
 KNOWN_NOISE = 1e7  # shape and rate of the noise prior: whitening has already set the variance to 1
 
 
-def prior_log_odds(terms: list[Term]) -> Array:
-    """About one term is expected in all, and simple terms are likelier."""
-    return -math.log(len(terms) + 1) - SYMBOL_COST / 2 * np.array([complexity(t) for t in terms])
+def prior_log_odds(terms: Sequence[Term], question: Question) -> Array:
+    """For every column. About one term is expected in all, and simple terms are likelier."""
+    symbols = np.array([complexity(terms[j]) for j in question.columns])
+    free = -math.log(len(symbols) + 1) - SYMBOL_COST / 2 * symbols
+    log_odds = np.full(len(terms), -np.inf)
+    log_odds[question.columns] = np.where(question.forced, FORCED, free)
+    return log_odds
 
 
 @dataclass(frozen=True)
@@ -32,43 +41,63 @@ class Scale:
     """What puts different fits on one scale.
 
     `dispersion` divides J where even the best fit leaves more than noise. `signal` is the squared
-    length of the whitened left side, and serves as the slab's variance: a term may be expected to
-    be about as large as what it explains.
+    length of the whitened left side, and `largest_term` that of the largest term.
     """
 
     log_odds: Array
     dispersion: float
     signal: float
+    largest_term: float = 0.0
 
     @property
     def slab_variance(self) -> float:
-        return max(self.signal / self.dispersion, 100.0)
+        """For columns of unit length: a term may be as large as anything in the equation."""
+        return SLAB_WIDTH * max(max(self.signal, self.largest_term) / self.dispersion, 100.0)
 
     @property
-    def term_log_odds(self) -> Array:
-        return self.log_odds - TRIFLING**2 * self.slab_variance / 2
+    def trifle(self) -> float:
+        """A change in the score too small to matter, however significant."""
+        return TRIFLING**2 * self.signal / self.dispersion
 
     @property
     def term_costs(self) -> Array:
         """The score that a term must earn, if it is orthogonal to the others."""
-        return math.log(self.slab_variance) - 2 * self.term_log_odds
+        return math.log(self.slab_variance) + self.trifle - 2 * np.minimum(self.log_odds, 0)
 
-    def posterior(self, design: Array, target: Array, columns: list[int]) -> Posterior:
-        """Variational Bayes on whitened `columns`, started with all of them in.
+    def weigh(self, support: Support, design: Array, coefficients: Array) -> tuple[Posterior, float]:
+        """Variational Bayes on a whitened fit, started with its terms in; and the fit's penalty.
 
-        The coefficients are those of the columns scaled to length √dispersion.
+        The part of the target that the fit leaves is J, which is compared separately. So -2 ELBO is
+        here the rest of the score: the prior's share and the Occam factor.
         """
-        unit = design / np.maximum(np.linalg.norm(design, axis=0), 1e-300)
-        data = Statistics.of(unit, target / math.sqrt(self.dispersion), len(target))
-        prior = Prior(self.term_log_odds[columns], self.slab_variance, KNOWN_NOISE, KNOWN_NOISE)
-        return variational_bayes(data, prior, np.ones(len(columns)), tau=1.0, tolerance=1e-4)
+        lengths = np.maximum(np.linalg.norm(design, axis=0), 1e-300)
+        explained = design @ coefficients / math.sqrt(self.dispersion)
+        log_odds = self.log_odds[list(support)]
+        log_odds = np.where(log_odds < 0, log_odds - self.trifle / 2, log_odds)
+        posterior = variational_bayes(
+            Statistics.of(design / lengths, explained, rows=0),
+            Prior(log_odds, self.slab_variance, KNOWN_NOISE, KNOWN_NOISE),
+            np.ones(len(support)),
+            tau=1.0,
+            tolerance=1e-3,
+        )
+        units = math.sqrt(self.dispersion) / lengths
+        posterior = replace(
+            posterior, mean=posterior.mean * units, covariance=posterior.covariance * np.outer(units, units)
+        )
+        return posterior, -2 * (posterior.elbo[-1] + np.logaddexp(0, log_odds).sum())
 
-    def penalty(self, fit: Fit) -> float:
-        """The score less J / dispersion: the prior and the Occam factor of the spike and slab."""
-        lengths = np.maximum(np.linalg.norm(fit.local.design, axis=0), 1e-300)
-        correlation = (fit.local.design / lengths).T @ (fit.local.design / lengths)
-        occam = np.linalg.slogdet(np.eye(len(lengths)) + self.slab_variance * correlation)[1]
-        return float(occam - 2 * self.term_log_odds[list(fit.support)].sum())
+    def additions(self, geometry: Geometry, support: Support) -> dict[Support, float]:
+        """The excess score of each support with one term more, in closed form."""
+        index = list(support)
+        within = geometry.gram[np.ix_(index, index)] + np.eye(len(index)) / self.slab_variance
+        explained = np.linalg.solve(within, geometry.gram[index])
+        unique = np.maximum(1 - np.sum(geometry.gram[index] * explained, axis=0), 0)
+        overlap = geometry.cross - geometry.cross[index] @ explained
+        gain = overlap**2 / (unique + 1 / self.slab_variance) / self.dispersion
+        score = np.log1p(self.slab_variance * unique) + self.trifle - 2 * self.log_odds - gain
+        extra = [j for j in np.flatnonzero(np.isfinite(score)).tolist() if j not in support]
+        return {tuple(sorted((*support, j))): float(score[j]) for j in extra}
 
 
 def score_statistic(system: WeakSystem, fit: Fit, other: Fit) -> float:

@@ -4,8 +4,8 @@ They minimise J(c) = r(c)ᵀ C(c)⁻¹ r(c), with residual r = Dc - Y and covari
 least squared noise, in units of σ, that would make the data obey the equation.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from vbpde.core.banded import Array
 from vbpde.weakform.system import Sensitivity, WeakSystem, Whitening
 
 Support = tuple[int, ...]  # columns, ascending
-MAX_WHITENINGS = 6
+MAX_WHITENINGS = 7
 SETTLED = 1.0  # in J: a last step of under one standard deviation needs no new whitening
 # Bounds on the curvature of J over the information in the whitened columns, for taking a step.
 CURVATURE_RANGE = (0.25, 2.0)
@@ -46,6 +46,7 @@ class Fit:
     cost: float  # J at `coefficients`
     local: Linearisation
     inflation: Array  # A, such that the covariance is A (D̃ᵀD̃)⁻¹ Aᵀ
+    strayed: bool = False  # J went on falling towards coefficients that are not credible
 
     @property
     def signal(self) -> float:
@@ -96,31 +97,46 @@ def _newton_step(local: Linearisation, curvature: Array) -> tuple[Array, float, 
     return -back @ (slopes / bounded), float(slopes @ (slopes / bounded)), inflation
 
 
+def linearise(
+    system: WeakSystem, target: int, support: Support, about: Array, maps: Sequence[Sensitivity]
+) -> tuple[Linearisation, Sensitivity]:
+    """The system whitened for the coefficients `about`, and the map L of its residual."""
+    total = system.sensitivity([*zip(support, about), (target, -1.0)])
+    whitening = total.whitening()
+    residual = whitening.whiten(system.residual(target, support, about))
+    noise = total.apply_transposed(whitening.weights(residual))
+    design = denoised_columns(system, support, maps, noise)
+    design = whitening.whiten(design) if support else design
+    return Linearisation(about, whitening, residual, noise, design), total
+
+
 def fit_support(
-    system: WeakSystem, target: int, support: Support, start: Array, hopeless: float = np.inf
+    system: WeakSystem,
+    target: int,
+    support: Support,
+    start: Array,
+    *,
+    hopeless: float = np.inf,
+    credible: Callable[[Array], bool] = lambda coefficients: True,
 ) -> Fit:
     """Newton's method from `start`. It gives up once J looks sure to stay above `hopeless`."""
     maps = [system.sensitivity([(column, 1.0)]) for column in support]
-    best: Fit | None = None
-    trial = start
-    for _ in range(MAX_WHITENINGS):
-        total = system.sensitivity([*zip(support, trial), (target, -1.0)])
-        whitening = total.whitening()
-        residual = whitening.whiten(system.matrix[:, list(support)] @ trial - system.matrix[:, target])
-        if best and residual @ residual > best.local.cost:
-            trial = best.local.about + (trial - best.local.about) / 3
-            best = Fit(support, best.local.about, best.local.cost, best.local, best.inflation)
-            continue
-        noise = total.apply_transposed(whitening.weights(residual))
-        design = denoised_columns(system, support, maps, noise)
-        local = Linearisation(trial, whitening, residual, noise, whitening.whiten(design) if support else design)
-        if not support:
-            return Fit(support, trial, local.cost, local, np.eye(0))
+    local, total = linearise(system, target, support, start, maps)
+    if not support:
+        return Fit(support, start, local.cost, local, np.eye(0))
+    whitenings = 1
+    while True:
         step, gain, inflation = _newton_step(local, _curvature(local, total, maps))
-        trial = trial + step
-        settled = gain < SETTLED * max(1.0, 10 * (local.cost / len(residual) - 1))
-        best = Fit(support, trial, max(local.cost - gain * settled, 0.0), local, inflation)
-        if settled or local.cost - 3 * gain > hopeless:
-            break
-    assert best
-    return best
+        fit = Fit(support, local.about, local.cost, local, inflation)
+        if gain < SETTLED * max(1.0, 10 * (local.cost / len(local.residual) - 1)):
+            return replace(fit, coefficients=local.about + step, cost=max(local.cost - gain, 0.0))
+        if local.cost - 3 * gain > hopeless:
+            return fit
+        while local is fit.local:
+            if not credible(local.about + step):
+                return replace(fit, strayed=True)
+            if whitenings == MAX_WHITENINGS:
+                return fit
+            trial, total = linearise(system, target, support, local.about + step, maps)
+            whitenings, step = whitenings + 1, step / 3
+            local = trial if trial.cost < local.cost else local

@@ -1,12 +1,12 @@
 """The search for the best set of terms and for its rivals.
 
-Linear regressions propose sets cheaply. Each proposal is then fitted in its own whitening and
-challenges the best fit so far.
+Linear regressions propose sets cheaply, in two geometries: a neutral one, and that of the best fit
+so far. Each proposal is then fitted in its own whitening and challenges the best fit.
 """
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from vbpde.core.banded import Array
 from vbpde.core.catalogue import Question
 from vbpde.core.terms import is_linear, unknowns
 from vbpde.infer.beam import Geometry, beam_search
-from vbpde.infer.evidence import Scale, cost_difference, prior_log_odds
+from vbpde.infer.evidence import TRIFLING, Scale, cost_difference, prior_log_odds
 from vbpde.infer.fit import Fit, Support, fit_support
 from vbpde.weakform.system import WeakSystem
 
@@ -23,21 +23,28 @@ MAX_ROUNDS = 6
 MAX_RIVAL_FITS = 8
 MIN_STRENGTH = 16.0  # an equation must stand four standard deviations clear of a mere identity
 MISFIT_ALLOWANCE = 0.25  # of J / M, for the error of the noise model itself
-# Where the residual is not yet noise, its independent values are unknown; these guesses each give a
-# different trade between fit and length.
-EFFECTIVE_ROWS = (10, 40, 200)
+# Until the residual is noise, the number of independent values in it is unknown. Each of these
+# guesses trades fit against length in its own way.
+EFFECTIVE_ROWS = (10, 40, 200, math.inf)
+NEUTRAL_DISPERSION = 0.02  # the neutral whitening overstates the noise, by up to about this much
+# J can also be lowered by coefficients that amplify the noise until it hides the misfit. So they
+# are credible only if they leave a few times what the neutral regression does, at most. Where that
+# leaves more than INFORMATIVE of the left side, it may itself be misled by noise, and binds less.
+INFORMATIVE = 0.2
+CREDIBLE_ERROR, LOOSE_CREDIBLE_ERROR = 2.0, 10.0
 # A kinematic equation holds for any single wave or mode, whatever drives it, so equations with up
 # to this many more terms are still its rivals.
 KINEMATIC_SLACK = 2
+TIE = 12.0  # in J: an equation this near to the best fits as well
+SCREEN = 3.0  # a would-be rival is fitted unless its residual is this many times its own noise
 
 Proposal = tuple[Support, Array]
 
 
 @dataclass(frozen=True)
 class Contender:
-    """A fit that lost to the best one, with its excess in J and in score."""
+    """A fit that lost to the best one, with its excess in J / dispersion and in score."""
 
-    support: Support
     coefficients: Array
     cost_excess: float
     score_excess: float
@@ -48,133 +55,192 @@ class Search:
 
     def __init__(self, system: WeakSystem, question: Question) -> None:
         self.system, self.question, self.rows = system, question, len(system.matrix)
-        terms = system.catalogue.terms
-        self.log_odds = np.full(len(terms), -np.inf)
-        self.log_odds[question.columns] = prior_log_odds([terms[j] for j in question.columns])
+        self.log_odds = prior_log_odds(system.catalogue.terms, question)
         self.forced = tuple(question.columns[question.forced].tolist())
-        self.largest = min(len(self.forced) + MAX_TERMS, len(question.columns), self.rows // 3)
+        free = min(MAX_TERMS, len(question.columns) - len(self.forced), self.rows // 4)
+        self.largest = len(self.forced) + free
         whitened = system.neutral_whitening(question.lhs, question.target).whiten(system.matrix)
         self.neutral = Geometry.of(whitened, whitened[:, question.target])
-        self.best = fit_support(system, question.target, self.forced, self.neutral.solve(self.forced)[0])
-        self.least_cost = self.null_cost = self.best.cost
+        start = self.neutral.solve(self.forced)[0]
+        self.best = fit_support(system, question.target, self.forced, start)
+        self.least_cost = self.best.cost
         self.contenders: dict[Support, Contender] = {}
-        self.beaten: dict[Support, Array] = {}
-        self._anchored: tuple[Fit, Geometry] | None = None
+        self._anchored: tuple[Support, Geometry] | None = None
+        self.outline = self._beams(self.neutral, NEUTRAL_DISPERSION, self.largest)
 
-    def within_noise(self, cost: float) -> bool:
-        return cost / self.rows < 1 + MISFIT_ALLOWANCE + 4 * math.sqrt(2 / self.rows)
+    @property
+    def noise_limit(self) -> float:
+        """The largest J that noise can account for."""
+        return self.rows * (1 + MISFIT_ALLOWANCE) + 4 * math.sqrt(2 * self.rows)
 
-    def scale(self, *fits: Fit) -> Scale:
-        signal = max(fit.signal for fit in (self.best, *fits))
-        return Scale(self.log_odds, max(1.0, self.least_cost / self.rows), signal)
+    @property
+    def adequate(self) -> bool:
+        """Whether the best fit leaves nothing but noise and trifles."""
+        allowed = self.noise_limit + TRIFLING**2 * self.best.signal
+        return self.best.cost < allowed and not self.best.strayed
+
+    @property
+    def evident(self) -> bool:
+        """Whether the best fit explains most of the left side in the neutral geometry too."""
+        error = self.neutral.error(self.best.support, self.best.coefficients)
+        return error < INFORMATIVE * self.neutral.energy
+
+    def scale(self, *others: Fit) -> Scale:
+        fits = (self.best, *others)
+        terms = [np.sum((fit.local.design * fit.coefficients) ** 2, axis=0) for fit in fits]
+        dispersion = max(1.0, self.least_cost / self.rows)
+        signal = max(fit.signal for fit in fits)
+        return Scale(self.log_odds, dispersion, signal, np.concatenate(terms).max(initial=0))
 
     @property
     def anchored(self) -> Geometry:
         """The regression on every column, in the best fit's whitening."""
-        if self._anchored is None or self._anchored[0] is not self.best:
+        if self._anchored is None or self._anchored[0] != self.best.support:
             local = self.best.local
             design = local.whitening.whiten(self.system.denoised(local.noise))
             target = design[:, list(self.best.support)] @ local.about - local.residual
-            self._anchored = self.best, Geometry.of(design, target)
+            self._anchored = self.best.support, Geometry.of(design, target)
         return self._anchored[1]
 
+    def _beams(
+        self, geometry: Geometry, dispersion: float, largest: int, without: int | None = None
+    ) -> list[list[Support]]:
+        costs = dispersion * self.scale().term_costs
+        if without is not None:
+            costs[without] = np.inf
+        seed = tuple(j for j in self.best.support if j != without)
+        return beam_search(geometry, costs, largest, self.forced, [seed])
+
+    def _credible_error(self, size: int) -> float:
+        """The most that a fit with `size` terms may leave in the neutral geometry."""
+        least = min(self.neutral.solve(b[0])[1] for b in self.outline if len(b[0]) <= size)
+        informative = least < INFORMATIVE * self.neutral.energy
+        return (CREDIBLE_ERROR if informative else LOOSE_CREDIBLE_ERROR) * least + self.rows
+
+    def _fit(self, support: Support, start: Array) -> Fit | None:
+        """The fit of a proposal, unless it is not credible or says nothing of the left side."""
+        limit = self._credible_error(len(support)) + TRIFLING**2 * self.neutral.energy
+        if self.neutral.error(support, start) > limit:
+            start, error = self.neutral.solve(support)
+            if error > limit:
+                return None
+        fit = fit_support(
+            self.system,
+            self.question.target,
+            support,
+            start,
+            hopeless=min(self.best.cost, 2 * self.noise_limit) + 10 * math.sqrt(self.rows),
+            credible=lambda coefficients: self.neutral.error(support, coefficients) <= limit,
+        )
+        weak = fit.strength < MIN_STRENGTH * max(1, fit.cost / self.rows)
+        return None if weak and support != self.forced else fit
+
     def challenge(self, support: Support, start: Array) -> bool:
-        """Fit a proposal, and make it the best if it wins."""
-        hopeless = self.best.cost * (1 + 10 / math.sqrt(self.rows)) + 200
-        fit = fit_support(self.system, self.question.target, support, start, hopeless)
-        if support != self.forced and fit.strength < MIN_STRENGTH * max(1, fit.cost / self.rows):
-            self.contenders[support] = Contender(support, fit.coefficients, np.inf, np.inf)
+        """Fit a proposal that is new, and make it the best if it wins."""
+        if support == self.best.support or support in self.contenders:
+            return False
+        self.contenders[support] = Contender(start, np.inf, np.inf)
+        if (fit := self._fit(support, start)) is None:
             return False
         self.least_cost = min(self.least_cost, fit.cost)
         scale = self.scale(fit)
+        (posterior, penalty), (_, held) = (
+            scale.weigh(f.support, f.local.design, f.coefficients) for f in (fit, self.best)
+        )
+        if not (kept := posterior.inclusion > 0.5).all():  # variational Bayes dropped a term
+            return self.challenge(tuple(np.array(support)[kept].tolist()), posterior.mean[kept])
         excess = cost_difference(self.system, fit, self.best, scale.dispersion)
-        score = excess + scale.penalty(fit) - scale.penalty(self.best)
-        if DEBUG: print("   ", [str(self.system.catalogue.terms[j]) for j in support], f"J={fit.cost:.1f} dJ={excess:.1f} score={score:.1f} strength={fit.strength:.3g} signal={fit.signal:.3g}")
-        if score >= 0 or support in self.beaten:
-            self.contenders[support] = Contender(support, fit.coefficients, excess, max(score, 0.0))
+        score = excess + penalty - held
+        if DEBUG: print(f"   R={self.neutral.error(support,fit.coefficients):.4g} LS={self.neutral.solve(support)[1]:.4g} E={self.neutral.energy:.3g}", [str(self.system.catalogue.terms[j]) for j in support], f"J={fit.cost:.1f}/{self.rows} dJ={excess:.1f} score={score:.1f} strength={fit.strength:.3g} signal={fit.signal:.3g}", fit.strayed)
+        if score >= 0:
+            self.contenders[support] = Contender(fit.coefficients, excess, score)
             return False
-        # Those that came near the old best must be measured again against the new one.
+        del self.contenders[support]
+        self.contenders[self.best.support] = Contender(self.best.coefficients, 0.0, 0.0)
         self.contenders = {
-            s: Contender(s, c.coefficients, c.cost_excess - excess, c.score_excess - score)
+            s: replace(c, cost_excess=c.cost_excess - excess, score_excess=c.score_excess - score)
             for s, c in self.contenders.items()
         }
-        self.beaten[self.best.support] = self.best.coefficients
-        self.contenders[self.best.support] = Contender(self.best.support, self.best.coefficients, -excess, -score)
         self.best = fit
         return True
 
-    def is_new(self, support: Support) -> bool:
-        return support != self.best.support and support not in self.contenders
-
-    def _frontier(self, geometry: Geometry, neutral: bool) -> Iterator[Proposal]:
-        """The best supports for each guess at how many independent values the residual holds."""
+    def _frontier(
+        self, geometry: Geometry, beams: list[list[Support]], quietest: float
+    ) -> Iterator[Proposal]:
+        """The best support for each of EFFECTIVE_ROWS, so from short to long."""
         costs = self.scale().term_costs
-        beams = beam_search(geometry, self._costs(geometry, costs, neutral), self.largest, self.forced, [self.best.support])
         solved = {beam[0]: geometry.solve(beam[0]) for beam in beams}
-        least = min(error for _, error in solved.values())
-        dispersion = max(least / self.rows, 0.02 if neutral else 1.0)
-        for rows in (*EFFECTIVE_ROWS, math.inf):
-
-            def score(support: Support, rows: float = rows) -> float:
-                excess = (solved[support][1] - least) / dispersion
-                fit = excess if math.isinf(rows) else rows * math.log1p(excess / self.rows)
-                return fit + costs[list(support)].sum()
-
-            support = min(solved, key=score)
+        errors = np.array([error for _, error in solved.values()])
+        excess = (errors - errors.min()) / max(errors.min() / self.rows, quietest)
+        spent = np.array([costs[list(support)].sum() for support in solved])
+        for rows in EFFECTIVE_ROWS:
+            misfit = excess if math.isinf(rows) else rows * np.log1p(excess / self.rows)
+            support = list(solved)[int(np.argmin(misfit + spent))]
             yield support, solved[support][0]
 
-    def _costs(self, geometry: Geometry, costs: Array, neutral: bool) -> Array:
-        return costs * (0.02 if neutral else self.scale().dispersion)
-
-    def _improve(self, geometry: Geometry, neutral: bool = False) -> bool:
+    def _climb(self, proposals: Iterator[Proposal]) -> bool:
         before = self.best
-        proposals = list(self._frontier(geometry, neutral))
-        for support, start in proposals[-1:] if self.within_noise(before.cost) and not neutral else proposals:
-            if self.is_new(support) and self.challenge(support, start) and self.within_noise(self.best.cost):
+        for proposal in proposals:
+            if self.challenge(*proposal) and self.adequate:
                 break
         return self.best is not before
 
-    def is_kinematic(self, support: Support) -> bool:
-        """Whether the terms only move or rescale the fields, as `u_x` and `u` do."""
-        terms = [self.system.catalogue.terms[j] for j in support]
-        return all(is_linear(term) and len(unknowns(term)[0].axes) <= 1 for term in terms)
+    def _improve(self) -> bool:
+        beams = self._beams(self.anchored, self.scale().dispersion, self.largest)
+        proposals = list(self._frontier(self.anchored, beams, 1.0))
+        return self._climb(iter(proposals[-1:] if self.adequate else proposals))
 
+    @property
     def rival_size(self) -> int:
-        slack = KINEMATIC_SLACK if self.is_kinematic(self.best.support) else 0
-        return min(len(self.best.support) + slack, self.largest)
+        """The most terms that a rival may have."""
+        terms = [self.system.catalogue.terms[j] for j in self.best.support]
+        kinematic = all(is_linear(term) and len(unknowns(term)[0].axes) <= 1 for term in terms)
+        return min(len(terms) + KINEMATIC_SLACK * kinematic, self.largest)
 
     def _rival_proposals(self) -> list[Proposal]:
         """Supports that lack one of the best fit's terms and may yet fit, most promising first."""
         scale, found = self.scale(), dict[Support, tuple[float, Array]]()
-        for geometry, neutral in ((self.anchored, False), (self.neutral, True)):
-            costs = self._costs(geometry, scale.term_costs, neutral)
+        anchored_room = scale.dispersion * (100 + scale.trifle)
+        neutral_room = self.neutral.solve(self.best.support)[1] + 10
+        neutral_room += TRIFLING**2 * self.neutral.energy
+        for geometry, dispersion, room in (
+            (self.anchored, scale.dispersion, anchored_room),
+            (self.neutral, NEUTRAL_DISPERSION, neutral_room),
+        ):
             base = geometry.solve(self.best.support)[1]
-            room = base + 1e-4 * geometry.energy * 0 + 10 if neutral else 100 * scale.dispersion
-            for column in set(self.best.support) - set(self.forced):
-                without = np.where(np.arange(len(costs)) == column, np.inf, costs)
-                rest = tuple(j for j in self.best.support if j != column)
-                for beam in beam_search(geometry, without, self.rival_size(), self.forced, [rest]):
+            for column in sorted(set(self.best.support) - set(self.forced)):
+                for beam in self._beams(geometry, dispersion, self.rival_size, column):
                     for support in beam[:4]:
                         start, error = geometry.solve(support)
-                        promise = max(error - base, 0) / room
-                        if promise < 1 and support not in found:
-                            found[support] = promise + costs[list(support)].sum() / costs.min() / 10, start
+                        if error - base < room and support not in found:
+                            length = -self.log_odds[list(support)].sum() / 100
+                            found[support] = max(error - base, 0) / room + length, start
         return [(support, found[support][1]) for support in sorted(found, key=lambda s: found[s][0])]
 
+    def _may_fit(self, support: Support, start: Array) -> bool:
+        """A screen that needs no new whitening: the residual against the noise it lets through."""
+        target, whitening = self.question.target, self.best.local.whitening
+        passed = self.system.sensitivity([*zip(support, start), (target, -1.0)]).apply(self.system.probe)
+        both = np.column_stack([self.system.residual(target, support, start), passed])
+        residual, noise = np.sum(whitening.whiten(both) ** 2, axis=0)
+        scale = self.scale()
+        return bool(residual < SCREEN * scale.dispersion * (noise + scale.trifle))
+
     def _try_rivals(self) -> bool:
-        tried = 0
-        for support, start in self._rival_proposals():
-            covered = any(c.cost_excess < 10 and set(s) < set(support) for s, c in self.contenders.items())
-            if self.is_new(support) and not covered and tried < MAX_RIVAL_FITS:
-                tried += 1
+        fitted = 0
+        for support, start in self._rival_proposals()[: 3 * MAX_RIVAL_FITS]:
+            ties = [s for s, c in self.contenders.items() if c.cost_excess < TIE]
+            known = support in self.contenders or any(set(s) < set(support) for s in ties)
+            if not known and fitted < MAX_RIVAL_FITS and self._may_fit(support, start):
+                fitted += 1
                 if self.challenge(support, start):
                     return True
         return False
 
     def run(self) -> "Search":
-        self._improve(self.neutral, neutral=True)
+        self._climb(self._frontier(self.neutral, self.outline, NEUTRAL_DISPERSION))
         for _ in range(MAX_ROUNDS):
-            if not (self._improve(self.anchored) or (self.within_noise(self.best.cost) and self._try_rivals())):
+            if not (self._improve() or (self.adequate and self._try_rivals())):
                 break
         return self
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -106,6 +106,15 @@ class WeakSystem:
     def unflatten(self, white: Array) -> list[Array]:
         parts = np.split(white, np.cumsum([run.data.smooth.size for run in self.runs])[:-1])
         return [part.reshape(run.data.smooth.shape) for run, part in zip(self.runs, parts)]
+
+    def residual(self, target: int, support: Sequence[int], coefficients: Array) -> Array:
+        """r = Dc - Y."""
+        return self.matrix[:, list(support)] @ coefficients - self.matrix[:, target]
+
+    @cached_property
+    def probe(self) -> Array:
+        """One fixed draw of white noise, to gauge how much of it a combination lets through."""
+        return np.random.default_rng(0).standard_normal(sum(r.data.smooth.size for r in self.runs))
 
     def sensitivity(self, combination: Combination) -> Sensitivity:
         form: dict[Any, Expression] = {}

@@ -1,0 +1,83 @@
+"""Inference for the `weak` method: search, weigh and judge, for each field."""
+
+import logging
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from vbpde.core.answers import Alternative, Answer
+from vbpde.core.catalogue import Question
+from vbpde.core.settings import InferenceSettings
+from vbpde.infer.findings import Finding, dominant_finding, noise_level_finding
+from vbpde.infer.search import Search
+from vbpde.infer.verdict import SLIGHT_MISFIT, judge
+from vbpde.weakform.system import WeakSystem
+
+LISTED = 5  # alternatives that are reported even though they are not rivals
+MAX_LISTED = 20
+HIGHER_ORDER_HANDICAP = 3.0
+LOG = logging.getLogger("vbpde")
+
+
+def _choose_time_order(system: WeakSystem, questions: Sequence[Question]) -> tuple[Question, Finding]:
+    """The lowest order that explains the data, since a first-order law implies a second-order one."""
+    tried = list[tuple[tuple[float, int], Question, Finding]]()
+    for question in questions:
+        LOG.info("Searching for the terms of %s", question.lhs)
+        search = Search(system, question).run()
+        finding = noise_level_finding(search) if search.adequate else dominant_finding(search)
+        if finding.explained > 1 - SLIGHT_MISFIT and search.evident:
+            return question, finding
+        # A higher order must do clearly better, since it has the field's own rate among its terms.
+        unexplained = (1 - finding.explained) * HIGHER_ORDER_HANDICAP ** len(tried)
+        tried.append(((max(unexplained, SLIGHT_MISFIT), len(finding.support)), question, finding))
+    return min(tried, key=lambda attempt: attempt[0])[1:]
+
+
+def _answer(system: WeakSystem, question: Question, finding: Finding, threshold: float) -> Answer:
+    terms, support = system.catalogue.terms, list(finding.support)
+    units = system.lengths[question.target] / system.lengths
+    others = sorted(finding.others, key=lambda other: (not other.rival, other.score))
+    weights = np.exp(-0.5 * np.array([0.0, *(other.score for other in others)]))
+    weights /= weights.sum()
+    pip, mean, covariance = np.zeros(len(terms)), np.zeros(len(terms)), np.zeros((len(terms),) * 2)
+    for members, weight in zip([support, *(other.support for other in others)], weights):
+        pip[list(members)] += weight
+    mean[support] = finding.posterior.mean
+    covariance[np.ix_(support, support)] = finding.covariance
+    alternatives = [
+        Alternative(
+            [str(terms[j]) for j in other.support],
+            (other.coefficients * units[list(other.support)]).tolist(),
+            float(weight),
+            bool(other.rival),
+        )
+        for rank, (other, weight) in enumerate(zip(others[:MAX_LISTED], weights[1:]))
+        if other.rival or (rank < LISTED and weight > 1e-6)
+    ]
+    doubtful = [str(terms[j]) for j in support if pip[j] < threshold]
+    verdict, reason = judge(finding, str(question.lhs), alternatives, doubtful)
+    columns = question.columns
+    return Answer(
+        question=question,
+        pip=np.minimum(pip[columns], 1.0),
+        selected=np.isin(columns, support),
+        mean=(mean * units)[columns],
+        covariance=(covariance * units * units[:, None])[np.ix_(columns, columns)],
+        verdict=verdict,
+        reason=reason,
+        explained=finding.explained,
+        elbo=finding.posterior.elbo,
+        misfit=float(np.mean(finding.residual**2)),
+        alternatives=alternatives,
+        residual=finding.residual,
+    )
+
+
+def infer_weak(runs: Sequence[xr.Dataset], settings: InferenceSettings) -> list[Answer]:
+    system = WeakSystem(runs)
+    return [
+        _answer(system, *_choose_time_order(system, questions), settings.pip_threshold)
+        for questions in system.catalogue.questions()
+    ]
