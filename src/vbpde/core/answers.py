@@ -42,6 +42,7 @@ class Answer:
     elbo: Array
     misfit: float = np.nan  # J / M, which is near 1 when the residual is only noise
     alternatives: Sequence[Alternative] = ()
+    warnings: Sequence[str] = ()
     residual: Array = field(default_factory=lambda: np.empty(0))  # whitened
 
 

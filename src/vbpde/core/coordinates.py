@@ -81,3 +81,8 @@ def undo_rounding(values: Array) -> Array:
         return values
     rounded = deviation <= max(NEGLIGIBLE_JITTER, 1.5 * _rounding_error(values) / step)
     return even if rounded else values
+
+
+def is_even(grid: Array) -> bool:
+    steps = np.diff(grid)
+    return bool(np.ptp(steps) < NEGLIGIBLE_JITTER * steps[0])

@@ -10,14 +10,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from vbpde.core.banded import Array, Banded
+from vbpde.core.coordinates import is_even
 
-# Cells per spline of the smooth copy. Two resolve the field's products; four, where that is cheap,
-# leave room for test functions finer than the copy.
-CELLS_PER_SPLINE = (2.0, 4.0)
-CHEAP_CELLS = 15_000
+# Cells per spline of the smooth copy. The fewest resolve the field's products. The most, where that
+# is cheap, leave room for test functions finer than the copy.
+CELLS_PER_SPLINE = (1.5, 3.5)
+CHEAP_CELLS = 6_000
 MIN_CELLS = 32
 MAX_CELLS = 1_300_000
 SPACING_WINDOW = 15
+HOLE_SAMPLES = 4  # a gap this wide along every axis is a hole, where the equation need not hold
 LONG_GAP = 7.0  # steps; nothing is interpolated across a longer gap
 
 
@@ -36,7 +38,7 @@ class Cells:
 def _relative_steps(grid: Array) -> Array:
     """Each step over the usual step near it."""
     steps = np.diff(grid)
-    if np.ptp(steps) < 1e-6 * steps[0]:
+    if is_even(grid):
         return np.ones(len(steps))
     padded = np.pad(steps, SPACING_WINDOW // 2, "symmetric")
     windows = np.sort(np.lib.stride_tricks.sliding_window_view(padded, SPACING_WINDOW))

@@ -16,9 +16,12 @@ from vbpde.core.banded import Array, along, apply_each, read_slab
 FREQUENCIES = np.linspace(0, np.pi, 257)
 WINDOW_SAMPLES = 2**17
 MIN_SAMPLES = 16
-TAPER = 7.0  # Kaiser's β: side lobes 50 dB down
+TAPER_POWER = 3  # of a sine window, whose side lobes then fall by 24 dB an octave
 TAPER_LOSS = 1.6  # per axis, the factor by which the taper cuts the independent values in a cell
-MIN_MATCHED = 0.35  # share of the cells that the model must match
+# The model must match this share of the cells in which it is within e^-PLATEAU of its level. On
+# its steep flanks, a smooth field's own spectrum could pass for it.
+MIN_MATCHED, PLATEAU = 0.4, 7.0
+MIN_PLATEAU_VALUES = 60  # independent values in the matched cells
 MIN_GAIN = 0.25  # over white noise, in log-likelihood per cell
 SPECTRUM_FLOOR = 0.02  # no frequency is trusted to be quieter than this share of the lowest
 
@@ -26,7 +29,7 @@ SPECTRUM_FLOOR = 0.02  # no frequency is trusted to be quieter than this share o
 def _shapes() -> Array:
     """Spectra, 1 at frequency 0: white, autoregressive, Gaussian-filtered and box-filtered."""
     k, shapes = FREQUENCIES, [np.ones(len(FREQUENCIES))]
-    for length in np.geomspace(0.25, 5, 22):
+    for length in np.geomspace(0.25, 3.3, 20):
         first_order = 1 / (1 + (2 * length * np.sin(k / 2)) ** 2)
         shapes += [first_order, first_order**2]
         if length > 0.4:
@@ -72,7 +75,7 @@ def _cell_powers(values: Array) -> tuple[Array, Array, list[Array]]:
     part = part - part.mean()
     averages, shapes, counts = [], [], np.ones(())
     for axis, size in enumerate(part.shape):
-        taper = np.kaiser(size, TAPER)
+        taper = np.sin(np.pi * (np.arange(size) + 0.5) / size) ** TAPER_POWER
         part = part * along(taper / np.linalg.norm(taper), axis, part.ndim)
         k = np.abs(2 * np.pi * np.fft.fftfreq(size))
         cells = min(24 // part.ndim, size // 6)
@@ -87,7 +90,7 @@ def _cell_powers(values: Array) -> tuple[Array, Array, list[Array]]:
 
 
 def _envelope_fit(power: Array, variance: Array, models: Array) -> tuple[Array, Array, Array]:
-    """For each model (row): the loss per cell, the log level, and the share of cells matched.
+    """For each model (row): the loss per cell, the log level, and whether it matches its plateau.
 
     A cell is either noise, scattered about the model, or signal, anywhere above it.
     """
@@ -99,19 +102,19 @@ def _envelope_fit(power: Array, variance: Array, models: Array) -> tuple[Array, 
     noise = 0.4 * np.exp(-0.5 * np.minimum(z**2, 200)) / spread
     loss = -np.log(noise + np.where(z > 0, 0.1, 1e-4)).mean(axis=2)
     best, each = loss.argmin(axis=0), np.arange(len(models))
-    return loss[best, each], levels[best, each], (np.abs(z[best, each]) < 2.5).mean(axis=1)
+    plateau = models > -PLATEAU
+    matched = plateau & (np.abs(z[best, each]) < 2.5)
+    enough = matched.sum(axis=1) >= MIN_MATCHED * plateau.sum(axis=1)
+    return loss[best, each], levels[best, each], enough & (matched @ (1 / variance.ravel()) >= MIN_PLATEAU_VALUES)
 
 
-def correlated_noise(values: Array, white: Noise, field_sd: float) -> Noise:
-    """The correlated model if the spectrum's floor calls for it, and otherwise `white`."""
+def correlated_noise(values: Array, least_density: float, field_sd: float) -> Noise | None:
+    """The correlated model, if the spectrum's floor calls for one above `least_density`."""
     if min(values.shape) < MIN_SAMPLES:
-        return white
+        return None
     power, variance, shapes = _cell_powers(values)
-    upper = power[tuple(slice(n // 2, None) for n in power.shape)]
-    if np.abs(np.quantile(upper, [0.1, 0.6]) - math.log(white.density)).max() < 0.25:
-        return white
 
-    def fit(choices: Sequence[Sequence[int]]) -> tuple[float, float, float, list[int]]:
+    def fit(choices: Sequence[Sequence[int]]) -> tuple[float, float, bool, list[int]]:
         models = np.zeros(len(choices))
         for axis, picked in enumerate(np.transpose(choices)):
             models = models[..., None] + shapes[axis][picked].reshape(len(choices), *[1] * axis, -1)
@@ -119,7 +122,7 @@ def correlated_noise(values: Array, white: Noise, field_sd: float) -> Noise:
         best = int(loss.argmin())
         return loss[best], level[best], matched[best], list(choices[best])
 
-    every, flat = range(len(SHAPES)), fit([white.shapes])
+    every, flat = range(len(SHAPES)), fit([[0] * values.ndim])
     found = []
     for best in (flat, fit([[s] * values.ndim for s in every[1:]])):
         for axis in [*range(values.ndim)] * 2:
@@ -127,5 +130,5 @@ def correlated_noise(values: Array, white: Noise, field_sd: float) -> Noise:
         found.append(best)
     loss, level, matched, choice = min(found)
     noise = Noise(math.exp(level), tuple(choice))
-    believable = matched >= MIN_MATCHED and loss < flat[0] - MIN_GAIN and noise.sd < 0.75 * field_sd
-    return noise if believable and noise.density > white.density else white
+    believable = matched and loss < flat[0] - MIN_GAIN and noise.sd < 0.75 * field_sd
+    return noise if believable and noise.density > least_density else None

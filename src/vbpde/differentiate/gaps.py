@@ -7,11 +7,11 @@ import numpy as np
 from scipy import ndimage
 
 from vbpde.core.banded import Array
+from vbpde.differentiate.cells import HOLE_SAMPLES
 from vbpde.differentiate.smoother import SplineBasis, analyse, synthesise
 
 FILL_ITERATIONS = 25
 FILL_RIDGE = 1e-3  # holds the inside of a hole near the first guess
-HOLE_SAMPLES = 4  # a gap this wide along every axis is a hole, where the equation need not hold
 
 
 def rough_fill(values: Array, missing: Array) -> Array:
@@ -48,6 +48,18 @@ def refine_fill(filled: Array, missing: Array, bases: Sequence[SplineBasis]) -> 
         residual -= step * image
         size, before = float(residual @ residual), size
         direction = residual + size / before * direction
+
+
+def clear_part(missing: Array) -> tuple[slice, ...]:
+    """The largest band across the data that holds no hole; it may be empty."""
+    hole, bands = holes(~missing, [1] * missing.ndim), []
+    for axis, size in enumerate(hole.shape):
+        crossed = np.flatnonzero(hole.any(axis=tuple(a for a in range(hole.ndim) if a != axis)))
+        walls = np.r_[-1, crossed, size]
+        widest = int(np.diff(walls).argmax())
+        band = slice(walls[widest] + 1, walls[widest + 1])
+        bands.append(((band.stop - band.start) / size, (*[slice(None)] * axis, band)))
+    return max(bands, key=lambda band: band[0])[1]
 
 
 def holes(observed: Array, strides: Sequence[float]) -> Array:

@@ -9,6 +9,7 @@ from vbpde.core.banded import Array, Banded, read_slab
 from vbpde.core.stencils import window_starts
 
 ORDER = 8
+WHITE_RATIO = 1.2
 SAMPLES = 2**17  # enough to fix σ to half a per cent
 
 
@@ -53,3 +54,9 @@ def white_noise_sd(values: Array, grids: Sequence[Array]) -> float:
         if not np.isnan(estimate):
             break
     return math.sqrt(estimate)
+
+
+def looks_white(values: Array, grids: Sequence[Array], sd: float) -> bool:
+    """Whether every second sample gives the same noise level `sd`, which correlation would raise."""
+    thinned = white_noise_sd(values[(slice(None, None, 2),) * len(grids)], [g[::2] for g in grids])
+    return thinned < WHITE_RATIO * sd

@@ -33,8 +33,9 @@ def find_spikes(values: Array, noise_sd: float) -> tuple[Array, ...]:
         part = read_slab(values, rows)
         steps = np.diff(part, axis=-1, prepend=np.nan, append=np.nan)
         before, after = steps[..., :-1], steps[..., 1:]
-        ordinary = np.abs(steps) < margin  # false beside an edge or a gap
-        suspect = ~(ordinary[..., :-1] | ordinary[..., 1:] | (before * after > 0) | np.isnan(part))
+        larger = np.fmax(np.abs(before), np.abs(after))
+        on_a_slope = before * after > (larger / 2) ** 2
+        suspect = (larger > margin) & ~on_a_slope
         index = np.array(np.unravel_index(np.flatnonzero(suspect), part.shape))
         index[0] += rows.start
         for start in range(0, index.shape[1], CHUNK):

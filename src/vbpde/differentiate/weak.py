@@ -8,12 +8,13 @@ import numpy as np
 import xarray as xr
 
 from vbpde.core.banded import Array, along, apply_each, read_slab, reduce_axes
+from vbpde.core.coordinates import is_even
 from vbpde.core.errors import DataError
 from vbpde.core.fields import axes_of, fields_of, inherit, moments
 from vbpde.core.smoothed import Axis, Smoothed
-from vbpde.differentiate.cells import Cells, working_grid
+from vbpde.differentiate.cells import HOLE_SAMPLES, Cells, working_grid
 from vbpde.differentiate.correlation import Noise, correlated_noise
-from vbpde.differentiate.noise_level import white_noise_sd
+from vbpde.differentiate.noise_level import looks_white, white_noise_sd
 from vbpde.differentiate.smoother import SplineBasis, analyse, choose_bases
 from vbpde.differentiate.spikes import find_spikes
 from vbpde.differentiate.variance import variance_curve
@@ -63,24 +64,39 @@ def _examine(name: str, values: Array, grids: Sequence[Array]) -> _Field:
         values, spikes, (_, field_sd, count) = cleaned, spikes + len(found[0]), remaining
     if spikes:
         warnings.append(f"{spikes} isolated spikes in {name} were treated as missing samples.")
+    floor, noise = (NOISE_FLOOR * field_sd) ** 2, Noise(sd**2, (0,) * len(grids))
+    # On an uneven grid, a spectrum taken over sample numbers would show the unevenness as noise.
+    white = not all(map(is_even, grids)) or looks_white(values, grids, sd)
     missing = np.isnan(values) if count < values.size else None
     if missing is not None:
-        from vbpde.differentiate.gaps import rough_fill  # only gaps need scipy.ndimage
+        from vbpde.differentiate.gaps import clear_part, rough_fill  # only gaps need ndimage
 
         values = rough_fill(values, missing)
-    floor = (NOISE_FLOOR * field_sd) ** 2
-    return _Field(name, values, missing, Noise(sd**2, (0,) * len(grids)), floor, warnings)
+    clear = values if white or missing is None else values[clear_part(missing)]
+    if not white and (correlated := correlated_noise(clear, max(sd**2, floor), field_sd)):
+        noise = correlated
+        warnings.append(
+            f"The noise in {name} is correlated between neighbouring samples. The intervals allow "
+            "for that, but rest on an estimate of the correlation, so trust them less."
+        )
+    return _Field(name, values, missing, noise, floor, warnings)
 
 
-def _with_correlation(field: _Field) -> _Field:
-    noise = correlated_noise(field.values, field.assumed, math.sqrt(field.floor) / NOISE_FLOOR)
-    if not any(noise.shapes):
-        return field
-    warning = (
-        f"The noise in {field.name} is correlated between neighbouring samples. The intervals allow "
-        "for that, but rest on an estimate of the correlation, so trust them less."
-    )
-    return replace(field, noise=noise, warnings=[*field.warnings, warning])
+def _without_dropped_slices(data: xr.Dataset) -> xr.Dataset:
+    """Remove frames and lines that are wholly missing, unless so many adjoin that they are a hole.
+
+    An uneven grid bridges them better than a fill can.
+    """
+    for name in fields_of(data):
+        if np.isnan(data[name].values.min()):
+            missing = data[name].isnull()
+            for axis in axes_of(data):
+                empty = missing.all([other for other in missing.dims if other != axis]).values
+                runs = np.cumsum(~empty)
+                short = np.bincount(runs, empty)[runs] < HOLE_SAMPLES
+                if (empty & short).any():
+                    data, missing = (d.isel({axis: ~(empty & short)}) for d in (data, missing))
+    return data
 
 
 def _fit_bases(fields: Sequence[_Field], grids: Sequence[Array]) -> list[SplineBasis]:
@@ -92,9 +108,10 @@ def _fit_bases(fields: Sequence[_Field], grids: Sequence[Array]) -> list[SplineB
     from vbpde.differentiate.gaps import refine_fill
 
     observed = 1 - max(float(missing.mean()) for _, missing in gappy)
-    for _ in range(2):
-        share = SPLINES_PER_OBSERVED_SAMPLE * observed ** (1 / len(grids))
-        bases = choose_bases(values, grids, noises, share)
+    share = SPLINES_PER_OBSERVED_SAMPLE * observed ** (1 / len(grids))
+    for caution in (3, 1):  # a fill repeats the noise beside it, and a rough fill adds its own error
+        inflated = [replace(noise, density=noise.density / observed**caution) for noise in noises]
+        bases = choose_bases(values, grids, inflated, share)
         for filled, missing in gappy:
             refine_fill(filled, missing, bases)
     return bases
@@ -140,6 +157,7 @@ def _on_cells(
 def smooth_data(data: xr.Dataset) -> xr.Dataset:
     """The data on the working grid, as `Smoothed.to_dataset` lays them out."""
     names, axes = fields_of(data), axes_of(data)
+    samples, data = [data[axis].values for axis in axes], _without_dropped_slices(data)
     grids = [data[axis].values for axis in axes]
     for axis, grid in zip(axes, grids):
         if len(grid) < MIN_SAMPLES:
@@ -147,7 +165,7 @@ def smooth_data(data: xr.Dataset) -> xr.Dataset:
                 f"The axis '{axis}' has too few samples for its derivatives: {len(grid)}, where "
                 f"at least {MIN_SAMPLES} are needed. Give more samples, or crop less."
             )
-    fields = [_with_correlation(_examine(name, data[name].values, grids)) for name in names]
+    fields = [_examine(name, data[name].values, grids) for name in names]
     bases = _fit_bases(fields, grids)
     cells = working_grid(grids, [basis.size for basis in bases])
     modes = [basis.modes(c.centres) for basis, c in zip(bases, cells)]
@@ -158,7 +176,7 @@ def smooth_data(data: xr.Dataset) -> xr.Dataset:
     ]
     smoothed = Smoothed(
         names,
-        [Axis(a, g, c.centres, c.counts, m, k) for a, g, c, m, k in zip(axes, grids, cells, modes, kernels)],
+        [Axis(a, g, c.centres, c.counts, m, k) for a, g, c, m, k in zip(axes, samples, cells, modes, kernels)],
         observed=np.array(observed),
         smooth=np.array(smooth),
         noise_sd=np.array([field.noise.sd for field in fields]),

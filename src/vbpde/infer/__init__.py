@@ -12,7 +12,7 @@ from vbpde.core.errors import DataError
 from vbpde.core.fields import inherit, notes_of
 from vbpde.core.settings import InferenceSettings, PaperSettings
 from vbpde.core.threads import single_threaded
-from vbpde.infer.paper import WARNING, infer_paper
+from vbpde.infer.paper import infer_paper
 
 
 def check_poolable(runs: Sequence[xr.Dataset]) -> None:
@@ -41,11 +41,11 @@ def vb_infer(
     warnings = [warning for run in runs for warning in notes_of(run)]
     if method == "paper":
         answers = single_threaded(infer_paper)(runs, inference, paper)
-        warnings.append(WARNING)
     else:
         from vbpde.infer.weak import infer_weak  # the paper method does without SciPy
 
         answers = single_threaded(infer_weak)(runs, inference)
+    warnings += [warning for answer in answers for warning in answer.warnings]
     noise_sd = np.sqrt(np.mean([run["noise_sd"].values ** 2 for run in runs], axis=0))
     posterior = to_dataset(answers, Catalogue.of(runs[0]))
     posterior = posterior.assign(noise_sd=("field", noise_sd)).assign_coords(field=runs[0]["field"].values)

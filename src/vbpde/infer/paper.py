@@ -72,6 +72,7 @@ def _answer(
         "noise included. The paper method makes no other check; --method weak does.",
         explained=explained,
         elbo=posterior.elbo,
+        warnings=[WARNING],
     )
 
 

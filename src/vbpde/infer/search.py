@@ -32,6 +32,7 @@ NEUTRAL_DISPERSION = 0.02  # the neutral whitening overstates the noise, by up t
 # leaves more than INFORMATIVE of the left side, it may itself be misled by noise, and binds less.
 INFORMATIVE = 0.2
 CREDIBLE_ERROR, LOOSE_CREDIBLE_ERROR = 2.0, 10.0
+BLUNT = 10.0  # a loss of signal to noise by this factor
 # A kinematic equation holds for any single wave or mode, whatever drives it, so equations with up
 # to this many more terms are still its rivals.
 KINEMATIC_SLACK = 2
@@ -133,7 +134,14 @@ class Search:
             credible=lambda coefficients: self.neutral.error(support, coefficients) <= limit,
         )
         weak = fit.strength < MIN_STRENGTH * max(1, fit.cost / self.rows)
-        return None if weak and support != self.forced else fit
+        return None if (weak and support != self.forced) or self._blunts_the_test(fit) else fit
+
+    def _blunts_the_test(self, fit: Fit) -> bool:
+        """Whether a longer fit lets so much noise through that the best's misfit would pass too."""
+        if len(fit.support) <= len(self.best.support) or BLUNT * fit.signal >= self.best.signal:
+            return False
+        hidden = (self.best.cost - self.rows) * fit.signal / self.best.signal
+        return not self.adequate and hidden < self.noise_limit - self.rows
 
     def challenge(self, support: Support, start: Array) -> bool:
         """Fit a proposal that is new, and make it the best if it wins."""
@@ -186,7 +194,8 @@ class Search:
         return self.best is not before
 
     def _improve(self) -> bool:
-        beams = self._beams(self.anchored, self.scale().dispersion, self.largest)
+        largest = min(len(self.best.support) + 3, self.largest) if self.adequate else self.largest
+        beams = self._beams(self.anchored, self.scale().dispersion, largest)
         proposals = list(self._frontier(self.anchored, beams, 1.0))
         return self._climb(iter(proposals[-1:] if self.adequate else proposals))
 
@@ -205,7 +214,7 @@ class Search:
         neutral_room += TRIFLING**2 * self.neutral.energy
         for geometry, dispersion, room in (
             (self.anchored, scale.dispersion, anchored_room),
-            (self.neutral, NEUTRAL_DISPERSION, neutral_room),
+            (self.neutral, neutral_room / EFFECTIVE_ROWS[0], neutral_room),
         ):
             base = geometry.solve(self.best.support)[1]
             for column in sorted(set(self.best.support) - set(self.forced)):
@@ -213,7 +222,7 @@ class Search:
                     for support in beam[:4]:
                         start, error = geometry.solve(support)
                         if error - base < room and support not in found:
-                            length = -self.log_odds[list(support)].sum() / 100
+                            length = -self.log_odds[list(support)].sum() / 20
                             found[support] = max(error - base, 0) / room + length, start
         return [(support, found[support][1]) for support in sorted(found, key=lambda s: found[s][0])]
 

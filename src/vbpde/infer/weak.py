@@ -17,6 +17,10 @@ from vbpde.weakform.system import WeakSystem
 LISTED = 5  # alternatives that are reported even though they are not rivals
 MAX_LISTED = 20
 HIGHER_ORDER_HANDICAP = 3.0
+MISFIT_WARNING = (
+    "The equation for {} leaves more than noise, through a missing term or noise that is correlated "
+    "in a way that was not recognised. Its intervals are widened, but cannot be trusted as exact."
+)
 LOG = logging.getLogger("vbpde")
 
 
@@ -72,6 +76,7 @@ def _answer(system: WeakSystem, question: Question, finding: Finding, threshold:
         misfit=float(np.mean(finding.residual**2)),
         alternatives=alternatives,
         residual=finding.residual,
+        warnings=[] if finding.within_noise else [MISFIT_WARNING.format(question.lhs)],
     )
 
 

@@ -18,7 +18,7 @@ MIN_ROWS = 20
 # Rows aimed at, for one, two and three space axes. More gain little and cost their cube.
 USUAL_ROWS = (900, 1700, 1700)
 MAX_ROWS = 12_000
-MAX_FACTORISATION = 1e10  # rows × bandwidth²
+MAX_FACTORISATION = 4e9  # rows × bandwidth²
 
 
 def typical_wavenumbers(data: Smoothed, index: int) -> Array:
