@@ -18,7 +18,6 @@ from vbpde.solvers.spectral import SpectralSolver
 from vbpde.solvers.state import first_order_system
 
 LINES_TOLERANCE = 1e-8
-LINES_TIME_LIMIT = 3600.0
 ZERO_AT_EDGE = 1e-8  # of the largest value
 
 
@@ -65,7 +64,7 @@ def _solve_by_lines(
     members = {state: values[None] for state, values in start.items()}
     rates = first_order_system(parsed.equations)
     problem = Problem(rates, grid, members, system.boundary, inputs, times)
-    solved = integrate_lines(problem, times, tolerance=LINES_TOLERANCE, time_limit=LINES_TIME_LIMIT)
+    solved = integrate_lines(problem, times, tolerance=LINES_TOLERANCE)
     return inputs | {name: values[:, 0] for name, values in solved.items()}
 
 

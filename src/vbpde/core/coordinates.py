@@ -5,8 +5,7 @@ import numpy as np
 from vbpde.core.banded import Array
 from vbpde.core.errors import DataError
 
-TIME_NAMES = ("t", "tt", "time", "times", "tspan", "date", "datetime", "timestamp", "frame")
-SECONDS = {"days": 86400.0, "hours": 3600.0, "minutes": 60.0, "seconds": 1.0}
+TIME_NAMES = ("t", "tt", "time", "times", "tspan", "date", "datetime", "timestamp")
 # Deviations from an even grid, in steps: below the first they cannot matter, and above the second
 # they are a dropped sample however coarsely the values were printed.
 NEGLIGIBLE_JITTER = 1e-3
@@ -15,7 +14,7 @@ LARGEST_ROUNDING = 0.25
 
 def is_time_name(name: object) -> bool:
     word = str(name).strip().lower()
-    return word in TIME_NAMES or word == "frames" or word.startswith(("time_", "time ", "t_"))
+    return word in (*TIME_NAMES, "frame", "frames") or word.startswith(("time_", "time ", "t_"))
 
 
 def is_temporal(values: Array) -> bool:
@@ -25,16 +24,13 @@ def is_temporal(values: Array) -> bool:
     return values.dtype.kind in "mM"
 
 
-def elapsed_time(values: Array) -> tuple[Array, str]:
-    """Dates or durations as numbers, in the largest unit that does not exceed the usual step."""
+def elapsed_seconds(values: Array) -> Array:
+    """Durations in seconds, or dates in seconds since the earliest."""
     if values.dtype == object:
-        seconds = np.array([(value - values.min()).total_seconds() for value in values])
-    else:
-        origin = values.min() if values.dtype.kind == "M" else np.timedelta64(0, "s")
-        seconds = (values - origin) / np.timedelta64(1, "s")
-    step = np.median(np.diff(np.sort(seconds))) if len(seconds) > 1 else 1.0
-    unit = next((name for name, length in SECONDS.items() if length <= step), "seconds")
-    return seconds / SECONDS[unit], unit
+        origin = values.min()
+        return np.array([(value - origin).total_seconds() for value in values])
+    origin = values.min() if values.dtype.kind == "M" else np.timedelta64(0, "s")
+    return (values - origin) / np.timedelta64(1, "s")
 
 
 def as_numbers(name: str, values: Array) -> Array:

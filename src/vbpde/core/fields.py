@@ -32,8 +32,8 @@ def fields_of(data: xr.Dataset) -> list[str]:
     return json.loads(data.attrs["fields"])
 
 
-def notes_of(data: xr.Dataset, key: str = "warnings") -> list[str]:
-    return json.loads(data.attrs.get(key, "[]"))
+def notes_of(data: xr.Dataset) -> list[str]:
+    return json.loads(data.attrs.get("warnings", "[]"))
 
 
 def inherit(data: xr.Dataset, warnings: Sequence[str] = ()) -> dict[str, Any]:
@@ -163,13 +163,22 @@ def _ordered_axis(data: xr.Dataset, dim: Hashable) -> tuple[Any, Array, str]:
     """The index that sorts an axis, its sorted coordinates, and their unit."""
     values, unit = data[dim].values, str(data[dim].attrs.get("units", ""))
     if coordinates.is_temporal(values):
-        values, unit = coordinates.elapsed_time(values)
+        values, unit = coordinates.elapsed_seconds(values), "seconds"
     values = coordinates.as_numbers(str(dim), values)
     order: Any = np.argsort(values)
     for view in (slice(None), slice(None, None, -1)):  # slices spare a copy of the fields
         if (np.diff(values[view]) > 0).all():
             order = view
     return order, coordinates.undo_rounding(values[order]), unit
+
+
+def _carried(data: xr.Dataset, key: str, empty: Any) -> Any:
+    """What a reader or an earlier call left in an attribute that users' data may have too."""
+    try:
+        value = json.loads(data.attrs[key])
+    except (KeyError, TypeError, ValueError):
+        return empty
+    return value if isinstance(value, type(empty)) else empty
 
 
 def standardize(data: Any) -> xr.Dataset:
@@ -184,8 +193,7 @@ def standardize(data: Any) -> xr.Dataset:
     symbols = axis_symbols(time_dimension(data, dims), dims)
     order = sorted(dims, key=lambda dim: (symbols[dim] != TIME, symbols[dim]))
     axes = [symbols[dim] for dim in order]
-    known = json.loads(data.attrs.get("labels", "{}")) if "fields" in data.attrs else {}
-    warnings = notes_of(data) if "fields" in data.attrs else []
+    known, warnings = _carried(data, "labels", {}), _carried(data, "warnings", [])
     labels, coords = {}, {}
     for dim, axis in zip(order, axes):
         if dim not in data.coords:
@@ -204,3 +212,20 @@ def standardize(data: Any) -> xr.Dataset:
     attrs = {"axes": "".join(axes), "fields": json.dumps(sorted(fields))}
     attrs |= {"labels": json.dumps(labels), "warnings": json.dumps(warnings)}
     return xr.Dataset(dict(sorted(fields.items())), coords, attrs)
+
+
+def check_poolable(runs: Sequence[xr.Dataset]) -> None:
+    """Runs of one system must have the same fields and axes, in the same units."""
+    shapes = [f"{', '.join(fields_of(r))} over {', '.join(axes_of(r))}" for r in runs]
+    for shape in set(shapes) - {shapes[0]}:
+        raise DataError(
+            f"Pooled runs must have the same fields and axes, but one has {shapes[0]} and another "
+            f"{shape}. Rename them to match, or analyse the runs one by one."
+        )
+    labels = [json.loads(run.attrs["labels"]) for run in runs]
+    for symbol in labels[0]:
+        if len(units := {label[symbol]["unit"] for label in labels} - {""}) > 1:
+            raise DataError(
+                f"Pooled runs give '{symbol}' in different units ({', '.join(sorted(units))}). "
+                "Convert them to one."
+            )

@@ -1,13 +1,15 @@
 """Data on the working grid with their noise model, and the dataset that carries them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from vbpde.core.banded import Array
+from vbpde.core.banded import Array, apply_each
 from vbpde.core.fields import axes_of, fields_of
+from vbpde.core.splines import orthonormal_modes
 
 
 @dataclass(frozen=True)
@@ -16,8 +18,17 @@ class Axis:
     samples: Array  # the data's coordinates
     centres: Array  # the cells'
     counts: Array  # samples in each cell
-    modes: Array  # (cell, mode): the smooth copy's basis, orthonormal on the samples
+    knots: Array  # of the smooth copy's B-splines
+    whitener: Array  # makes those orthonormal on the samples
     kernels: Array  # (field, lag): filters that give white noise the data's correlation
+
+    def modes_at(self, points: Array) -> Array:
+        """The smooth copy's basis, as (point, mode)."""
+        return orthonormal_modes(self.knots, self.whitener, points)
+
+    @cached_property
+    def modes(self) -> Array:
+        return self.modes_at(self.centres)
 
 
 @dataclass(frozen=True)
@@ -31,7 +42,7 @@ class Smoothed:
     fields: list[str]
     axes: list[Axis]
     observed: Array
-    smooth: Array
+    spline: Array  # (field, *modes)
     noise_sd: Array
     density: Array
     assumed_density: Array
@@ -42,13 +53,19 @@ class Smoothed:
     def axis_names(self) -> list[str]:
         return [axis.name for axis in self.axes]
 
+    @cached_property
+    def smooth(self) -> Array:
+        """The smooth copy ũ on the cells."""
+        return np.array([apply_each([a.modes for a in self.axes], c) for c in self.spline])
+
     @property
     def shape(self) -> tuple[int, ...]:
-        return self.smooth.shape[1:]
+        return self.observed.shape[1:]
 
     def to_dataset(self) -> xr.Dataset:
         cells = ("field", *self.axis_names)
-        variables: dict[str, Any] = {k: (cells, getattr(self, k)) for k in ("observed", "smooth")}
+        variables: dict[str, Any] = {"observed": (cells, self.observed)}
+        variables["spline"] = (("field", *(f"{a}_mode" for a in self.axis_names)), self.spline)
         for key in ("noise_sd", "density", "assumed_density"):
             variables[key] = ("field", getattr(self, key))
         if self.profile.shape[1:] == self.shape:
@@ -57,11 +74,11 @@ class Smoothed:
             variables["hole"] = (cells[1:], self.hole.astype("int8"))
         coords: dict[str, Any] = {"field": self.fields}
         for axis in self.axes:
-            a, (reach, modes) = axis.name, (axis.kernels.shape[1] // 2, axis.modes.shape[1])
-            coords |= {a: axis.centres, f"{a}_sample": axis.samples}
-            coords |= {f"{a}_mode": np.arange(modes), "lag": np.arange(-reach, reach + 1)}
+            a, reach, modes = axis.name, axis.kernels.shape[1] // 2, np.arange(len(axis.whitener))
+            coords |= {a: axis.centres, f"{a}_sample": axis.samples, f"{a}_knot": axis.knots}
+            coords |= {f"{a}_mode": modes, f"{a}_spline": modes, "lag": np.arange(-reach, reach + 1)}
             variables[f"{a}_counts"] = (a, axis.counts)
-            variables[f"{a}_modes"] = ((a, f"{a}_mode"), axis.modes)
+            variables[f"{a}_whitener"] = ((f"{a}_mode", f"{a}_spline"), axis.whitener)
             variables[f"{a}_kernels"] = (("field", "lag"), axis.kernels)
         return xr.Dataset(variables, coords)
 
@@ -69,12 +86,12 @@ class Smoothed:
     def of(cls, dataset: xr.Dataset) -> "Smoothed":
         fields, names = fields_of(dataset), axes_of(dataset)
         arrays = {str(key): variable.values for key, variable in dataset.variables.items()}
-        parts = ("_sample", "", "_counts", "_modes", "_kernels")
+        parts = ("_sample", "", "_counts", "_knot", "_whitener", "_kernels")
         constant = [1] * len(names)
         return cls(
             fields,
             [Axis(name, *(arrays[name + part] for part in parts)) for name in names],
-            *(arrays[k] for k in ("observed", "smooth", "noise_sd", "density", "assumed_density")),
+            *(arrays[k] for k in ("observed", "spline", "noise_sd", "density", "assumed_density")),
             profile=arrays.get("profile", np.ones((len(fields), *constant))),
             hole=arrays.get("hole", np.zeros(constant)).astype(bool),
         )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vbpde.core.banded import Array
+from vbpde.core.banded import Array, Banded
 
 
 def clamped(breaks: Array, degree: int) -> Array:
@@ -26,3 +26,15 @@ def local_splines(knots: Array, degree: int, points: Array) -> tuple[Array, list
         current[1:] -= below * share
         values.append(current)
     return spans, values
+
+
+def design_matrix(knots: Array, size: int, points: Array) -> Banded:
+    """The `size` B-splines on `knots` at the ascending `points`, as (point, spline)."""
+    degree = len(knots) - size - 1
+    spans, values = local_splines(knots, degree, points)
+    return Banded.from_rows(spans - degree, values[-1].T, size)
+
+
+def orthonormal_modes(knots: Array, whitener: Array, points: Array) -> Array:
+    """B L⁻ᵀ at `points`, given the `whitener` L⁻¹ of the splines' Gram matrix LLᵀ."""
+    return design_matrix(knots, len(whitener), points).apply(whitener.T, 0)

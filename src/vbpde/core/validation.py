@@ -38,9 +38,9 @@ def _choices(kind: Any, path: Sequence[str | int]) -> list[Any]:
     return []
 
 
-def _explain(kind: Any, error: Any) -> str:
+def _explain(kind: Any, error: Any, whole: str) -> str:
     path, value = error["loc"], error["input"]
-    name = ".".join(str(key) for key in path) or "the value"
+    name = ".".join(str(key) for key in path) or whole
     if error["type"] == "unexpected_keyword_argument":
         return f"Unknown key '{name}'. {suggest(path[-1], _choices(kind, path[:-1]))}"
     if error["type"] == "missing":
@@ -51,9 +51,14 @@ def _explain(kind: Any, error: Any) -> str:
     return f"'{name}' cannot be {value!r}: {cause}."
 
 
-def validate(kind: type[T], values: Any) -> T:
+def validate(kind: type[T], values: Any, name: str = "the settings") -> T:
     """Build settings of type `kind` from plain values, or raise a DataError naming each fault."""
     try:
         return _adapter(typing.cast(Any, kind)).validate_python(values)
     except ValidationError as failure:
-        raise DataError(" ".join(_explain(kind, error) for error in failure.errors())) from None
+        raise DataError(" ".join(_explain(kind, error, name) for error in failure.errors())) from None
+
+
+def listed(value: Any) -> Any:
+    """One text where a list of them is expected, as a list."""
+    return [value] if isinstance(value, str) else () if value is None else value

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.linalg import cholesky_banded
 from scipy.linalg.lapack import dpbtrs, dtbtrs
 
-from vbpde.core.banded import Array, Banded, apply_dense, apply_each, reduce_axes
-from vbpde.core.splines import clamped, local_splines
+from vbpde.core.banded import Array, apply_dense, apply_each, reduce_axes
+from vbpde.core.splines import clamped, design_matrix, orthonormal_modes
 from vbpde.differentiate.correlation import Noise
 from vbpde.differentiate.noise_level import sample_lines
 
@@ -35,7 +35,7 @@ class SplineBasis:
         inner = (np.arange(1, size - self.degree) + (self.degree - 1) / 2) / (size - 1)
         breaks = np.interp(np.r_[0, inner, 1], np.linspace(0, 1, len(grid)), grid)
         self.knots = clamped(breaks, self.degree)
-        self.design = self.splines(grid)
+        self.design = design_matrix(self.knots, size, grid)
         gram = np.zeros((size + self.degree, size))
         for _, columns, block in self.design.blocks:
             gram[columns, columns] += block.T @ block
@@ -43,10 +43,6 @@ class SplineBasis:
         self.factor = cholesky_banded(
             gram[index + np.arange(self.degree + 1)[:, None], index], lower=True, check_finite=False
         )
-
-    def splines(self, points: Array) -> Banded:
-        spans, values = local_splines(self.knots, self.degree, points)
-        return Banded.from_rows(spans - self.degree, values[-1].T, self.size)
 
     @cached_property
     def whitener(self) -> Array:
@@ -56,7 +52,7 @@ class SplineBasis:
 
     def modes(self, points: Array) -> Array:
         """The orthonormal functions at `points`, as (point, mode)."""
-        return self.splines(points).apply(self.whitener.T, 0)
+        return orthonormal_modes(self.knots, self.whitener, points)
 
     def squared_error(self, lines: Array) -> float:
         coefficients = dpbtrs(self.factor, self.design.apply_transposed(lines, 0), lower=1)[0]

@@ -131,14 +131,15 @@ def _variance_profile(field: _Field, spline: Array, bases: Sequence[SplineBasis]
 
 
 def _on_cells(
-    field: _Field, bases: Sequence[SplineBasis], cells: Sequence[Cells], modes: Sequence[Array]
+    field: _Field, bases: Sequence[SplineBasis], cells: Sequence[Cells]
 ) -> tuple[Array, Array, Array, Array]:
-    """The data, the smooth copy, the variance profile and the holes.
+    """The data, the smooth copy's coefficients, the variance profile and the holes.
 
     A cell's value is the copy at its centre plus the mean of what the copy leaves out. A plain mean
     would blur the field.
     """
     spline, averages = analyse(field.values, bases), [c.average for c in cells]
+    modes = [basis.modes(c.centres) for basis, c in zip(bases, cells)]
     smooth = apply_each(modes, spline)
     blurred = [c.average.apply_transposed(b.modes(b.grid), 0) for b, c in zip(bases, cells)]
     observed = smooth + reduce_axes(field.values, averages) - apply_each(blurred, spline)
@@ -151,7 +152,7 @@ def _on_cells(
         profile = profile * variance_inflation(share, hole, [len(m) / m.shape[1] for m in modes])
     for axis, along_axis in enumerate(cells):
         hole |= along(along_axis.beside_gap, axis, len(cells))
-    return observed, smooth, profile, hole
+    return observed, spline, profile, hole
 
 
 def smooth_data(data: xr.Dataset) -> xr.Dataset:
@@ -168,17 +169,16 @@ def smooth_data(data: xr.Dataset) -> xr.Dataset:
     fields = [_examine(name, data[name].values, grids) for name in names]
     bases = _fit_bases(fields, grids)
     cells = working_grid(grids, [basis.size for basis in bases])
-    modes = [basis.modes(c.centres) for basis, c in zip(bases, cells)]
-    observed, smooth, profiles, holes = zip(*(_on_cells(f, bases, cells, modes) for f in fields))
+    observed, splines, profiles, holes = zip(*(_on_cells(f, bases, cells) for f in fields))
     kernels = [
         np.array([field.noise.kernel(index, c.stride, KERNEL_REACH) for field in fields])
         for index, c in enumerate(cells)
     ]
     smoothed = Smoothed(
         names,
-        [Axis(a, g, c.centres, c.counts, m, k) for a, g, c, m, k in zip(axes, samples, cells, modes, kernels)],
+        [Axis(a, s, c.centres, c.counts, b.knots, b.whitener, k) for a, s, c, b, k in zip(axes, samples, cells, bases, kernels)],
         observed=np.array(observed),
-        smooth=np.array(smooth),
+        spline=np.array(splines),
         noise_sd=np.array([field.noise.sd for field in fields]),
         density=np.array([field.noise.density for field in fields]),
         assumed_density=np.array([field.assumed.density for field in fields]),

@@ -1,6 +1,5 @@
 """The `vb_infer` stage."""
 
-import json
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,35 +7,16 @@ import xarray as xr
 
 from vbpde.core.answers import to_dataset
 from vbpde.core.catalogue import Catalogue
-from vbpde.core.errors import DataError
 from vbpde.core.fields import inherit, notes_of
 from vbpde.core.settings import InferenceSettings, PaperSettings
 from vbpde.core.threads import single_threaded
 from vbpde.infer.paper import infer_paper
 
 
-def check_poolable(runs: Sequence[xr.Dataset]) -> None:
-    """Runs of one system must have the same fields and axes, in the same units."""
-    shapes = [f"{', '.join(json.loads(r.fields))} over {', '.join(r.axes)}" for r in runs]
-    for shape in set(shapes) - {shapes[0]}:
-        raise DataError(
-            f"Pooled runs must have the same fields and axes, but one has {shapes[0]} and another "
-            f"{shape}. Rename them to match, or analyse the runs one by one."
-        )
-    labels = [json.loads(run.attrs["labels"]) for run in runs]
-    for symbol in labels[0]:
-        if len(units := {label[symbol]["unit"] for label in labels} - {""}) > 1:
-            raise DataError(
-                f"Pooled runs give '{symbol}' in different units ({', '.join(sorted(units))}). "
-                "Convert them to one."
-            )
-
-
 def vb_infer(
     runs: Sequence[xr.Dataset], inference: InferenceSettings, paper: PaperSettings
 ) -> xr.Dataset:
     """The posterior, from the dictionaries of one or more runs of a system."""
-    check_poolable(runs)
     method = runs[0].attrs["method"]
     warnings = [warning for run in runs for warning in notes_of(run)]
     if method == "paper":

@@ -172,13 +172,15 @@ def _check_well_posed(system: _System, times: Array, flat: Array) -> float:
 
 
 def integrate_lines(
-    problem: Problem, times: Array, *, tolerance: float, time_limit: float
+    problem: Problem, times: Array, *, tolerance: float, deadline: float = math.inf
 ) -> dict[str, Array]:
-    """Each field (time, member, *space) at the ascending `times`, the first being the start's."""
-    deadline = clock.monotonic() + time_limit
+    """Each field (time, member, *space) at the ascending `times`, the first being the start's.
+
+    `deadline` is a reading of `time.monotonic`.
+    """
     system = _System(problem)
     start = np.stack([problem.start[state].ravel() for state in system.states])
-    span, size = times[-1] - times[0], np.abs(start).max(axis=1)
+    span, size = (times[-1] - times[0]) or 1.0, np.abs(start).max(axis=1)
     recorded = [np.abs(problem.records.get(state.name, 0.0)).max() for state in system.states]
     size = np.maximum(size, recorded)
     for index, state in enumerate(system.states):  # a state at rest takes its scale from another
@@ -197,14 +199,14 @@ def integrate_lines(
         else:
             stepper = integrate.Radau(*arguments, jac=system.jacobian, **accuracy)
         while len(frames) < len(times):
-            _step(stepper, scale, deadline, time_limit)
+            _step(stepper, scale, deadline)
             if len(reached := times[len(frames) : np.searchsorted(times, stepper.t, "right")]):
                 frames.extend(stepper.dense_output()(reached).T)
     solution = np.reshape(frames, (len(times), len(system.states), *system.shape))
     return {s.name: solution[:, i] for i, s in enumerate(system.states) if not s.axes}
 
 
-def _step(stepper: Any, scale: Array, deadline: float, time_limit: float) -> None:
+def _step(stepper: Any, scale: Array, deadline: float) -> None:
     try:
         stepper.step()
     except (RuntimeError, ValueError):  # a singular or non-finite Jacobian
@@ -214,6 +216,6 @@ def _step(stepper: Any, scale: Array, deadline: float, time_limit: float) -> Non
     if clock.monotonic() > deadline:
         raise IntegrationError(
             "timed out",
-            f"The integration reached only t = {stepper.t:.4g} in {time_limit:g} s. The equation "
+            f"The integration reached only t = {stepper.t:.4g} in the time allowed. The equation "
             "may be near a blow-up; if not, raise time_limit.",
         )

@@ -1,0 +1,5 @@
+import sys
+
+from vbpde.cli import main
+
+sys.exit(main())

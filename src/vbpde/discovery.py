@@ -1,0 +1,71 @@
+"""`discover`: the stages, one after another, in memory."""
+
+import logging
+from collections.abc import Sequence
+from typing import Any
+
+from vbpde.core.candidates import build_catalogue
+from vbpde.core.errors import DataError
+from vbpde.core.fields import axes_of, check_poolable, fields_of, standardize
+from vbpde.core.settings import (
+    DictionarySettings,
+    InferenceSettings,
+    Method,
+    PaperSettings,
+    PointwiseSettings,
+)
+from vbpde.core.validation import listed, validate
+from vbpde.dictionary import build_dictionary
+from vbpde.differentiate import differentiate
+from vbpde.infer import vb_infer
+from vbpde.result import Result
+
+LOG = logging.getLogger("vbpde")
+
+
+def discover(
+    data: Any,
+    method: Method = "weak",
+    max_derivative: int = DictionarySettings.max_derivative,
+    max_power: int = DictionarySettings.max_power,
+    time_order: int | None = None,
+    *,
+    inputs: Sequence[str] = (),
+    add_terms: Sequence[str] = (),
+    exclude_terms: Sequence[str] = (),
+    force_terms: Sequence[str] = (),
+    pip_threshold: float = InferenceSettings.pip_threshold,
+) -> Result:
+    """Find the partial differential equation behind `data`.
+
+    Args:
+        data: a DataArray, a Dataset of fields, or a list of either for several runs of one system.
+            Dimensions are named, in any order; one is time. NaN marks a missing sample.
+        method: "weak", which needs no tuning, or "paper", the pointwise method as published.
+        max_derivative, max_power: the dictionary's highest space derivative and power.
+        time_order: 1 for u_t or 2 for u_tt. By default it comes from the data.
+        inputs: fields that may enter terms but get no equation.
+        add_terms, exclude_terms, force_terms: terms by name, such as "sin(u)" or "x*u_x".
+        pip_threshold: the inclusion probability that a term needs.
+
+    Raises:
+        DataError: the data or an argument cannot be used. The message says what to change.
+    """
+    lists = {"inputs": inputs, "add_terms": add_terms, "exclude_terms": exclude_terms, "force_terms": force_terms}
+    sizes = {"max_derivative": max_derivative, "max_power": max_power, "time_order": time_order}
+    dictionary = validate(DictionarySettings, sizes | {k: listed(v) for k, v in lists.items()})
+    inference = validate(InferenceSettings, {"pip_threshold": pip_threshold})
+    method = validate(Method, method, "method")  # type: ignore[arg-type]
+    runs = [standardize(run) for run in (data if isinstance(data, list | tuple) else [data])]
+    if not runs:
+        raise DataError("The list of runs is empty. Give at least one.")
+    check_poolable(runs)
+    build_catalogue(fields_of(runs[0]), axes_of(runs[0]), dictionary, method)  # fail before any work
+
+    LOG.info("Measuring the noise and smoothing")
+    smoothed = prepared = [differentiate(run) for run in runs]  # prediction starts from these too
+    if method == "paper":
+        prepared = [differentiate(run, (dictionary, PointwiseSettings())) for run in runs]
+    LOG.info("Building the dictionary")
+    dictionaries = [build_dictionary(run, dictionary) for run in prepared]
+    return Result(vb_infer(dictionaries, inference, PaperSettings()), smoothed)

@@ -1,0 +1,127 @@
+"""Single panels, shared by the report, `Result.plot` and the workflow's figures."""
+
+import json
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from vbpde.core.fields import axes_of, fields_of
+from vbpde.report.record import Record
+from vbpde.report.text import Z95, printable, with_uncertainty
+
+BLUE, ORANGE, GREY = "#2166ac", "#d95f02", "#999999"
+STYLE: Any = {"text.parse_math": False, "font.size": 9}  # users' names are never math
+SHOWN_TERMS = 12
+MOST_PIXELS = 400
+
+
+def label(dataset: xr.Dataset, symbol: str) -> str:
+    """A symbol with the name and unit that it had in the user's file."""
+    known = json.loads(dataset.attrs.get("labels", "{}")).get(symbol, {"name": symbol, "unit": ""})
+    text = symbol if known["name"] == symbol else f"{symbol}: {known['name'][:40]}"
+    return printable(f"{text} ({known['unit'][:20]})" if known["unit"] else text)
+
+
+def plane(values: xr.DataArray, time: float | None = None) -> xr.DataArray:
+    """A field as a picture: whole if it has one space axis, and else one frame's middle slice."""
+    if values.ndim > 2:
+        values = values.sel(t=values["t"][-1] if time is None else time, method="nearest")
+        values = values.isel({dim: values.sizes[dim] // 2 for dim in values.dims[2:]})
+    return values.thin({dim: -(-size // MOST_PIXELS) for dim, size in values.sizes.items()})
+
+
+def draw_field(ax: Axes, values: xr.DataArray, title: str, labels: xr.Dataset, **colours: Any) -> None:
+    across, up = values.dims
+    mesh = ax.pcolormesh(values[across], values[up], values.T, shading="nearest", rasterized=True, **colours)
+    fixed = ", ".join(f"{k} = {float(v):.3g}" for k, v in values.coords.items() if not v.ndim)
+    ax.set(xlabel=label(labels, str(across)), ylabel=label(labels, str(up)))
+    ax.set_title(f"{title} at {fixed}" if fixed else title)
+    bar = ax.figure.colorbar(mesh, ax=ax)
+    bar.formatter.set_powerlimits((-3, 4))  # type: ignore[attr-defined]
+
+
+def draw_prediction(
+    axes: Any, reference: xr.DataArray, title: str, prediction: xr.Dataset, labels: xr.Dataset
+) -> None:
+    """Four panels: the reference field, the prediction, their difference and the uncertainty."""
+    name = str(reference.name)
+    middle = float(prediction["t"][prediction.sizes["t"] // 2])
+    mean, sd = (plane(prediction[key], middle) for key in (name, f"{name}_sd"))
+    truth = reference.sel({k: mean[k].values for k in reference.dims}, method="nearest")
+    limits = {"vmin": float(truth.min()), "vmax": float(truth.max())}
+    draw_field(axes[0], truth, title, labels, **limits)
+    if prediction.attrs["status"] != "ok":
+        for ax in axes[1:]:
+            ax.set_axis_off()
+        status = f"No prediction: {prediction.attrs['status']}"
+        axes[2].text(0.5, 0.5, status, ha="center", va="center", transform=axes[2].transAxes, size=12)
+        return
+    error = mean - truth.values
+    reach = float(np.nanquantile(np.abs(error), 0.999)) or 1.0
+    draw_field(axes[1], mean, "Prediction", labels, **limits)
+    draw_field(axes[2], error, "Difference", labels, cmap="RdBu_r", vmin=-reach, vmax=reach)
+    top = float(np.quantile(sd.fillna(0), 0.999)) or 1.0
+    draw_field(axes[3], sd, "Predictive sd", labels, cmap="magma", vmin=0, vmax=top)
+
+
+def measured(smoothed: xr.Dataset, name: str) -> xr.DataArray:
+    """A field's data on the working grid, blank in any hole."""
+    values = smoothed["observed"].sel(field=name, drop=True).rename(name)
+    return values.where(smoothed["hole"] == 0) if "hole" in smoothed else values
+
+
+def draw_pips(ax: Axes, equation: Record) -> None:
+    chosen = {term["name"] for term in equation["terms"]}
+    ranked = sorted(equation["pips"].items(), key=lambda item: (item[0] not in chosen, -item[1]))
+    names, pips = zip(*ranked[: max(SHOWN_TERMS, len(chosen))])
+    bars = ax.barh(names, pips, color=[BLUE if name in chosen else GREY for name in names])
+    ax.bar_label(bars, [f"{pip:.2f}" if pip > 0.005 else "<0.01" for pip in pips], padding=2, size=8)
+    ax.invert_yaxis()
+    ax.set(xlim=(0, 1.15), xlabel="posterior inclusion probability")
+    ax.set_title(f"{equation['lhs']}: the likeliest {len(names)} of {len(ranked)} terms")
+
+
+def draw_intervals(ax: Axes, equation: Record) -> None:
+    """Coefficients have different units, so each interval is drawn relative to its coefficient."""
+    terms = equation["terms"]
+    widths = [100 * Z95 * term["sd"] / (abs(term["mean"]) or term["sd"] or 1) for term in terms]
+    rows = np.arange(len(terms))
+    ax.errorbar(0 * rows, rows, xerr=widths, fmt="o", color=BLUE, capsize=4)
+    ax.set_yticks(rows, [f"{with_uncertainty(t['mean'], t['sd'])} {t['name']}" for t in terms])
+    ax.xaxis.set_major_locator(MaxNLocator(5, symmetric=True))
+    ax.set(ylim=(max(len(terms), 1) - 0.5, -0.5), xlabel="per cent of the coefficient")
+    ax.set_title("95% intervals" if terms else "No terms were selected")
+
+
+def draw_residuals(axes: Any, residual: Any) -> None:
+    """Two panels. If equation and noise model hold, the values are independent standard normals."""
+    reach = max(4.0, float(np.abs(residual).max()))
+    axes[0].hist(residual, np.linspace(-reach, reach, 41), density=True, color=BLUE, label="residual")
+    z = np.linspace(-4, 4, 200)
+    axes[0].plot(z, np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi), color=ORANGE, label="noise alone")
+    axes[0].set(xlabel="whitened residual", ylabel="density", title="Distribution")
+    axes[0].legend()
+    axes[1].plot(residual, ".", markersize=2, color=BLUE)
+    axes[1].axhspan(-Z95, Z95, color=ORANGE, alpha=0.15, linewidth=0)
+    axes[1].set(xlabel="test function", ylabel="whitened residual", title="95% belong in the band")
+
+
+def draw_data(figure: Figure, smoothed: xr.Dataset) -> None:
+    """Each field whole or, with several space axes, at three times."""
+    names, times = fields_of(smoothed), smoothed["t"].values
+    shown = times[[0, len(times) // 2, -1]] if len(axes_of(smoothed)) > 2 else [None]
+    figure.set_size_inches(10, 3.2 * len(names))
+    for row, name in zip(figure.subplots(len(names), len(shown), squeeze=False), names):
+        for ax, time in zip(row, shown):
+            draw_field(ax, plane(measured(smoothed, name), time), label(smoothed, name), smoothed)
+
+
+def draw_terms(figure: Figure, equations: list[Record]) -> None:
+    figure.set_size_inches(10, 3.2 * len(equations))
+    for (left, right), equation in zip(figure.subplots(len(equations), 2, squeeze=False), equations):
+        draw_pips(left, equation)
+        draw_intervals(right, equation)

@@ -1,0 +1,19 @@
+"""The HTML templates. Everything that they insert is escaped."""
+
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from vbpde.report import text
+
+_ENVIRONMENT = Environment(
+    loader=PackageLoader("vbpde", "report"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+
+
+def render(template: str, **values: Any) -> str:
+    return _ENVIRONMENT.get_template(template).render(text=text, **values)

@@ -1,0 +1,147 @@
+"""What `discover` returns."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from vbpde.core import storage
+from vbpde.core.answers import equations_of
+from vbpde.core.errors import DataError
+from vbpde.core.fields import axes_of
+from vbpde.core.settings import Boundary, PredictionSettings
+from vbpde.core.validation import validate
+from vbpde.report.latex import to_latex
+from vbpde.report.record import to_record
+from vbpde.report.text import format_record
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+REPORT_PREDICTION = PredictionSettings(time_limit=30.0, max_frames=251)
+
+
+class Result:
+    """Discovered equations with their posterior. Get one from `discover` or `Result.load`.
+
+    Attributes:
+        posterior: PIPs, coefficients, their covariance and the verdicts, as an xarray Dataset.
+    """
+
+    def __init__(self, posterior: xr.Dataset, runs: Sequence[xr.Dataset]) -> None:
+        self.posterior, self._runs = posterior, list(runs)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `vbpde discover --json` prints."""
+        return to_record(self.posterior)
+
+    def to_latex(self) -> str:
+        """The equations for math mode, without delimiters."""
+        return to_latex(self.posterior)
+
+    def __repr__(self) -> str:
+        return format_record(self.to_dict())
+
+    def _repr_html_(self) -> str:
+        from vbpde.report.templates import render
+
+        return render("summary.html", record=self.to_dict())
+
+    def save(self, path: storage.PathLike) -> None:
+        """Write the whole result, with the smoothed data that `predict` needs, as NetCDF."""
+        storage.save([self.posterior, *self._runs], path)
+
+    @classmethod
+    def load(cls, path: storage.PathLike) -> "Result":
+        """Read what `save`, `--output` or the workflow wrote."""
+        posterior, *runs = storage.restore(path)
+        if "pip" not in posterior:
+            raise DataError(f"'{path}' holds no result. Load a result.nc or a posterior.nc.")
+        return cls(posterior, runs)
+
+    def plot(self) -> "Figure":
+        """Draw each equation's inclusion probabilities and coefficient intervals."""
+        from matplotlib import pyplot
+
+        from vbpde.report.panels import STYLE, draw_terms
+
+        with pyplot.rc_context(STYLE):
+            figure = pyplot.figure(layout="constrained")
+            draw_terms(figure, self.to_dict()["equations"])
+        return figure
+
+    def write(self, folder: storage.PathLike, title: str = "Discovered equation") -> None:
+        """Write result.nc, result.json and report.html into `folder`, as `--output` does."""
+        from vbpde.predict import Scenario, predict
+        from vbpde.report.folder import write_folder
+
+        prediction = predict(self.posterior, self._run(0), REPORT_PREDICTION, Scenario())
+        write_folder(Path(folder), self.posterior, self._runs, prediction, title)
+
+    def predict(
+        self,
+        start: Any = None,
+        times: Any = None,
+        *,
+        boundary: Boundary | Literal["data"] | None = None,
+        draws: int = PredictionSettings.draws,
+        time_limit: float = PredictionSettings.time_limit,
+        run: int = 0,
+    ) -> xr.Dataset:
+        """Simulate the equations, and draws from their posterior, on the data's grid.
+
+        Args:
+            start: the fields at `times[0]`: an array or DataArray, or a mapping from names to them.
+                `u_t` may be given for a second-order equation, and is otherwise zero. By default
+                the simulation starts from the data's smoothed first frame.
+            times: ascending output times; by default the data's.
+            boundary: "data" makes the edges follow the data, and is the default without `start`.
+                "dirichlet" holds them fixed, and is the default with one. Or "periodic", "neumann".
+            draws: posterior draws behind the standard deviation.
+            time_limit: seconds after which to give up.
+            run: which of several pooled runs gives the grid, start and edges.
+
+        Returns:
+            The mean `u` and standard deviation `u_sd` of each field. If the equation blows up or
+            is ill-posed they are NaN, `attrs["status"]` is not "ok", and a warning says why.
+        """
+        from vbpde.predict import Scenario, predict
+
+        settings = validate(PredictionSettings, {"draws": draws, "time_limit": time_limit})
+        edges = boundary or ("data" if start is None else "dirichlet")
+        edges = validate(Literal[Boundary, "data"], edges, "boundary")  # type: ignore[arg-type]
+        if start is not None and edges == "data":
+            raise DataError("A new start cannot have the data's edges. Choose another boundary.")
+        scenario = Scenario(
+            None if start is None else self._on_grid(start, self._run(run)),
+            None if times is None else np.atleast_1d(np.asarray(times, float)),
+            edges,
+        )
+        prediction = predict(self.posterior, self._run(run), settings, scenario)
+        if prediction.attrs["message"]:
+            warnings.warn(prediction.attrs["message"], stacklevel=2)
+        return prediction
+
+    def _run(self, index: int) -> xr.Dataset:
+        if not 0 <= index < len(self._runs):
+            raise DataError(
+                f"This result holds the data of {len(self._runs)} runs, so there is no run {index}. "
+                "A workflow's posterior.nc holds none; a result.nc holds them all."
+            )
+        return self._runs[index]
+
+    def _on_grid(self, start: Any, run: xr.Dataset) -> dict[str, np.ndarray]:
+        if not isinstance(start, Mapping):
+            start = {equations_of(self.posterior)[0].lhs.name: start}
+        grid = {axis: run[f"{axis}_sample"].values for axis in axes_of(run)[1:]}
+        arrays = {}
+        for name, values in start.items():
+            if isinstance(values, xr.DataArray) and set(values.dims) == set(grid):
+                values = values.transpose(*grid)
+                if set(grid) <= set(values.coords):
+                    values = values.interp(grid, kwargs={"fill_value": None if len(grid) > 1 else "extrapolate", "bounds_error": False})
+            arrays[str(name)] = np.asarray(values, float)
+        return arrays
