@@ -19,7 +19,12 @@ def solve_with_py_pde(system: System) -> xr.Dataset:
     state = pde.ScalarField.from_expression(grid, system.start["u"].replace("^", "**"))
     storage = pde.MemoryStorage()
     pde.PDE({"u": rhs}, bc=EDGES[system.boundary]).solve(
-        state, t_range=times[-1], solver="scipy", tracker=storage.tracker(times), rtol=1e-8, atol=1e-10
+        state,
+        t_range=times[-1],
+        solver="scipy",
+        tracker=storage.tracker(times),
+        rtol=1e-8,
+        atol=1e-10,
     )
     kept = slice(system.refine // 2, None, system.refine)
     coords = {"t": list(storage.times), "x": grid.axes_coords[0][kept]}

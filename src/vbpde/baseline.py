@@ -34,7 +34,9 @@ def sindy_baseline(runs: Sequence[xr.Dataset], settings: BaselineSettings) -> li
     """One dataset for each algorithm, with `coefficient` and `candidate` over (equation, term)."""
     fits = []
     for algorithm, ridges in RIDGES.items():
-        solved = solve_each_field(runs, partial(_fit, ridges=ridges, thresholds=settings.thresholds))
+        solved = solve_each_field(
+            runs, partial(_fit, ridges=ridges, thresholds=settings.thresholds)
+        )
         questions = [regression.question for regression, _ in solved]
         tables = {
             "coefficient": [regression.to_units * c for regression, c in solved],

@@ -57,7 +57,9 @@ def _add(group: Any, settings: type, key: str, flag: str, **options: Any) -> Non
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="vbpde", description=(vbpde.__doc__ or "").partition("\n")[0])
+    parser = argparse.ArgumentParser(
+        prog="vbpde", description=(vbpde.__doc__ or "").partition("\n")[0]
+    )
     parser.add_argument("--version", action="version", version=f"vbpde {vbpde.__version__}")
     command = parser.add_subparsers(dest="command", required=True).add_parser(
         "discover",
@@ -69,22 +71,54 @@ def build_parser() -> argparse.ArgumentParser:
         allow_abbrev=False,
     )
     command.add_argument(
-        "files", nargs="+", metavar="FILE",
+        "files",
+        nargs="+",
+        metavar="FILE",
         help="NetCDF, MATLAB, HDF5, .npz, .npy, CSV or TSV. Several files are runs of one system",
     )
-    command.add_argument("--json", action="store_true", help="Print the result as JSON, and nothing else")
-    command.add_argument("--output", metavar="DIR", type=Path, help=f"Write {', '.join(OUTPUT_FILES)} here")
     command.add_argument(
-        "--method", choices=["weak", "paper"], default="weak",
+        "--json", action="store_true", help="Print the result as JSON, and nothing else"
+    )
+    command.add_argument(
+        "--output", metavar="DIR", type=Path, help=f"Write {', '.join(OUTPUT_FILES)} here"
+    )
+    command.add_argument(
+        "--method",
+        choices=["weak", "paper"],
+        default="weak",
         help="weak (default) needs no tuning; paper is the pointwise method as published",
     )
 
     reading = command.add_argument_group("reading the file")
-    _add(reading, ReadSettings, "variables", "--variable", metavar="NAME", type=_names, action="extend")
+    _add(
+        reading,
+        ReadSettings,
+        "variables",
+        "--variable",
+        metavar="NAME",
+        type=_names,
+        action="extend",
+    )
     _add(reading, ReadSettings, "axes", "--axes", metavar="x,t", type=_names)
     _add(reading, ReadSettings, "time", "--time", metavar="NAME")
-    _add(reading, ReadSettings, "spacing", "--spacing", metavar="AXIS=STEP", type=_spacings, action="extend")
-    _add(reading, ReadSettings, "crop", "--crop", metavar="AXIS=LOW:HIGH", type=_ranges, action="extend")
+    _add(
+        reading,
+        ReadSettings,
+        "spacing",
+        "--spacing",
+        metavar="AXIS=STEP",
+        type=_spacings,
+        action="extend",
+    )
+    _add(
+        reading,
+        ReadSettings,
+        "crop",
+        "--crop",
+        metavar="AXIS=LOW:HIGH",
+        type=_ranges,
+        action="extend",
+    )
     _add(reading, ReadSettings, "encoding", "--encoding", metavar="NAME")
     _add(reading, ReadSettings, "decimal", "--decimal", metavar="MARK")
 
@@ -92,9 +126,25 @@ def build_parser() -> argparse.ArgumentParser:
     _add(terms, DictionarySettings, "max_derivative", "--max-derivative", metavar="D", type=int)
     _add(terms, DictionarySettings, "max_power", "--max-power", metavar="P", type=int)
     _add(terms, DictionarySettings, "time_order", "--time-order", metavar="N", type=int)
-    _add(terms, DictionarySettings, "inputs", "--input", metavar="FIELD", type=_names, action="extend")
+    _add(
+        terms,
+        DictionarySettings,
+        "inputs",
+        "--input",
+        metavar="FIELD",
+        type=_names,
+        action="extend",
+    )
     for verb in ("add", "exclude", "force"):
-        _add(terms, DictionarySettings, f"{verb}_terms", f"--{verb}-term", metavar="TERM", type=_names, action="extend")
+        _add(
+            terms,
+            DictionarySettings,
+            f"{verb}_terms",
+            f"--{verb}-term",
+            metavar="TERM",
+            type=_names,
+            action="extend",
+        )
     _add(terms, InferenceSettings, "pip_threshold", "--pip-threshold", metavar="P", type=float)
     return parser
 
@@ -112,9 +162,13 @@ class _Progress(logging.Handler):
 def _check_output(folder: Path, files: Sequence[str]) -> None:
     existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not existing.is_dir() or not os.access(existing, os.W_OK):
-        raise DataError(f"'{existing}' is not a folder that can be written to. Choose another --output.")
+        raise DataError(
+            f"'{existing}' is not a folder that can be written to. Choose another --output."
+        )
     if {(folder / name).resolve() for name in OUTPUT_FILES} & {Path(f).resolve() for f in files}:
-        raise DataError(f"Writing to '{folder}' would replace an input file. Choose another --output.")
+        raise DataError(
+            f"Writing to '{folder}' would replace an input file. Choose another --output."
+        )
 
 
 def _discover(files: list[str], output: Path | None, json: bool, **options: Any) -> None:
@@ -123,7 +177,9 @@ def _discover(files: list[str], output: Path | None, json: bool, **options: Any)
 
     if output:
         _check_output(output, files)
-    reading = {f.name: options.pop(f.name) for f in dataclasses.fields(ReadSettings) if f.name in options}
+    reading = {
+        f.name: options.pop(f.name) for f in dataclasses.fields(ReadSettings) if f.name in options
+    }
     reading |= {key: dict(reading[key]) for key in ("spacing", "crop") if key in reading}
     runs = [vbpde.load(path, **reading) for path in files]
     discover, log, progress = vbpde.discover, logging.getLogger("vbpde"), _Progress()

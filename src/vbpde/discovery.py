@@ -51,7 +51,12 @@ def discover(
     Raises:
         DataError: the data or an argument cannot be used. The message says what to change.
     """
-    lists = {"inputs": inputs, "add_terms": add_terms, "exclude_terms": exclude_terms, "force_terms": force_terms}
+    lists = {
+        "inputs": inputs,
+        "add_terms": add_terms,
+        "exclude_terms": exclude_terms,
+        "force_terms": force_terms,
+    }
     sizes = {"max_derivative": max_derivative, "max_power": max_power, "time_order": time_order}
     dictionary = validate(DictionarySettings, sizes | {k: listed(v) for k, v in lists.items()})
     inference = validate(InferenceSettings, {"pip_threshold": pip_threshold})
@@ -60,7 +65,9 @@ def discover(
     if not runs:
         raise DataError("The list of runs is empty. Give at least one.")
     check_poolable(runs)
-    build_catalogue(fields_of(runs[0]), axes_of(runs[0]), dictionary, method)  # fail before any work
+    build_catalogue(
+        fields_of(runs[0]), axes_of(runs[0]), dictionary, method
+    )  # fail before any work
 
     LOG.info("Measuring the noise and smoothing")
     smoothed = prepared = [differentiate(run) for run in runs]  # prediction starts from these too

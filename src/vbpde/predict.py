@@ -43,7 +43,9 @@ def _solver_grid(data: Smoothed, scenario: Scenario) -> dict[str, Array]:
     """Even, and as fine as the smooth copy needs. A new start may hold any detail that fits."""
     grid, dimensions = {}, len(data.axes) - 2
     for axis in data.axes[1:]:
-        size = max(round(POINTS_PER_SPLINE[dimensions] * len(axis.whitener)), MIN_POINTS[dimensions])
+        size = max(
+            round(POINTS_PER_SPLINE[dimensions] * len(axis.whitener)), MIN_POINTS[dimensions]
+        )
         size = max(size, len(axis.samples)) if scenario.start else size
         first, last = axis.samples[[0, -1]]
         if scenario.boundary == "periodic":
@@ -63,9 +65,13 @@ def _draws(posterior: xr.Dataset, data: Smoothed, count: int) -> tuple[Array, Ar
     """Coefficients and smooth copies, members first: the means, then draws in opposite pairs."""
     rng, pairs = np.random.default_rng(0), (count + 1) // 2
     shifts = np.zeros((pairs, *posterior["coefficient"].shape))
-    for index, (covariance, sd) in enumerate(zip(posterior["covariance"].values, posterior["sd"].values)):
+    for index, (covariance, sd) in enumerate(
+        zip(posterior["covariance"].values, posterior["sd"].values)
+    ):
         used = np.flatnonzero(sd)
-        variances, directions = np.linalg.eigh(covariance[np.ix_(used, used)] / np.outer(sd[used], sd[used]))
+        variances, directions = np.linalg.eigh(
+            covariance[np.ix_(used, used)] / np.outer(sd[used], sd[used])
+        )
         white = rng.standard_normal((pairs, len(used))) * np.sqrt(np.maximum(variances, 0))
         shifts[:, index, used] = white @ directions.T * sd[used]
     noise = rng.standard_normal((pairs, *data.spline.shape))
@@ -117,23 +123,34 @@ def _check(posterior: xr.Dataset, data: Smoothed, scenario: Scenario, times: Arr
         if name not in states:
             raise DataError(f"The start names '{name}', which is no state. {suggest(name, states)}")
         if values.shape != shape or not np.isfinite(values).all():
-            raise DataError(f"The start of '{name}' must be finite and have the data's shape in space, {shape}.")
+            raise DataError(
+                f"The start of '{name}' must be finite and have the data's shape in space, {shape}."
+            )
     for lhs in lefts if scenario.start else ():
         if lhs.name not in (scenario.start or {}):
             raise DataError(f"The start has no values for '{lhs.name}'. Add them.")
     first, last = data.axes[0].samples[[0, -1]]
-    if times.ndim != 1 or not len(times) or not (np.diff(times) > 0).all() or not np.isfinite(times).all():
+    if (
+        times.ndim != 1
+        or not len(times)
+        or not (np.diff(times) > 0).all()
+        or not np.isfinite(times).all()
+    ):
         raise DataError("The times must be an ascending list of numbers.")
     recorded = scenario.boundary == "data" or len(lefts) < len(data.fields)
     slack = 1e-6 * (last - first)
-    if (times[0] < first - slack and (recorded or not scenario.start)) or (recorded and times[-1] > last + slack):
+    if (times[0] < first - slack and (recorded or not scenario.start)) or (
+        recorded and times[-1] > last + slack
+    ):
         raise DataError(
             f"The data give the start, the edges and any inputs only from t = {first:g} to {last:g}. "
             "Stay within that, or choose the boundary 'periodic', 'dirichlet' or 'neumann'."
         )
 
 
-def _solutions(solve: Callable[[Array], dict[str, Array]], members: Array) -> Iterator[dict[str, Array]]:
+def _solutions(
+    solve: Callable[[Array], dict[str, Array]], members: Array
+) -> Iterator[dict[str, Array]]:
     """The solutions of those members that can be integrated."""
     try:
         yield solve(members)
@@ -188,7 +205,11 @@ def predict(
             fields[name] = _resample(centre[name] + shift, grid, samples)
             fields[f"{name}_sd"] = np.abs(_resample(sd, grid, samples))
         status, lost = "ok", len(others) - drawn
-        message = f"{lost} of {len(others)} draws blew up or ran out of time, so the band is too narrow." if lost else ""
+        message = (
+            f"{lost} of {len(others)} draws blew up or ran out of time, so the band is too narrow."
+            if lost
+            else ""
+        )
     coords = dict(zip(data.axis_names, [times, *samples]))
     attrs = {"status": status, "message": message, "draws": drawn, "fields": json.dumps(names)}
     variables = {name: (list(coords), values) for name, values in fields.items()}

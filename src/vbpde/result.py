@@ -142,6 +142,12 @@ class Result:
             if isinstance(values, xr.DataArray) and set(values.dims) == set(grid):
                 values = values.transpose(*grid)
                 if set(grid) <= set(values.coords):
-                    values = values.interp(grid, kwargs={"fill_value": None if len(grid) > 1 else "extrapolate", "bounds_error": False})
+                    values = values.interp(
+                        grid,
+                        kwargs={
+                            "fill_value": None if len(grid) > 1 else "extrapolate",
+                            "bounds_error": False,
+                        },
+                    )
             arrays[str(name)] = np.asarray(values, float)
         return arrays

@@ -15,6 +15,7 @@ from vbpde.core.parsing import parse_term
 from vbpde.core.terms import Equation, unknowns
 
 Verdict = Literal["identified", "ambiguous", "inadequate"]
+Z95 = 1.959964  # half the width of a 95% interval, in standard deviations
 
 
 @dataclass(frozen=True)

@@ -41,7 +41,9 @@ class Catalogue:
             return all(v.name == name and v.axes != TIME * max(order, len(v.axes)) for v in timed)
 
         columns = np.flatnonzero([c and allowed(t) for t, c in zip(self.terms, self.candidates)])
-        return Question(lhs, self.terms.index(term_of(lhs)), columns, np.array(self.forced)[columns])
+        return Question(
+            lhs, self.terms.index(term_of(lhs)), columns, np.array(self.forced)[columns]
+        )
 
     def questions(self) -> list[list[Question]]:
         """For each field with an equation, one question for each time order, the lowest first."""

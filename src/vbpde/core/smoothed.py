@@ -76,7 +76,11 @@ class Smoothed:
         for axis in self.axes:
             a, reach, modes = axis.name, axis.kernels.shape[1] // 2, np.arange(len(axis.whitener))
             coords |= {a: axis.centres, f"{a}_sample": axis.samples, f"{a}_knot": axis.knots}
-            coords |= {f"{a}_mode": modes, f"{a}_spline": modes, "lag": np.arange(-reach, reach + 1)}
+            coords |= {
+                f"{a}_mode": modes,
+                f"{a}_spline": modes,
+                "lag": np.arange(-reach, reach + 1),
+            }
             variables[f"{a}_counts"] = (a, axis.counts)
             variables[f"{a}_whitener"] = ((f"{a}_mode", f"{a}_spline"), axis.whitener)
             variables[f"{a}_kernels"] = (("field", "lag"), axis.kernels)

@@ -51,7 +51,11 @@ def save(
 
 def restore(path: PathLike) -> list[xr.Dataset]:
     """Read what `save` wrote."""
-    options: dict[str, Any] = {"engine": "netcdf4", "decode_times": False, "decode_timedelta": False}
+    options: dict[str, Any] = {
+        "engine": "netcdf4",
+        "decode_times": False,
+        "decode_timedelta": False,
+    }
     try:
         root = xr.load_dataset(path, **options)
     except (OSError, ValueError) as error:

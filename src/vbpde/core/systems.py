@@ -36,7 +36,9 @@ def _space_axes(system: System) -> list[str]:
 def parse_system(system: System) -> ParsedSystem:
     space = _space_axes(system)
     axes = [TIME, *space]
-    evolving = [text.partition("=")[0].strip().rpartition("_")[0] or "u" for text in system.equations]
+    evolving = [
+        text.partition("=")[0].strip().rpartition("_")[0] or "u" for text in system.equations
+    ]
     names = [*evolving, *system.inputs, *system.potentials]
     if not evolving or len(set(names)) < len(names):
         raise DataError("Give each field exactly one equation, input formula or potential.")

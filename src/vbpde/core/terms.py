@@ -123,8 +123,7 @@ def is_linear(term: Term) -> bool:
 def complexity(term: Term) -> int:
     """Symbols needed to write the term out: one a factor and one a derivative."""
     return sum(
-        abs(power) * (1 + len(factor.axes) + len(factor.argument))
-        for factor, power in term.factors
+        abs(power) * (1 + len(factor.axes) + len(factor.argument)) for factor, power in term.factors
     )
 
 

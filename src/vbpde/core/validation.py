@@ -56,7 +56,9 @@ def validate(kind: type[T], values: Any, name: str = "the settings") -> T:
     try:
         return _adapter(typing.cast(Any, kind)).validate_python(values)
     except ValidationError as failure:
-        raise DataError(" ".join(_explain(kind, error, name) for error in failure.errors())) from None
+        raise DataError(
+            " ".join(_explain(kind, error, name) for error in failure.errors())
+        ) from None
 
 
 def listed(value: Any) -> Any:

@@ -14,7 +14,9 @@ from vbpde.core.terms import Factor, Kind, Term
 BLOCK_ROWS = 4096  # a block of this height stays in the processor's cache
 
 
-def _block(derivatives: dict[str, Array], axes: list[str], rows: slice, terms: Sequence[Term]) -> Array:
+def _block(
+    derivatives: dict[str, Array], axes: list[str], rows: slice, terms: Sequence[Term]
+) -> Array:
     def variable(factor: Factor) -> Array:
         values = derivatives[str(factor)]
         if factor.kind != Kind.COORDINATE:

@@ -105,7 +105,11 @@ def _envelope_fit(power: Array, variance: Array, models: Array) -> tuple[Array, 
     plateau = models > -PLATEAU
     matched = plateau & (np.abs(z[best, each]) < 2.5)
     enough = matched.sum(axis=1) >= MIN_MATCHED * plateau.sum(axis=1)
-    return loss[best, each], levels[best, each], enough & (matched @ (1 / variance.ravel()) >= MIN_PLATEAU_VALUES)
+    return (
+        loss[best, each],
+        levels[best, each],
+        enough & (matched @ (1 / variance.ravel()) >= MIN_PLATEAU_VALUES),
+    )
 
 
 def correlated_noise(values: Array, least_density: float, field_sd: float) -> Noise | None:

@@ -38,7 +38,9 @@ def _mean_square(lines: Array, grid: Array, order: int) -> float:
     operator, missing = annihilator(grid, order), np.isnan(lines)
     differences = operator.apply(np.where(missing, 0.0, lines), 0)
     if missing.any():
-        windows = np.lib.stride_tricks.sliding_window_view(missing, len(grid) - len(differences) + 1, 0)
+        windows = np.lib.stride_tricks.sliding_window_view(
+            missing, len(grid) - len(differences) + 1, 0
+        )
         differences = differences[~windows.any(axis=-1)]
     return float(np.mean(differences**2)) if differences.size > lines.size / 50 else math.nan
 

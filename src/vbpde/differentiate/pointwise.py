@@ -57,7 +57,10 @@ def _axis_derivatives(
 
 
 def _derivative(values: Array, orders: Sequence[int], operators: Sequence[tuple]) -> Array:
-    kept = [slice(None) if k else slice(t, n - t) for k, (t, _), n in zip(orders, operators, values.shape)]
+    kept = [
+        slice(None) if k else slice(t, n - t)
+        for k, (t, _), n in zip(orders, operators, values.shape)
+    ]
     values = values[tuple(kept)]
     for index, (order, (_, matrices)) in enumerate(zip(orders, operators)):
         if order:

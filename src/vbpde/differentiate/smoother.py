@@ -92,7 +92,9 @@ class _Lines:
             error += basis.squared_error(lines) / density
             used = noise.degrees_of_freedom(self.axis, basis.size, len(lines)) * lines.shape[1]
             spent += used
-            left += noise.degrees_of_freedom(self.axis, len(lines), len(lines)) * lines.shape[1] - used
+            left += (
+                noise.degrees_of_freedom(self.axis, len(lines), len(lines)) * lines.shape[1] - used
+            )
         return error + PARAMETER_COST * spent, error < 1.05 * left
 
 

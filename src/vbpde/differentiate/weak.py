@@ -109,7 +109,10 @@ def _fit_bases(fields: Sequence[_Field], grids: Sequence[Array]) -> list[SplineB
 
     observed = 1 - max(float(missing.mean()) for _, missing in gappy)
     share = SPLINES_PER_OBSERVED_SAMPLE * observed ** (1 / len(grids))
-    for caution in (3, 1):  # a fill repeats the noise beside it, and a rough fill adds its own error
+    for caution in (
+        3,
+        1,
+    ):  # a fill repeats the noise beside it, and a rough fill adds its own error
         inflated = [replace(noise, density=noise.density / observed**caution) for noise in noises]
         bases = choose_bases(values, grids, inflated, share)
         for filled, missing in gappy:
@@ -117,7 +120,9 @@ def _fit_bases(fields: Sequence[_Field], grids: Sequence[Array]) -> list[SplineB
     return bases
 
 
-def _variance_profile(field: _Field, spline: Array, bases: Sequence[SplineBasis], smooth: Array) -> Array:
+def _variance_profile(
+    field: _Field, spline: Array, bases: Sequence[SplineBasis], smooth: Array
+) -> Array:
     """The noise variance in each cell over its mean, from the residual on a lattice of samples."""
     shape = field.values.shape
     stride = max(1.0, (math.prod(shape) / VARIANCE_SAMPLES) ** (1 / len(shape)))
@@ -176,7 +181,10 @@ def smooth_data(data: xr.Dataset) -> xr.Dataset:
     ]
     smoothed = Smoothed(
         names,
-        [Axis(a, s, c.centres, c.counts, b.knots, b.whitener, k) for a, s, c, b, k in zip(axes, samples, cells, bases, kernels)],
+        [
+            Axis(a, s, c.centres, c.counts, b.knots, b.whitener, k)
+            for a, s, c, b, k in zip(axes, samples, cells, bases, kernels)
+        ],
         observed=np.array(observed),
         spline=np.array(splines),
         noise_sd=np.array([field.noise.sd for field in fields]),
@@ -185,4 +193,6 @@ def smooth_data(data: xr.Dataset) -> xr.Dataset:
         profile=np.array(np.broadcast_arrays(*profiles)),
         hole=np.any(holes, axis=0),
     )
-    return smoothed.to_dataset().assign_attrs(inherit(data, [w for f in fields for w in f.warnings]))
+    return smoothed.to_dataset().assign_attrs(
+        inherit(data, [w for f in fields for w in f.warnings])
+    )

@@ -28,5 +28,7 @@ def vb_infer(
     warnings += [warning for answer in answers for warning in answer.warnings]
     noise_sd = np.sqrt(np.mean([run["noise_sd"].values ** 2 for run in runs], axis=0))
     posterior = to_dataset(answers, Catalogue.of(runs[0]))
-    posterior = posterior.assign(noise_sd=("field", noise_sd)).assign_coords(field=runs[0]["field"].values)
+    posterior = posterior.assign(noise_sd=("field", noise_sd)).assign_coords(
+        field=runs[0]["field"].values
+    )
     return posterior.assign_attrs(inherit(runs[0], warnings), method=method)

@@ -48,7 +48,9 @@ class Geometry:
         residual = self.energy - np.sum(solution * self.cross[supports], axis=1, keepdims=True)
         unique = np.diag(self.gram) - np.sum(rows * (inverse @ rows), axis=1)
         overlap = self.cross - np.einsum("bi,bik->bk", solution, rows)
-        added = np.where(unique > COLLINEAR, residual - overlap**2 / np.maximum(unique, COLLINEAR), np.inf)
+        added = np.where(
+            unique > COLLINEAR, residual - overlap**2 / np.maximum(unique, COLLINEAR), np.inf
+        )
         np.put_along_axis(added, supports, np.inf, axis=1)
         return added, residual + solution**2 / np.einsum("bii->bi", inverse)
 

@@ -64,7 +64,9 @@ class Scale:
         """The score that a term must earn, if it is orthogonal to the others."""
         return math.log(self.slab_variance) + self.trifle - 2 * np.minimum(self.log_odds, 0)
 
-    def weigh(self, support: Support, design: Array, coefficients: Array) -> tuple[Posterior, float]:
+    def weigh(
+        self, support: Support, design: Array, coefficients: Array
+    ) -> tuple[Posterior, float]:
         """Variational Bayes on a whitened fit, started with its terms in; and the fit's penalty.
 
         The part of the target that the fit leaves is J, which is compared separately. So -2 ELBO is
@@ -83,7 +85,9 @@ class Scale:
         )
         units = math.sqrt(self.dispersion) / lengths
         posterior = replace(
-            posterior, mean=posterior.mean * units, covariance=posterior.covariance * np.outer(units, units)
+            posterior,
+            mean=posterior.mean * units,
+            covariance=posterior.covariance * np.outer(units, units),
         )
         return posterior, -2 * (posterior.elbo[-1] + np.logaddexp(0, log_odds).sum())
 
@@ -118,7 +122,9 @@ def cost_difference(system: WeakSystem, fit: Fit, other: Fit, dispersion: float)
     by chance with variance 2 ‖η̂ - η̂'‖². The score statistics are free of that scatter. The plain
     difference counts only as far as it lies beyond it.
     """
-    tested = (score_statistic(system, fit, other) - score_statistic(system, other, fit)) / dispersion
+    tested = (
+        score_statistic(system, fit, other) - score_statistic(system, other, fit)
+    ) / dispersion
     rest = (fit.cost - other.cost) / dispersion - tested
     scatter = math.sqrt(2 * np.sum((fit.local.noise - other.local.noise) ** 2) / dispersion)
     return tested + math.copysign(max(abs(rest) - SCATTER_ALLOWANCE * scatter, 0.0), rest)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vbpde.core.banded import Array
-from vbpde.core.terms import complexity
+from vbpde.core.terms import complexity, is_linear
 from vbpde.infer.beam import Geometry
 from vbpde.infer.evidence import SYMBOL_COST, TRIFLING, Scale
 from vbpde.infer.fit import Support, linearise
@@ -17,6 +17,7 @@ CHANCE = 4.0  # in J: what either of two equally true equations may lose by luck
 # A misfit is smooth, so it holds far fewer independent values than there are rows. With this many,
 # a term must remove about two fifths of what is left to count as dominant.
 MISFIT_ROWS = 40
+NOT_LINEAR = 4.0  # in score: an approximation starts from the linear terms, as an expansion does
 
 
 @dataclass(frozen=True)
@@ -62,9 +63,13 @@ def _contenders(search: Search, scale: Scale) -> list[Other]:
         if excess < TIE and len(support) <= search.rival_size and not padded:
             ties.append(support)
             symbols = [sum(complexity(terms[j]) for j in s) for s in (support, best)]
-            score = min(score, max(excess - CHANCE, 0) + SYMBOL_COST * max(symbols[0] - symbols[1], 0))
+            score = min(
+                score, max(excess - CHANCE, 0) + SYMBOL_COST * max(symbols[0] - symbols[1], 0)
+            )
         if np.isfinite(score):
-            others.append(Other(support, contender.coefficients, score, support in ties or score < CLOSE))
+            others.append(
+                Other(support, contender.coefficients, score, support in ties or score < CLOSE)
+            )
     return others
 
 
@@ -97,6 +102,7 @@ def dominant_finding(search: Search) -> Finding:
     solved = {support: neutral.solve(support) for beam in search.outline for support in beam}
     errors = {s: error + TRIFLING**2 * neutral.energy for s, (_, error) in solved.items()}
     costs = Scale(search.log_odds, 1.0, MISFIT_ROWS).term_costs
+    costs += [0 if is_linear(term) else NOT_LINEAR for term in search.system.catalogue.terms]
     scores = {s: MISFIT_ROWS * np.log(error) + costs[list(s)].sum() for s, error in errors.items()}
     best = min(scores, key=scores.__getitem__)
     index, (coefficients, error) = list(best), solved[best]
@@ -105,7 +111,9 @@ def dominant_finding(search: Search) -> Finding:
     posterior, _ = scale.weigh(best, design, coefficients)
 
     def rival(support: Support) -> bool:
-        alike = len(support) <= len(best) and MISFIT_ROWS * np.log(errors[support] / errors[best]) < TIE
+        alike = (
+            len(support) <= len(best) and MISFIT_ROWS * np.log(errors[support] / errors[best]) < TIE
+        )
         return bool(alike or scores[support] - scores[best] < CLOSE)
 
     maps = [search.system.sensitivity([(column, 1.0)]) for column in best]

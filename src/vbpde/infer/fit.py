@@ -91,7 +91,10 @@ def _newton_step(local: Linearisation, curvature: Array) -> tuple[Array, float, 
     root = np.linalg.cholesky(unit.T @ unit + 1e-13 * np.eye(len(lengths))) * lengths[:, None]
     inverse = np.linalg.inv(root)
     ratios, directions = np.linalg.eigh(inverse @ curvature @ inverse.T)
-    back, slopes = inverse.T @ directions, directions.T @ inverse @ (local.design.T @ local.residual)
+    back, slopes = (
+        inverse.T @ directions,
+        directions.T @ inverse @ (local.design.T @ local.residual),
+    )
     bounded = np.clip(ratios, *CURVATURE_RANGE)
     inflation = back / np.clip(ratios, FLATTEST, 1.0) @ directions.T @ root.T
     return -back @ (slopes / bounded), float(slopes @ (slopes / bounded)), inflation

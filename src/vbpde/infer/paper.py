@@ -20,6 +20,7 @@ WARNING = (
 )
 CERTAIN = 1e9  # the prior log-odds of a forced term
 MIN_EXPLAINED = 0.5
+PARALLEL = 1 - 1e-6  # the cosine between two columns that are one
 
 
 def _stridge(regression: Regression, settings: PaperSettings) -> Array:
@@ -43,6 +44,17 @@ def _prior(regression: Regression, settings: PaperSettings) -> Prior:
     )
 
 
+def _judge(regression: Regression, selected: Array, explained: float) -> tuple[Verdict, str]:
+    """The published method has no verdict. These checks need no noise model."""
+    fit = f"The terms explain {explained:.1%} of the pointwise {regression.question.lhs}."
+    if explained < MIN_EXPLAINED:
+        return "inadequate", f"{fit} The rest is noise or a missing term; try --method weak."
+    overlaps = np.abs(regression.design[:, selected].T @ regression.design)
+    if (overlaps > PARALLEL).sum() > selected.sum():
+        return "ambiguous", f"{fit} But some are multiples of other terms in these data."
+    return "identified", f"{fit} The paper method does not search for rivals; --method weak does."
+
+
 def _answer(
     regression: Regression, start: Array, settings: PaperSettings, threshold: float
 ) -> Answer:
@@ -59,7 +71,7 @@ def _answer(
     )
     selected = posterior.inclusion > threshold
     explained = 1 - regression.unexplained(posterior.mean * selected)
-    verdict: Verdict = "identified" if explained >= MIN_EXPLAINED else "inadequate"
+    verdict, reason = _judge(regression, selected, explained)
     units = regression.to_units * selected
     return Answer(
         question=regression.question,
@@ -68,8 +80,7 @@ def _answer(
         mean=posterior.mean * units,
         covariance=posterior.covariance * np.outer(units, units),
         verdict=verdict,
-        reason=f"The terms explain {explained:.1%} of the pointwise {regression.question.lhs}, "
-        "noise included. The paper method makes no other check; --method weak does.",
+        reason=reason,
         explained=explained,
         elbo=posterior.elbo,
         warnings=[WARNING],

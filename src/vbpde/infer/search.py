@@ -159,7 +159,6 @@ class Search:
             return self.challenge(tuple(np.array(support)[kept].tolist()), posterior.mean[kept])
         excess = cost_difference(self.system, fit, self.best, scale.dispersion)
         score = excess + penalty - held
-        if DEBUG: print(f"   R={self.neutral.error(support,fit.coefficients):.4g} LS={self.neutral.solve(support)[1]:.4g} E={self.neutral.energy:.3g}", [str(self.system.catalogue.terms[j]) for j in support], f"J={fit.cost:.1f}/{self.rows} dJ={excess:.1f} score={score:.1f} strength={fit.strength:.3g} signal={fit.signal:.3g}", fit.strayed)
         if score >= 0:
             self.contenders[support] = Contender(fit.coefficients, excess, score)
             return False
@@ -224,12 +223,16 @@ class Search:
                         if error - base < room and support not in found:
                             length = -self.log_odds[list(support)].sum() / 20
                             found[support] = max(error - base, 0) / room + length, start
-        return [(support, found[support][1]) for support in sorted(found, key=lambda s: found[s][0])]
+        return [
+            (support, found[support][1]) for support in sorted(found, key=lambda s: found[s][0])
+        ]
 
     def _may_fit(self, support: Support, start: Array) -> bool:
         """A screen that needs no new whitening: the residual against the noise it lets through."""
         target, whitening = self.question.target, self.best.local.whitening
-        passed = self.system.sensitivity([*zip(support, start), (target, -1.0)]).apply(self.system.probe)
+        passed = self.system.sensitivity([*zip(support, start), (target, -1.0)]).apply(
+            self.system.probe
+        )
         both = np.column_stack([self.system.residual(target, support, start), passed])
         residual, noise = np.sum(whitening.whiten(both) ** 2, axis=0)
         scale = self.scale()
@@ -252,5 +255,3 @@ class Search:
             if not (self._improve() or (self.adequate and self._try_rivals())):
                 break
         return self
-
-DEBUG = False

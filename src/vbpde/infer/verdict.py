@@ -8,7 +8,7 @@ from vbpde.infer.findings import Finding
 # Shares of the dynamics left unexplained beyond noise. Up to the first, the misfit is a solver's or
 # an instrument's; above the second, the terms no longer describe the data.
 SLIGHT_MISFIT = 2e-4
-GROSS_MISFIT = 0.01
+GROSS_MISFIT = 0.015
 HINT = (
     "Try a higher --max-derivative or --max-power, add terms such as sin(u) or x*u_x with "
     "--add-term, give other measured fields too, or check that the axes are not swapped."
@@ -62,4 +62,7 @@ def judge(
             f"These terms explain {share} of the dynamics, and no others do as well. The rest is "
             f"slight, but more than noise. {APPROXIMATE}"
         )
-    return "identified", "The equation fits to within the noise, and no rival as short fits as well."
+    return (
+        "identified",
+        "The equation fits to within the noise, and no rival as short fits as well.",
+    )

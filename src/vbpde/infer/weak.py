@@ -24,7 +24,9 @@ MISFIT_WARNING = (
 LOG = logging.getLogger("vbpde")
 
 
-def _choose_time_order(system: WeakSystem, questions: Sequence[Question]) -> tuple[Question, Finding]:
+def _choose_time_order(
+    system: WeakSystem, questions: Sequence[Question]
+) -> tuple[Question, Finding]:
     """The lowest order that explains the data, since a first-order law implies a second-order one."""
     tried = list[tuple[tuple[float, int], Question, Finding]]()
     for question in questions:

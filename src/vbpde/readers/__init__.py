@@ -45,7 +45,9 @@ def _space_and_crop(data: xr.Dataset, settings: ReadSettings) -> xr.Dataset:
             values = coordinates.elapsed_seconds(values)
         values = coordinates.as_numbers(name, values)
         slack = 1e-6 * np.ptp(values) / len(values)
-        kept = (values >= (-np.inf if low is None else low - slack)) & (values <= (np.inf if high is None else high + slack))
+        kept = (values >= (-np.inf if low is None else low - slack)) & (
+            values <= (np.inf if high is None else high + slack)
+        )
         if kept.sum() < 2:
             raise DataError(
                 f"The crop leaves {kept.sum()} samples of '{name}', which runs from "

@@ -15,7 +15,20 @@ from vbpde.core.fields import MAX_SPACE_AXES, check_size
 from vbpde.core.settings import ReadSettings
 from vbpde.core.terms import TIME
 
-SPACE_WORDS = ("position", "pos", "distance", "space", "location", "depth", "radius", "r", "lon", "lat", "longitude", "latitude")
+SPACE_WORDS = (
+    "position",
+    "pos",
+    "distance",
+    "space",
+    "location",
+    "depth",
+    "radius",
+    "r",
+    "lon",
+    "lat",
+    "longitude",
+    "latitude",
+)
 
 
 @dataclass(frozen=True)
@@ -86,11 +99,15 @@ def choose_fields(
     largest = max(chosen or usable, key=lambda name: math.prod(shape(name)))
     peers = [name for name in usable if math.prod(shape(name)) == math.prod(shape(largest))]
     chosen = list(dict.fromkeys(chosen or peers))
-    if any(shape(n) != shape(largest) for n in chosen) or len(set(map(base_name, chosen))) < len(chosen):
+    if any(shape(n) != shape(largest) for n in chosen) or len(set(map(base_name, chosen))) < len(
+        chosen
+    ):
         listing = ", ".join(f"{name} {stored[name].shape}" for name in chosen)
         raise DataError(f"The arrays {listing} are not fields on one grid. Choose with --variable.")
     if not wanted and (left := [name for name in usable if name not in chosen]):
-        notes.append(f"Only {', '.join(chosen)} was read, not {', '.join(left)}. --variable chooses.")
+        notes.append(
+            f"Only {', '.join(chosen)} was read, not {', '.join(left)}. --variable chooses."
+        )
     if len(shape(largest)) > 1 + MAX_SPACE_AXES:
         raise DataError(
             f"'{largest}' has {len(shape(largest))} axes, and the limit is time and "
@@ -122,24 +139,45 @@ def _ask_for_axes(shape: Sequence[int], cause: str) -> DataError:
 
 
 def _infer_axes(
-    shape: Sequence[int], vectors: Mapping[str, Array], placed: dict[int, str], time: str | None, notes: list[str]
+    shape: Sequence[int],
+    vectors: Mapping[str, Array],
+    placed: dict[int, str],
+    time: str | None,
+    notes: list[str],
 ) -> list[str]:
     """The name of each axis, by matching lengths. `placed` holds the ones that are known."""
 
     def role(name: str) -> str:
-        return TIME if base_name(name) == time else "" if time and match_axes(name) == TIME else match_axes(name)
+        return (
+            TIME
+            if base_name(name) == time
+            else ""
+            if time and match_axes(name) == TIME
+            else match_axes(name)
+        )
 
     for size in dict.fromkeys(shape):
         places = [axis for axis, n in enumerate(shape) if n == size and axis not in placed]
         taken = {role(name) for name in placed.values()} - {"", "space"}
-        fitting = [k for k, v in vectors.items() if len(v) == size and k not in placed.values() and role(k) not in taken]
-        names = sorted([k for k in fitting if role(k)] or [k for k in fitting if _is_monotonic(vectors[k])], key=role)
+        fitting = [
+            k
+            for k, v in vectors.items()
+            if len(v) == size and k not in placed.values() and role(k) not in taken
+        ]
+        names = sorted(
+            [k for k in fitting if role(k)] or [k for k in fitting if _is_monotonic(vectors[k])],
+            key=role,
+        )
         if not places or not names:
             continue
         if len(names) != len(places) or (len(names) > 1 and TIME in map(role, names)):
-            raise _ask_for_axes(shape, f"the coordinates {', '.join(names)} fit in more than one way")
+            raise _ask_for_axes(
+                shape, f"the coordinates {', '.join(names)} fit in more than one way"
+            )
         if len(names) > 1:
-            notes.append(f"The axes {', '.join(names)} have equal lengths, and were taken in that order. --axes changes it.")
+            notes.append(
+                f"The axes {', '.join(names)} have equal lengths, and were taken in that order. --axes changes it."
+            )
         placed |= dict(zip(places, names))
     unused = [k for k in vectors if role(k) and k not in placed.values()]
     unnamed = [axis for axis in range(len(shape)) if axis not in placed]
@@ -150,7 +188,10 @@ def _infer_axes(
         )
     if TIME not in map(role, placed.values()):
         if len(unnamed) != 1 or not all(map(role, placed.values())):
-            raise _ask_for_axes(shape, "no coordinate is named as time" if placed else "the file gives no coordinates")
+            raise _ask_for_axes(
+                shape,
+                "no coordinate is named as time" if placed else "the file gives no coordinates",
+            )
         placed[unnamed.pop()] = TIME
     letters = (letter for letter in "xyz" if letter not in map(role, placed.values()))
     return [placed.get(axis) or next(letters) for axis in range(len(shape))]
@@ -164,7 +205,11 @@ def _is_monotonic(values: Array) -> bool:
 def _coordinates_for(axis: str, size: int, vectors: Mapping[str, Array]) -> str | None:
     """The vector that holds an axis' coordinates: that of its name, or of a name that means it."""
     named = [k for k in vectors if axis in (k, base_name(k))]
-    meant = [k for k in vectors if match_axes(k) == match_axes(axis) and match_axes(k) not in ("", "space")]
+    meant = [
+        k
+        for k in vectors
+        if match_axes(k) == match_axes(axis) and match_axes(k) not in ("", "space")
+    ]
     for name in named or meant:
         if len(vectors[name]) == size:
             return name
@@ -178,7 +223,9 @@ def _coordinates_for(axis: str, size: int, vectors: Mapping[str, Array]) -> str 
 
 def assemble(stored: Mapping[str, Stored], settings: ReadSettings, notes: list[str]) -> xr.Dataset:
     meshes = {k: v for k, v in _meshes(stored).items() if k not in settings.variables}
-    names = choose_fields({k: v for k, v in stored.items() if k not in meshes}, settings.variables, notes)
+    names = choose_fields(
+        {k: v for k, v in stored.items() if k not in meshes}, settings.variables, notes
+    )
     first = stored[names[0]]
     check_size(names[0], first.shape)
     meshes = {k: v for k, v in meshes.items() if stored[k].shape == first.shape}
@@ -186,8 +233,12 @@ def assemble(stored: Mapping[str, Stored], settings: ReadSettings, notes: list[s
     if settings.spacing:  # a vector that fits no axis is what --spacing is there to replace
         vectors = {name: values for name, values in vectors.items() if len(values) in first.shape}
     vectors |= {name: values for name, (_, values) in meshes.items()}
-    scalars = {base_name(k).lower(): v for k, v in stored.items() if not v.shape and v.kind in "iuf"}
-    axes = list(settings.axes or (dim for dim, size in zip(first.dims, first.stored_shape) if size != 1))
+    scalars = {
+        base_name(k).lower(): v for k, v in stored.items() if not v.shape and v.kind in "iuf"
+    }
+    axes = list(
+        settings.axes or (dim for dim, size in zip(first.dims, first.stored_shape) if size != 1)
+    )
     placed = {axis: name for name, (axis, _) in meshes.items()}
     axes = axes or _infer_axes(first.shape, vectors, placed, settings.time, notes)
     check_axes(axes, first.shape)
@@ -200,5 +251,9 @@ def assemble(stored: Mapping[str, Stored], settings: ReadSettings, notes: list[s
     fields = {}
     for name in names:
         key = base_name(name)
-        fields[f"{key} field" if key in dims else key] = (dims, stored[name].read(name), {"units": stored[name].unit})
+        fields[f"{key} field" if key in dims else key] = (
+            dims,
+            stored[name].read(name),
+            {"units": stored[name].unit},
+        )
     return xr.Dataset(fields, coords)

@@ -25,7 +25,9 @@ MARKS = {
 }
 MISSING = frozenset(("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"))
 NUMBER = re.compile(r"[-+]?((\d[\d.,' ]*|[.,]\d+)([ed][-+]?\d+)?|inf(inity)?)", re.IGNORECASE)
-MOMENT = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{2,4}([T ].*)?|(\d+ days? )?\d+:\d\d(:\d\d([.,]\d+)?)?")
+MOMENT = re.compile(
+    r"\d{1,4}[-/.]\d{1,2}[-/.]\d{2,4}([T ].*)?|(\d+ days? )?\d+:\d\d(:\d\d([.,]\d+)?)?"
+)
 SAMPLED_LINES = 200
 
 
@@ -37,28 +39,40 @@ class Row:
 
 def decode(path: Path, encoding: str | None, notes: list[str]) -> str:
     if path.stat().st_size > MAX_BYTES:
-        raise DataError(f"Text files are limited to {MAX_BYTES >> 20} MB. Save it as NetCDF or .npz.")
+        raise DataError(
+            f"Text files are limited to {MAX_BYTES >> 20} MB. Save it as NetCDF or .npz."
+        )
     raw = path.read_bytes()
     marked = next((name for mark, name in MARKS.items() if raw.startswith(mark)), None)
     odd, even = raw[1:400:2], raw[0:400:2]
-    if not marked and max(odd.count(0), even.count(0)) > 0.7 * len(odd) > min(odd.count(0), even.count(0)):
+    if not marked and max(odd.count(0), even.count(0)) > 0.7 * len(odd) > min(
+        odd.count(0), even.count(0)
+    ):
         marked = "utf-16-le" if odd.count(0) > even.count(0) else "utf-16-be"
     try:
         text = raw.decode(encoding or marked or "utf-8")
     except LookupError:
-        raise DataError(f"'{encoding}' is not an encoding. Give one such as utf-8 or cp1251.") from None
+        raise DataError(
+            f"'{encoding}' is not an encoding. Give one such as utf-8 or cp1251."
+        ) from None
     except UnicodeDecodeError as error:
         if encoding or marked:
-            raise DataError(f"It is not valid {error.encoding} at byte {error.start}: it is truncated, or needs another --encoding.") from None
+            raise DataError(
+                f"It is not valid {error.encoding} at byte {error.start}: it is truncated, or needs another --encoding."
+            ) from None
         text = raw.decode("cp1252", errors="replace")
-        notes.append("The file is not UTF-8, so its names were read as Windows-1252. --encoding changes that.")
+        notes.append(
+            "The file is not UTF-8, so its names were read as Windows-1252. --encoding changes that."
+        )
     text = text.rstrip("\x1a").replace("\ufeff", "")
     if re.search(r"[\x00-\x08]", text):
         raise DataError(
             "It is neither text nor a known binary format. Save it as NetCDF, MATLAB (v5 or v7.3), "
             "HDF5, .npz, .npy, CSV or TSV."
         )
-    return text.translate({0x2212: "-", 0x2013: "-", 0xA0: " ", 0x202F: " ", 0x2009: " ", 0x200B: None, 0x2019: "'"})
+    return text.translate(
+        {0x2212: "-", 0x2013: "-", 0xA0: " ", 0x202F: " ", 0x2009: " ", 0x200B: None, 0x2019: "'"}
+    )
 
 
 def is_value(cell: str) -> bool:
@@ -71,7 +85,12 @@ def _delimiter(lines: Sequence[str]) -> str | None:
     sample = [line for line in lines if re.search(r"\d", line)]
     for mark in "\t;|,":
         rows = list(csv.reader(sample, delimiter=mark))
-        split = [row for row in rows if len(row) > 1 and not (mark == "," and re.search(r"\d,\d\S*\s+-?\d+,\d", ",".join(row)))]
+        split = [
+            row
+            for row in rows
+            if len(row) > 1
+            and not (mark == "," and re.search(r"\d,\d\S*\s+-?\d+,\d", ",".join(row)))
+        ]
         if len(split) > len(rows) / 2:
             return mark
     return None
@@ -111,11 +130,23 @@ def usual_width(rows: Sequence[Row]) -> int:
 def decimal_mark(rows: Sequence[Row]) -> str:
     """Whichever of `.` and `,` cannot be a mark between thousands."""
     text = "\n".join("\n".join(row.cells) for row in rows)
-    having = {mark: re.findall(rf"^[-+]?[\d.,' ]*\{mark}[\d.,]*(?:[eEdD][-+]?\d+)?$", text, re.MULTILINE) for mark in ",."} if "," in text else {",": []}
+    having = (
+        {
+            mark: re.findall(
+                rf"^[-+]?[\d.,' ]*\{mark}[\d.,]*(?:[eEdD][-+]?\d+)?$", text, re.MULTILINE
+            )
+            for mark in ",."
+        }
+        if "," in text
+        else {",": []}
+    )
     if not having[","]:
         return "."
     decimal = {
-        mark: sum(not re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+([^\d{mark}]\d*)?", cell) for cell in cells)
+        mark: sum(
+            not re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+([^\d{mark}]\d*)?", cell)
+            for cell in cells
+        )
         for mark, cells in having.items()
     }
     if not any(decimal.values()):
@@ -129,7 +160,10 @@ def decimal_mark(rows: Sequence[Row]) -> str:
 def _number(cell: str, decimal: str) -> float:
     if cell.lower() in MISSING:
         return np.nan
-    if grouped := re.fullmatch(rf"([-+]?[1-9]\d{{0,2}}(?:[{',' if decimal == '.' else '.'}' ]\d{{3}})+)(\{decimal}\d*)?", cell):
+    if grouped := re.fullmatch(
+        rf"([-+]?[1-9]\d{{0,2}}(?:[{',' if decimal == '.' else '.'}' ]\d{{3}})+)(\{decimal}\d*)?",
+        cell,
+    ):
         cell = re.sub(r"[.,' ]", "", grouped[1]) + (grouped[2] or "")
     if not NUMBER.fullmatch(cell) or (decimal == "," and "." in cell):
         raise ValueError(cell)
@@ -160,9 +194,15 @@ def coordinate_values(cells: Sequence[str], lines: Sequence[int], decimal: str) 
     if not MOMENT.fullmatch(cells[0]):
         values = numbers(cells, lines, decimal)
     elif re.match(r"\d{4}-", cells[0]):
-        values = pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce").tz_localize(None).to_numpy()
+        values = (
+            pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce")
+            .tz_localize(None)
+            .to_numpy()
+        )
     elif re.match(r"(\d+ days? )?\d+:", cells[0]):
-        values = pd.to_timedelta([cell.replace(",", ".") for cell in cells], errors="coerce").to_numpy()
+        values = pd.to_timedelta(
+            [cell.replace(",", ".") for cell in cells], errors="coerce"
+        ).to_numpy()
     else:
         values = np.full(len(cells), np.nan)
     if not np.isfinite(values).all():

@@ -25,7 +25,11 @@ PICKLED = "It holds pickled Python objects, which are never loaded. Save plain n
 
 def _npy_header(stream: Any) -> tuple[tuple[int, ...], np.dtype]:
     layout = np.lib.format
-    header = layout.read_array_header_1_0 if layout.read_magic(stream) == (1, 0) else layout.read_array_header_2_0
+    header = (
+        layout.read_array_header_1_0
+        if layout.read_magic(stream) == (1, 0)
+        else layout.read_array_header_2_0
+    )
     shape, _, dtype = header(stream)
     return shape, dtype
 

@@ -48,15 +48,22 @@ def open_netcdf(
         along = [name for name, v in whole.variables.items() if v.dims == (dim,)]
         along = [name for name in along if match_axes(str(name)) or name in whole.coords]
         if len(along) == 1:
-            data = data.assign_coords({along[0]: whole[along[0]].variable}).swap_dims({dim: along[0]})
+            data = data.assign_coords({along[0]: whole[along[0]].variable}).swap_dims(
+                {dim: along[0]}
+            )
     data = data.reset_coords(drop=True)
     for name in names:
-        if data[name].dtype.kind == "f" and (unwritten := np.isclose(data[name], DEFAULT_FILL)).any():
+        if (
+            data[name].dtype.kind == "f"
+            and (unwritten := np.isclose(data[name], DEFAULT_FILL)).any()
+        ):
             data[name] = data[name].where(~unwritten)
     dims = data[names[0]].dims
     if settings.axes and set(settings.axes) != set(dims):
         check_axes(settings.axes, data[names[0]].shape)
         data = data.rename(dict(zip(dims, settings.axes)))
     elif settings.axes and tuple(settings.axes) != dims:
-        raise DataError(f"The file itself names its axes {', '.join(map(str, dims))}. Leave out --axes.")
+        raise DataError(
+            f"The file itself names its axes {', '.join(map(str, dims))}. Leave out --axes."
+        )
     return data

@@ -48,9 +48,15 @@ def _split_table(rows: list[Row], decimal: str | None) -> Table:
 
     def is_data(row: Row) -> bool:
         values = sum(map(is_value, row.cells))
-        labelled = all(map(is_value, row.cells[1:4])) and width >= MIN_WIDE and not is_value(row.cells[0])
+        labelled = (
+            all(map(is_value, row.cells[1:4])) and width >= MIN_WIDE and not is_value(row.cells[0])
+        )
         filled = sum(cell.lower() not in MISSING for cell in row.cells)
-        return len(row.cells) >= width - 1 and values >= max(2, filled / 2) and not (labelled and row is first_full)
+        return (
+            len(row.cells) >= width - 1
+            and values >= max(2, filled / 2)
+            and not (labelled and row is first_full)
+        )
 
     first_full = next((row for row in rows if sum(map(is_value, row.cells)) >= MIN_WIDE - 1), None)
     start = next((index for index, row in enumerate(rows) if is_data(row)), None)
@@ -59,7 +65,9 @@ def _split_table(rows: list[Row], decimal: str | None) -> Table:
             "It holds no table of numbers. Give columns such as t, x, u, or a matrix with the "
             "coordinates along its first row and column."
         )
-    used = [i for i in range(width) if any(row.cells[i] for row in rows[start:] if i < len(row.cells))]
+    used = [
+        i for i in range(width) if any(row.cells[i] for row in rows[start:] if i < len(row.cells))
+    ]
     for row in rows[start:]:
         if len(row.cells) <= used[-1] or any(row.cells[width:]):
             raise DataError(
@@ -68,7 +76,9 @@ def _split_table(rows: list[Row], decimal: str | None) -> Table:
             )
     if start and len(header := rows[start - 1].cells) == width and width >= MIN_WIDE:
         used = sorted({*used, *(i for i, cell in enumerate(header) if is_value(cell))})
-    kept = [Row(row.line, [row.cells[i] if i < len(row.cells) else "" for i in used]) for row in rows]
+    kept = [
+        Row(row.line, [row.cells[i] if i < len(row.cells) else "" for i in used]) for row in rows
+    ]
     return Table(kept[:start], kept[start:], decimal or text.decimal_mark(kept[start:]))
 
 
@@ -78,7 +88,7 @@ def _read_wide(table: Table, corner: str, top: Row | None, settings: ReadSetting
     named = [name_and_unit(part.strip()) for part in re.split(r"\\|/(?![^(\[]*[)\]])", corner)]
     named = named if match_axes(named[0][0]) or named[0][0] == settings.time else []
     if len(named) == 1 or (len(named) == 2 and not match_axes(named[1][0])):
-        other = "x" if TIME == match_axes(named[0][0]) or named[0][0] == settings.time else TIME
+        other = "x" if match_axes(named[0][0]) == TIME or named[0][0] == settings.time else TIME
         named = [named[0], (labels[0][1] if labels[0] and match_axes(labels[0][1]) else other, "")]
     elif not named and labels and labels[0] and match_axes(labels[0][1]):
         named = [("x" if match_axes(labels[0][1]) == TIME else TIME, ""), (labels[0][1], "")]
@@ -90,7 +100,9 @@ def _read_wide(table: Table, corner: str, top: Row | None, settings: ReadSetting
             "it runs down and --axes x,t if along, or write t\\x or x\\t in the corner cell."
         )
     skip = 1 if top else 0
-    values = np.array([text.numbers(r.cells[skip:], [r.line] * len(r.cells), table.decimal) for r in table.body])
+    values = np.array(
+        [text.numbers(r.cells[skip:], [r.line] * len(r.cells), table.decimal) for r in table.body]
+    )
     dims = [name for name, _ in named]
     check_axes(dims, values.shape)
     edges = []
@@ -116,7 +128,9 @@ def _header(table: Table, settings: ReadSettings) -> list[tuple[str, str]]:
             )
         return [(name, "") for name in [*settings.axes, *"uvw", *map(str, range(width))][:width]]
     wanted = {*settings.axes, settings.time}
-    axes = [sum(bool(match_axes(n)) or n in wanted for n, _ in map(name_and_unit, row)) for row in full]
+    axes = [
+        sum(bool(match_axes(n)) or n in wanted for n, _ in map(name_and_unit, row)) for row in full
+    ]
     if len(full) == 2 and axes[0] > axes[1]:
         return [(name_and_unit(name)[0], unit.strip("()[]")) for name, unit in zip(*full)]
     return [name_and_unit(cell) for cell in full[-1]]
@@ -133,8 +147,16 @@ def _axis_columns(names: Sequence[str], settings: ReadSettings) -> tuple[int, li
     """The time column and the space columns. Beside `time`, a column `T` is a field."""
     given = [_find(axis, names) for axis in settings.axes]
     times = [i for i in given or range(len(names)) if match_axes(names[i]) == TIME]
-    times = [_find(settings.time, names)] if settings.time else [i for i in times if names[i] != "T"] or times
-    space = [i for i in given or range(len(names)) if i not in times and (given or match_axes(names[i]) not in ("", TIME))]
+    times = (
+        [_find(settings.time, names)]
+        if settings.time
+        else [i for i in times if names[i] != "T"] or times
+    )
+    space = [
+        i
+        for i in given or range(len(names))
+        if i not in times and (given or match_axes(names[i]) not in ("", TIME))
+    ]
     if len(times) != 1 or not space:
         raise DataError(
             f"Cannot tell which of the columns {', '.join(names[:12])} are time and space. Name the "
@@ -152,13 +174,19 @@ def _grid_index(values: Array) -> tuple[Array, Array]:
     return distinct[new], (np.cumsum(new) - 1)[index]
 
 
-def _field_columns(table: Table, names: Sequence[str], axes: Sequence[int], notes: list[str]) -> list[int]:
+def _field_columns(
+    table: Table, names: Sequence[str], axes: Sequence[int], notes: list[str]
+) -> list[int]:
     """The other columns, except for row numbers, text and, beside other fields, constants."""
     others = [i for i in range(len(names)) if i not in axes]
-    numeric = [i for i in others if names[i].lower() not in ROW_NUMBERS and _is_numeric(table.column(i))]
+    numeric = [
+        i for i in others if names[i].lower() not in ROW_NUMBERS and _is_numeric(table.column(i))
+    ]
     fields = [i for i in numeric if len(set(table.column(i))) > 1] or numeric
     if not fields:
-        raise DataError("It has no column of numbers beside its coordinates. Add the measured values.")
+        raise DataError(
+            "It has no column of numbers beside its coordinates. Add the measured values."
+        )
     if left := [names[i] for i in others if i not in fields and names[i]]:
         notes.append(f"These columns were not read as fields: {', '.join(left)}.")
     return fields
@@ -166,15 +194,27 @@ def _field_columns(table: Table, names: Sequence[str], axes: Sequence[int], note
 
 def _is_numeric(cells: Sequence[str]) -> bool:
     filled = [cell for cell in cells[:: max(1, len(cells) // 200)] if cell.lower() not in MISSING]
-    return sum(bool(re.match(r"[-+(]?[.,]?\d", cell)) and not text.MOMENT.fullmatch(cell) for cell in filled) > len(filled) / 2
+    return (
+        sum(
+            bool(re.match(r"[-+(]?[.,]?\d", cell)) and not text.MOMENT.fullmatch(cell)
+            for cell in filled
+        )
+        > len(filled) / 2
+    )
 
 
-def _read_long(table: Table, settings: ReadSettings, notes: list[str], ends_cleanly: bool) -> xr.Dataset:
+def _read_long(
+    table: Table, settings: ReadSettings, notes: list[str], ends_cleanly: bool
+) -> xr.Dataset:
     names, units = zip(*_header(table, settings))
     time, space = _axis_columns(names, settings)
     axes, lines = [time, *space], table.lines
-    fields = [_find(name, names) for name in settings.variables] or _field_columns(table, names, axes, notes)
-    grids, index = zip(*(_grid_index(text.coordinate_values(table.column(i), lines, table.decimal)) for i in axes))
+    fields = [_find(name, names) for name in settings.variables] or _field_columns(
+        table, names, axes, notes
+    )
+    grids, index = zip(
+        *(_grid_index(text.coordinate_values(table.column(i), lines, table.decimal)) for i in axes)
+    )
     shape = [len(grid) for grid in grids]
     if len(lines) < MIN_FILLED * math.prod(shape):
         raise DataError(
@@ -189,11 +229,22 @@ def _read_long(table: Table, settings: ReadSettings, notes: list[str], ends_clea
             "Remove one, save the coordinates with more digits, or name every axis with --axes."
         )
     if absent := math.prod(shape) - len(lines):
-        if not ends_cleanly and any((np.diff(i) >= 0).all() and (i == i[-1]).sum() < (i == i[0]).sum() for i in index):
-            raise DataError(f"It breaks off within line {lines[-1]}, so it seems truncated. Copy it again, or remove that line.")
-        notes.append(f"{absent} points of the {' x '.join(map(str, shape))} grid have no row, and count as missing.")
+        if not ends_cleanly and any(
+            (np.diff(i) >= 0).all() and (i == i[-1]).sum() < (i == i[0]).sum() for i in index
+        ):
+            raise DataError(
+                f"It breaks off within line {lines[-1]}, so it seems truncated. Copy it again, or remove that line."
+            )
+        notes.append(
+            f"{absent} points of the {' x '.join(map(str, shape))} grid have no row, and count as missing."
+        )
     spelled = [names[i].lower() for i in (*axes, *fields)]
-    keys = {i: names[i].lower() if spelled.count(names[i].lower()) == 1 and names[i] != "T" else names[i] for i in (*axes, *fields)}
+    keys = {
+        i: names[i].lower()
+        if spelled.count(names[i].lower()) == 1 and names[i] != "T"
+        else names[i]
+        for i in (*axes, *fields)
+    }
     if len(set(keys.values())) < len(spelled):
         raise DataError(f"The columns {', '.join(spelled)} repeat a name. Give each its own.")
     keys[time] = names[time] if settings.time else keys[time]
@@ -202,13 +253,17 @@ def _read_long(table: Table, settings: ReadSettings, notes: list[str], ends_clea
         values = np.full(shape, np.nan)
         values.ravel()[places] = text.numbers(table.column(i), lines, table.decimal)
         variables[keys[i]] = ([keys[a] for a in axes], values, {"units": units[i]})
-    return xr.Dataset(variables, {keys[i]: (keys[i], grid, {"units": units[i]}) for i, grid in zip(axes, grids)})
+    return xr.Dataset(
+        variables, {keys[i]: (keys[i], grid, {"units": units[i]}) for i, grid in zip(axes, grids)}
+    )
 
 
 def _has_edges(table: Table) -> bool:
     """Whether a matrix with a number in its corner has even coordinates along both edges."""
     top, side = table.body[0].cells[1:], table.column(0)[1:]
-    edges = [text.numbers(edge, [table.body[0].line] * len(edge), table.decimal) for edge in (top, side)]
+    edges = [
+        text.numbers(edge, [table.body[0].line] * len(edge), table.decimal) for edge in (top, side)
+    ]
     return all(len(e) > 1 and np.ptp(np.diff(e)) < 0.05 * abs(e[1] - e[0]) for e in edges)
 
 
@@ -217,7 +272,11 @@ def read_table(path: Path, settings: ReadSettings, notes: list[str]) -> xr.Datas
     table = _split_table(text.split_rows(content), settings.decimal)
     header = table.above[-1] if table.above else None
     heads = header.cells[1:] if header else []
-    if header and len(heads) > 2 and all(is_value(cell) or EDGE_LABEL.fullmatch(cell) for cell in heads):
+    if (
+        header
+        and len(heads) > 2
+        and all(is_value(cell) or EDGE_LABEL.fullmatch(cell) for cell in heads)
+    ):
         return _read_wide(table, header.cells[0], header, settings)
     if len(table.body[0].cells) < MIN_WIDE or sum(map(bool, heads)) > len(heads) / 2:
         return _read_long(table, settings, notes, content.endswith(("\n", "\r")))

@@ -11,7 +11,11 @@ from vbpde.report.record import to_json, to_record
 
 
 def write_folder(
-    folder: Path, posterior: xr.Dataset, runs: Sequence[xr.Dataset], prediction: xr.Dataset, title: str
+    folder: Path,
+    posterior: xr.Dataset,
+    runs: Sequence[xr.Dataset],
+    prediction: xr.Dataset,
+    title: str,
 ) -> None:
     """Everything is computed before the first file is replaced."""
     page, record = report_html(posterior, runs, prediction, title), to_json(to_record(posterior))

@@ -16,9 +16,15 @@ def _number(text: str) -> str:
 def _factor(factor: Factor, power: int = 1) -> str:
     exponent = "" if power == 1 else f"^{{{power}}}"
     if factor.kind == Kind.FUNCTION:
-        inner = signed_sum(_scaled("" if c == 1 and t != ONE else f"{c:g}", t) for t, c in factor.argument)
+        inner = signed_sum(
+            _scaled("" if c == 1 and t != ONE else f"{c:g}", t) for t, c in factor.argument
+        )
         return rf"\operatorname{{{factor.name}}}{exponent}({inner})"
-    name = factor.name if len(factor.name) == 1 else r"\mathrm{" + factor.name.replace("_", r"\_") + "}"
+    name = (
+        factor.name
+        if len(factor.name) == 1
+        else r"\mathrm{" + factor.name.replace("_", r"\_") + "}"
+    )
     return name + (f"_{{{factor.axes}}}" if factor.axes else "") + exponent
 
 
@@ -32,7 +38,9 @@ def to_latex(posterior: xr.Dataset) -> str:
     rows = []
     for lhs, rhs in equations_of(posterior):
         sd = posterior["sd"].sel(equation=str(lhs))
-        parts = (_scaled(with_uncertainty(c, float(sd.sel(term=str(t)))), t) for t, c in rhs.items())
+        parts = (
+            _scaled(with_uncertainty(c, float(sd.sel(term=str(t)))), t) for t, c in rhs.items()
+        )
         rows.append((_factor(lhs), signed_sum(parts)))
     if len(rows) == 1:
         return " = ".join(rows[0])

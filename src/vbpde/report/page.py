@@ -37,7 +37,9 @@ def _residual_image(residual: np.ndarray) -> str | None:
 
 def _prediction_image(run: xr.Dataset, name: str, prediction: xr.Dataset) -> str:
     data = panels.measured(run, name)
-    on_cells = prediction.interp({axis: data[axis] for axis in data.dims}, kwargs={"fill_value": None, "bounds_error": False})
+    on_cells = prediction.interp(
+        {axis: data[axis] for axis in data.dims}, kwargs={"fill_value": None, "bounds_error": False}
+    )
 
     def draw(figure: Figure) -> None:
         figure.set_size_inches(10, 6)
@@ -46,7 +48,9 @@ def _prediction_image(run: xr.Dataset, name: str, prediction: xr.Dataset) -> str
     return _image(draw)
 
 
-def report_html(posterior: xr.Dataset, runs: Sequence[xr.Dataset], prediction: xr.Dataset, title: str) -> str:
+def report_html(
+    posterior: xr.Dataset, runs: Sequence[xr.Dataset], prediction: xr.Dataset, title: str
+) -> str:
     """`runs` are the smoothed data, and `prediction` belongs to the first of them."""
     record = to_record(posterior)
     predicted = fields_of(prediction) if prediction.attrs["status"] == "ok" else []
@@ -55,7 +59,9 @@ def report_html(posterior: xr.Dataset, runs: Sequence[xr.Dataset], prediction: x
         title=title,
         version=__version__,
         record=record,
-        term_images=[_image(partial(panels.draw_terms, equations=[e])) for e in record["equations"]],
+        term_images=[
+            _image(partial(panels.draw_terms, equations=[e])) for e in record["equations"]
+        ],
         residual_images=[_residual_image(row) for row in posterior["residual"].values],
         runs=[
             {

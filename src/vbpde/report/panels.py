@@ -9,9 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from vbpde.core.answers import Z95
 from vbpde.core.fields import axes_of, fields_of
 from vbpde.report.record import Record
-from vbpde.report.text import Z95, printable, with_uncertainty
+from vbpde.report.text import printable, with_uncertainty
 
 BLUE, ORANGE, GREY = "#2166ac", "#d95f02", "#999999"
 STYLE: Any = {"text.parse_math": False, "font.size": 9}  # users' names are never math
@@ -34,9 +35,13 @@ def plane(values: xr.DataArray, time: float | None = None) -> xr.DataArray:
     return values.thin({dim: -(-size // MOST_PIXELS) for dim, size in values.sizes.items()})
 
 
-def draw_field(ax: Axes, values: xr.DataArray, title: str, labels: xr.Dataset, **colours: Any) -> None:
+def draw_field(
+    ax: Axes, values: xr.DataArray, title: str, labels: xr.Dataset, **colours: Any
+) -> None:
     across, up = values.dims
-    mesh = ax.pcolormesh(values[across], values[up], values.T, shading="nearest", rasterized=True, **colours)
+    mesh = ax.pcolormesh(
+        values[across], values[up], values.T, shading="nearest", rasterized=True, **colours
+    )
     fixed = ", ".join(f"{k} = {float(v):.3g}" for k, v in values.coords.items() if not v.ndim)
     ax.set(xlabel=label(labels, str(across)), ylabel=label(labels, str(up)))
     ax.set_title(f"{title} at {fixed}" if fixed else title)
@@ -58,7 +63,9 @@ def draw_prediction(
         for ax in axes[1:]:
             ax.set_axis_off()
         status = f"No prediction: {prediction.attrs['status']}"
-        axes[2].text(0.5, 0.5, status, ha="center", va="center", transform=axes[2].transAxes, size=12)
+        axes[2].text(
+            0.5, 0.5, status, ha="center", va="center", transform=axes[2].transAxes, size=12
+        )
         return
     error = mean - truth.values
     reach = float(np.nanquantile(np.abs(error), 0.999)) or 1.0
@@ -79,7 +86,9 @@ def draw_pips(ax: Axes, equation: Record) -> None:
     ranked = sorted(equation["pips"].items(), key=lambda item: (item[0] not in chosen, -item[1]))
     names, pips = zip(*ranked[: max(SHOWN_TERMS, len(chosen))])
     bars = ax.barh(names, pips, color=[BLUE if name in chosen else GREY for name in names])
-    ax.bar_label(bars, [f"{pip:.2f}" if pip > 0.005 else "<0.01" for pip in pips], padding=2, size=8)
+    ax.bar_label(
+        bars, [f"{pip:.2f}" if pip > 0.005 else "<0.01" for pip in pips], padding=2, size=8
+    )
     ax.invert_yaxis()
     ax.set(xlim=(0, 1.15), xlabel="posterior inclusion probability")
     ax.set_title(f"{equation['lhs']}: the likeliest {len(names)} of {len(ranked)} terms")
@@ -100,7 +109,9 @@ def draw_intervals(ax: Axes, equation: Record) -> None:
 def draw_residuals(axes: Any, residual: Any) -> None:
     """Two panels. If equation and noise model hold, the values are independent standard normals."""
     reach = max(4.0, float(np.abs(residual).max()))
-    axes[0].hist(residual, np.linspace(-reach, reach, 41), density=True, color=BLUE, label="residual")
+    axes[0].hist(
+        residual, np.linspace(-reach, reach, 41), density=True, color=BLUE, label="residual"
+    )
     z = np.linspace(-4, 4, 200)
     axes[0].plot(z, np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi), color=ORANGE, label="noise alone")
     axes[0].set(xlabel="whitened residual", ylabel="density", title="Distribution")
@@ -122,6 +133,8 @@ def draw_data(figure: Figure, smoothed: xr.Dataset) -> None:
 
 def draw_terms(figure: Figure, equations: list[Record]) -> None:
     figure.set_size_inches(10, 3.2 * len(equations))
-    for (left, right), equation in zip(figure.subplots(len(equations), 2, squeeze=False), equations):
+    for (left, right), equation in zip(
+        figure.subplots(len(equations), 2, squeeze=False), equations
+    ):
         draw_pips(left, equation)
         draw_intervals(right, equation)

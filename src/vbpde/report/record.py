@@ -22,7 +22,12 @@ def _equation(one: xr.Dataset) -> Record:
         "verdict": str(one["verdict"].values),
         "reason": str(one["reason"].values),
         "terms": [
-            {"name": str(names[j]), "mean": float(mean[j]), "sd": float(sd[j]), "pip": float(pip[j])}
+            {
+                "name": str(names[j]),
+                "mean": float(mean[j]),
+                "sd": float(sd[j]),
+                "pip": float(pip[j]),
+            }
             for j in chosen
         ],
         "covariance": one["covariance"].values[np.ix_(chosen, chosen)].tolist(),
@@ -37,8 +42,12 @@ def to_record(posterior: xr.Dataset) -> Record:
     return {
         "format_version": FORMAT_VERSION,
         "method": posterior.attrs["method"],
-        "equations": [_equation(posterior.isel(equation=i)) for i in range(posterior.sizes["equation"])],
-        "noise_sd": dict(zip(map(str, posterior["field"].values), posterior["noise_sd"].values.tolist())),
+        "equations": [
+            _equation(posterior.isel(equation=i)) for i in range(posterior.sizes["equation"])
+        ],
+        "noise_sd": dict(
+            zip(map(str, posterior["field"].values), posterior["noise_sd"].values.tolist())
+        ),
         "symbols": json.loads(posterior.attrs["labels"]),
         "warnings": notes_of(posterior),
     }

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 
 import xarray as xr
 
+from vbpde.core.answers import Z95
 from vbpde.core.coordinates import is_even
 from vbpde.core.fields import axes_of, fields_of
 from vbpde.core.terms import signed_sum
@@ -14,7 +15,6 @@ from vbpde.report.record import Record
 
 WIDTH = 96
 MOST_DIGITS = 9
-Z95 = 1.959964
 
 
 def printable(text: str) -> str:
@@ -44,7 +44,9 @@ def equation_line(equation: Record) -> str:
 
 
 def alternative_line(lhs: str, alternative: Record) -> str:
-    return _sum(lhs, ((f"{c:.4g}", n) for c, n in zip(alternative["coefficients"], alternative["terms"])))
+    return _sum(
+        lhs, ((f"{c:.4g}", n) for c, n in zip(alternative["coefficients"], alternative["terms"]))
+    )
 
 
 def term_rows(equation: Record) -> list[list[str]]:
@@ -52,9 +54,21 @@ def term_rows(equation: Record) -> list[list[str]]:
     rows = [["term", "coefficient", "sd", "95% interval", "PIP"]]
     for term in equation["terms"]:
         mean, sd = term["mean"], term["sd"]
-        digits = min(max(3, math.ceil(math.log10(abs(mean) / sd)) + 2), MOST_DIGITS) if mean and sd else 5
+        digits = (
+            min(max(3, math.ceil(math.log10(abs(mean) / sd)) + 2), MOST_DIGITS)
+            if mean and sd
+            else 5
+        )
         low, high = (f"{mean + side * Z95 * sd:.{digits}g}" for side in (-1, 1))
-        rows.append([term["name"], f"{mean:.{digits}g}", f"{sd:.2g}", f"{low} to {high}", f"{term['pip']:.3f}"])
+        rows.append(
+            [
+                term["name"],
+                f"{mean:.{digits}g}",
+                f"{sd:.2g}",
+                f"{low} to {high}",
+                f"{term['pip']:.3f}",
+            ]
+        )
     return rows
 
 

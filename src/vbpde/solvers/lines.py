@@ -75,7 +75,9 @@ class _System:
         free[(slice(None), *(slice(held, n - held) for n in self.shape[1:]))] = True
         self.free = free.ravel()
         mesh = np.meshgrid(*problem.grid.values(), indexing="ij")
-        self.coordinates = {a: np.tile(m.ravel(), self.shape[0]) for a, m in zip(problem.grid, mesh)}
+        self.coordinates = {
+            a: np.tile(m.ravel(), self.shape[0]) for a, m in zip(problem.grid, mesh)
+        }
         self.matrix, self.record = cache(self._matrix), cache(self._record)
 
     def _spread(self, coefficient: Any) -> Array:

@@ -38,7 +38,9 @@ class Basis:
         ]
         kept = clear_of_holes(data, intervals, orders)
         self.shape = kept.shape
-        slowest = np.argsort([overlaps(weights[0]).mean() for weights in self.weights], kind="stable")
+        slowest = np.argsort(
+            [overlaps(weights[0]).mean() for weights in self.weights], kind="stable"
+        )
         places = np.arange(kept.size).reshape(kept.shape).transpose(slowest).ravel()
         self.places = places[kept.ravel()[places]]
         self.operator = cache(lambda axis, order: Banded.from_dense(self.weights[axis][order]))

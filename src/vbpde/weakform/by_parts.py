@@ -83,7 +83,9 @@ def linearisation(term: Term) -> dict[tuple[str, str], Expression]:
 
 
 @cache
-def expansion(h: Term) -> tuple[list[tuple[Factor, Expression]], list[tuple[Factor, Factor, Expression]]]:
+def expansion(
+    h: Term,
+) -> tuple[list[tuple[Factor, Expression]], list[tuple[Factor, Factor, Expression]]]:
     """The slopes ∂h/∂a, and the curvatures ½ ∂²h/∂a∂b over unordered pairs within one field."""
     slopes = [(a, partial({h: 1.0}, a)) for a in unknowns(h)]
     curvatures = [

@@ -58,7 +58,9 @@ class Columns:
             return along(centres if axis else centres[rows], axis, len(self.data.axes))
         values = fields[self.data.fields.index(factor.name)]
         in_time, *in_space = self.basis.orders(factor.axes)
-        values = self._difference(0, in_time).rows(rows).apply(values, 0) if in_time else values[rows]
+        values = (
+            self._difference(0, in_time).rows(rows).apply(values, 0) if in_time else values[rows]
+        )
         for axis, order in enumerate(in_space, start=1):
             values = self._differentiate(values, axis, order, axis)
         return values

@@ -53,7 +53,9 @@ def _colour(axis: Axis, field: int) -> Banded:
     reach = len(taps) // 2
     places = np.arange(size)[:, None] + np.arange(-reach, reach + 1)
     starts = np.clip(places[:, 0], 0, max(0, size - len(taps)))
-    mirrored = np.clip(np.where(places < size, np.abs(places + 0.5) - 0.5, 2 * size - 1 - places), 0, size - 1)
+    mirrored = np.clip(
+        np.where(places < size, np.abs(places + 0.5) - 0.5, 2 * size - 1 - places), 0, size - 1
+    )
     values = np.zeros((size, len(taps)))
     np.add.at(values, (np.arange(size)[:, None], mirrored.astype(int) - starts[:, None]), taps)
     return Banded.from_rows(starts, values / np.sqrt(axis.counts)[:, None], size)
@@ -65,7 +67,9 @@ class NoiseMap:
         self.sd = [np.sqrt(d * p) for d, p in zip(data.assumed_density, data.profile)]
         self._colours = [[_colour(axis, i) for axis in data.axes] for i in range(len(data.fields))]
         # Fields whose noise is correlated alike share their matrices.
-        kernels = [[axis.kernels[i].tolist() for axis in data.axes] for i in range(len(data.fields))]
+        kernels = [
+            [axis.kernels[i].tolist() for axis in data.axes] for i in range(len(data.fields))
+        ]
         self._alike = [kernels.index(k) for k in kernels]
         self._dense = cache(
             lambda i, axis, d: self._colours[i][axis].apply_transposed(basis.weights[axis][d], 1)
@@ -116,7 +120,9 @@ class NoiseMap:
             groups[item[0][axis], item[1][axis]].append(item)
         total = None
         for (d, e), group in groups.items():
-            part = self._products(field, axis, d, e).apply(self._contract(field, group, axis - 1), axis)
+            part = self._products(field, axis, d, e).apply(
+                self._contract(field, group, axis - 1), axis
+            )
             if total is not None and total.shape == part.shape:
                 total += part
             else:
@@ -155,7 +161,9 @@ class NoiseMap:
         for (field, orders), g in gains.items():
             values = tensor
             for axis, order in reversed(list(enumerate(orders))):
-                values = self._operator(self._alike[field], axis, order).apply_transposed(values, axis)
+                values = self._operator(self._alike[field], axis, order).apply_transposed(
+                    values, axis
+                )
             values *= g
             white[field] += values
         return white

@@ -39,8 +39,12 @@ def _weak_derivatives(packed: bytes, intervals: int, order: int) -> list[Array]:
     points = middles[:, None] + radii * GAUSS_NODES
 
     width = min(INTERPOLATION_POINTS, size - size % 2)
-    cells = window_starts(np.searchsorted(centres, middles) - 1, width, size)[:, None] + np.arange(width)
-    weights = polynomial_weights(centres[cells], points, width - 1) * (radii * GAUSS_WEIGHTS)[..., None]
+    cells = window_starts(np.searchsorted(centres, middles) - 1, width, size)[:, None] + np.arange(
+        width
+    )
+    weights = (
+        polynomial_weights(centres[cells], points, width - 1) * (radii * GAUSS_WEIGHTS)[..., None]
+    )
     spans, splines = local_splines(knots, degree, points.ravel())
     spans = spans[:: len(GAUSS_NODES)]
 

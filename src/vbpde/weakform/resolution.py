@@ -24,7 +24,9 @@ MAX_FACTORISATION = 4e9  # rows × bandwidth²
 def typical_wavenumbers(data: Smoothed, index: int) -> Array:
     """The root-mean-square wavenumber of one field along each axis, at least one half wave."""
     values, wavenumbers = data.smooth[index], []
-    spread = values[~np.broadcast_to(data.hole, values.shape)].std() if data.hole.any() else values.std()
+    spread = (
+        values[~np.broadcast_to(data.hole, values.shape)].std() if data.hole.any() else values.std()
+    )
     for position, axis in enumerate(data.axes):
         slopes = np.gradient(values, axis.centres, axis=position) * ~data.hole
         lowest = np.pi / np.ptp(axis.centres)

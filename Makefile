@@ -1,0 +1,42 @@
+PYTHON ?= python3
+CORES ?= all
+# The venv's tools find each other, as in an activated shell.
+export PATH := $(CURDIR)/.venv/bin:$(PATH)
+
+.PHONY: results setup test test-cluster lint report benchmarks
+
+results: setup
+	.venv/bin/snakemake --cores $(CORES)
+
+setup: .venv/installed
+
+.venv/installed: requirements.txt pyproject.toml
+	test -x .venv/bin/python || $(PYTHON) -m venv .venv
+	.venv/bin/python -m pip install --quiet -r requirements.txt
+	.venv/bin/python -m pip install --quiet --no-deps --editable .
+	.venv/bin/python -m compileall -q src
+	touch $@
+
+test: setup
+	.venv/bin/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
+
+# Needs root, and Debian's slurm-wlm and munge.
+test-cluster: setup
+	tests/cluster/run.sh
+
+lint: setup
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+	.venv/bin/snakefmt --check Snakefile workflow/rules
+	.venv/bin/snakemake --lint
+
+report: results
+	.venv/bin/snakemake --report report.html
+
+# DATA is the folder with the third-party files; see docs/results.md.
+benchmarks: setup
+	.venv/bin/python -m pip install --quiet --constraint requirements.txt --editable '.[benchmarks]'
+	for name in accuracy generalisation experiments against_pysindy scale; do \
+		.venv/bin/python benchmarks/$$name.py $(if $(DATA),--data '$(DATA)') || failed=1; \
+	done; test -z "$$failed"

@@ -1,0 +1,23 @@
+# conda env create -f environment.yml && conda activate vbpde && pip install --no-deps -e .
+# A test keeps this list in step with pyproject.toml.
+name: vbpde
+channels:
+  - conda-forge
+  - bioconda
+dependencies:
+  - python>=3.11
+  - pip
+  - h5py>=3.12
+  - jinja2>=3.1
+  - matplotlib>=3.9
+  - netcdf4>=1.7.2
+  - numpy>=2.0
+  - pandas>=2.2
+  - pydantic>=2.9
+  - pyyaml>=6.0
+  - scipy>=1.15
+  - snakemake-executor-plugin-slurm>=2.8
+  - snakemake>=9.27
+  - threadpoolctl>=3.5
+  - xarray>=2025.6
+  - pytest>=8.3

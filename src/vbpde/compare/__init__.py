@@ -1,0 +1,1 @@
+"""The `compare` stage: scores against the truth, tables and figures."""

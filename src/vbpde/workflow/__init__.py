@@ -1,0 +1,1 @@
+"""Support for the Snakemake workflow. Nothing here imports Snakemake."""

@@ -1,0 +1,139 @@
+"""config.yaml as settings, checked before any job runs."""
+
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from vbpde.core.candidates import build_catalogue
+from vbpde.core.errors import DataError, suggest
+from vbpde.core.settings import (
+    BaselineSettings,
+    DictionarySettings,
+    InferenceSettings,
+    Method,
+    PaperSettings,
+    PointwiseSettings,
+    PredictionSettings,
+    ReadSettings,
+    Settings,
+    System,
+    setting,
+)
+from vbpde.core.systems import parse_system
+from vbpde.core.terms import TIME
+from vbpde.core.validation import listed, validate
+
+NAME = r"[A-Za-z0-9][A-Za-z0-9_.-]*"  # names become folders
+CONFIG_VERSION = 1
+
+
+@dataclass(frozen=True)
+class PaperTuning(Settings):
+    """The `paper` method's settings from one noise level up."""
+
+    from_noise: float = setting(0.0, "The lowest noise level that this entry applies to", ge=0)
+    differentiate: PointwiseSettings = setting(PointwiseSettings(), "Windows and degree")
+    infer: PaperSettings = setting(PaperSettings(), "STRidge start and hyperparameters")
+
+
+@dataclass(frozen=True)
+class Definition(Settings):
+    """A system that `systems` may list."""
+
+    simulation: System = field(metadata={"description": "What to solve; discovery never sees it"})
+    dictionary: DictionarySettings = setting(DictionarySettings(), "The candidate terms")
+    paper: tuple[PaperTuning, ...] = setting((), "The paper method's settings, by noise level")
+
+
+@dataclass(frozen=True)
+class Dataset(Settings):
+    """A user's data."""
+
+    path: tuple[str, ...] = field(
+        metadata={"description": "A file, or several runs", "min_length": 1}
+    )
+    read: ReadSettings = setting(ReadSettings(), "What the file does not say about itself")
+    dictionary: DictionarySettings = setting(DictionarySettings(), "The candidate terms")
+    methods: tuple[Method, ...] = setting((), "By default weak alone, if `methods` lists it")
+    paper: tuple[PaperTuning, ...] = setting((), "The paper method's settings, as one entry")
+
+
+@dataclass(frozen=True)
+class Config(Settings):
+    """The whole of config.yaml."""
+
+    format_version: int = setting(CONFIG_VERSION, "Version of this layout", ge=1, le=CONFIG_VERSION)
+    results_dir: str = setting("results", "Where everything is written", min_length=1)
+    systems: tuple[str, ...] = setting((), "The entries of `definitions` to run")
+    noise_levels: tuple[float, ...] = setting(
+        (0.0,), "Fractions of the clean field's standard deviation", min_length=1
+    )
+    seeds: tuple[int, ...] = setting((0,), "One noise draw for each", min_length=1)
+    methods: tuple[Method, ...] = setting(("weak",), "weak, paper or both", min_length=1)
+    datasets: dict[str, Dataset] = setting({}, "Users' files, by name")
+    inference: InferenceSettings = setting(InferenceSettings(), "What counts as selected")
+    baseline: BaselineSettings = setting(BaselineSettings(), "The baselines' threshold search")
+    predicted_noise: float = setting(0.01, "Predict at the noise level nearest to this", ge=0)
+    prediction: PredictionSettings = setting(PredictionSettings(), "How equations are integrated")
+    definitions: dict[str, Definition] = setting({}, "The systems that can be simulated")
+
+
+def _datasets(raw: Any) -> Any:
+    """Accept a bare path for an entry, and a list of entries named by `name` or by their file."""
+
+    def entry(value: Any) -> dict[str, Any]:
+        given = dict(value) if isinstance(value, Mapping) else {"path": value}
+        return given | ({"path": listed(given["path"])} if "path" in given else {})
+
+    if isinstance(raw, Mapping):
+        return {name: entry(value) for name, value in raw.items()}
+    if not isinstance(listed(raw), list | tuple):
+        return raw
+    named = {}
+    for item in map(entry, listed(raw)):
+        stem = Path(str(next(iter(item.get("path") or ()), "data"))).stem
+        name = item.pop("name", re.sub(r"[^A-Za-z0-9_.-]+", "_", stem).lstrip("_.-") or "data")
+        if name in named:
+            raise DataError(f"Two datasets are called '{name}'. Give each a `name`.")
+        named[name] = item
+    return named
+
+
+@contextmanager
+def _within(key: str) -> Iterator[None]:
+    try:
+        yield
+    except DataError as error:
+        raise DataError(f"In '{key}': {error}") from None
+
+
+def load_config(raw: Mapping[str, Any]) -> Config:
+    config = validate(Config, {**raw, "datasets": _datasets(raw.get("datasets"))})
+    for key in ("systems", "noise_levels", "seeds", "methods"):
+        values = getattr(config, key)
+        if len(set(values)) < len(values):
+            raise DataError(f"'{key}' lists a value twice. Remove one.")
+        if key in ("noise_levels", "seeds") and min(values) < 0:
+            raise DataError(f"'{key}' cannot hold {min(values)}. Give values from 0 up.")
+    for name in (*config.definitions, *config.datasets):
+        if not re.fullmatch(NAME, name):
+            raise DataError(
+                f"The name '{name}' becomes a folder. Use only letters, digits, _ . and -."
+            )
+    if re.search(r"[{}]", config.results_dir):
+        raise DataError("'results_dir' cannot hold braces, which Snakemake reads as wildcards.")
+    for name in config.systems:
+        if name not in config.definitions:
+            raise DataError(
+                f"'systems' lists '{name}', which has no definition. {suggest(name, config.definitions)}"
+            )
+        definition = config.definitions[name]
+        with _within(f"definitions.{name}"):
+            parsed = parse_system(definition.simulation)
+            build_catalogue(
+                parsed.fields, [TIME, *parsed.space_axes], definition.dictionary, "weak"
+            )
+    return config

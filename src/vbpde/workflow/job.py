@@ -1,0 +1,80 @@
+"""What every rule's script shares: its log, its settings, and the provenance of what it writes."""
+
+import glob
+import hashlib
+import json
+import logging
+import platform
+import resource
+import sys
+import time
+import traceback
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from vbpde import __version__
+from vbpde.core import storage
+from vbpde.core.errors import DataError
+
+PACKAGES = ("numpy", "scipy", "xarray", "pandas", "netCDF4", "h5py")
+
+
+def _digest(path: str) -> str:
+    with open(path, "rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+class Job:
+    """A view of the object that Snakemake hands to a script."""
+
+    def __init__(self, snakemake: Any) -> None:
+        self._snakemake = snakemake
+        self.settings: dict[str, Any] = json.loads(snakemake.params.settings)
+
+    def save(self, datasets: Sequence[xr.Dataset]) -> None:
+        """Write the job's one output, with all that is needed to make it again."""
+        import netCDF4  # noqa: F401  (so that its version is recorded)
+
+        versions = {name: sys.modules[name].__version__ for name in PACKAGES if name in sys.modules}
+        versions |= {"vbpde": __version__, "python": platform.python_version()}
+        seed = self.settings.get("seed")
+        provenance = {
+            "rule": self._snakemake.rule,
+            "settings": json.dumps(self.settings),
+            "seed": "none" if seed is None else seed,
+            "package_versions": json.dumps(versions),
+            "source_digest": self._snakemake.params.code,
+            "input_digests": json.dumps(
+                [[Path(p).name, _digest(p)] for p in self._snakemake.input]
+            ),
+        }
+        storage.save(datasets, self._snakemake.output[0], provenance)
+
+
+@contextmanager
+def job(snakemake: Any) -> Iterator[Job]:
+    """Run a script's body with a log. Bad input ends the job with its message alone."""
+    for output in map(Path, snakemake.output):  # what a killed job left behind
+        for stale in output.parent.glob(f".{glob.escape(output.stem)}.*.partial{output.suffix}"):
+            stale.unlink(missing_ok=True)
+    log, started = logging.getLogger("vbpde"), time.monotonic()
+    log.addHandler(logging.FileHandler(snakemake.log[0], mode="w", encoding="utf-8"))
+    log.setLevel(logging.INFO)
+    log.info("%s with %s", snakemake.rule, snakemake.params.settings)
+    try:
+        yield Job(snakemake)
+    except DataError as error:
+        log.error("error: %s", error)
+        print(f"vbpde: error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except Exception:
+        log.error(traceback.format_exc())
+        raise
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        2**20 if sys.platform == "darwin" else 2**10
+    )
+    log.info("Done in %.1f s, with at most %.0f MB of memory", time.monotonic() - started, peak)

@@ -1,0 +1,94 @@
+"""Which jobs a config asks for, and the settings that each one gets.
+
+A case is one data set: `systems/NAME/noise_LEVEL/seed_SEED` or `datasets/NAME`. Settings go to jobs
+as JSON text, which Snakemake can compare between runs and hash for its cache.
+"""
+
+import dataclasses
+import json
+import math
+import os
+from collections.abc import Sequence
+from typing import Any
+
+from vbpde.core.errors import DataError, suggest
+from vbpde.workflow.config import Config, Dataset, Definition, PaperTuning
+
+
+def encode(**settings: Any) -> str:
+    return json.dumps(settings, default=dataclasses.asdict, sort_keys=True)
+
+
+def level_name(noise: float) -> str:
+    return repr(float(noise)).removesuffix(".0")
+
+
+class Plan:
+    def __init__(self, config: Config) -> None:
+        self.config = config
+
+    def cases(self, systems: Sequence[str], seeds: Sequence[int] | None = None) -> list[str]:
+        return [
+            f"systems/{system}/noise_{level_name(noise)}/seed_{seed}"
+            for system in systems
+            for noise in self.config.noise_levels
+            for seed in seeds or self.config.seeds
+        ]
+
+    def predicted_case(self, system: str) -> str:
+        config = self.config
+        noise = min(config.noise_levels, key=lambda level: abs(level - config.predicted_noise))
+        return f"systems/{system}/noise_{level_name(noise)}/seed_{config.seeds[0]}"
+
+    def dataset_methods(self, name: str) -> Sequence[str]:
+        everywhere = self.config.methods
+        return self.config.datasets[name].methods or (
+            ["weak"] if "weak" in everywhere else everywhere
+        )
+
+    def entry(self, case: str) -> Definition | Dataset:
+        kind, name, *_ = case.split("/")
+        entries: Any = self.config.definitions if kind == "systems" else self.config.datasets
+        if name not in entries:
+            raise DataError(f"The config has no entry '{name}'. {suggest(name, entries)}")
+        return entries[name]
+
+    def identity(self, case: str) -> dict[str, Any]:
+        """The name, noise level and seed of a case, as summary.csv gives them."""
+        _, name, *rest = case.split("/")
+        noise, seed = (part.partition("_")[2] for part in rest) if rest else (None, None)
+        return {"system": name, "noise": noise and float(noise), "seed": seed and int(seed)}
+
+    def _tuning(self, case: str) -> PaperTuning:
+        noise = self.identity(case)["noise"] or 0.0
+        reached = [tuning for tuning in self.entry(case).paper if tuning.from_noise <= noise]
+        return max(reached, key=lambda tuning: tuning.from_noise, default=PaperTuning())
+
+    def stage_settings(self, stage: str, case: str, method: str) -> str:
+        """Only what `stage` uses, so that a change reruns nothing else, and what tells jobs apart."""
+        config, paper = self.config, method == "paper"
+        dictionary, tuning = self.entry(case).dictionary, self._tuning(case)
+        used: dict[str, dict[str, Any]] = {
+            "differentiate": {"dictionary": dictionary, "pointwise": tuning.differentiate}
+            if paper
+            else {},
+            "build_dictionary": {"dictionary": dictionary},
+            "vb_infer": {"inference": config.inference}
+            | ({"paper": tuning.infer} if paper else {}),
+            "sindy_baseline": {"baseline": config.baseline},
+            "predict": {"prediction": config.prediction},
+        }
+        return encode(**self.identity(case), method=method, **used[stage])
+
+    def truths(self, systems: Sequence[str]) -> str:
+        """The true equations, for `compare` and the plots alone."""
+        return encode(**{name: self.config.definitions[name].simulation for name in systems})
+
+    def megabytes(self, case: str) -> float:
+        """The size of a case's fields, known before any file exists, as grouped jobs need."""
+        entry = self.entry(case)
+        if isinstance(entry, Dataset):  # files may be packed or compressed
+            return 4 * sum(os.path.getsize(p) for p in entry.path if os.path.exists(p)) / 1e6
+        system = entry.simulation
+        samples = math.prod(count for _, _, count in system.grid.values())
+        return 8 * samples * (len(system.equations) + len(system.inputs)) / 1e6

@@ -1,0 +1,13 @@
+simulate: {threads: 1, mem_mb: [500, 5], runtime: [5, 0.1]}
+add_noise: {threads: 1, mem_mb: [500, 5], runtime: [5, 0.1]}
+load: {threads: 1, mem_mb: [500, 5], runtime: [5, 0.1]}
+differentiate: {threads: 1, mem_mb: [500, 5], runtime: [5, 0.1]}
+build_dictionary: {threads: 1, mem_mb: [500, 5], runtime: [5, 0.1]}
+vb_infer: {threads: 1, mem_mb: [500, 5], runtime: [5, 0.1]}
+sindy_baseline: {threads: 1, mem_mb: [500, 5], runtime: [5, 0.1]}
+predict: {threads: 1, mem_mb: [500, 5], runtime: [5, 0.1]}
+compare: {threads: 1, mem_mb: [500, 5], runtime: [5, 0.1]}
+plot_system: {threads: 1, mem_mb: [500, 5], runtime: [5, 0.1]}
+plot_study: {threads: 1, mem_mb: [500, 5], runtime: [5, 0.1]}
+summarize_dataset: {threads: 1, mem_mb: [500, 5], runtime: [5, 0.1]}
+report_dataset: {threads: 1, mem_mb: [500, 5], runtime: [5, 0.1]}

@@ -1,0 +1,90 @@
+"""The checked config, paths, targets and resources that the rules share."""
+
+import os
+from pathlib import Path
+
+import yaml
+from snakemake.exceptions import WorkflowError
+
+from vbpde import DataError
+from vbpde.workflow.config import NAME, load_config
+from vbpde.workflow.lock import lock_folder
+from vbpde.workflow.plan import Plan, encode
+from vbpde.workflow.sources import source_digest
+
+try:
+    CONFIG = load_config(config)
+except DataError as error:
+    raise WorkflowError(f"The config is not valid. {error}") from None
+
+PLAN = Plan(CONFIG)
+WORKFLOW = Path(workflow.basedir) / "workflow"
+COSTS = yaml.safe_load((WORKFLOW / "profiles" / "slurm" / "resources.yaml").read_text())
+RESULTS = os.path.normpath(CONFIG.results_dir)
+SYSTEM = os.path.join(RESULTS, "systems", "{system}")
+DATASET = os.path.join(RESULTS, "datasets", "{dataset}")
+CASE = os.path.join(RESULTS, "{case}")
+RUN = os.path.join(CASE, "{method}")
+
+
+wildcard_constraints:
+    system=NAME,
+    dataset=NAME,
+    noise=r"[0-9.e+-]+",
+    seed=r"\d+",
+    method="weak|paper",
+    case=rf"systems/{NAME}/noise_[^/]+/seed_\d+|datasets/{NAME}",
+
+
+def result(*parts):
+    return os.path.join(RESULTS, *parts)
+
+
+def code(rule):
+    return source_digest(WORKFLOW / "scripts" / f"{rule}.py")
+
+
+def stage_settings(stage):
+    return lambda w: PLAN.stage_settings(stage, w.case, w.method)
+
+
+def case_of(wildcards):
+    if "system" in wildcards.keys():
+        return f"systems/{wildcards.system}"
+    if "dataset" in wildcards.keys():
+        return f"datasets/{wildcards.dataset}"
+    return wildcards.get("case")
+
+
+def cost(rule, resource):
+    """A resource that grows with the data's size, and doubles on each retry."""
+    base, per_megabyte = COSTS[rule][resource]
+
+    def amount(wildcards, attempt):
+        case = case_of(wildcards)
+        size = PLAN.megabytes(case) if case else len(PLAN.cases(CONFIG.systems))
+        return round((base + per_megabyte * size) * 2 ** (attempt - 1))
+
+    return amount
+
+
+def fits(cases, methods, files=("posterior.nc", "baseline.nc")):
+    return [result(case, method, file) for case in cases for method in methods for file in files]
+
+
+def all_targets():
+    targets = []
+    for name in CONFIG.datasets:
+        targets.append(result("datasets", name, "summary.csv"))
+        targets += fits([f"datasets/{name}"], PLAN.dataset_methods(name), ["report.html"])
+    if CONFIG.systems:
+        targets += [result("summary.csv"), result("figures", "recovery.png")]
+        targets += [result("figures", name, "pips.png") for name in CONFIG.systems]
+    return targets
+
+
+def claim_results():
+    try:
+        lock_folder(Path(RESULTS))
+    except DataError as error:
+        raise WorkflowError(str(error)) from None

@@ -1,0 +1,63 @@
+"""Where the fields come from."""
+
+
+rule simulate:
+    """Solve a system's equations."""
+    output:
+        os.path.join(SYSTEM, "clean.nc"),
+    log:
+        os.path.join(SYSTEM, "logs", "simulate.log"),
+    cache: True
+    conda:
+        "../../environment.yml"
+    threads: COSTS["simulate"]["threads"]
+    resources:
+        mem_mb=cost("simulate", "mem_mb"),
+        runtime=cost("simulate", "runtime"),
+    params:
+        settings=lambda w: encode(system=w.system, simulation=PLAN.entry(case_of(w)).simulation),
+        code=code("simulate"),
+    script:
+        "../scripts/simulate.py"
+
+
+rule add_noise:
+    """Add one seeded draw of noise."""
+    input:
+        os.path.join(SYSTEM, "clean.nc"),
+    output:
+        os.path.join(SYSTEM, "noise_{noise}", "seed_{seed}", "data.nc"),
+    log:
+        os.path.join(SYSTEM, "noise_{noise}", "seed_{seed}", "logs", "add_noise.log"),
+    conda:
+        "../../environment.yml"
+    threads: COSTS["add_noise"]["threads"]
+    resources:
+        mem_mb=cost("add_noise", "mem_mb"),
+        runtime=cost("add_noise", "runtime"),
+    params:
+        settings=lambda w: encode(system=w.system, noise=float(w.noise), seed=int(w.seed)),
+        code=code("add_noise"),
+    script:
+        "../scripts/add_noise.py"
+
+
+rule load:
+    """Read a user's files."""
+    input:
+        lambda w: PLAN.entry(case_of(w)).path,
+    output:
+        os.path.join(DATASET, "data.nc"),
+    log:
+        os.path.join(DATASET, "logs", "load.log"),
+    conda:
+        "../../environment.yml"
+    threads: COSTS["load"]["threads"]
+    resources:
+        mem_mb=cost("load", "mem_mb"),
+        runtime=cost("load", "runtime"),
+    params:
+        settings=lambda w: encode(system=w.dataset, read=PLAN.entry(case_of(w)).read),
+        code=code("load"),
+    script:
+        "../scripts/load.py"

@@ -1,0 +1,8 @@
+from vbpde.add_noise import add_noise
+from vbpde.core.storage import restore
+from vbpde.workflow.job import job
+
+with job(snakemake) as this:
+    (clean,) = restore(snakemake.input[0])
+    level, seed, stream = (this.settings[key] for key in ("noise", "seed", "system"))
+    this.save([add_noise(clean, level, seed, stream)])

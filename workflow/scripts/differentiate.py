@@ -1,0 +1,11 @@
+from vbpde.core.settings import DictionarySettings, PointwiseSettings
+from vbpde.core.storage import restore
+from vbpde.differentiate import differentiate
+from vbpde.workflow.job import job
+
+with job(snakemake) as this:
+    pointwise = None
+    if this.settings["method"] == "paper":
+        dictionary = DictionarySettings(**this.settings["dictionary"])
+        pointwise = dictionary, PointwiseSettings(**this.settings["pointwise"])
+    this.save([differentiate(run, pointwise) for run in restore(snakemake.input[0])])

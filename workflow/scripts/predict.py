@@ -1,0 +1,11 @@
+from vbpde.core.settings import PredictionSettings
+from vbpde.core.storage import restore
+from vbpde.differentiate import differentiate
+from vbpde.predict import Scenario, predict
+from vbpde.workflow.job import job
+
+with job(snakemake) as this:
+    (posterior,) = restore(snakemake.input.posterior)
+    smoothed = differentiate(restore(snakemake.input.data)[0])
+    settings = PredictionSettings(**this.settings["prediction"])
+    this.save([predict(posterior, smoothed, settings, Scenario())])

@@ -1,0 +1,13 @@
+from pathlib import Path
+
+from vbpde.core.storage import restore
+from vbpde.differentiate import differentiate
+from vbpde.report.folder import write_folder
+from vbpde.workflow.job import job
+
+with job(snakemake) as this:
+    (posterior,) = restore(snakemake.input.posterior)
+    (prediction,) = restore(snakemake.input.prediction)
+    runs = [differentiate(run) for run in restore(snakemake.input.data)]
+    folder = Path(snakemake.output.page).parent
+    write_folder(folder, posterior, runs, prediction, this.settings["system"])

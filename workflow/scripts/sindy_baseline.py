@@ -1,0 +1,8 @@
+from vbpde.baseline import sindy_baseline
+from vbpde.core.settings import BaselineSettings
+from vbpde.core.storage import restore
+from vbpde.workflow.job import job
+
+with job(snakemake) as this:
+    settings = BaselineSettings(**this.settings["baseline"])
+    this.save(sindy_baseline(restore(snakemake.input[0]), settings))

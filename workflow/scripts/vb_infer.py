@@ -1,0 +1,9 @@
+from vbpde.core.settings import InferenceSettings, PaperSettings
+from vbpde.core.storage import restore
+from vbpde.infer import vb_infer
+from vbpde.workflow.job import job
+
+with job(snakemake) as this:
+    inference = InferenceSettings(**this.settings["inference"])
+    paper = PaperSettings(**this.settings.get("paper", {}))
+    this.save([vb_infer(restore(snakemake.input[0]), inference, paper)])
