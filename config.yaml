@@ -1,4 +1,5 @@
 # What `snakemake` runs. docs/reference.md describes every key.
+format_version: 1
 results_dir: results
 systems: [heat1d, heat2d, burgers, kdv, ks, wave1d, heat1d_single_mode, wave1d_single_mode]
 noise_levels: [0, 0.01, 0.02, 0.05] # fractions of the clean field's standard deviation
@@ -18,7 +19,8 @@ prediction:
   max_frames: 251
 
 # A system runs only if `systems` lists it. `simulation` reaches the solver and the scoring, never
-# discovery. `paper` holds that method's hand-set windows and STRidge settings, by noise level.
+# discovery. `paper` holds that method's hand-set windows and STRidge settings, by noise level,
+# as benchmarks/tune_paper.py chose them.
 definitions:
   heat1d:
     simulation:
@@ -27,6 +29,15 @@ definitions:
       start: {u: sin(pi*x) + 0.6*sin(2*pi*x) + 0.5*sin(3*pi*x)}
       boundary: dirichlet
     dictionary: {max_derivative: 6, max_power: 6}
+    paper:
+      - from_noise: 0.01
+        differentiate: {half_width_space: 15, half_width_time: 30, degree: 7}
+      - from_noise: 0.02
+        differentiate: {half_width_space: 20, half_width_time: 30, degree: 8, svd_rank: 15}
+        infer: {ridge: 0.0001}
+      - from_noise: 0.05
+        differentiate: {half_width_space: 15, half_width_time: 100, degree: 7, svd_rank: 3}
+        infer: {ridge: 0.0001}
 
   heat2d:
     simulation:
@@ -35,6 +46,9 @@ definitions:
       start: {u: exp(-5*x^2 - 5*y^2)}
       boundary: dirichlet
     dictionary: {max_derivative: 2, max_power: 6}
+    paper:
+      - from_noise: 0.01
+        differentiate: {half_width_space: 20, half_width_time: 30, degree: 8, svd_rank: 15}
 
   burgers:
     simulation:
@@ -42,6 +56,12 @@ definitions:
       grid: {t: [0, 10, 101], x: [-8, 8, 256]}
       start: {u: exp(-(x + 2)^2)}
     dictionary: {max_derivative: 6, max_power: 6}
+    paper:
+      - from_noise: 0.01
+        differentiate: {half_width_space: 20, half_width_time: 10, degree: 8}
+      - from_noise: 0.05
+        differentiate: {half_width_space: 30, half_width_time: 20, degree: 8}
+        infer: {ridge: 0.0001, term_penalty: 0.06}
 
   kdv:
     simulation:
@@ -49,6 +69,16 @@ definitions:
       grid: {t: [0, 20, 201], x: [-30, 30, 512]}
       start: {u: 0.5/cosh((x + 20)/2)^2 + 0.25/cosh((x - 5)/sqrt(8))^2}
     dictionary: {max_derivative: 6, max_power: 6}
+    paper:
+      - from_noise: 0.01
+        differentiate: {half_width_space: 30, half_width_time: 20, degree: 8}
+        infer: {ridge: 0.0001, term_penalty: 0.15}
+      - from_noise: 0.02
+        differentiate: {half_width_space: 20, half_width_time: 20, degree: 6}
+        infer: {ridge: 0.0001, term_penalty: 0.15}
+      - from_noise: 0.05
+        differentiate: {half_width_space: 20, half_width_time: 20, degree: 6}
+        infer: {ridge: 0.0001, term_penalty: 0.06}
 
   ks:
     simulation:
@@ -56,6 +86,13 @@ definitions:
       grid: {t: [0, 100, 251], x: [0, 100.53096491487338, 1024]} # 32 pi
       start: {u: cos(x/16)*(1 + sin(x/16))}
     dictionary: {max_derivative: 5, max_power: 5}
+    paper:
+      - from_noise: 0.01
+        differentiate: {half_width_space: 20, half_width_time: 20, degree: 6}
+        infer: {term_penalty: 0.06}
+      - from_noise: 0.02
+        differentiate: {half_width_space: 30, half_width_time: 10, degree: 6}
+        infer: {ridge: 0.1, term_penalty: 0.06}
 
   wave1d:
     simulation:
@@ -64,6 +101,12 @@ definitions:
       start: {u: sin(pi*x) + 0.6*sin(2*pi*x) + 0.5*sin(3*pi*x)}
       boundary: dirichlet
     dictionary: {max_derivative: 6, max_power: 6}
+    paper:
+      - from_noise: 0.01
+        differentiate: {half_width_space: 20, half_width_time: 30, degree: 8, svd_rank: 15}
+        infer: {term_penalty: 0.06}
+      - from_noise: 0.02
+        differentiate: {half_width_space: 15, half_width_time: 100, degree: 7, svd_rank: 3}
 
   heat1d_single_mode:
     simulation:
@@ -72,6 +115,15 @@ definitions:
       start: {u: sin(pi*x)}
       boundary: dirichlet
     dictionary: {max_derivative: 6, max_power: 6}
+    paper:
+      - from_noise: 0.01
+        differentiate: {half_width_space: 20, half_width_time: 30, degree: 8, svd_rank: 15}
+        infer: {ridge: 0.01}
+      - from_noise: 0.02
+        differentiate: {half_width_space: 20, half_width_time: 30, degree: 8, svd_rank: 15}
+        infer: {ridge: 0.1}
+      - from_noise: 0.05
+        differentiate: {half_width_space: 20, half_width_time: 30, degree: 8, svd_rank: 15}
 
   wave1d_single_mode:
     simulation:
@@ -80,6 +132,16 @@ definitions:
       start: {u: sin(pi*x)}
       boundary: dirichlet
     dictionary: {max_derivative: 6, max_power: 6}
+    paper:
+      - from_noise: 0.01
+        differentiate: {half_width_space: 20, half_width_time: 30, degree: 8, svd_rank: 15}
+        infer: {ridge: 0.0001}
+      - from_noise: 0.02
+        differentiate: {half_width_space: 20, half_width_time: 30, degree: 8, svd_rank: 15}
+        infer: {ridge: 0.01}
+      - from_noise: 0.05
+        differentiate: {half_width_space: 15, half_width_time: 30, degree: 7}
+        infer: {term_penalty: 0.15}
 
   # Several fields. These three are not in the default `systems`.
   nls: # i psi_t + psi_xx / 2 + |psi|^2 psi = 0, with psi = u + i v

@@ -108,7 +108,7 @@ def _problem(
         now, next_ = time.modes_at(time.samples[0] + np.array([0, step]))
         return sample(state.name, ((next_ - now) / step if state.axes else now)[None])[0]
 
-    record_times = np.linspace(*time.samples[[0, -1]], 3 * len(time.whitener))
+    record_times = np.linspace(time.samples[0], time.samples[-1], 3 * len(time.whitener))
     needed = [f for f in data.fields if scenario.boundary == "data" or field(f) not in rates]
     records = {name: sample(name, time.modes_at(record_times)) for name in needed}
     start = {state: initial(state) for state in rates}
@@ -143,8 +143,9 @@ def _check(posterior: xr.Dataset, data: Smoothed, scenario: Scenario, times: Arr
         recorded and times[-1] > last + slack
     ):
         raise DataError(
-            f"The data give the start, the edges and any inputs only from t = {first:g} to {last:g}. "
-            "Stay within that, or choose the boundary 'periodic', 'dirichlet' or 'neumann'."
+            f"The data give the start, the edges and any inputs only from t = {first:g} to "
+            f"{last:g}. Stay within that, or choose the boundary 'periodic', 'dirichlet' or "
+            "'neumann'."
         )
 
 

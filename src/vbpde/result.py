@@ -128,8 +128,8 @@ class Result:
     def _run(self, index: int) -> xr.Dataset:
         if not 0 <= index < len(self._runs):
             raise DataError(
-                f"This result holds the data of {len(self._runs)} runs, so there is no run {index}. "
-                "A workflow's posterior.nc holds none; a result.nc holds them all."
+                f"This result holds the data of {len(self._runs)} runs, so there is no run "
+                f"{index}. A workflow's posterior.nc holds none; a result.nc holds them all."
             )
         return self._runs[index]
 

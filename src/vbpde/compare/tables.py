@@ -79,5 +79,6 @@ def false_positive_table(rows: Sequence[Row]) -> str:
     return (
         "# Table 2: false-positive rates\n\nWrong terms over the dictionary's size, at each noise "
         "level. A rate of 0 is a success only if no true term was missed. In the single-mode "
-        f"systems `u` and `u_xx` fit equally, and `u` counts as wrong.\n\n{table}\nPublished: {SOURCE}.\n"
+        f"systems `u` and `u_xx` fit equally, and `u` counts as wrong.\n\n{table}\nPublished: "
+        f"{SOURCE}.\n"
     )

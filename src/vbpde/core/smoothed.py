@@ -95,7 +95,10 @@ class Smoothed:
         return cls(
             fields,
             [Axis(name, *(arrays[name + part] for part in parts)) for name in names],
-            *(arrays[k] for k in ("observed", "spline", "noise_sd", "density", "assumed_density")),
+            **{
+                k: arrays[k]
+                for k in ("observed", "spline", "noise_sd", "density", "assumed_density")
+            },
             profile=arrays.get("profile", np.ones((len(fields), *constant))),
             hole=arrays.get("hole", np.zeros(constant)).astype(bool),
         )

@@ -34,7 +34,7 @@ def window_starts(centres: Array, width: int, size: int) -> Array:
 def derivative_matrix(
     grid: Array, order: int, width: int, degree: int | None = None, trim: int = 0
 ) -> Banded:
-    """The `order`-th derivative from windows of `width` samples, without `trim` rows at each end."""
+    """Derivative `order` from windows of `width` samples, without `trim` rows at each end."""
     width = min(width, len(grid))
     rows = np.arange(trim, len(grid) - trim)
     starts = window_starts(rows, width, len(grid))

@@ -14,7 +14,7 @@ from vbpde.dictionary.weak import weak_dictionary
 
 @single_threaded
 def build_dictionary(prepared: xr.Dataset, settings: DictionarySettings) -> xr.Dataset:
-    """From one run as `differentiate` left it, a `matrix` (row, term) that stands for `rows` rows."""
+    """From one differentiated run, a `matrix` (row, term) that stands for `rows` rows."""
     method = prepared.attrs["method"]
     catalogue = build_catalogue(fields_of(prepared), axes_of(prepared), settings, method)
     build = weak_dictionary if method == "weak" else pointwise_dictionary

@@ -40,7 +40,7 @@ def pointwise_dictionary(derivatives: xr.Dataset, catalogue: Catalogue) -> xr.Da
     factor = np.empty((0, len(catalogue.terms)))
     for rows in slabs(shape, BLOCK_ROWS):
         block = _block(arrays, axes, rows, catalogue.terms)
-        factor = np.linalg.qr(np.vstack([factor, block]), mode="r")
+        factor = np.asarray(np.linalg.qr(np.vstack([factor, block]), mode="r"))
     return xr.Dataset(
         {"matrix": (("row", "term"), factor), "noise_sd": ("field", arrays["noise sd"])},
         {"field": arrays["field name"]},

@@ -59,6 +59,6 @@ def white_noise_sd(values: Array, grids: Sequence[Array]) -> float:
 
 
 def looks_white(values: Array, grids: Sequence[Array], sd: float) -> bool:
-    """Whether every second sample gives the same noise level `sd`, which correlation would raise."""
+    """Whether every second sample gives the same level `sd`, which correlation would raise."""
     thinned = white_noise_sd(values[(slice(None, None, 2),) * len(grids)], [g[::2] for g in grids])
     return thinned < WHITE_RATIO * sd

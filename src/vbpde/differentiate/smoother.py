@@ -62,7 +62,7 @@ class SplineBasis:
 
 def analyse(values: Array, bases: Sequence[SplineBasis | None]) -> Array:
     """The coefficients of the orthonormal modes, along each axis that has a basis."""
-    reduced = reduce_axes(values, [basis and basis.design for basis in bases])
+    reduced = reduce_axes(values, [basis.design if basis else None for basis in bases])
     for axis, basis in enumerate(bases):
         reduced = apply_dense(basis.whitener, reduced, axis) if basis else reduced
     return reduced

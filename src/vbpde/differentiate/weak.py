@@ -95,7 +95,8 @@ def _without_dropped_slices(data: xr.Dataset) -> xr.Dataset:
                 runs = np.cumsum(~empty)
                 short = np.bincount(runs, empty)[runs] < HOLE_SAMPLES
                 if (empty & short).any():
-                    data, missing = (d.isel({axis: ~(empty & short)}) for d in (data, missing))
+                    kept = {axis: ~(empty & short)}
+                    data, missing = data.isel(kept), missing.isel(kept)
     return data
 
 

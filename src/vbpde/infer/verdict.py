@@ -34,7 +34,8 @@ def judge(
     if not finding.support and finding.within_noise:
         return "inadequate", (
             f"No term stands out from the noise: the data are consistent with {lhs} = 0. They may "
-            "be noise alone, or a steady state. Measure with less noise, or while the field changes."
+            "be noise alone, or a steady state. Measure with less noise, or while the field "
+            "changes."
         )
     if not finding.support:
         return "inadequate", f"No term in the dictionary explains much of {lhs}. {HINT}"

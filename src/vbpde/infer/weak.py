@@ -18,8 +18,9 @@ LISTED = 5  # alternatives that are reported even though they are not rivals
 MAX_LISTED = 20
 HIGHER_ORDER_HANDICAP = 3.0
 MISFIT_WARNING = (
-    "The equation for {} leaves more than noise, through a missing term or noise that is correlated "
-    "in a way that was not recognised. Its intervals are widened, but cannot be trusted as exact."
+    "The equation for {} leaves more than noise, through a missing term or noise that is "
+    "correlated in a way that was not recognised. Its intervals are widened, but cannot be "
+    "trusted as exact."
 )
 LOG = logging.getLogger("vbpde")
 
@@ -27,7 +28,7 @@ LOG = logging.getLogger("vbpde")
 def _choose_time_order(
     system: WeakSystem, questions: Sequence[Question]
 ) -> tuple[Question, Finding]:
-    """The lowest order that explains the data, since a first-order law implies a second-order one."""
+    """The lowest order that explains the data: a first-order law implies a second-order one."""
     tried = list[tuple[tuple[float, int], Question, Finding]]()
     for question in questions:
         LOG.info("Searching for the terms of %s", question.lhs)

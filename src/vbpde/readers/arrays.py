@@ -117,7 +117,7 @@ def choose_fields(
 
 
 def _meshes(stored: Mapping[str, Stored]) -> dict[str, tuple[int, Array]]:
-    """Coordinates that were saved as full grids: the axis along which each varies, and its values."""
+    """Coordinates saved as full grids: the axis along which each varies, and its values."""
     meshes = {}
     for name, array in stored.items():
         if array.is_field and match_axes(name):
@@ -134,7 +134,8 @@ def _ask_for_axes(shape: Sequence[int], cause: str) -> DataError:
     return DataError(
         f"Cannot tell which axis of the {' x '.join(map(str, shape))} array is which: {cause}. "
         f"Name them in stored order, as in --axes {','.join([*space, TIME])} or --axes "
-        f"{','.join([TIME, *space])}, and give any steps that the file lacks, as in --spacing x=0.1,t=0.02."
+        f"{','.join([TIME, *space])}, and give any steps that the file lacks, as in --spacing "
+        "x=0.1,t=0.02."
     )
 
 
@@ -176,15 +177,17 @@ def _infer_axes(
             )
         if len(names) > 1:
             notes.append(
-                f"The axes {', '.join(names)} have equal lengths, and were taken in that order. --axes changes it."
+                f"The axes {', '.join(names)} have equal lengths, and were taken in that order. "
+                "--axes changes it."
             )
         placed |= dict(zip(places, names))
     unused = [k for k in vectors if role(k) and k not in placed.values()]
     unnamed = [axis for axis in range(len(shape)) if axis not in placed]
     if unnamed and unused:
         raise DataError(
-            f"The coordinate '{unused[0]}' has {len(vectors[unused[0]])} values, which fits no axis of the "
-            f"{' x '.join(map(str, shape))} array. Mend it, or give --axes and --spacing."
+            f"The coordinate '{unused[0]}' has {len(vectors[unused[0]])} values, which fits no "
+            f"axis of the {' x '.join(map(str, shape))} array. Mend it, or give --axes and "
+            "--spacing."
         )
     if TIME not in map(role, placed.values()):
         if len(unnamed) != 1 or not all(map(role, placed.values())):
@@ -215,8 +218,8 @@ def _coordinates_for(axis: str, size: int, vectors: Mapping[str, Array]) -> str 
             return name
     if found := named or meant:
         raise DataError(
-            f"The axis '{axis}' has {size} samples, but '{found[0]}' holds {len(vectors[found[0]])} "
-            "coordinates. Check the order in --axes."
+            f"The axis '{axis}' has {size} samples, but '{found[0]}' holds "
+            f"{len(vectors[found[0]])} coordinates. Check the order in --axes."
         )
     return None
 

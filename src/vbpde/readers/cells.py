@@ -58,11 +58,13 @@ def decode(path: Path, encoding: str | None, notes: list[str]) -> str:
     except UnicodeDecodeError as error:
         if encoding or marked:
             raise DataError(
-                f"It is not valid {error.encoding} at byte {error.start}: it is truncated, or needs another --encoding."
+                f"It is not valid {error.encoding} at byte {error.start}: it is truncated, or "
+                "needs another --encoding."
             ) from None
         text = raw.decode("cp1252", errors="replace")
         notes.append(
-            "The file is not UTF-8, so its names were read as Windows-1252. --encoding changes that."
+            "The file is not UTF-8, so its names were read as Windows-1252. --encoding changes "
+            "that."
         )
     text = text.rstrip("\x1a").replace("\ufeff", "")
     if re.search(r"[\x00-\x08]", text):
@@ -81,7 +83,7 @@ def is_value(cell: str) -> bool:
 
 
 def _delimiter(lines: Sequence[str]) -> str | None:
-    """The first mark that splits most lines alike; None for spaces. A comma may be a decimal one."""
+    """The first mark that splits most lines; None for spaces. A comma may be a decimal one."""
     sample = [line for line in lines if re.search(r"\d", line)]
     for mark in "\t;|,":
         rows = list(csv.reader(sample, delimiter=mark))
@@ -97,7 +99,7 @@ def _delimiter(lines: Sequence[str]) -> str | None:
 
 
 def split_rows(text: str) -> list[Row]:
-    """The rows that hold anything, with cells trimmed. A comment's `#` is dropped, its text kept."""
+    """The rows that hold anything, with cells trimmed. A comment on top may be the header."""
     lines = re.split(r"\r\n|\r|\n", text)
     declared = re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" "), re.IGNORECASE)
     if declared:
@@ -183,8 +185,8 @@ def numbers(cells: Sequence[str], lines: Sequence[int], decimal: str) -> Array:
             values[index] = _number(cell, decimal)
         except ValueError:
             raise DataError(
-                f"Line {lines[index]} holds '{cell[:40]}', which is not a number with the decimal mark "
-                f"'{decimal}'. Mend it, or leave the cell empty if the value is missing."
+                f"Line {lines[index]} holds '{cell[:40]}', which is not a number with the decimal "
+                f"mark '{decimal}'. Mend it, or leave the cell empty if the value is missing."
             ) from None
     return values
 

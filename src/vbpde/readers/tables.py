@@ -71,8 +71,9 @@ def _split_table(rows: list[Row], decimal: str | None) -> Table:
     for row in rows[start:]:
         if len(row.cells) <= used[-1] or any(row.cells[width:]):
             raise DataError(
-                f"Line {row.line} has {len(row.cells)} cells, where the other lines have {width}. The "
-                "file may be truncated, or mix decimal commas with commas between cells. Mend or remove the line."
+                f"Line {row.line} has {len(row.cells)} cells, where the other lines have {width}. "
+                "The file may be truncated, or mix decimal commas with commas between cells. "
+                "Mend or remove the line."
             )
     if start and len(header := rows[start - 1].cells) == width and width >= MIN_WIDE:
         used = sorted({*used, *(i for i, cell in enumerate(header) if is_value(cell))})
@@ -159,14 +160,14 @@ def _axis_columns(names: Sequence[str], settings: ReadSettings) -> tuple[int, li
     ]
     if len(times) != 1 or not space:
         raise DataError(
-            f"Cannot tell which of the columns {', '.join(names[:12])} are time and space. Name the "
-            "coordinate columns with --axes, and the time column with --time."
+            f"Cannot tell which of the columns {', '.join(names[:12])} are time and space. Name "
+            "the coordinate columns with --axes, and the time column with --time."
         )
     return times[0], space
 
 
 def _grid_index(values: Array) -> tuple[Array, Array]:
-    """The distinct coordinates, and each row's place among them. Rounding noise is no difference."""
+    """The coordinates that differ by more than rounding, and each row's place among them."""
     distinct, index = np.unique(values, return_inverse=True)
     if values.dtype.kind != "f":
         return distinct, index
@@ -218,25 +219,29 @@ def _read_long(
     shape = [len(grid) for grid in grids]
     if len(lines) < MIN_FILLED * math.prod(shape):
         raise DataError(
-            f"Its {len(lines)} rows do not lie on a grid: their coordinates span {' x '.join(map(str, shape))} "
-            "points. Round or bin the coordinates, or name the right columns with --axes."
+            f"Its {len(lines)} rows do not lie on a grid: their coordinates span "
+            f"{' x '.join(map(str, shape))} points. Round or bin the coordinates, or name the "
+            "right columns with --axes."
         )
-    places = np.ravel_multi_index(index, shape)
+    places = np.asarray(np.ravel_multi_index(index, shape))
     order = np.argsort(places, kind="stable")
     for repeat in np.flatnonzero(np.diff(places[order]) == 0)[:1]:
         raise DataError(
-            f"Lines {lines[order[repeat]]} and {lines[order[repeat + 1]]} have duplicate coordinates. "
-            "Remove one, save the coordinates with more digits, or name every axis with --axes."
+            f"Lines {lines[order[repeat]]} and {lines[order[repeat + 1]]} have duplicate "
+            "coordinates. Remove one, save the coordinates with more digits, or name every axis "
+            "with --axes."
         )
     if absent := math.prod(shape) - len(lines):
         if not ends_cleanly and any(
             (np.diff(i) >= 0).all() and (i == i[-1]).sum() < (i == i[0]).sum() for i in index
         ):
             raise DataError(
-                f"It breaks off within line {lines[-1]}, so it seems truncated. Copy it again, or remove that line."
+                f"It breaks off within line {lines[-1]}, so it seems truncated. Copy it again, or "
+                "remove that line."
             )
         notes.append(
-            f"{absent} points of the {' x '.join(map(str, shape))} grid have no row, and count as missing."
+            f"{absent} points of the {' x '.join(map(str, shape))} grid have no row, and count as "
+            "missing."
         )
     spelled = [names[i].lower() for i in (*axes, *fields)]
     keys = {

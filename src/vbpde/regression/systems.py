@@ -42,7 +42,7 @@ def solve_each_field(
     catalogue = Catalogue.of(runs[0])
     matrix = np.vstack([run["matrix"].values for run in runs])
     lengths = column_lengths(matrix)
-    factor = np.linalg.qr(matrix / lengths, mode="r")
+    factor = np.asarray(np.linalg.qr(matrix / lengths, mode="r"))
     rows = sum(int(run.attrs["rows"]) for run in runs)
     answers = []
     for questions in catalogue.questions():

@@ -64,8 +64,8 @@ class SpectralSolver:
             self.coordinates[axis] = along(values, index, len(grid))
         self.symbol = cache(self._symbol)
         self.weights = cache(self._weights)
-        self.laplacian: Any = sum(self.symbol(axis * 2) for axis in grid)
-        self.linear = np.zeros((*self.laplacian.shape, len(rates), len(rates)), complex)
+        self.laplacian = np.asarray(sum(self.symbol(axis * 2) for axis in grid))
+        self.linear = np.zeros((*self.laplacian.shape, len(rates), len(rates)), np.complex128)
         self.nonlinear = [dict(rate) for rate in rates.values()]
         for row, rest in enumerate(self.nonlinear):
             for term in [term for term in rest if is_linear(term)]:
@@ -148,7 +148,7 @@ class SpectralSolver:
         """The solution at each of the evenly spaced `times`."""
         u, steps = np.stack([self.forward(start[state]) for state in self.states]), 1
         shortest = np.abs(self.laplacian) > np.abs(self.laplacian).max() / 4
-        tail = np.linalg.norm(u[:, shortest]) / max(np.linalg.norm(u), 1e-300)
+        tail = np.linalg.norm(u[:, shortest]) / (np.linalg.norm(u) + 1e-300)
         tolerance = float(np.clip(tail, *TOLERANCES))
         yield self.evaluator(times[0], u)
         for before, time in zip(times, times[1:]):

@@ -65,7 +65,7 @@ def divergence_form(term: Term) -> dict[str, Expression]:
 
 @cache
 def linearisation(term: Term) -> dict[tuple[str, str], Expression]:
-    """{(field, axes): g} such that a small change e in the fields changes the term by Σ ∂_axes(g e).
+    """{(field, axes): g} such that a small change e in a field changes the term by Σ ∂_axes(g e).
 
     By Leibniz' rule, h ∂^α e = Σ_{β≤α} (-1)^|α-β| C(α, β) ∂^β(e ∂^(α-β) h).
     """

@@ -77,7 +77,7 @@ class NoiseMap:
         self._operator = cache(lambda *key: Banded.from_dense(self._dense(*key)))
         self._products = cache(self._pair_products)
         self._reach = [
-            sum(np.abs(self._dense(i, axis, 0)) for i in set(self._alike))
+            np.any([self._dense(i, axis, 0) for i in set(self._alike)], axis=0)
             for axis in range(len(data.axes))
         ]
         self._pairs = [np.nonzero(overlaps(reach)) for reach in self._reach]

@@ -53,7 +53,9 @@ def _weak_derivatives(packed: bytes, intervals: int, order: int) -> list[Array]:
         k, count = degree - d, len(knots) - 1 - degree + d
         local = splines[k].reshape(k + 1, *points.shape).transpose(1, 0, 2) @ weights
         places = (spans[:, None] + np.arange(-k, 1))[:, :, None] * size + cells[:, None, :]
-        integrals = np.bincount(places.ravel(), local.ravel(), count * size).reshape(count, size)
+        integrals: Array = np.bincount(places.ravel(), local.ravel(), count * size).reshape(
+            count, size
+        )
         for j in range(k + 1, degree + 1):  # -B'_{i,j} = j (B_{i+1,j-1}/Δ_{i+1} - B_{i,j-1}/Δ_i)
             reach = knots[j:] - knots[:-j]
             integrals = j * np.diff(integrals / np.where(reach > 0, reach, np.inf)[:, None], axis=0)

@@ -128,7 +128,8 @@ def load_config(raw: Mapping[str, Any]) -> Config:
     for name in config.systems:
         if name not in config.definitions:
             raise DataError(
-                f"'systems' lists '{name}', which has no definition. {suggest(name, config.definitions)}"
+                f"'systems' lists '{name}', which has no definition. "
+                f"{suggest(name, config.definitions)}"
             )
         definition = config.definitions[name]
         with _within(f"definitions.{name}"):

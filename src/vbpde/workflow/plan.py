@@ -65,7 +65,7 @@ class Plan:
         return max(reached, key=lambda tuning: tuning.from_noise, default=PaperTuning())
 
     def stage_settings(self, stage: str, case: str, method: str) -> str:
-        """Only what `stage` uses, so that a change reruns nothing else, and what tells jobs apart."""
+        """What tells jobs apart, and only the settings that `stage` uses, for exact reruns."""
         config, paper = self.config, method == "paper"
         dictionary, tuning = self.entry(case).dictionary, self._tuning(case)
         used: dict[str, dict[str, Any]] = {

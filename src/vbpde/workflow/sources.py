@@ -39,7 +39,7 @@ def _direct(file: Path) -> frozenset[Path]:
 
 
 def library_files(script: Path) -> list[Path]:
-    """The library's files that `script` depends on, with the templates beside any that loads them."""
+    """The library's files that `script` depends on, HTML templates included."""
     found, waiting = set(), set(_direct(script))
     while waiting:
         found.add(file := waiting.pop())
