@@ -16,6 +16,7 @@ inference:
 # The prediction that is drawn for each system: at the noise level nearest to this one.
 predicted_noise: 0.01
 prediction:
+  draws: 8
   max_frames: 251
 
 # A system runs only if `systems` lists it. `simulation` reaches the solver and the scoring, never

@@ -24,7 +24,7 @@ import vbpde
 from vbpde.add_noise import add_noise
 from vbpde.compare.scores import Row, coefficients, compare_terms
 from vbpde.compare.tables import percent
-from vbpde.regression.thresholding import threshold_fit
+from vbpde.regression.thresholding import Thresholding
 
 LEVELS = (0.0, 0.01, 0.05, 0.2, 0.5, 1.0)
 TEST_FUNCTIONS = 500
@@ -113,8 +113,8 @@ def stlsq_agreement(report: Report, case: Case) -> None:
     for threshold in np.linalg.norm(target) * np.array([0.003, 0.01, 0.03, 0.1]):
         for ridge in (1e-6, 1e-3, 0.05):
             theirs = pysindy.STLSQ(threshold=threshold, alpha=ridge).fit(design, target).coef_[0]
-            ours = threshold_fit(
-                design, target[:, 0], threshold, ridge, np.zeros(len(theirs), bool)
+            ours = Thresholding(design, target[:, 0], np.zeros(len(theirs), bool)).fit(
+                threshold, ridge
             )
             worst = max(worst, np.linalg.norm(ours - theirs) / np.linalg.norm(theirs))
     text = report.check(worst < 1e-6, f"{worst:.0e}")

@@ -1,4 +1,4 @@
-"""The checked config, paths, targets and resources that the rules share."""
+# The checked config, paths, targets and resources that the rules share.
 
 import os
 from pathlib import Path

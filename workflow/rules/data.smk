@@ -1,4 +1,4 @@
-"""Where the fields come from."""
+# Where the fields come from.
 
 
 rule simulate:

@@ -1,4 +1,4 @@
-"""From fields to equations. No rule here is given a true equation."""
+# From fields to equations. No rule here is given a true equation.
 
 
 rule differentiate:

@@ -1,4 +1,4 @@
-"""Tables, figures and reports."""
+# Tables, figures and reports.
 
 
 rule compare:
@@ -7,8 +7,14 @@ rule compare:
         fits(PLAN.cases(CONFIG.systems), CONFIG.methods),
     output:
         summary=report(result("summary.csv"), caption="../report/summary.rst", category="Tables"),
-        equations=report(result("table1_equations.md"), caption="../report/equations.rst", category="Tables"),
-        false_positives=report(result("table2_false_positives.md"), caption="../report/false_positives.rst", category="Tables"),
+        equations=report(
+            result("table1_equations.md"), caption="../report/equations.rst", category="Tables"
+        ),
+        false_positives=report(
+            result("table2_false_positives.md"),
+            caption="../report/false_positives.rst",
+            category="Tables",
+        ),
     log:
         result("logs", "compare.log"),
     conda:
@@ -29,12 +35,31 @@ rule plot_system:
     input:
         clean=os.path.join(SYSTEM, "clean.nc"),
         fits=lambda w: fits(PLAN.cases([w.system]), CONFIG.methods),
-        posteriors=lambda w: fits(PLAN.cases([w.system], CONFIG.seeds[:1]), CONFIG.methods, ["posterior.nc"]),
-        predictions=lambda w: fits([PLAN.predicted_case(w.system)], CONFIG.methods, ["prediction.nc"]),
+        posteriors=lambda w: fits(
+            PLAN.cases([w.system], CONFIG.seeds[:1]), CONFIG.methods, ["posterior.nc"]
+        ),
+        predictions=lambda w: fits(
+            [PLAN.predicted_case(w.system)], CONFIG.methods, ["prediction.nc"]
+        ),
     output:
-        pips=report(result("figures", "{system}", "pips.png"), caption="../report/pips.rst", category="Systems", subcategory="{system}"),
-        errors=report(result("figures", "{system}", "errors.png"), caption="../report/errors.rst", category="Systems", subcategory="{system}"),
-        fields=report(result("figures", "{system}", "fields.png"), caption="../report/fields.rst", category="Systems", subcategory="{system}"),
+        pips=report(
+            result("figures", "{system}", "pips.png"),
+            caption="../report/pips.rst",
+            category="Systems",
+            subcategory="{system}",
+        ),
+        errors=report(
+            result("figures", "{system}", "errors.png"),
+            caption="../report/errors.rst",
+            category="Systems",
+            subcategory="{system}",
+        ),
+        fields=report(
+            result("figures", "{system}", "fields.png"),
+            caption="../report/fields.rst",
+            category="Systems",
+            subcategory="{system}",
+        ),
     log:
         os.path.join(SYSTEM, "logs", "plot_system.log"),
     conda:
@@ -55,8 +80,14 @@ rule plot_study:
     input:
         result("summary.csv"),
     output:
-        recovery=report(result("figures", "recovery.png"), caption="../report/recovery.rst", category="Study"),
-        calibration=report(result("figures", "calibration.png"), caption="../report/calibration.rst", category="Study"),
+        recovery=report(
+            result("figures", "recovery.png"), caption="../report/recovery.rst", category="Study"
+        ),
+        calibration=report(
+            result("figures", "calibration.png"),
+            caption="../report/calibration.rst",
+            category="Study",
+        ),
     log:
         result("logs", "plot_study.log"),
     conda:
@@ -77,7 +108,12 @@ rule summarize_dataset:
     input:
         lambda w: fits([case_of(w)], PLAN.dataset_methods(w.dataset)),
     output:
-        summary=report(os.path.join(DATASET, "summary.csv"), caption="../report/dataset_summary.rst", category="Data sets", subcategory="{dataset}"),
+        summary=report(
+            os.path.join(DATASET, "summary.csv"),
+            caption="../report/dataset_summary.rst",
+            category="Data sets",
+            subcategory="{dataset}",
+        ),
     log:
         os.path.join(DATASET, "logs", "summarize_dataset.log"),
     conda:
@@ -100,7 +136,12 @@ rule report_dataset:
         posterior=os.path.join(DATASET, "{method}", "posterior.nc"),
         prediction=os.path.join(DATASET, "{method}", "prediction.nc"),
     output:
-        page=report(os.path.join(DATASET, "{method}", "report.html"), caption="../report/dataset_report.rst", category="Data sets", subcategory="{dataset}"),
+        page=report(
+            os.path.join(DATASET, "{method}", "report.html"),
+            caption="../report/dataset_report.rst",
+            category="Data sets",
+            subcategory="{dataset}",
+        ),
         netcdf=os.path.join(DATASET, "{method}", "result.nc"),
         json=os.path.join(DATASET, "{method}", "result.json"),
     log:

@@ -1,7 +1,7 @@
+from vbpde.workflow.job import job
 from vbpde.core.settings import DictionarySettings, PointwiseSettings
 from vbpde.core.storage import restore
 from vbpde.differentiate import differentiate
-from vbpde.workflow.job import job
 
 with job(snakemake) as this:
     pointwise = None

@@ -1,6 +1,6 @@
+from vbpde.workflow.job import job
 from vbpde.compare.figures import plot_calibration, plot_recovery
 from vbpde.compare.scores import read_summary
-from vbpde.workflow.job import job
 
 with job(snakemake):
     rows = read_summary(snakemake.input[0])

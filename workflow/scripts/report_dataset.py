@@ -1,9 +1,9 @@
 from pathlib import Path
 
+from vbpde.workflow.job import job
 from vbpde.core.storage import restore
 from vbpde.differentiate import differentiate
 from vbpde.report.folder import write_folder
-from vbpde.workflow.job import job
 
 with job(snakemake) as this:
     (posterior,) = restore(snakemake.input.posterior)

@@ -1,7 +1,7 @@
+from vbpde.workflow.job import job
 from vbpde.core.settings import InferenceSettings, PaperSettings
 from vbpde.core.storage import restore
 from vbpde.infer import vb_infer
-from vbpde.workflow.job import job
 
 with job(snakemake) as this:
     inference = InferenceSettings(**this.settings["inference"])

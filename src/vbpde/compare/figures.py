@@ -57,23 +57,28 @@ def plot_pips(
         names = [name for name in names if name in kept]
     levels = group(runs, "noise")
     with saved_figure(path, 11, 1.4 + 1.35 * len(levels)) as figure:
-        axes = figure.subplots(len(levels), sharex=True, squeeze=False)[:, 0]
+        axes = figure.subplots(len(levels), squeeze=False)[:, 0]
         for ax, (noise, own) in zip(axes, levels.items()):
             places, width = np.arange(len(names)), 0.8 / len(own)
             for place in map(names.index, wanted):
                 ax.axvspan(place - 0.5, place + 0.5, color="#d9f0d3", linewidth=0)
             for index, run in enumerate(own):
-                heights = [run["pips"].get(name, 0) for name in names]
+                heights = np.array([run["pips"].get(name, 0) for name in names])
+                shown = (heights > 1e-3) | (places == 0)
                 offset = (index - (len(own) - 1) / 2) * width
                 ax.bar(
-                    places + offset,
-                    heights,
+                    places[shown] + offset,
+                    heights[shown],
                     width,
                     color=COLOURS[run["method"]],
                     label=f"{run['method']} ({run['lhs']})",
                 )
             ax.set(
-                ylim=(0, 1.05), xlim=(-0.6, len(names) - 0.4), ylabel=f"PIP, {percent(noise)} noise"
+                xticks=[],
+                yticks=[0, 0.5, 1],
+                ylim=(0, 1.35),
+                xlim=(-0.6, len(names) - 0.4),
+                ylabel=f"PIP, {percent(noise)} noise",
             )
             ax.legend(loc="upper right", fontsize=8, ncols=2)
         axes[-1].set_xticks(range(len(names)), names, rotation=90, size=8)

@@ -12,6 +12,7 @@ from vbpde.core.fields import axes_of
 from vbpde.core.terms import Factor, Kind, Term
 
 BLOCK_ROWS = 4096  # a block of this height stays in the processor's cache
+PANEL = 4  # columns that LAPACK reduces at a time
 
 
 def _block(
@@ -34,13 +35,16 @@ def _block(
 
 def pointwise_dictionary(derivatives: xr.Dataset, catalogue: Catalogue) -> xr.Dataset:
     """The matrix R with RᵀR = DᵀD. The dictionary D itself is never held whole."""
+    from scipy.linalg.lapack import dtpqrt  # the weak method's dictionary needs no SciPy
+
     axes = axes_of(derivatives)
     arrays = {str(name): variable.values for name, variable in derivatives.variables.items()}
     shape = [derivatives.sizes[axis] for axis in axes]
-    factor = np.empty((0, len(catalogue.terms)))
+    size = len(catalogue.terms)
+    factor = np.zeros((size, size), order="F")
     for rows in slabs(shape, BLOCK_ROWS):
         block = _block(arrays, axes, rows, catalogue.terms)
-        factor = np.asarray(np.linalg.qr(np.vstack([factor, block]), mode="r"))
+        factor = dtpqrt(0, min(size, PANEL), factor, block, overwrite_a=1, overwrite_b=1)[0]
     return xr.Dataset(
         {"matrix": (("row", "term"), factor), "noise_sd": ("field", arrays["noise sd"])},
         {"field": arrays["field name"]},

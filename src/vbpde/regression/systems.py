@@ -10,7 +10,7 @@ from vbpde.core.banded import Array
 from vbpde.core.catalogue import Catalogue, Question
 
 # A first-order law implies a second-order one, so u_t stands unless it leaves more than this share
-# of its left side unexplained and u_tt leaves less.
+# of its left side unexplained and u_tt leaves under half as much.
 FIRST_ORDER_TOLERANCE = 0.1
 
 
@@ -53,5 +53,7 @@ def solve_each_field(
             tried.append((regression, solve(regression)))
             if regression.unexplained(tried[-1][1]) < FIRST_ORDER_TOLERANCE:
                 break
-        answers.append(min(tried, key=lambda pair: pair[0].unexplained(pair[1])))
+        answers.append(
+            min(tried, key=lambda p: p[0].unexplained(p[1]) * len(p[0].question.lhs.axes))
+        )
     return answers

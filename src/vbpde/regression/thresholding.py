@@ -4,6 +4,7 @@ Every function takes a design and target, or equally the columns of their triang
 """
 
 from collections.abc import Iterable
+from functools import cache
 
 import numpy as np
 
@@ -22,21 +23,28 @@ def least_squares(design: Array, target: Array, support: Array, ridge: float = 0
     return coefficients
 
 
-def threshold_fit(
-    design: Array, target: Array, threshold: float, ridge: float, forced: Array
-) -> Array:
-    """Drop coefficients below `threshold` and refit until none goes; then fit without the ridge.
+class Thresholding:
+    """Thresholded fits to one system. Nearby thresholds pass the same supports, solved once."""
 
-    This is STLSQ (Brunton, Proctor and Kutz 2016) and, on columns of unit length with a positive
-    ridge, STRidge (Rudy, Brunton, Proctor and Kutz 2017).
-    """
-    support = np.ones(design.shape[1], bool)
-    for _ in range(MAX_SWEEPS):
-        kept = forced | (np.abs(least_squares(design, target, support, ridge)) >= threshold)
-        if (kept == support).all():
-            break
-        support = kept
-    return least_squares(design, target, support)
+    def __init__(self, design: Array, target: Array, forced: Array) -> None:
+        self.forced = forced
+        self._solve = cache(
+            lambda packed, ridge: least_squares(design, target, np.frombuffer(packed, bool), ridge)
+        )
+
+    def fit(self, threshold: float, ridge: float) -> Array:
+        """Drop coefficients below `threshold` and refit until none goes; then drop the ridge.
+
+        This is STLSQ (Brunton, Proctor and Kutz 2016) and, on columns of unit length with a
+        positive ridge, STRidge (Rudy, Brunton, Proctor and Kutz 2017).
+        """
+        support = np.ones(len(self.forced), bool)
+        for _ in range(MAX_SWEEPS):
+            kept = self.forced | (np.abs(self._solve(support.tobytes(), ridge)) >= threshold)
+            if (kept == support).all():
+                break
+            support = kept
+        return self._solve(support.tobytes(), 0.0)
 
 
 def search_thresholds(
@@ -53,7 +61,8 @@ def search_thresholds(
     The loss is WSINDy's (Messenger and Bortz 2021). It measures a sparse fit against the full one,
     so the noise that no term can explain does not dilute it. Columns must have unit length.
     """
-    full = design @ least_squares(design, target, np.ones(design.shape[1], bool))
+    system = Thresholding(design, target, forced)
+    full = design @ system.fit(0.0, 0.0)
     size = max(float(np.linalg.norm(full)), 1e-300)
 
     def loss(coefficients: Array) -> float:
@@ -61,5 +70,5 @@ def search_thresholds(
         return distance + term_penalty * np.count_nonzero(coefficients)
 
     levels = size * np.geomspace(*THRESHOLD_RANGE, thresholds)
-    fits = (threshold_fit(design, target, t, ridge, forced) for ridge in ridges for t in levels)
+    fits = (system.fit(t, ridge) for ridge in ridges for t in levels)
     return min(fits, key=loss)

@@ -35,17 +35,23 @@ def plane(values: xr.DataArray, time: float | None = None) -> xr.DataArray:
     return values.thin({dim: -(-size // MOST_PIXELS) for dim, size in values.sizes.items()})
 
 
+def _edges(centres: np.ndarray) -> np.ndarray:
+    extended = np.pad(centres, 1, "reflect", reflect_type="odd")
+    return (extended[1:] + extended[:-1]) / 2
+
+
 def draw_field(
     ax: Axes, values: xr.DataArray, title: str, labels: xr.Dataset, **colours: Any
 ) -> None:
     across, up = values.dims
-    mesh = ax.pcolormesh(
-        values[across], values[up], values.T, shading="nearest", rasterized=True, **colours
+    mesh = ax.pcolorfast(
+        _edges(values[across].values), _edges(values[up].values), values.values.T, **colours
     )
     fixed = ", ".join(f"{k} = {float(v):.3g}" for k, v in values.coords.items() if not v.ndim)
     ax.set(xlabel=label(labels, str(across)), ylabel=label(labels, str(up)))
     ax.set_title(f"{title} at {fixed}" if fixed else title)
-    bar = ax.figure.colorbar(mesh, ax=ax)
+    ax.locator_params(nbins=5)
+    bar = ax.figure.colorbar(mesh, cax=ax.inset_axes((1.03, 0, 0.04, 1)), ticks=MaxNLocator(5))
     bar.formatter.set_powerlimits((-3, 4))  # type: ignore[attr-defined]
 
 

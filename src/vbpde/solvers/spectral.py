@@ -18,7 +18,7 @@ from vbpde.solvers.state import IntegrationError, split
 
 # Bounds on the relative error that one frame may add. Within them the tolerance is the size of the
 # start's shortest waves: steps need not be more exact than the grid is.
-TOLERANCES = (1e-8, 1e-6)
+TOLERANCES = (1e-7, 1e-6)
 MAX_STEPS_PER_FRAME = 2**13
 TAYLOR_TERMS = 14  # double precision for matrices of norm below one half
 

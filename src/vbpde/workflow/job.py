@@ -1,5 +1,7 @@
 """What every rule's script shares: its log, its settings, and the provenance of what it writes."""
 
+from vbpde.workflow import imports  # isort: skip  (before the libraries that it speeds up)
+
 import glob
 import hashlib
 import json
@@ -58,6 +60,7 @@ class Job:
 @contextmanager
 def job(snakemake: Any) -> Iterator[Job]:
     """Run a script's body with a log. Bad input ends the job with its message alone."""
+    imports.finish()
     for output in map(Path, snakemake.output):  # what a killed job left behind
         for stale in output.parent.glob(f".{glob.escape(output.stem)}.*.partial{output.suffix}"):
             stale.unlink(missing_ok=True)
