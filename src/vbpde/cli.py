@@ -14,7 +14,7 @@ import vbpde
 from vbpde.core.errors import DataError
 from vbpde.core.settings import DictionarySettings, InferenceSettings, ReadSettings
 
-QUIET_SECONDS = 2.0  # progress is shown only once a run has taken this long
+QUIET_SECONDS = 2.0  # before the first line of progress, and between lines
 OUTPUT_FILES = ("result.nc", "result.json", "report.html")
 EXAMPLES = """examples:
   vbpde discover burgers.mat
@@ -152,11 +152,12 @@ def build_parser() -> argparse.ArgumentParser:
 class _Progress(logging.Handler):
     def __init__(self) -> None:
         super().__init__()
-        self.started = time.monotonic()
+        self.started = self.shown = time.monotonic()
 
     def emit(self, record: logging.LogRecord) -> None:
-        if (elapsed := time.monotonic() - self.started) > QUIET_SECONDS:
-            print(f"[{elapsed:4.0f} s] {record.getMessage()}", file=sys.stderr)
+        if (now := time.monotonic()) - self.shown > QUIET_SECONDS:
+            self.shown = now
+            print(f"[{now - self.started:4.0f} s] {record.getMessage()}", file=sys.stderr)
 
 
 def _check_output(folder: Path, files: Sequence[str]) -> None:

@@ -48,7 +48,8 @@ class SplineBasis:
     def whitener(self) -> Array:
         """L⁻¹, where LLᵀ is the Gram matrix, so that B L⁻ᵀ is orthonormal."""
         inverse = dtbtrs(self.factor, np.eye(self.size), uplo="L")[0]
-        return np.where(np.abs(inverse) > 1e-30, inverse, 0.0)  # subnormal numbers are slow
+        inverse[np.abs(inverse) < 1e-30] = 0  # subnormal numbers are slow
+        return np.ascontiguousarray(inverse)
 
     def modes(self, points: Array) -> Array:
         """The orthonormal functions at `points`, as (point, mode)."""

@@ -19,7 +19,7 @@ def _stand_out(values: Array, index: Array, margin: float) -> Array:
     places = np.where((places < 0) | (places > last), places - 3 * offsets.T[:, None, :], places)
     around = np.sort(values[tuple(np.clip(places, 0, last))], axis=1)
     count, each = (~np.isnan(around)).sum(axis=1), np.arange(len(around))
-    trim = np.maximum(1, count // 8)  # a neighbour may be a spike too
+    trim = (count + 2) // 8  # a neighbour may be a spike too
     low, high = around[each, trim], around[each, count - 1 - trim]
     beyond = np.maximum(values[tuple(index)] - high, low - values[tuple(index)])
     return (count >= 4) & (beyond > margin + SPREAD_MARGIN * (high - low))

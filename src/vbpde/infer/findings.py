@@ -41,6 +41,7 @@ class Finding:
     residual: Array  # whitened
     explained: float
     within_noise: bool
+    short: bool = True  # few enough terms to pass for an approximation
 
 
 def _additions(scale: Scale, geometry: Geometry, support: Support) -> list[Other]:
@@ -98,7 +99,7 @@ def dominant_finding(search: Search) -> Finding:
     This is a plain regression in the neutral geometry, where no equation can hide its misfit by
     amplifying noise, with the misfit counted as MISFIT_ROWS independent errors.
     """
-    neutral = search.neutral
+    neutral, data = search.neutral, search.system.runs[0].data
     solved = {support: neutral.solve(support) for beam in search.outline for support in beam}
     errors = {s: error + TRIFLING**2 * neutral.energy for s, (_, error) in solved.items()}
     costs = Scale(search.log_odds, 1.0, MISFIT_ROWS).term_costs
@@ -127,4 +128,5 @@ def dominant_finding(search: Search) -> Finding:
         local.residual,
         explained=1 - misfit / (neutral.energy - error + misfit) if best else 0.0,
         within_noise=False,
+        short=len(best) - len(search.forced) <= 2 * (len(data.axes) + len(data.fields) - 1),
     )

@@ -4,6 +4,7 @@ Linear regressions propose sets cheaply, in two geometries: a neutral one, and t
 so far. Each proposal is then fitted in its own whitening and challenges the best fit.
 """
 
+import logging
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -23,6 +24,7 @@ MAX_ROUNDS = 6
 MAX_RIVAL_FITS = 8
 MIN_STRENGTH = 16.0  # an equation must stand four standard deviations clear of a mere identity
 MISFIT_ALLOWANCE = 0.25  # of J / M, for the error of the noise model itself
+CORRELATED_ALLOWANCE = 1.5  # the level of correlated noise is extrapolated, so less sure
 # Until the residual is noise, the number of independent values in it is unknown. Each of these
 # guesses trades fit against length in its own way.
 EFFECTIVE_ROWS = (10, 40, 200, math.inf)
@@ -39,6 +41,7 @@ KINEMATIC_SLACK = 2
 TIE = 12.0  # in J: an equation this near to the best fits as well
 SCREEN = 3.0  # a would-be rival is fitted unless its residual is this many times its own noise
 
+LOG = logging.getLogger("vbpde")
 Proposal = tuple[Support, Array]
 
 
@@ -72,7 +75,8 @@ class Search:
     @property
     def noise_limit(self) -> float:
         """The largest J that noise can account for."""
-        return self.rows * (1 + MISFIT_ALLOWANCE) + 4 * math.sqrt(2 * self.rows)
+        allowance = CORRELATED_ALLOWANCE if self.system.correlated else MISFIT_ALLOWANCE
+        return self.rows * (1 + allowance) + 4 * math.sqrt(2 * self.rows)
 
     @property
     def adequate(self) -> bool:
@@ -125,6 +129,8 @@ class Search:
             start, error = self.neutral.solve(support)
             if error > limit:
                 return None
+        terms = ", ".join(str(self.system.catalogue.terms[j]) for j in support)
+        LOG.info("Trying {%s} for %s", terms, self.question.lhs)
         fit = fit_support(
             self.system,
             self.question.target,

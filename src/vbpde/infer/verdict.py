@@ -6,7 +6,8 @@ from vbpde.core.answers import Alternative, Verdict
 from vbpde.infer.findings import Finding
 
 # Shares of the dynamics left unexplained beyond noise. Up to the first, the misfit is a solver's or
-# an instrument's; above the second, the terms no longer describe the data.
+# an instrument's; above the second, the terms no longer describe the data. Between the two, a
+# short equation is an approximation, and a long one only mimics a term that is missing.
 SLIGHT_MISFIT = 2e-4
 GROSS_MISFIT = 0.015
 HINT = (
@@ -39,7 +40,7 @@ def judge(
         )
     if not finding.support:
         return "inadequate", f"No term in the dictionary explains much of {lhs}. {HINT}"
-    if finding.explained < 1 - GROSS_MISFIT:
+    if finding.explained < 1 - (GROSS_MISFIT if finding.short else SLIGHT_MISFIT):
         return "inadequate", (
             f"Nothing in the dictionary fits the data. The dominant terms, shown, explain {share} "
             f"of the dynamics. {APPROXIMATE} {HINT}"

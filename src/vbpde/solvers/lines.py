@@ -22,8 +22,8 @@ from vbpde.solvers.state import BLOW_UP_FACTOR, IntegrationError, split
 
 # Explicit steps are cheap, but beyond this many a stiff solver wins. Its sparse factorisations
 # cost more with each space axis, hence one limit for each number of them.
-EXPLICIT_STEP_LIMITS = (1_500, 10_000, 50_000)
-EXPLICIT_STABILITY_RADIUS = 3.0
+EXPLICIT_STEP_LIMITS = (800, 5_000, 25_000)
+EXPLICIT_STABILITY_RADIUS = 5.5  # of DOP853, for waves as for diffusion
 # Grid-scale ripples that grow by more than e to this power swamp any solution.
 ILL_POSED_GROWTH = 30.0
 
@@ -197,7 +197,7 @@ def integrate_lines(
         if not np.isfinite(system.slope(times[0], frames[0])).all():
             raise IntegrationError("blew up", "A term is not finite at the start.")
         if steps < EXPLICIT_STEP_LIMITS[len(problem.grid) - 1]:
-            stepper = integrate.RK45(*arguments, **accuracy)
+            stepper = integrate.DOP853(*arguments, max_step=span / max(steps, 1), **accuracy)
         else:
             stepper = integrate.Radau(*arguments, jac=system.jacobian, **accuracy)
         while len(frames) < len(times):

@@ -103,6 +103,11 @@ class WeakSystem:
         self.matrix = matrix / self.lengths
         self.splits = np.cumsum([len(run.basis) for run in self.runs])[:-1]
 
+    @property
+    def correlated(self) -> bool:
+        """Whether the noise model has correlation along any axis."""
+        return any((axis.kernels < 1).all(axis=1).any() for r in self.runs for axis in r.data.axes)
+
     def unflatten(self, white: Array) -> list[Array]:
         parts = np.split(white, np.cumsum([run.data.smooth.size for run in self.runs])[:-1])
         return [part.reshape(run.data.smooth.shape) for run, part in zip(self.runs, parts)]

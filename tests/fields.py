@@ -1,0 +1,66 @@
+"""Analytic solutions, and small helpers, for the tests."""
+
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from scipy.special import erfc
+
+ROOT = Path(__file__).parents[1]
+BURGERS = {"u*u_x": -1.0, "u_xx": 0.1}
+
+
+def on_grid(formula, **axes):
+    coords = {name: np.linspace(*spec) for name, spec in axes.items()}
+    return xr.DataArray(formula(*np.meshgrid(*coords.values(), indexing="ij")), coords)
+
+
+def hump(t, x):
+    """Burgers' equation with viscosity 0.1, by the Cole-Hopf transform."""
+    z, growth = x / np.sqrt(0.4 * t), np.expm1(8.0)
+    return np.sqrt(0.1 / (np.pi * t)) * growth * np.exp(-(z**2)) / (1 + growth * erfc(z) / 2)
+
+
+def burgers(frames=61, points=121):
+    return on_grid(hump, t=(1, 5, frames), x=(-2, 6, points))
+
+
+def modes(in_time, amplitudes=(1, 0.6, 0.5)):
+    return lambda t, x: sum(
+        a * in_time(k * np.pi, t) * np.sin(k * np.pi * x) for k, a in enumerate(amplitudes, 1)
+    )
+
+
+def heat(amplitudes=(1, 0.6, 0.5), end=0.1, frames=200, points=44):
+    formula = modes(lambda k, t: np.exp(-2 * k**2 * t), amplitudes)
+    return on_grid(formula, t=(0, end, frames), x=(0, 1, points))
+
+
+def wave(amplitudes=(1, 0.6, 0.5)):
+    return on_grid(modes(lambda k, t: np.cos(k * t), amplitudes), t=(0, 3, 200), x=(0, 1, 60))
+
+
+def two_solitons(t, x):
+    """KdV, u_t = -6 u u_x - u_xxx, in mid-collision."""
+    top = 12 * (3 + 4 * np.cosh(2 * x - 8 * t) + np.cosh(4 * x - 64 * t))
+    return top / (3 * np.cosh(x - 28 * t) + np.cosh(3 * x - 36 * t)) ** 2
+
+
+def kdv():
+    return on_grid(two_solitons, t=(-0.2, 0.2, 101), x=(-6, 6, 200))
+
+
+def noisy(u, level, seed=0):
+    return u + level * float(u.std()) * np.random.default_rng(seed).standard_normal(u.shape)
+
+
+def equation(result, index=0):
+    return result.to_dict()["equations"][index]
+
+
+def terms(result, index=0):
+    return {term["name"]: term["mean"] for term in equation(result, index)["terms"]}
+
+
+def rivals(result):
+    return [set(other["terms"]) for other in equation(result)["alternatives"] if other["rival"]]

@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+from fields import burgers, noisy
+from scipy.interpolate import BSpline
+from scipy.ndimage import gaussian_filter
+
+from vbpde.core.candidates import default_terms
+from vbpde.core.fields import standardize
+from vbpde.core.settings import DictionarySettings
+from vbpde.core.splines import clamped, design_matrix
+from vbpde.core.terms import combine, derivative
+from vbpde.dictionary import build_dictionary
+from vbpde.differentiate import differentiate
+from vbpde.weakform.by_parts import divergence_form
+from vbpde.weakform.quadrature import weak_derivatives
+from vbpde.weakform.system import WeakSystem
+
+
+def system_of(*runs, **settings):
+    prepared = [differentiate(standardize(run)) for run in runs]
+    return WeakSystem([build_dictionary(p, DictionarySettings(**settings)) for p in prepared])
+
+
+def combination(system, weights):
+    names = [str(term) for term in system.catalogue.terms]
+    return [(names.index(k), c * system.lengths[names.index(k)]) for k, c in weights.items()]
+
+
+def test_splines_agree_with_scipy(rng):
+    knots, points = clamped(np.sort(rng.random(9)), 5), np.linspace(0.3, 0.6, 50)
+    expected = BSpline.design_matrix(points, knots, 5, extrapolate=True).toarray()
+    assert design_matrix(knots, 13, points).dense() == pytest.approx(expected)
+
+
+def test_integration_by_parts_is_an_identity():
+    for term in default_terms(["u", "v"], "xy", DictionarySettings(), "weak"):
+        parts = [(derivative(h, axes), 1.0) for axes, h in divergence_form(term).items()]
+        assert max(map(abs, combine([*parts, ({term: 1.0}, -1.0)]).values()), default=0) < 1e-9
+
+
+def test_quadrature_on_a_coarse_uneven_grid(rng):
+    x = np.linspace(0, 1, 44) + rng.uniform(-0.005, 0.005, 44)
+    weights = weak_derivatives(x, 12, 6)
+    for d, matrix in enumerate(weights):
+        expected = weights[0] @ (4**d * np.sin(4 * x + d * np.pi / 2))
+        assert np.abs(matrix @ np.sin(4 * x) - expected).max() < 1e-4 * np.abs(expected).max()
+
+
+def test_the_banded_covariance_is_l_l_transposed(rng):
+    u = burgers(31, 61)
+    blurred = u + 0.05 * gaussian_filter(rng.standard_normal(u.shape), 0.8)
+    system = system_of(noisy(u, 0.05).where(abs(u["x"] - 2) > 0.3), blurred)
+    mapping = system.sensitivity(combination(system, {"u_t": -1, "u*u_xx": 0.3, "u_x^2": 2}))
+    dense = np.array([mapping.apply_transposed(row) for row in np.eye(len(system.matrix))])
+    whitened = mapping.whitening().whiten(dense)
+    assert np.abs(whitened @ whitened.T - np.eye(len(dense))).max() < 1e-4
+    assert mapping.apply(system.probe) == pytest.approx(dense @ system.probe)
+
+
+def test_the_true_equation_leaves_unit_white_noise():
+    squares = []
+    for seed in range(6):
+        system = system_of(noisy(burgers(), 0.2, seed))
+        truth = combination(system, {"u_t": -1, "u*u_x": -1, "u_xx": 0.1})
+        residual = sum(weight * system.matrix[:, j] for j, weight in truth)
+        squares.append(np.mean(system.sensitivity(truth).whitening().whiten(residual) ** 2))
+    assert np.mean(squares) == pytest.approx(1, abs=0.1)

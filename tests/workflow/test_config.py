@@ -1,0 +1,95 @@
+import re
+import tomllib
+
+import pytest
+import yaml
+from checkout import SMALL, Checkout
+from fields import ROOT
+
+from vbpde import DataError
+from vbpde.workflow.config import load_config
+from vbpde.workflow.lock import lock_folder
+from vbpde.workflow.sources import PACKAGE, library_files
+
+ROD = SMALL["definitions"]["rod"]
+
+
+def rod(**changes):
+    return {"systems": ["rod"], "definitions": {"rod": {"simulation": ROD["simulation"] | changes}}}
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"noise_level": [0]}, "Unknown key 'noise_level'. Did you mean 'noise_levels'"),
+        ({"inference": {"pip_treshold": 0.5}}, "Did you mean 'pip_threshold'"),
+        ({"inference": {"pip_threshold": 2}}, "'inference.pip_threshold' cannot be 2"),
+        ({"methods": ["papr"]}, "Did you mean 'paper'"),
+        ({"systems": ["pulze"]}, "Did you mean 'pulse'"),
+        ({"noise_levels": [-0.1]}, "cannot hold -0.1"),
+        ({"seeds": [1, 1]}, "twice"),
+        ({"datasets": {"../up": "a.nc"}}, "becomes a folder"),
+        ({"datasets": {"a": {"path": "a.nc", "read": {"axis": "x"}}}}, "Did you mean 'axes'"),
+        (rod(boundary="dirichlt"), "Did you mean 'dirichlet'"),
+        (rod(equations=["u_t = u_yy"]), "definitions.rod.*'u_yy' is not"),
+        (rod(start={"v": "1"}), "no state"),
+    ],
+)
+def test_faults_are_named(change, message):
+    with pytest.raises(DataError, match=message):
+        load_config(SMALL | change)
+
+
+def test_a_bad_config_stops_snakemake_before_any_job(tmp_path):
+    assert "Did you mean 'seeds'" in Checkout(tmp_path).run(fails=True, seed=[1])
+    assert not (tmp_path / "results").exists()
+
+
+def test_datasets_may_be_a_list():
+    config = load_config({"datasets": ["data/my gel.npy", {"name": "b", "path": ["1.nc", "2.nc"]}]})
+    assert {name: entry.path for name, entry in config.datasets.items()} == {
+        "my_gel": ("data/my gel.npy",),
+        "b": ("1.nc", "2.nc"),
+    }
+
+
+def test_the_robustness_study_plans_every_run(tmp_path):
+    study = yaml.safe_load((ROOT / "workflow" / "robustness.yaml").read_text())
+    plan = Checkout(tmp_path, **study).run("--dry-run", "--quiet", "rules")
+    assert re.search(r"vb_infer\s+720\b", plan)
+
+
+def test_one_run_at_a_time(tmp_path):
+    lock_folder(tmp_path)
+    with pytest.raises(DataError, match="Another run"):
+        lock_folder(tmp_path)
+
+
+def test_data_flows_one_way():
+    """What each stage imports besides the core. None sees a later stage, or the true equations."""
+    allowed = {
+        "simulate.py": {"solvers"},
+        "add_noise.py": set(),
+        "readers/__init__.py": {"readers"},
+        "differentiate/__init__.py": {"differentiate"},
+        "dictionary/__init__.py": {"dictionary", "weakform"},
+        "infer/__init__.py": {"infer", "weakform", "regression"},
+        "baseline.py": {"regression"},
+        "predict.py": {"solvers"},
+    }
+    for stage, packages in allowed.items():
+        used = {file.relative_to(PACKAGE).parts[0] for file in library_files(PACKAGE / stage)}
+        assert used - {"__init__.py", "core"} == packages
+    assert not any(
+        re.search(r"(import|from) snakemake", f.read_text()) for f in PACKAGE.rglob("*.py")
+    )
+
+
+def test_environment_yml_is_in_step_with_pyproject():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = project["optional-dependencies"]
+    needed = {*project["dependencies"], *extras["workflow"], f"python{project['requires-python']}"}
+    listed = set(yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"])
+    assert needed <= listed <= {*needed, *extras["dev"], "pip"}
+    pinned = set(re.findall(r"^([\w-]+)==", (ROOT / "requirements.txt").read_text(), re.MULTILINE))
+    assert {re.split("[<>=]", r)[0] for r in [*needed, *extras["dev"]]} - pinned == {"python"}

@@ -1,0 +1,213 @@
+"""The workflow end to end. The tests share one finished run, and leave it as they found it."""
+
+import contextlib
+import copy
+import hashlib
+import json
+import os
+import signal
+import time
+
+import pytest
+import xarray as xr
+from checkout import SMALL, Checkout
+from fields import burgers, noisy
+
+import vbpde
+from vbpde.cli import main
+from vbpde.compare.scores import read_summary
+
+pytestmark = pytest.mark.xdist_group("workflow")
+
+STAGES = ("differentiate", "build_dictionary", "vb_infer", "sindy_baseline")
+TABLES = {"compare", "plot_study"}
+PLOTS = {"systems/pulse/plot_system", "systems/rod/plot_system"}
+MINE = "datasets/mine"
+REPORT = {f"{MINE}/weak/predict", f"{MINE}/weak/report_dataset"}
+
+
+def runs(stages, systems=("pulse", "rod"), levels=("0", "0.02"), method="weak"):
+    cases = [f"systems/{s}/noise_{level}/seed_0" for s in systems for level in levels]
+    return {
+        f"{case}/{stage}" if stage == "add_noise" else f"{case}/{method}/{stage}"
+        for case in cases
+        for stage in stages
+    }
+
+
+def predictions(*systems):
+    return runs(["predict"], systems or ("pulse", "rod"), ["0"])
+
+
+def mine(*stages):
+    return {f"{MINE}/weak/{stage}" for stage in stages} | {f"{MINE}/summarize_dataset"}
+
+
+@pytest.fixture(scope="module")
+def done(tmp_path_factory):
+    checkout = Checkout(tmp_path_factory.mktemp("done"), datasets={"mine": "mine.nc"})
+    noisy(burgers(), 0.02).rename("u").to_netcdf(checkout.folder / "mine.nc")
+    checkout.environment["SNAKEMAKE_OUTPUT_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+    checkout.run("--cache")
+    return checkout
+
+
+@contextlib.contextmanager
+def edited(path, extra=b"\n# edited\n"):
+    before, stat = path.read_bytes(), path.stat()
+    path.write_bytes(before + extra)
+    try:
+        yield
+    finally:
+        path.write_bytes(before)
+        os.utime(path, ns=(stat.st_atime_ns, stat.st_mtime_ns))
+
+
+def test_the_summary(done):
+    rows = read_summary(done.folder / "results" / "summary.csv")
+    assert len(rows) == 2 * 2 * 3
+    assert all(r["exact"] and r["verdict"] == "identified" for r in rows if r["algorithm"] == "vb")
+    assert "| **pulse** | weak | VB | 0 | 0 |" in done.read("table2_false_positives.md")
+
+
+def test_three_doors_give_the_same_numbers(done, capsys):
+    path = done.folder / "mine.nc"
+    main(["discover", str(path), "--json"])
+    in_python = vbpde.discover(vbpde.load(path)).to_dict()
+    assert (
+        in_python
+        == json.loads(capsys.readouterr().out)
+        == json.loads(done.read(f"{MINE}/weak/result.json"))
+    )
+
+
+def test_files_describe_themselves(done):
+    for path in (done.folder / "results").rglob("*.nc"):
+        with xr.open_dataset(path) as stored:
+            assert stored.attrs["format_version"] == 1 and stored.coords
+            assert {"settings", "seed", "package_versions", "input_digests"} <= stored.attrs.keys()
+    case = done.folder / "results/systems/rod/noise_0.02/seed_0"
+    attrs = xr.load_dataset(case / "weak/derivatives.nc").attrs
+    assert json.loads(attrs["input_digests"]) == [
+        ["data.nc", hashlib.sha256((case / "data.nc").read_bytes()).hexdigest()]
+    ]
+
+
+def test_discovery_is_never_given_the_truth(done):
+    for path in (done.folder / "results/systems").rglob("weak/*.nc"):
+        assert "simulation" not in xr.load_dataset(path).attrs["settings"]
+
+
+def test_a_second_run_does_nothing(done):
+    assert done.pending() == set()
+
+
+def test_one_changed_system(done):
+    definitions = copy.deepcopy(SMALL["definitions"])
+    definitions["rod"]["simulation"]["equations"] = ["u_t = 0.9*u_xx"]
+    own = runs(["add_noise", *STAGES], ["rod"]) | predictions("rod")
+    assert done.pending(definitions=definitions) == own | TABLES | {
+        "systems/rod/simulate",
+        "systems/rod/plot_system",
+    }
+
+
+def test_one_more_noise_level(done):
+    expected = runs(["add_noise", *STAGES], levels=["0.1"]) | TABLES | PLOTS
+    assert done.pending(noise_levels=[0, 0.02, 0.1]) == expected
+
+
+def test_an_inference_setting(done):
+    expected = runs(["vb_infer"]) | predictions() | TABLES | PLOTS | mine("vb_infer") | REPORT
+    assert done.pending(inference={"pip_threshold": 0.9}) == expected
+
+
+def test_a_baseline_setting(done):
+    expected = runs(["sindy_baseline"]) | TABLES | PLOTS | mine("sindy_baseline")
+    assert done.pending(baseline={"thresholds": 30}) == expected
+
+
+def test_one_systems_dictionary(done):
+    definitions = copy.deepcopy(SMALL["definitions"])
+    definitions["rod"]["dictionary"] = {"max_power": 2}
+    expected = runs(STAGES[1:], ["rod"]) | predictions("rod") | TABLES | {"systems/rod/plot_system"}
+    assert done.pending(definitions=definitions) == expected
+
+
+def test_a_users_file(done):
+    with edited(done.folder / "mine.nc"):
+        assert done.pending() == {f"{MINE}/load"} | mine(*STAGES) | REPORT
+
+
+@pytest.mark.parametrize(
+    ("file", "expected"),
+    [
+        (
+            "infer/beam.py",
+            runs(["vb_infer"]) | predictions() | TABLES | PLOTS | mine("vb_infer") | REPORT,
+        ),
+        ("solvers/spectral.py", None),
+        ("compare/figures.py", PLOTS | {"plot_study"}),
+        ("report/report.html", {f"{MINE}/weak/report_dataset"}),
+        ("cli.py", set()),
+    ],
+)
+def test_library_code(done, file, expected):
+    simulated = runs(["add_noise", *STAGES]) | {"systems/pulse/simulate", "systems/rod/simulate"}
+    with edited(done.folder / "src" / "vbpde" / file):
+        assert done.pending() == (
+            simulated | predictions() | TABLES | PLOTS if expected is None else expected
+        )
+
+
+def test_a_second_checkout_reuses_the_cache(done, tmp_path):
+    second = Checkout(
+        tmp_path, systems=["rod"], noise_levels=[0.02], seeds=[0, 1], methods=["weak", "paper"]
+    )
+    second.environment["SNAKEMAKE_OUTPUT_CACHE"] = done.environment["SNAKEMAKE_OUTPUT_CACHE"]
+    second.run("results/summary.csv", "--cache")
+    results = tmp_path / "results" / "systems" / "rod"
+    computed = {str(log.relative_to(results).parents[1]) for log in results.rglob("vb_infer.log")}
+    assert computed == {
+        f"noise_0.02/{run}" for run in ("seed_0/paper", "seed_1/paper", "seed_1/weak")
+    }
+    assert not (results / "logs" / "simulate.log").exists()
+
+    entries = {}  # every file in the cache belongs to one job, whichever checkout made it
+    for checkout in (done, second):
+        for link in (p for p in (checkout.folder / "results").rglob("*.nc") if p.is_symlink()):
+            entries.setdefault(link.resolve(), set()).add(link.relative_to(checkout.folder))
+    assert len(entries) > 30 and all(len(jobs) == 1 for jobs in entries.values())
+
+
+def test_a_killed_run_on_one_core_ends_as_an_undisturbed_one_on_two(done, tmp_path):
+    checkout = Checkout(tmp_path)
+    process = checkout.start("results/summary.csv", "--cores", "1")
+    while not (started := list(tmp_path.rglob("vb_infer.log"))):
+        assert process.poll() is None
+        time.sleep(0.01)
+    os.killpg(process.pid, signal.SIGKILL)
+    process.communicate()
+    folder = started[0].parents[1]
+    for name in ("posterior.nc", ".posterior.0.partial.nc"):
+        (folder / name).write_bytes(b"half a file")
+    checkout.run("results/summary.csv", "--cores", "1")
+    assert checkout.read("summary.csv") == done.read("summary.csv")
+    assert not list(tmp_path.rglob("*.partial*"))
+
+
+def test_a_bad_file_stops_nothing_else(done, tmp_path):
+    datasets = {"bad": "bad.mat", "good": str(done.folder / "mine.nc")}
+    checkout = Checkout(tmp_path, systems=[], datasets=datasets)
+    (tmp_path / "bad.mat").write_bytes(b"not a MATLAB file")
+    output = checkout.run("--keep-going", fails=True)
+    assert (
+        "bad.mat: It does not start as a .mat file does" in output
+        and "Traceback" not in checkout.read("datasets/bad/logs/load.log")
+    )
+    assert "identified" in checkout.read("datasets/good/weak/report.html")
+
+
+def test_the_snakemake_report(done):
+    done.run("--report", "report.html")
+    assert "hold the true coefficient" in (done.folder / "report.html").read_text()
