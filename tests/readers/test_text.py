@@ -77,6 +77,7 @@ def test_dates(tmp_path):
         (LONG + "5.4,2", "Line 189 has 2 cells"),
         (HEADER + "".join(ROWS[:-9])[:-2], "truncated"),
         (WIDE[:-40], "truncated"),
+        (WIDE.replace("-2.0,", "NaN,", 1), "Line 1 has the coordinate 'NaN'"),
         ("".join(ROWS), "no header"),
         ("a,b,c\n" + "".join(ROWS), "--time"),
         ("t;x;u\n1;1;1,234\n1;2;2,345\n2;1;3,456\n2;2;4,567\n", "--decimal"),

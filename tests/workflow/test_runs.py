@@ -167,11 +167,12 @@ def test_a_second_checkout_reuses_the_cache(done, tmp_path):
     second.environment["SNAKEMAKE_OUTPUT_CACHE"] = done.environment["SNAKEMAKE_OUTPUT_CACHE"]
     second.run("results/summary.csv", "--cache")
     results = tmp_path / "results" / "systems" / "rod"
-    computed = {str(log.relative_to(results).parents[1]) for log in results.rglob("vb_infer.log")}
+    logs = [log for log in results.rglob("*.log") if log.stat().st_size]  # a cached job writes none
+    computed = {str(log.relative_to(results).parents[1]) for log in logs if log.stem in STAGES}
     assert computed == {
         f"noise_0.02/{run}" for run in ("seed_0/paper", "seed_1/paper", "seed_1/weak")
     }
-    assert not (results / "logs" / "simulate.log").exists()
+    assert results / "logs" / "simulate.log" not in logs
 
     entries = {}  # every file in the cache belongs to one job, whichever checkout made it
     for checkout in (done, second):

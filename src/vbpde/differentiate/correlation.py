@@ -18,10 +18,11 @@ WINDOW_SAMPLES = 2**17
 MIN_SAMPLES = 16
 TAPER_POWER = 3  # of a sine window, whose side lobes then fall by 24 dB an octave
 TAPER_LOSS = 1.6  # per axis, the factor by which the taper cuts the independent values in a cell
-# The model must match this share of the cells in which it is within e^-PLATEAU of its level. On
-# its steep flanks, a smooth field's own spectrum could pass for it.
-MIN_MATCHED, PLATEAU = 0.4, 7.0
-MIN_PLATEAU_VALUES = 60  # independent values in the matched cells
+MIN_MATCHED = 0.45  # share of all cells that the model must match
+# It must also match a share of the cells in which it is within e^-PLATEAU of its level. On its
+# steep flanks, a smooth field's own spectrum could pass for it.
+PLATEAU, MIN_PLATEAU_MATCHED = 7.0, 0.2
+MIN_PLATEAU_VALUES = 150  # independent values in those cells
 MIN_GAIN = 0.25  # over white noise, in log-likelihood per cell
 SPECTRUM_FLOOR = 0.02  # no frequency is trusted to be quieter than this share of the lowest
 
@@ -90,7 +91,7 @@ def _cell_powers(values: Array) -> tuple[Array, Array, list[Array]]:
 
 
 def _envelope_fit(power: Array, variance: Array, models: Array) -> tuple[Array, Array, Array]:
-    """For each model (row): the loss per cell, the log level, and whether it matches its plateau.
+    """For each model (row): the loss per cell, the log level, and whether it matches enough cells.
 
     A cell is either noise, scattered about the model, or signal, anywhere above it.
     """
@@ -102,14 +103,11 @@ def _envelope_fit(power: Array, variance: Array, models: Array) -> tuple[Array, 
     noise = 0.4 * np.exp(-0.5 * np.minimum(z**2, 200)) / spread
     loss = -np.log(noise + np.where(z > 0, 0.1, 1e-4)).mean(axis=2)
     best, each = loss.argmin(axis=0), np.arange(len(models))
-    plateau = models > -PLATEAU
-    matched = plateau & (np.abs(z[best, each]) < 2.5)
-    enough = matched.sum(axis=1) >= MIN_MATCHED * plateau.sum(axis=1)
-    return (
-        loss[best, each],
-        levels[best, each],
-        enough & (matched @ (1 / variance.ravel()) >= MIN_PLATEAU_VALUES),
-    )
+    plateau, matched = models > -PLATEAU, np.abs(z[best, each]) < 2.5
+    enough = matched.mean(axis=1) >= MIN_MATCHED
+    enough &= (plateau & matched).sum(axis=1) >= MIN_PLATEAU_MATCHED * plateau.sum(axis=1)
+    enough &= (plateau & matched) @ (1 / variance.ravel()) >= MIN_PLATEAU_VALUES
+    return loss[best, each], levels[best, each], enough
 
 
 def correlated_noise(values: Array, least_density: float, field_sd: float) -> Noise | None:

@@ -20,7 +20,7 @@ from vbpde.weakform.system import WeakSystem
 SYMBOL_COST = 1.0  # each symbol in a term lowers its prior odds by e^(-1/2)
 # A term must matter: one that changes the whitened left side by less than this share is as likely
 # to be the error of a solver or an instrument.
-TRIFLING = 2e-3
+TRIFLING = 5e-3
 SLAB_WIDTH = 10.0  # the paper's v_s
 FORCED = 40.0  # prior log-odds
 SCATTER_ALLOWANCE = 3.0  # standard deviations

@@ -41,6 +41,7 @@ class Finding:
     residual: Array  # whitened
     explained: float
     within_noise: bool
+    trifles: bool = False  # beside noise, the fit leaves something too small to matter
     short: bool = True  # few enough terms to pass for an approximation
 
 
@@ -57,9 +58,11 @@ def _contenders(search: Search, scale: Scale) -> list[Other]:
     So a tie keeps only the prior's mild taste for fewer symbols.
     """
     terms, best = search.system.catalogue.terms, search.best.support
+    # Where the best fit itself leaves trifles, the others may differ from it by as much.
+    room = TIE + min(scale.trifle, max(search.best.cost - search.noise_limit, 0) / scale.dispersion)
     others, ties = [], list[Support]()
     for support, contender in sorted(search.contenders.items(), key=lambda item: len(item[0])):
-        score, excess = contender.score_excess, contender.cost_excess * TIE / (TIE + scale.trifle)
+        score, excess = contender.score_excess, contender.cost_excess * TIE / room
         padded = any(set(shorter) < set(support) for shorter in (best, *ties))
         if excess < TIE and len(support) <= search.rival_size and not padded:
             ties.append(support)
@@ -90,6 +93,7 @@ def noise_level_finding(search: Search) -> Finding:
         best.local.residual + best.local.design @ (best.coefficients - best.local.about),
         explained=best.signal / (best.signal + trifles) if best.support else 0.0,
         within_noise=True,
+        trifles=trifles > 0,
     )
 
 

@@ -85,6 +85,11 @@ class Search:
         return self.best.cost < allowed and not self.best.strayed
 
     @property
+    def promising(self) -> bool:
+        """Whether any set of terms explains most of the left side in the neutral geometry."""
+        return self._least_error(self.largest) < INFORMATIVE * self.neutral.energy
+
+    @property
     def evident(self) -> bool:
         """Whether the best fit explains most of the left side in the neutral geometry too."""
         error = self.neutral.error(self.best.support, self.best.coefficients)
@@ -116,9 +121,13 @@ class Search:
         seed = tuple(j for j in self.best.support if j != without)
         return beam_search(geometry, costs, largest, self.forced, [seed])
 
+    def _least_error(self, size: int) -> float:
+        """What the neutral regression leaves with at most `size` terms."""
+        return min(self.neutral.solve(beam[0])[1] for beam in self.outline if len(beam[0]) <= size)
+
     def _credible_error(self, size: int) -> float:
         """The most that a fit with `size` terms may leave in the neutral geometry."""
-        least = min(self.neutral.solve(b[0])[1] for b in self.outline if len(b[0]) <= size)
+        least = self._least_error(size)
         informative = least < INFORMATIVE * self.neutral.energy
         return (CREDIBLE_ERROR if informative else LOOSE_CREDIBLE_ERROR) * least + self.rows
 

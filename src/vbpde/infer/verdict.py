@@ -59,7 +59,7 @@ def judge(
         )
     if doubtful:
         return "ambiguous", f"The PIP of {', '.join(doubtful)} is below the threshold."
-    if not finding.within_noise:
+    if finding.trifles or not finding.within_noise:
         return "identified", (
             f"These terms explain {share} of the dynamics, and no others do as well. The rest is "
             f"slight, but more than noise. {APPROXIMATE}"

@@ -1,7 +1,7 @@
 """Inference for the `weak` method: search, weigh and judge, for each field."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import xarray as xr
@@ -16,7 +16,7 @@ from vbpde.weakform.system import WeakSystem
 
 LISTED = 5  # alternatives that are reported even though they are not rivals
 MAX_LISTED = 20
-HIGHER_ORDER_HANDICAP = 3.0
+HIGHER_ORDER_HANDICAP = 3.0  # u_tt must do clearly better, since it has u_t among its terms
 MISFIT_WARNING = (
     "The equation for {} leaves more than noise, through a missing term or noise that is "
     "correlated in a way that was not recognised. Its intervals are widened, but cannot be "
@@ -25,21 +25,36 @@ MISFIT_WARNING = (
 LOG = logging.getLogger("vbpde")
 
 
+def _most_promising_first(system: WeakSystem, questions: Sequence[Question]) -> Iterator[Search]:
+    waiting = []
+    for question in questions:
+        if (search := Search(system, question)).promising:
+            yield search
+        else:
+            waiting.append(search)
+    yield from waiting
+
+
 def _choose_time_order(
     system: WeakSystem, questions: Sequence[Question]
 ) -> tuple[Question, Finding]:
-    """The lowest order that explains the data: a first-order law implies a second-order one."""
-    tried = list[tuple[tuple[float, int], Question, Finding]]()
-    for question in questions:
-        LOG.info("Searching for the terms of %s", question.lhs)
-        search = Search(system, question).run()
+    """The lowest order that explains the data: a first-order law implies a second-order one.
+
+    An order whose first regression explains little waits until the others have been tried.
+    """
+    attempts = list[tuple[tuple[float, int, int], Question, Finding]]()
+    for search in _most_promising_first(system, questions):
+        LOG.info("Searching for the terms of %s", search.question.lhs)
+        search.run()
         finding = noise_level_finding(search) if search.adequate else dominant_finding(search)
         if finding.explained > 1 - SLIGHT_MISFIT and search.evident:
-            return question, finding
-        # A higher order must do clearly better, since it has the field's own rate among its terms.
-        unexplained = (1 - finding.explained) * HIGHER_ORDER_HANDICAP ** len(tried)
-        tried.append(((max(unexplained, SLIGHT_MISFIT), len(finding.support)), question, finding))
-    return min(tried, key=lambda attempt: attempt[0])[1:]
+            return search.question, finding
+        order = len(search.question.lhs.axes)
+        unexplained = max(
+            (1 - finding.explained) * HIGHER_ORDER_HANDICAP ** (order - 1), SLIGHT_MISFIT
+        )
+        attempts.append(((unexplained, len(finding.support), order), search.question, finding))
+    return min(attempts, key=lambda attempt: attempt[0])[1:]
 
 
 def _answer(system: WeakSystem, question: Question, finding: Finding, threshold: float) -> Answer:

@@ -42,24 +42,23 @@ def name_and_unit(header: str) -> tuple[str, str]:
     return (match[1], match[2] or match[3] or match[4] or "") if match else (header, "")
 
 
+def _is_top_edge(row: Row) -> bool:
+    """Whether a row could hold a wide table's column coordinates, after its corner cell."""
+    heads = [is_value(cell) or bool(EDGE_LABEL.fullmatch(cell)) for cell in row.cells[1:]]
+    return sum(heads) >= max(MIN_WIDE - 1, 0.8 * len(heads))
+
+
 def _split_table(rows: list[Row], decimal: str | None) -> Table:
     """Find where the numbers start, and drop the columns that are empty throughout."""
     width = text.usual_width(rows) if rows else 0
 
     def is_data(row: Row) -> bool:
-        values = sum(map(is_value, row.cells))
-        labelled = (
-            all(map(is_value, row.cells[1:4])) and width >= MIN_WIDE and not is_value(row.cells[0])
-        )
         filled = sum(cell.lower() not in MISSING for cell in row.cells)
-        return (
-            len(row.cells) >= width - 1
-            and values >= max(2, filled / 2)
-            and not (labelled and row is first_full)
-        )
+        return len(row.cells) >= width - 1 and sum(map(is_value, row.cells)) >= max(2, filled / 2)
 
-    first_full = next((row for row in rows if sum(map(is_value, row.cells)) >= MIN_WIDE - 1), None)
     start = next((index for index, row in enumerate(rows) if is_data(row)), None)
+    if start is not None and _is_top_edge(rows[start]) and not is_value(rows[start].cells[0]):
+        start += 1
     if start is None or len(rows) - start < 2:
         raise DataError(
             "It holds no table of numbers. Give columns such as t, x, u, or a matrix with the "
@@ -277,11 +276,7 @@ def read_table(path: Path, settings: ReadSettings, notes: list[str]) -> xr.Datas
     table = _split_table(text.split_rows(content), settings.decimal)
     header = table.above[-1] if table.above else None
     heads = header.cells[1:] if header else []
-    if (
-        header
-        and len(heads) > 2
-        and all(is_value(cell) or EDGE_LABEL.fullmatch(cell) for cell in heads)
-    ):
+    if header and _is_top_edge(header):
         return _read_wide(table, header.cells[0], header, settings)
     if len(table.body[0].cells) < MIN_WIDE or sum(map(bool, heads)) > len(heads) / 2:
         return _read_long(table, settings, notes, content.endswith(("\n", "\r")))
