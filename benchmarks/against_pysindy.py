@@ -149,7 +149,7 @@ def recovery(report: Report, cases: list[Case]) -> None:
 
 
 def main() -> None:
-    report = Report(__doc__, draws=8)
+    report = Report(__doc__, draws=5)
     cases = [from_config(name, report.data and report.data / file) for name, file in FILES.items()]
     speed(report, cases)
     stlsq_agreement(report, cases[0])

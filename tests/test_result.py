@@ -126,3 +126,21 @@ def test_failures_are_reported(result, coefficients, limit, status):
 def test_bad_scenarios(result, arguments):
     with pytest.raises(vbpde.DataError):
         result.predict(**arguments)
+
+
+@pytest.mark.parametrize(
+    ("data", "options"),
+    [
+        (noisy(burgers(), 1e4), {}),
+        (burgers(), {"method": "paper"}),
+        ([noisy(heat([1]), 0.02), noisy(heat([0, 1], 0.03, 90, 60), 0.02, 1)], {}),
+        (noisy(burgers(), 0.02).where(lambda u: abs(u["x"] - 1) > 0.3), {}),
+        (xr.Dataset({"u": wave(), "v": wave().differentiate("t")}), {"max_derivative": 2}),
+    ],
+    ids=["no terms", "paper", "pooled", "masked", "two fields"],
+)
+def test_every_kind_of_result_has_a_report(tmp_path, data, options):
+    result = vbpde.discover(data, **options)
+    result.write(tmp_path)
+    assert vbpde.Result.load(tmp_path / "result.nc").to_latex() == result.to_latex()
+    assert "predictive standard deviation" in (tmp_path / "report.html").read_text()

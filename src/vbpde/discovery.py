@@ -6,14 +6,16 @@ from typing import Any
 
 from vbpde.core.candidates import build_catalogue
 from vbpde.core.errors import DataError
-from vbpde.core.fields import axes_of, check_poolable, fields_of, standardize
+from vbpde.core.fields import axes_of, fields_of
 from vbpde.core.settings import (
     DictionarySettings,
     InferenceSettings,
     Method,
     PaperSettings,
     PointwiseSettings,
+    encode,
 )
+from vbpde.core.standard import check_poolable, standardize
 from vbpde.core.validation import listed, validate
 from vbpde.dictionary import build_dictionary
 from vbpde.differentiate import differentiate
@@ -75,4 +77,6 @@ def discover(
         prepared = [differentiate(run, (dictionary, PointwiseSettings())) for run in runs]
     LOG.info("Building the dictionary")
     dictionaries = [build_dictionary(run, dictionary) for run in prepared]
-    return Result(vb_infer(dictionaries, inference, PaperSettings()), smoothed)
+    posterior = vb_infer(dictionaries, inference, PaperSettings())
+    settings = encode(method=method, dictionary=dictionary, inference=inference)
+    return Result(posterior.assign_attrs(settings=settings), smoothed)

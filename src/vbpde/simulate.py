@@ -9,8 +9,8 @@ import xarray as xr
 from vbpde.core.banded import Array, along
 from vbpde.core.errors import DataError
 from vbpde.core.evaluation import Evaluator
-from vbpde.core.fields import standardize
 from vbpde.core.settings import System
+from vbpde.core.standard import standardize
 from vbpde.core.systems import ParsedSystem, parse_system
 from vbpde.core.terms import TIME, Expression, Factor, Kind, field, variables
 from vbpde.core.threads import single_threaded

@@ -7,7 +7,8 @@ from fields import burgers
 from vbpde import DataError
 from vbpde.core import storage
 from vbpde.core.coordinates import undo_rounding
-from vbpde.core.fields import moments, standardize
+from vbpde.core.fields import moments
+from vbpde.core.standard import standardize
 
 
 def test_layout_and_names_do_not_matter():

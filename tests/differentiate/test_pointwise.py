@@ -4,8 +4,8 @@ from fields import BURGERS, burgers, equation, heat, noisy, on_grid, terms, wave
 
 import vbpde
 from vbpde.baseline import sindy_baseline
-from vbpde.core.fields import standardize
 from vbpde.core.settings import BaselineSettings, DictionarySettings, PointwiseSettings
+from vbpde.core.standard import standardize
 from vbpde.dictionary import build_dictionary
 from vbpde.differentiate import differentiate
 from vbpde.differentiate.pointwise import truncate_rank

@@ -5,9 +5,9 @@ from scipy.interpolate import BSpline
 from scipy.ndimage import gaussian_filter
 
 from vbpde.core.candidates import default_terms
-from vbpde.core.fields import standardize
 from vbpde.core.settings import DictionarySettings
 from vbpde.core.splines import clamped, design_matrix
+from vbpde.core.standard import standardize
 from vbpde.core.terms import combine, derivative
 from vbpde.dictionary import build_dictionary
 from vbpde.differentiate import differentiate

@@ -75,7 +75,7 @@ def test_data_flows_one_way():
         "dictionary/__init__.py": {"dictionary", "weakform"},
         "infer/__init__.py": {"infer", "weakform", "regression"},
         "baseline.py": {"regression"},
-        "predict.py": {"solvers"},
+        "predict/__init__.py": {"predict", "solvers"},
     }
     for stage, packages in allowed.items():
         used = {file.relative_to(PACKAGE).parts[0] for file in library_files(PACKAGE / stage)}

@@ -198,7 +198,7 @@ def test_a_killed_run_on_one_core_ends_as_an_undisturbed_one_on_two(done, tmp_pa
 
 
 def test_a_bad_file_stops_nothing_else(done, tmp_path):
-    datasets = {"bad": "bad.mat", "good": str(done.folder / "mine.nc")}
+    datasets = {"bad": "bad.mat", "gone": "gone.nc", "good": str(done.folder / "mine.nc")}
     checkout = Checkout(tmp_path, systems=[], datasets=datasets)
     (tmp_path / "bad.mat").write_bytes(b"not a MATLAB file")
     output = checkout.run("--keep-going", fails=True)
@@ -206,6 +206,7 @@ def test_a_bad_file_stops_nothing_else(done, tmp_path):
         "bad.mat: It does not start as a .mat file does" in output
         and "Traceback" not in checkout.read("datasets/bad/logs/load.log")
     )
+    assert "No such file" in checkout.read("datasets/gone/logs/load.log")
     assert "identified" in checkout.read("datasets/good/weak/report.html")
 
 

@@ -7,9 +7,10 @@ import yaml
 from snakemake.exceptions import WorkflowError
 
 from vbpde import DataError
+from vbpde.core.settings import encode
 from vbpde.workflow.config import NAME, load_config
 from vbpde.workflow.lock import lock_folder
-from vbpde.workflow.plan import Plan, encode
+from vbpde.workflow.plan import Plan
 from vbpde.workflow.sources import source_digest
 
 try:

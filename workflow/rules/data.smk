@@ -45,7 +45,8 @@ rule add_noise:
 rule load:
     """Read a user's files."""
     input:
-        lambda w: PLAN.entry(case_of(w)).path,
+        # A missing file then fails its own job, not the whole plan.
+        lambda w: [path for path in PLAN.entry(case_of(w)).path if os.path.exists(path)],
     output:
         os.path.join(DATASET, "data.nc"),
     log:
@@ -57,7 +58,9 @@ rule load:
         mem_mb=cost("load", "mem_mb"),
         runtime=cost("load", "runtime"),
     params:
-        settings=lambda w: encode(system=w.dataset, read=PLAN.entry(case_of(w)).read),
+        settings=lambda w: encode(
+            system=w.dataset, path=PLAN.entry(case_of(w)).path, read=PLAN.entry(case_of(w)).read
+        ),
         code=code("load"),
     script:
         "../scripts/load.py"

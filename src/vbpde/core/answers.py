@@ -89,7 +89,8 @@ def to_dataset(answers: Sequence[Answer], catalogue: Catalogue) -> xr.Dataset:
     }
     variables |= {k: ("equation", each(k)) for k in ("verdict", "reason", "explained", "misfit")}
     coords = {"equation": [str(q.lhs) for q in questions], "term": names, "other_term": names}
-    return xr.Dataset(variables, coords)
+    posterior = xr.Dataset(variables, coords)
+    return posterior.assign_coords({k: np.arange(posterior.sizes[k]) for k in ("iteration", "row")})
 
 
 def equations_of(fit: xr.Dataset) -> list[Equation]:

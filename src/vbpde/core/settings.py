@@ -4,7 +4,8 @@ They are plain frozen dataclasses, so that a workflow job need not import a vali
 their metadata are enforced at the doors, by `vbpde.core.validation`.
 """
 
-from dataclasses import dataclass, field
+import json
+from dataclasses import asdict, dataclass, field
 from typing import Any, ClassVar, Literal
 
 Method = Literal["weak", "paper"]
@@ -16,6 +17,11 @@ def setting(default: Any, description: str, **bounds: float) -> Any:
     if isinstance(default, dict):
         return field(default_factory=default.copy, metadata=metadata)
     return field(default=default, metadata=metadata)
+
+
+def encode(**settings: Any) -> str:
+    """Settings as JSON text, as files and the workflow record them."""
+    return json.dumps(settings, default=asdict, sort_keys=True)
 
 
 class Settings:

@@ -28,4 +28,5 @@ def build_dictionary(prepared: xr.Dataset, settings: DictionarySettings) -> xr.D
         )
     described = catalogue.to_dataset()
     attrs = {**described.attrs, **inherit(prepared), "method": method}
+    built = built.assign_coords(row=np.arange(built.sizes["row"]))
     return built.assign(described.data_vars).assign_attrs(attrs)

@@ -9,7 +9,8 @@ from vbpde.core.terms import complexity, is_linear
 from vbpde.infer.beam import Geometry
 from vbpde.infer.evidence import SYMBOL_COST, TRIFLING, Scale
 from vbpde.infer.fit import Support, linearise
-from vbpde.infer.search import TIE, Search
+from vbpde.infer.rivals import TIE, rival_size
+from vbpde.infer.search import Search
 from vbpde.regression.variational import Posterior
 
 CLOSE = 6.0  # in score: odds of 1 to 20 or better make an equation a rival
@@ -62,9 +63,9 @@ def _contenders(search: Search, scale: Scale) -> list[Other]:
     room = TIE + min(scale.trifle, max(search.best.cost - search.noise_limit, 0) / scale.dispersion)
     others, ties = [], list[Support]()
     for support, contender in sorted(search.contenders.items(), key=lambda item: len(item[0])):
-        score, excess = contender.score_excess, contender.cost_excess * TIE / room
+        score, excess = max(contender.score_excess, 0), contender.cost_excess * TIE / room
         padded = any(set(shorter) < set(support) for shorter in (best, *ties))
-        if excess < TIE and len(support) <= search.rival_size and not padded:
+        if excess < TIE and len(support) <= rival_size(search) and not padded:
             ties.append(support)
             symbols = [sum(complexity(terms[j]) for j in s) for s in (support, best)]
             score = min(

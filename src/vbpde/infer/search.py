@@ -1,4 +1,4 @@
-"""The search for the best set of terms and for its rivals.
+"""The search for the best set of terms.
 
 Linear regressions propose sets cheaply, in two geometries: a neutral one, and that of the best fit
 so far. Each proposal is then fitted in its own whitening and challenges the best fit.
@@ -13,15 +13,13 @@ import numpy as np
 
 from vbpde.core.banded import Array
 from vbpde.core.catalogue import Question
-from vbpde.core.terms import is_linear, unknowns
 from vbpde.infer.beam import Geometry, beam_search
 from vbpde.infer.evidence import TRIFLING, Scale, cost_difference, prior_log_odds
 from vbpde.infer.fit import Fit, Support, fit_support
 from vbpde.weakform.system import WeakSystem
 
 MAX_TERMS = 12
-MAX_ROUNDS = 6
-MAX_RIVAL_FITS = 8
+GROWTH = 3  # terms that an adequate fit may gain in one round
 MIN_STRENGTH = 16.0  # an equation must stand four standard deviations clear of a mere identity
 MISFIT_ALLOWANCE = 0.25  # of J / M, for the error of the noise model itself
 CORRELATED_ALLOWANCE = 1.5  # the level of correlated noise is extrapolated, so less sure
@@ -35,11 +33,6 @@ NEUTRAL_DISPERSION = 0.02  # the neutral whitening overstates the noise, by up t
 INFORMATIVE = 0.2
 CREDIBLE_ERROR, LOOSE_CREDIBLE_ERROR = 2.0, 10.0
 BLUNT = 10.0  # a loss of signal to noise by this factor
-# A kinematic equation holds for any single wave or mode, whatever drives it, so equations with up
-# to this many more terms are still its rivals.
-KINEMATIC_SLACK = 2
-TIE = 12.0  # in J: an equation this near to the best fits as well
-SCREEN = 3.0  # a would-be rival is fitted unless its residual is this many times its own noise
 
 LOG = logging.getLogger("vbpde")
 Proposal = tuple[Support, Array]
@@ -55,7 +48,7 @@ class Contender:
 
 
 class Search:
-    """After `run`, `best` holds the best fit and `contenders` the others."""
+    """`best` holds the best fit so far, and `contenders` the others."""
 
     def __init__(self, system: WeakSystem, question: Question) -> None:
         self.system, self.question, self.rows = system, question, len(system.matrix)
@@ -70,7 +63,7 @@ class Search:
         self.least_cost = self.best.cost
         self.contenders: dict[Support, Contender] = {}
         self._anchored: tuple[Support, Geometry] | None = None
-        self.outline = self._beams(self.neutral, NEUTRAL_DISPERSION, self.largest)
+        self.outline = self.beams(self.neutral, NEUTRAL_DISPERSION, self.largest)
 
     @property
     def noise_limit(self) -> float:
@@ -112,7 +105,7 @@ class Search:
             self._anchored = self.best.support, Geometry.of(design, target)
         return self._anchored[1]
 
-    def _beams(
+    def beams(
         self, geometry: Geometry, dispersion: float, largest: int, without: int | None = None
     ) -> list[list[Support]]:
         costs = dispersion * self.scale().term_costs
@@ -207,66 +200,15 @@ class Search:
                 break
         return self.best is not before
 
-    def _improve(self) -> bool:
-        largest = min(len(self.best.support) + 3, self.largest) if self.adequate else self.largest
-        beams = self._beams(self.anchored, self.scale().dispersion, largest)
+    def start(self) -> None:
+        """Try what the neutral regression proposes."""
+        self._climb(self._frontier(self.neutral, self.outline, NEUTRAL_DISPERSION))
+
+    def improve(self) -> bool:
+        """Try what the best fit's own regression proposes. Returns whether the best changed."""
+        largest = (
+            min(len(self.best.support) + GROWTH, self.largest) if self.adequate else self.largest
+        )
+        beams = self.beams(self.anchored, self.scale().dispersion, largest)
         proposals = list(self._frontier(self.anchored, beams, 1.0))
         return self._climb(iter(proposals[-1:] if self.adequate else proposals))
-
-    @property
-    def rival_size(self) -> int:
-        """The most terms that a rival may have."""
-        terms = [self.system.catalogue.terms[j] for j in self.best.support]
-        kinematic = all(is_linear(term) and len(unknowns(term)[0].axes) <= 1 for term in terms)
-        return min(len(terms) + KINEMATIC_SLACK * kinematic, self.largest)
-
-    def _rival_proposals(self) -> list[Proposal]:
-        """Supports that lack one of the best fit's terms and may yet fit, most promising first."""
-        scale, found = self.scale(), dict[Support, tuple[float, Array]]()
-        anchored_room = scale.dispersion * (100 + scale.trifle)
-        neutral_room = self.neutral.solve(self.best.support)[1] + 10
-        neutral_room += TRIFLING**2 * self.neutral.energy
-        for geometry, dispersion, room in (
-            (self.anchored, scale.dispersion, anchored_room),
-            (self.neutral, neutral_room / EFFECTIVE_ROWS[0], neutral_room),
-        ):
-            base = geometry.solve(self.best.support)[1]
-            for column in sorted(set(self.best.support) - set(self.forced)):
-                for beam in self._beams(geometry, dispersion, self.rival_size, column):
-                    for support in beam[:4]:
-                        start, error = geometry.solve(support)
-                        if error - base < room and support not in found:
-                            length = -self.log_odds[list(support)].sum() / 20
-                            found[support] = max(error - base, 0) / room + length, start
-        return [
-            (support, found[support][1]) for support in sorted(found, key=lambda s: found[s][0])
-        ]
-
-    def _may_fit(self, support: Support, start: Array) -> bool:
-        """A screen that needs no new whitening: the residual against the noise it lets through."""
-        target, whitening = self.question.target, self.best.local.whitening
-        passed = self.system.sensitivity([*zip(support, start), (target, -1.0)]).apply(
-            self.system.probe
-        )
-        both = np.column_stack([self.system.residual(target, support, start), passed])
-        residual, noise = np.sum(whitening.whiten(both) ** 2, axis=0)
-        scale = self.scale()
-        return bool(residual < SCREEN * scale.dispersion * (noise + scale.trifle))
-
-    def _try_rivals(self) -> bool:
-        fitted = 0
-        for support, start in self._rival_proposals()[: 3 * MAX_RIVAL_FITS]:
-            ties = [s for s, c in self.contenders.items() if c.cost_excess < TIE]
-            known = support in self.contenders or any(set(s) < set(support) for s in ties)
-            if not known and fitted < MAX_RIVAL_FITS and self._may_fit(support, start):
-                fitted += 1
-                if self.challenge(support, start):
-                    return True
-        return False
-
-    def run(self) -> "Search":
-        self._climb(self._frontier(self.neutral, self.outline, NEUTRAL_DISPERSION))
-        for _ in range(MAX_ROUNDS):
-            if not (self._improve() or (self.adequate and self._try_rivals())):
-                break
-        return self

@@ -10,10 +10,12 @@ from vbpde.core.answers import Alternative, Answer
 from vbpde.core.catalogue import Question
 from vbpde.core.settings import InferenceSettings
 from vbpde.infer.findings import Finding, dominant_finding, noise_level_finding
+from vbpde.infer.rivals import try_rivals
 from vbpde.infer.search import Search
 from vbpde.infer.verdict import SLIGHT_MISFIT, judge
 from vbpde.weakform.system import WeakSystem
 
+MAX_ROUNDS = 6
 LISTED = 5  # alternatives that are reported even though they are not rivals
 MAX_LISTED = 20
 HIGHER_ORDER_HANDICAP = 3.0  # u_tt must do clearly better, since it has u_t among its terms
@@ -23,6 +25,15 @@ MISFIT_WARNING = (
     "trusted as exact."
 )
 LOG = logging.getLogger("vbpde")
+
+
+def _find(search: Search) -> Finding:
+    LOG.info("Searching for the terms of %s", search.question.lhs)
+    search.start()
+    for _ in range(MAX_ROUNDS):
+        if not (search.improve() or (search.adequate and try_rivals(search))):
+            break
+    return noise_level_finding(search) if search.adequate else dominant_finding(search)
 
 
 def _most_promising_first(system: WeakSystem, questions: Sequence[Question]) -> Iterator[Search]:
@@ -44,9 +55,7 @@ def _choose_time_order(
     """
     attempts = list[tuple[tuple[float, int, int], Question, Finding]]()
     for search in _most_promising_first(system, questions):
-        LOG.info("Searching for the terms of %s", search.question.lhs)
-        search.run()
-        finding = noise_level_finding(search) if search.adequate else dominant_finding(search)
+        finding = _find(search)
         if finding.explained > 1 - SLIGHT_MISFIT and search.evident:
             return search.question, finding
         order = len(search.question.lhs.axes)

@@ -10,8 +10,8 @@ import xarray as xr
 
 from vbpde.core import coordinates
 from vbpde.core.errors import DataError, suggest
-from vbpde.core.fields import axis_symbols, standardize, time_dimension
 from vbpde.core.settings import ReadSettings
+from vbpde.core.standard import axis_symbols, standardize, time_dimension
 from vbpde.core.storage import PathLike
 from vbpde.core.terms import TIME
 from vbpde.core.validation import listed, validate

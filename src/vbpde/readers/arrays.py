@@ -11,8 +11,8 @@ import xarray as xr
 from vbpde.core.banded import Array
 from vbpde.core.coordinates import is_time_name
 from vbpde.core.errors import DataError, suggest
-from vbpde.core.fields import MAX_SPACE_AXES, check_size
 from vbpde.core.settings import ReadSettings
+from vbpde.core.standard import MAX_SPACE_AXES, check_size
 from vbpde.core.terms import TIME
 
 SPACE_WORDS = (

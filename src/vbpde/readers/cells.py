@@ -37,6 +37,25 @@ class Row:
     cells: list[str]
 
 
+@dataclass(frozen=True)
+class Table:
+    above: list[Row]  # titles, headers and units
+    body: list[Row]
+    decimal: str
+
+    @property
+    def lines(self) -> list[int]:
+        return [row.line for row in self.body]
+
+    def column(self, index: int) -> list[str]:
+        return [row.cells[index] for row in self.body]
+
+
+def name_and_unit(header: str) -> tuple[str, str]:
+    match = re.fullmatch(r"(.+?)\s*(?:[(\[](.*)[)\]]| / (.+)| in (\S+))", header, re.DOTALL)
+    return (match[1], match[2] or match[3] or match[4] or "") if match else (header, "")
+
+
 def decode(path: Path, encoding: str | None, notes: list[str]) -> str:
     if path.stat().st_size > MAX_BYTES:
         raise DataError(

@@ -11,8 +11,8 @@ import numpy as np
 import xarray as xr
 
 from vbpde.core.errors import DataError
-from vbpde.core.fields import check_size
 from vbpde.core.settings import ReadSettings
+from vbpde.core.standard import check_size
 from vbpde.readers.arrays import Stored, assemble
 from vbpde.readers.netcdf import open_netcdf
 from vbpde.readers.tables import read_table

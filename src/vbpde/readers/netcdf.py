@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 
 from vbpde.core.errors import DataError
-from vbpde.core.fields import check_size
 from vbpde.core.settings import ReadSettings
+from vbpde.core.standard import check_size
 from vbpde.readers.arrays import Stored, check_axes, choose_fields, match_axes
 
 DEFAULT_FILL = 9.969209968386869e36  # what the library leaves in floats that were never written

@@ -4,19 +4,14 @@ A case is one data set: `systems/NAME/noise_LEVEL/seed_SEED` or `datasets/NAME`.
 as JSON text, which Snakemake can compare between runs and hash for its cache.
 """
 
-import dataclasses
-import json
 import math
 import os
 from collections.abc import Sequence
 from typing import Any
 
 from vbpde.core.errors import DataError, suggest
+from vbpde.core.settings import encode
 from vbpde.workflow.config import Config, Dataset, Definition, PaperTuning
-
-
-def encode(**settings: Any) -> str:
-    return json.dumps(settings, default=dataclasses.asdict, sort_keys=True)
 
 
 def level_name(noise: float) -> str:

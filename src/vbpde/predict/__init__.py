@@ -1,0 +1,123 @@
+"""The `predict` stage: integrate a discovered equation, and draws from its posterior."""
+
+import json
+import math
+import time as clock
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import xarray as xr
+
+from vbpde.core.answers import equations_of
+from vbpde.core.banded import Array
+from vbpde.core.settings import PredictionSettings
+from vbpde.core.smoothed import Smoothed
+from vbpde.core.threads import single_threaded
+from vbpde.predict.scenario import (
+    Scenario,
+    check_start,
+    check_times,
+    pose_problem,
+    resample,
+    solver_grid,
+)
+from vbpde.solvers.lines import integrate_lines
+from vbpde.solvers.state import IntegrationError
+
+TOLERANCE = 1e-5
+BATCH_VALUES = 10_000_000  # draws are integrated together up to this many output values
+
+Solver = Callable[[Array], dict[str, Array]]  # from members to fields (time, member, *space)
+
+
+def _draws(posterior: xr.Dataset, data: Smoothed, count: int) -> tuple[Array, Array]:
+    """Coefficients and smooth copies, members first: the means, then draws in opposite pairs."""
+    rng, pairs = np.random.default_rng(0), (count + 1) // 2
+    shifts = np.zeros((pairs, *posterior["coefficient"].shape))
+    for index, covariance in enumerate(posterior["covariance"].values):
+        used = np.flatnonzero(sd := np.sqrt(np.diag(covariance)))
+        correlation = covariance[np.ix_(used, used)] / np.outer(sd[used], sd[used])
+        variances, directions = np.linalg.eigh(correlation)
+        white = rng.standard_normal((pairs, len(used))) * np.sqrt(np.maximum(variances, 0))
+        shifts[:, index, used] = white @ directions.T * sd[used]
+    noise = rng.standard_normal((pairs, *data.spline.shape))
+    noise *= np.sqrt(data.density).reshape(-1, *[1] * len(data.axes))
+
+    def around(mean: Array, shift: Array) -> Array:
+        return np.concatenate([mean[None], mean + shift, mean - shift])
+
+    return around(posterior["coefficient"].values, shifts), around(data.spline, noise)
+
+
+def _solutions(solve: Solver, members: Array) -> Iterator[dict[str, Array]]:
+    """The solutions of those members that can be integrated."""
+    try:
+        yield solve(members)
+    except IntegrationError as failure:
+        if failure.status != "timed out" and len(members) > 1:
+            for half in np.array_split(members, 2):
+                yield from _solutions(solve, half)
+
+
+def _mean_and_sd(solve: Solver, members: int) -> tuple[dict[str, Array], int]:
+    """Each field's mean and standard deviation over the draws, and how many draws got through."""
+    centre = {name: values[:, 0] for name, values in solve(np.arange(1)).items()}
+    sums = {name: np.zeros((2, *values.shape)) for name, values in centre.items()}
+    first_name, drawn = next(iter(centre)), 0
+    batch = max(1, BATCH_VALUES // centre[first_name].size)
+    for first in range(1, members, batch):
+        for solved in _solutions(solve, np.arange(first, min(first + batch, members))):
+            drawn += solved[first_name].shape[1]
+            for name, values in solved.items():
+                shift = values - centre[name][:, None]
+                sums[name] += [shift.sum(axis=1), (shift**2).sum(axis=1)]
+    fields = {}
+    for name, total in sums.items():
+        shift, square = total / max(drawn, 1)
+        fields[name] = centre[name] + shift
+        fields[f"{name}_sd"] = np.sqrt(np.maximum(square - shift**2, 0)) * (1 if drawn else np.nan)
+    return fields, drawn
+
+
+@single_threaded
+def predict(
+    posterior: xr.Dataset, smoothed: xr.Dataset, settings: PredictionSettings, scenario: Scenario
+) -> xr.Dataset:
+    """The predictive mean `u` and standard deviation `u_sd` of each field, on the data's grid.
+
+    The draws vary the coefficients, and the start and edges by the noise left in the smooth copy.
+    If the equation cannot be integrated, the fields are NaN and the attribute `status` says why.
+    """
+    data, deadline = Smoothed.of(smoothed), clock.monotonic() + settings.time_limit
+    lefts = [equation.lhs for equation in equations_of(posterior)]
+    recorded, *samples = (axis.samples for axis in data.axes)
+    stride = math.ceil((len(recorded) - 1) / ((settings.max_frames or len(recorded)) - 1))
+    times = recorded[::stride] if scenario.times is None else scenario.times
+    if scenario.start is not None:
+        check_start(lefts, data, scenario.start)
+    check_times(times, data, scenario, has_inputs=len(lefts) < len(data.fields))
+    steps = times if scenario.start else np.union1d(recorded[0], np.maximum(times, recorded[0]))
+    coefficients, splines = _draws(posterior, data, settings.draws)
+
+    def solve(members: Array) -> dict[str, Array]:
+        problem = pose_problem(posterior, data, scenario, coefficients[members], splines[members])
+        solved = integrate_lines(problem, steps, tolerance=TOLERANCE, deadline=deadline)
+        return {name: values[-len(times) :] for name, values in solved.items()}
+
+    names, status, message, drawn = [lhs.name for lhs in lefts], "ok", "", 0
+    try:
+        fields, drawn = _mean_and_sd(solve, len(splines))
+    except IntegrationError as failure:
+        status, message = failure.status, str(failure)
+        blank = np.full([len(times), *map(len, samples)], np.nan)
+        fields = {name + suffix: blank for name in names for suffix in ("", "_sd")}
+    else:
+        grid = list(solver_grid(data, scenario).values())
+        fields = {name: resample(values, grid, samples) for name, values in fields.items()}
+        fields |= {f"{name}_sd": np.abs(fields[f"{name}_sd"]) for name in names}
+        if lost := len(splines) - 1 - drawn:
+            message = f"{lost} of the draws blew up or ran out of time, so the band is too narrow."
+    coords = dict(zip(data.axis_names, [times, *samples]))
+    attrs = {"status": status, "message": message, "draws": drawn, "fields": json.dumps(names)}
+    variables = {name: (list(coords), values) for name, values in fields.items()}
+    return xr.Dataset(variables, coords, {**attrs, "axes": "".join(coords)})
