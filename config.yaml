@@ -20,8 +20,8 @@ prediction:
   max_frames: 251
 
 # A system runs only if `systems` lists it. `simulation` reaches the solver and the scoring, never
-# discovery. `paper` holds that method's hand-set windows and STRidge settings, by noise level,
-# as benchmarks/tune_paper.py chose them.
+# discovery. `paper` holds that method's hand-set settings by noise level: the time order, which
+# its authors gave it, and the windows and STRidge settings that benchmarks/tune_paper.py chose.
 definitions:
   heat1d:
     simulation:
@@ -32,11 +32,14 @@ definitions:
     dictionary: {max_derivative: 6, max_power: 6}
     paper:
       - from_noise: 0.01
+        time_order: 1
         differentiate: {half_width_space: 15, half_width_time: 30, degree: 7}
       - from_noise: 0.02
+        time_order: 1
         differentiate: {half_width_space: 20, half_width_time: 30, degree: 8, svd_rank: 15}
         infer: {ridge: 0.0001}
       - from_noise: 0.05
+        time_order: 1
         differentiate: {half_width_space: 15, half_width_time: 100, degree: 7, svd_rank: 3}
         infer: {ridge: 0.0001}
 
@@ -49,6 +52,7 @@ definitions:
     dictionary: {max_derivative: 2, max_power: 6}
     paper:
       - from_noise: 0.01
+        time_order: 1
         differentiate: {half_width_space: 20, half_width_time: 30, degree: 8, svd_rank: 15}
 
   burgers:
@@ -59,8 +63,10 @@ definitions:
     dictionary: {max_derivative: 6, max_power: 6}
     paper:
       - from_noise: 0.01
+        time_order: 1
         differentiate: {half_width_space: 20, half_width_time: 10, degree: 8}
       - from_noise: 0.05
+        time_order: 1
         differentiate: {half_width_space: 30, half_width_time: 20, degree: 8}
         infer: {ridge: 0.0001, term_penalty: 0.06}
 
@@ -72,12 +78,15 @@ definitions:
     dictionary: {max_derivative: 6, max_power: 6}
     paper:
       - from_noise: 0.01
+        time_order: 1
         differentiate: {half_width_space: 30, half_width_time: 20, degree: 8}
         infer: {ridge: 0.0001, term_penalty: 0.15}
       - from_noise: 0.02
+        time_order: 1
         differentiate: {half_width_space: 20, half_width_time: 20, degree: 6}
         infer: {ridge: 0.0001, term_penalty: 0.15}
       - from_noise: 0.05
+        time_order: 1
         differentiate: {half_width_space: 20, half_width_time: 20, degree: 6}
         infer: {ridge: 0.0001, term_penalty: 0.06}
 
@@ -89,9 +98,11 @@ definitions:
     dictionary: {max_derivative: 5, max_power: 5}
     paper:
       - from_noise: 0.01
+        time_order: 1
         differentiate: {half_width_space: 20, half_width_time: 20, degree: 6}
         infer: {term_penalty: 0.06}
       - from_noise: 0.02
+        time_order: 1
         differentiate: {half_width_space: 30, half_width_time: 10, degree: 6}
         infer: {ridge: 0.1, term_penalty: 0.06}
 
@@ -104,9 +115,11 @@ definitions:
     dictionary: {max_derivative: 6, max_power: 6}
     paper:
       - from_noise: 0.01
+        time_order: 2
         differentiate: {half_width_space: 20, half_width_time: 30, degree: 8, svd_rank: 15}
         infer: {term_penalty: 0.06}
       - from_noise: 0.02
+        time_order: 2
         differentiate: {half_width_space: 15, half_width_time: 100, degree: 7, svd_rank: 3}
 
   heat1d_single_mode:
@@ -118,12 +131,15 @@ definitions:
     dictionary: {max_derivative: 6, max_power: 6}
     paper:
       - from_noise: 0.01
+        time_order: 1
         differentiate: {half_width_space: 20, half_width_time: 30, degree: 8, svd_rank: 15}
         infer: {ridge: 0.01}
       - from_noise: 0.02
+        time_order: 1
         differentiate: {half_width_space: 20, half_width_time: 30, degree: 8, svd_rank: 15}
         infer: {ridge: 0.1}
       - from_noise: 0.05
+        time_order: 1
         differentiate: {half_width_space: 20, half_width_time: 30, degree: 8, svd_rank: 15}
 
   wave1d_single_mode:
@@ -135,12 +151,15 @@ definitions:
     dictionary: {max_derivative: 6, max_power: 6}
     paper:
       - from_noise: 0.01
+        time_order: 2
         differentiate: {half_width_space: 20, half_width_time: 30, degree: 8, svd_rank: 15}
         infer: {ridge: 0.0001}
       - from_noise: 0.02
+        time_order: 2
         differentiate: {half_width_space: 20, half_width_time: 30, degree: 8, svd_rank: 15}
         infer: {ridge: 0.01}
       - from_noise: 0.05
+        time_order: 2
         differentiate: {half_width_space: 15, half_width_time: 30, degree: 7}
         infer: {term_penalty: 0.15}
 

@@ -24,6 +24,9 @@ host=$(hostname -s)
 mkdir munge etc state spool work
 trap '[ $? = 0 ] || tail -n 30 "$2"/*.log' EXIT
 ip link set lo up
+ip address add 127.0.0.2/8 dev lo # with 127.0.0.1 alone, glibc resolves no IPv4 name for SLURM
+echo "127.0.0.1 localhost $host" >hosts
+mount --bind hosts /etc/hosts
 head -c 1024 /dev/urandom >munge/key
 chmod 400 munge/key
 cat >etc/slurm.conf <<CONF
@@ -49,10 +52,7 @@ munged --foreground --force --key-file="$PWD/munge/key" --socket="$PWD/munge/soc
 sleep 1
 slurmctld -D -c >slurmctld.log 2>&1 &
 slurmd -D >slurmd.log 2>&1 &
-for _ in $(seq 60); do
-    [ "$(sinfo --noheader --format=%T 2>/dev/null)" = idle ] && break
-    sleep 1
-done
+timeout 90 sh -c 'until [ "$(sinfo --noheader --format=%T 2>/dev/null)" = idle ]; do sleep 1; done'
 
 run() {
     snakemake --snakefile "$root/Snakefile" --directory work \

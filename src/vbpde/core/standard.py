@@ -84,7 +84,8 @@ def _select_fields(data: Any) -> xr.Dataset:
             "array as xarray.DataArray(u, coords={'t': t, 'x': x}), or use vbpde.load(path)."
         )
     data = data.squeeze([dim for dim, size in data.sizes.items() if size == 1], drop=True)
-    numeric = {k: v for k, v in data.data_vars.items() if v.dtype.kind in "biufc" and v.ndim}
+    data = data.drop_vars([name for name, variable in data.data_vars.items() if not variable.ndim])
+    numeric = {k: v for k, v in data.data_vars.items() if v.dtype.kind in "biufc"}
     widest = max((v.dims for v in numeric.values()), key=len, default=())
     if not 2 <= len(widest) <= 1 + MAX_SPACE_AXES:
         raise DataError(

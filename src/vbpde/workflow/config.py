@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from vbpde.core.candidates import build_catalogue
 from vbpde.core.errors import DataError, suggest
@@ -35,6 +35,7 @@ class PaperTuning(Settings):
     """The `paper` method's settings from one noise level up."""
 
     from_noise: float = setting(0.0, "The lowest noise level that this entry applies to", ge=0)
+    time_order: Literal[1, 2] | None = setting(None, "Replaces the dictionary's, for this method")
     differentiate: PointwiseSettings = setting(PointwiseSettings(), "Windows and degree")
     infer: PaperSettings = setting(PaperSettings(), "STRidge start and hyperparameters")
 

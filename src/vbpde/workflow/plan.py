@@ -4,6 +4,7 @@ A case is one data set: `systems/NAME/noise_LEVEL/seed_SEED` or `datasets/NAME`.
 as JSON text, which Snakemake can compare between runs and hash for its cache.
 """
 
+import dataclasses
 import math
 import os
 from collections.abc import Sequence
@@ -63,6 +64,8 @@ class Plan:
         """What tells jobs apart, and only the settings that `stage` uses, for exact reruns."""
         config, paper = self.config, method == "paper"
         dictionary, tuning = self.entry(case).dictionary, self._tuning(case)
+        if paper and tuning.time_order:
+            dictionary = dataclasses.replace(dictionary, time_order=tuning.time_order)
         used: dict[str, dict[str, Any]] = {
             "differentiate": {"dictionary": dictionary, "pointwise": tuning.differentiate}
             if paper
