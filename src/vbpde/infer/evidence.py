@@ -48,6 +48,7 @@ class Scale:
     dispersion: float
     signal: float
     largest_term: float = 0.0
+    trifle_share: float = 1.0
 
     @property
     def slab_variance(self) -> float:
@@ -57,7 +58,7 @@ class Scale:
     @property
     def trifle(self) -> float:
         """A change in the score too small to matter, however significant."""
-        return TRIFLING**2 * self.signal / self.dispersion
+        return self.trifle_share * TRIFLING**2 * self.signal / self.dispersion
 
     @property
     def term_costs(self) -> Array:

@@ -71,11 +71,13 @@ class Search:
         allowance = CORRELATED_ALLOWANCE if self.system.correlated else MISFIT_ALLOWANCE
         return self.rows * (1 + allowance) + 4 * math.sqrt(2 * self.rows)
 
+    def _is_adequate(self, fit: Fit) -> bool:
+        return fit.cost < self.noise_limit + TRIFLING**2 * fit.signal and not fit.strayed
+
     @property
     def adequate(self) -> bool:
         """Whether the best fit leaves nothing but noise and trifles."""
-        allowed = self.noise_limit + TRIFLING**2 * self.best.signal
-        return self.best.cost < allowed and not self.best.strayed
+        return self._is_adequate(self.best)
 
     @property
     def promising(self) -> bool:
@@ -93,7 +95,10 @@ class Search:
         terms = [np.sum((fit.local.design * fit.coefficients) ** 2, axis=0) for fit in fits]
         dispersion = max(1.0, self.least_cost / self.rows)
         signal = max(fit.signal for fit in fits)
-        return Scale(self.log_odds, dispersion, signal, np.concatenate(terms).max(initial=0))
+        # Terms that mend a misfit together need only matter together.
+        share = 1 / MAX_TERMS if self.best.support and not self.adequate else 1.0
+        largest_term = np.concatenate(terms).max(initial=0)
+        return Scale(self.log_odds, dispersion, signal, largest_term, share)
 
     @property
     def anchored(self) -> Geometry:
@@ -167,6 +172,8 @@ class Search:
             return self.challenge(tuple(np.array(support)[kept].tolist()), posterior.mean[kept])
         excess = cost_difference(self.system, fit, self.best, scale.dispersion)
         score = excess + penalty - held
+        if self.adequate and not self._is_adequate(fit):  # nor may they be dropped together
+            score = max(score, excess)
         if score >= 0:
             self.contenders[support] = Contender(fit.coefficients, excess, score)
             return False
