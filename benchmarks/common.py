@@ -17,6 +17,7 @@ from vbpde.compare.scores import Row, score
 from vbpde.compare.tables import markdown_table
 from vbpde.core import storage
 from vbpde.core.settings import System
+from vbpde.core.standard import standardize
 from vbpde.core.systems import parse_system
 from vbpde.core.terms import Equation
 from vbpde.simulate import simulate
@@ -38,7 +39,7 @@ class Case:
 
 
 def simulated(name: str, system: System, solver: Callable = simulate) -> Case:
-    return Case(name, solver(system), parse_system(system).equations)
+    return Case(name, standardize(solver(system)), parse_system(system).equations)
 
 
 def from_config(name: str, file: Path | None = None) -> Case:
