@@ -1,4 +1,4 @@
-# The robustness study: about 4,000 jobs and 12 GB, meant for a cluster.
+# The robustness study: about 3,600 jobs and 10 GB, meant for a cluster.
 # snakemake --profile workflow/profiles/slurm --configfile workflow/robustness.yaml
 results_dir: results/robustness
 systems: [heat1d, heat2d, burgers, kdv, ks, wave1d]
