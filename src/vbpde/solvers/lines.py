@@ -23,7 +23,8 @@ from vbpde.solvers.state import BLOW_UP_FACTOR, IntegrationError, split
 # Explicit steps are cheap, but beyond this many a stiff solver wins. Its sparse factorisations
 # cost more with each space axis, hence one limit for each number of them.
 EXPLICIT_STEP_LIMITS = (800, 5_000, 25_000)
-EXPLICIT_STABILITY_RADIUS = 5.5  # of DOP853, for waves as for diffusion
+# DOP853 is stable to 5.9, and the differences reach at most 0.8 of the exact symbol's radius.
+EXPLICIT_STABILITY_RADIUS = 7.3
 # Grid-scale ripples that grow by more than e to this power swamp any solution.
 ILL_POSED_GROWTH = 30.0
 
