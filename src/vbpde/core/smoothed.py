@@ -1,5 +1,6 @@
 """Data on the working grid with their noise model, and the dataset that carries them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,6 +11,8 @@ import xarray as xr
 from vbpde.core.banded import Array, apply_each
 from vbpde.core.fields import axes_of, fields_of
 from vbpde.core.splines import orthonormal_modes
+
+FEW_SAMPLES = 12  # an axis with no more is interpolated, not smoothed
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,8 @@ class Smoothed:
     assumed_density: Array
     profile: Array
     hole: Array  # (*cells)
+    roughness: Array  # (axis): the share of the fields' sd that changes from sample to sample
+    scatter: Sequence[Array] = ()  # for scattered samples, a root of each spline's covariance
 
     @property
     def axis_names(self) -> list[str]:
@@ -70,6 +75,9 @@ class Smoothed:
             variables[key] = ("field", getattr(self, key))
         if self.profile.shape[1:] == self.shape:
             variables["profile"] = (cells, self.profile)
+        variables["roughness"] = ("axis", self.roughness)
+        if len(self.scatter):
+            variables["scatter"] = (("field", "mode", "error"), np.array(self.scatter))
         if self.hole.any():
             variables["hole"] = (cells[1:], self.hole.astype("int8"))
         coords: dict[str, Any] = {"field": self.fields}
@@ -101,4 +109,6 @@ class Smoothed:
             },
             profile=arrays.get("profile", np.ones((len(fields), *constant))),
             hole=arrays.get("hole", np.zeros(constant)).astype(bool),
+            roughness=arrays.get("roughness", np.zeros(len(names))),
+            scatter=list(arrays.get("scatter", ())),
         )

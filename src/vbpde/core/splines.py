@@ -4,6 +4,8 @@ import numpy as np
 
 from vbpde.core.banded import Array, Banded
 
+INTERPOLATION_DEGREE = 5  # higher ones swing between the outer samples
+
 
 def clamped(breaks: Array, degree: int) -> Array:
     """The knot vector with `breaks` as its breakpoints and full multiplicity at the ends."""
@@ -38,3 +40,30 @@ def design_matrix(knots: Array, size: int, points: Array) -> Banded:
 def orthonormal_modes(knots: Array, whitener: Array, points: Array) -> Array:
     """B L⁻ᵀ at `points`, given the `whitener` L⁻¹ of the splines' Gram matrix LLᵀ."""
     return design_matrix(knots, len(whitener), points).apply(whitener.T, 0)
+
+
+def following_knots(grid: Array, size: int, degree: int) -> Array:
+    """Knots that follow the samples, by de Boor's averaging: any size up to theirs is well posed."""
+    inner = (np.arange(1, size - degree) + (degree - 1) / 2) / (size - 1)
+    return clamped(np.interp(np.r_[0, inner, 1], np.linspace(0, 1, len(grid)), grid), degree)
+
+
+def interpolation_weights(sites: Array, points: Array) -> Array:
+    """(point, site): the spline through values at the `sites`."""
+    knots = following_knots(sites, len(sites), min(INTERPOLATION_DEGREE, len(sites) - 1))
+    at_sites, at_points = (design_matrix(knots, len(sites), p).dense() for p in (sites, points))
+    return np.linalg.solve(at_sites.T, at_points.T).T
+
+
+def wave_modes(grid: Array, size: int, counts: Array) -> Array:
+    """(point, mode): orthonormal functions from smooth to rough, over `counts` samples a point.
+
+    The first is constant, and mode k has about k half waves. Unlike cosines, they are free to slope
+    at the ends. This is the basis of Demmler and Reinsch (1975).
+    """
+    size = min(size, len(grid))
+    splines = design_matrix(following_knots(grid, size, min(3, size - 1)), size, grid).dense()
+    inverse = np.linalg.inv(np.linalg.cholesky(splines.T * counts @ splines))
+    slopes, bends = (np.diff(inverse.T, order, axis=0) for order in (1, 2))
+    directions = np.linalg.eigh(bends.T @ bends + slopes.T @ slopes / size**2)[1]
+    return splines @ (inverse.T @ directions)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from enum import IntEnum
-from functools import cache
+from functools import cache, reduce
 from typing import NamedTuple
 
 TIME = "t"
@@ -179,6 +179,25 @@ def derivative(expression: Expression, axes: str) -> Expression:
     for axis in axes:
         expression = combine((_term_derivative(term, axis), c) for term, c in expression.items())
     return expression
+
+
+def shifted(expression: Expression, origins: Mapping[str, float]) -> Expression:
+    """The expression with each field u replaced by u + its origin."""
+
+    def moved(factor: Factor, power: int) -> Expression:
+        if factor.kind == Kind.FUNCTION:
+            factor = function(factor.name, shifted(dict(factor.argument), origins))
+        if factor.kind != Kind.FIELD or not origins.get(factor.name):
+            return {product([(factor, power)]): 1.0}
+        inner = {term_of(factor): 1.0, ONE: origins[factor.name]}
+        if power < 0:
+            return {product([(function("inv", inner), -power)]): 1.0}
+        return reduce(multiply, [inner] * power)
+
+    return combine(
+        (reduce(multiply, (moved(*pair) for pair in term.factors), {ONE: 1.0}), c)
+        for term, c in expression.items()
+    )
 
 
 def signed_sum(parts: Iterable[str]) -> str:

@@ -7,12 +7,13 @@ from vbpde.core.catalogue import Catalogue
 from vbpde.core.smoothed import Smoothed
 from vbpde.weakform.basis import Basis, highest_orders
 from vbpde.weakform.columns import Columns
+from vbpde.weakform.patch import Patch
 from vbpde.weakform.resolution import choose_intervals
 
 
 def weak_dictionary(smoothed: xr.Dataset, catalogue: Catalogue) -> xr.Dataset:
     """The matrix, beside the smoothed data that inference needs to whiten it."""
-    data = Smoothed.of(smoothed)
+    data = Patch.of(Smoothed.of(smoothed))
     orders = highest_orders(catalogue.terms, data.axis_names)
     intervals = choose_intervals(data, orders)
     matrix = Columns(data, Basis(data, intervals, orders)).matrix(catalogue.terms)

@@ -47,7 +47,7 @@ def _relative_steps(grid: Array) -> Array:
 
 def merge(grid: Array, stride: int) -> Cells:
     """Cells about `stride` steps wide. Samples much closer than a step always share a cell."""
-    steps = _relative_steps(grid)
+    steps = _relative_steps(grid) if len(grid) > SPACING_WINDOW else np.ones(len(grid) - 1)
     position, edges = np.r_[0, np.cumsum(steps)], [0]
     after = np.searchsorted(position, position + stride - 0.4).tolist()
     while edges[-1] < len(grid):

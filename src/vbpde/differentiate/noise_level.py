@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from vbpde.core.banded import Array, Banded, read_slab
+from vbpde.core.coordinates import is_even
 from vbpde.core.stencils import window_starts
 
 ORDER = 8
@@ -62,3 +63,25 @@ def looks_white(values: Array, grids: Sequence[Array], sd: float) -> bool:
     """Whether every second sample gives the same level `sd`, which correlation would raise."""
     thinned = white_noise_sd(values[(slice(None, None, 2),) * len(grids)], [g[::2] for g in grids])
     return thinned < WHITE_RATIO * sd
+
+
+def roughest_variance(lines: Array, grid: Array) -> float:
+    """The variance of white noise that would give the lines' shortest waves their power."""
+    order = min(3 * ORDER, len(grid) // 2) if is_even(grid) else ORDER
+    return _mean_square(lines, grid, order)
+
+
+def roughness(values: Array, grids: Sequence[Array], noise_sd: float) -> Array:
+    """Along each axis, what changes from one sample to the next, as a share of the field's sd.
+
+    Noise does not count, nor does an offset that all lines have in common. Near 1, the samples say
+    nothing of what lies between them.
+    """
+    shares = []
+    for axis, grid in enumerate(grids):
+        lines = sample_lines(values, axis, SAMPLES // 4)
+        lines = lines - lines.mean(axis=1, keepdims=True)
+        rough = _mean_square(lines, grid, min(ORDER, len(grid) - 1 - len(grid) // 4))
+        signal = max(float(lines.var()), 1e-300)
+        shares.append(math.sqrt(max(rough - (WHITE_RATIO * noise_sd) ** 2, 0) / signal))
+    return np.array(shares)

@@ -10,9 +10,15 @@ from scipy.linalg import cholesky_banded
 from scipy.linalg.lapack import dpbtrs, dtbtrs
 
 from vbpde.core.banded import Array, apply_dense, apply_each, reduce_axes
-from vbpde.core.splines import clamped, design_matrix, orthonormal_modes
+from vbpde.core.smoothed import FEW_SAMPLES
+from vbpde.core.splines import (
+    INTERPOLATION_DEGREE,
+    design_matrix,
+    following_knots,
+    orthonormal_modes,
+)
 from vbpde.differentiate.correlation import Noise
-from vbpde.differentiate.noise_level import sample_lines
+from vbpde.differentiate.noise_level import roughest_variance, sample_lines
 
 DEGREE = 9
 MIN_SIZE = 6
@@ -20,21 +26,18 @@ MAX_SIZE = 1500  # splines along one axis
 MAX_PARAMETERS = 600_000
 # Mallows' Cp charges 2σ² a parameter. Less smooths less, which suits a copy that multiplies data.
 PARAMETER_COST = 1.4
+ROUGH_RATIO = 1.3  # by chance, lines may look this much noisier than they are
 COARSE_STEP, FINE_STEP = 1.6, 1.2
 SURVEY_SAMPLES = 2**14
 
 
 class SplineBasis:
-    """`size` B-splines on `grid`, with the factor that makes them orthonormal on it.
-
-    Knots follow the samples, by de Boor's averaging, so any size up to the grid's is well posed.
-    """
+    """`size` B-splines on `grid`, with the factor that makes them orthonormal on it."""
 
     def __init__(self, grid: Array, size: int) -> None:
-        self.grid, self.size, self.degree = grid, size, min(DEGREE, size - 1)
-        inner = (np.arange(1, size - self.degree) + (self.degree - 1) / 2) / (size - 1)
-        breaks = np.interp(np.r_[0, inner, 1], np.linspace(0, 1, len(grid)), grid)
-        self.knots = clamped(breaks, self.degree)
+        degree = DEGREE if len(grid) > FEW_SAMPLES else INTERPOLATION_DEGREE
+        self.grid, self.size, self.degree = grid, size, min(degree, size - 1)
+        self.knots = following_knots(grid, size, self.degree)
         self.design = design_matrix(self.knots, size, grid)
         gram = np.zeros((size + self.degree, size))
         for _, columns, block in self.design.blocks:
@@ -104,6 +107,8 @@ def _climb(
 ) -> int:
     """The best size on a geometric ladder. A fine climb ends after two steps with no gain."""
     scores: dict[int, float] = {}
+    if len(lines.values[0]) <= FEW_SAMPLES:
+        return len(lines.values[0])
     while True:
         scores[size], exhausted = lines.score(basis(size))
         best = min(scores, key=scores.__getitem__)
@@ -136,6 +141,9 @@ def choose_bases(
             noise.density * math.prod(noise.degrees_of_freedom(*o) / o[1] for o in others)
             for noise in noises
         ]
+        for index, lines in enumerate(values):  # errors of each sensor, or of each frame
+            rough = roughest_variance(lines, grids[axis])
+            densities[index] += 2 * max(rough - ROUGH_RATIO * densities[index], 0)
         return _Lines(values, densities, noises, axis)
 
     sizes = []

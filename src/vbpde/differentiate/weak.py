@@ -14,7 +14,7 @@ from vbpde.core.fields import axes_of, fields_of, inherit, moments
 from vbpde.core.smoothed import Axis, Smoothed
 from vbpde.differentiate.cells import HOLE_SAMPLES, Cells, working_grid
 from vbpde.differentiate.correlation import Noise, correlated_noise
-from vbpde.differentiate.noise_level import looks_white, white_noise_sd
+from vbpde.differentiate.noise_level import looks_white, roughness, white_noise_sd
 from vbpde.differentiate.smoother import SplineBasis, analyse, choose_bases
 from vbpde.differentiate.spikes import find_spikes
 from vbpde.differentiate.variance import variance_curve
@@ -22,7 +22,7 @@ from vbpde.differentiate.variance import variance_curve
 # The likelihood takes the noise as at least this share of a field's standard deviation, so that a
 # solver's or an instrument's own small error is not read as physics.
 NOISE_FLOOR = 2e-3
-MIN_SAMPLES = 8
+MIN_SAMPLES = 4
 MIN_OBSERVED = 0.2
 SPLINES_PER_OBSERVED_SAMPLE = 0.8  # with gaps, more than this would let the copy swing in them
 KERNEL_REACH = 10
@@ -193,6 +193,7 @@ def smooth_data(data: xr.Dataset) -> xr.Dataset:
         assumed_density=np.array([field.assumed.density for field in fields]),
         profile=np.array(np.broadcast_arrays(*profiles)),
         hole=np.any(holes, axis=0),
+        roughness=np.max([roughness(f.values, grids, f.assumed.sd) for f in fields], axis=0),
     )
     return smoothed.to_dataset().assign_attrs(
         inherit(data, [w for f in fields for w in f.warnings])

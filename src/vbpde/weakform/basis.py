@@ -1,15 +1,21 @@
 """Tensor-product test functions, and the order of the rows that they give."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from functools import cache
+from typing import Any
 
 import numpy as np
 
-from vbpde.core.banded import Array, Banded, extents
-from vbpde.core.smoothed import Smoothed
+from vbpde.core.banded import Array, Banded, apply_dense, extents
+from vbpde.weakform.patch import Patch
 from vbpde.core.terms import Term, unknowns
-from vbpde.weakform.quadrature import weak_derivatives
+from vbpde.weakform.quadrature import weak_derivatives, whole_derivatives
 from vbpde.weakform.resolution import clear_of_holes
+
+Orders = tuple[int, ...]
+# {(field, α): g} stands for the map L e = Σ ∫ψ ∂^α(g e) from errors e on the cells to the rows.
+Gains = Mapping[tuple[int, Orders], Any]
 
 
 def highest_orders(terms: Sequence[Term], axes: Sequence[str]) -> list[int]:
@@ -30,10 +36,10 @@ class Basis:
     which makes the band of the residual's covariance narrowest.
     """
 
-    def __init__(self, data: Smoothed, intervals: Sequence[int], orders: Sequence[int]) -> None:
+    def __init__(self, data: Patch, intervals: Sequence[int], orders: Sequence[int]) -> None:
         self.axes = data.axis_names
         self.weights = [
-            weak_derivatives(axis.centres, *pair)
+            (whole_derivatives if axis.sparse else weak_derivatives)(axis.centres, *pair)
             for axis, pair in zip(data.axes, zip(intervals, orders))
         ]
         kept = clear_of_holes(data, intervals, orders)
@@ -58,3 +64,46 @@ class Basis:
         tensor = np.zeros(self.shape)
         tensor.ravel()[self.places] = rows
         return tensor
+
+    def apply(self, gains: Gains, errors: Array) -> Array:
+        """L e, for errors (field, *cells)."""
+        total = np.zeros(self.shape)
+        for (field, orders), g in gains.items():
+            values = g * errors[field]
+            for axis, order in enumerate(orders):
+                values = self.operator(axis, order).apply(values, axis)
+            total += values
+        return self.to_rows(total)
+
+    def apply_transposed(self, gains: Gains, rows: Array, fields: int) -> Array:
+        """Lᵀλ."""
+        errors = np.zeros((fields, *(weights[0].shape[1] for weights in self.weights)))
+        for (field, orders), g in gains.items():
+            values = self.to_tensor(rows)
+            for axis, order in reversed(list(enumerate(orders))):
+                values = self.operator(axis, order).apply_transposed(values, axis)
+            errors[field] += g * values
+        return errors
+
+    def apply_to_modes(self, gains: Mapping[Orders, Any], factors: Sequence[Array]) -> Array:
+        """L (⊗ factors) for one field, as (row, mode). Each factor is (cell, mode)."""
+
+        def pairs(axis: int, order: int, constant: bool) -> Array:
+            weights, modes = self.weights[axis][order], factors[axis]
+            if constant:
+                return (weights @ modes).reshape(-1, 1)
+            return (weights[:, None] * modes.T).reshape(-1, len(modes))
+
+        last, waiting = len(factors) - 1, defaultdict(list)
+        for orders, g in gains.items():
+            values = np.reshape(g, np.shape(g) or [1] * len(factors))
+            for axis in range(last):
+                matrix = pairs(axis, orders[axis], values.shape[axis] == 1)
+                values = apply_dense(matrix, values, axis)
+            waiting[orders[last], values.shape[last] == 1].append(values)
+        left = np.concatenate([sum(parts[1:], parts[0]) for parts in waiting.values()], axis=last)
+        right = np.hstack([pairs(last, *key) for key in waiting])
+        sizes = [n for pair in zip(self.shape, factors) for n in (pair[0], pair[1].shape[1])]
+        product = (left.reshape(-1, right.shape[1]) @ right.T).reshape(sizes)
+        product = product.transpose(*range(0, len(sizes), 2), *range(1, len(sizes), 2))
+        return product[np.unravel_index(self.places, self.shape)].reshape(len(self), -1)

@@ -12,7 +12,7 @@ import numpy as np
 
 from vbpde.core.banded import Array, along, slabs
 from vbpde.core.evaluation import Evaluator
-from vbpde.core.smoothed import Smoothed
+from vbpde.weakform.patch import Patch
 from vbpde.core.stencils import derivative_matrix
 from vbpde.core.terms import Factor, Kind, Term
 from vbpde.weakform.basis import Basis
@@ -38,7 +38,7 @@ def _integrands(terms: tuple[Term, ...], axes: tuple[str, ...]) -> list[tuple[Te
 class Columns:
     """Evaluates terms against the test functions of one run."""
 
-    def __init__(self, data: Smoothed, basis: Basis) -> None:
+    def __init__(self, data: Patch, basis: Basis) -> None:
         self.data, self.basis = data, basis
         self._difference = cache(
             lambda axis, order: derivative_matrix(data.axes[axis].centres, order, STENCIL)

@@ -5,7 +5,7 @@ filter that gives noise its correlation and its per-cell variance. L is never fo
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
 from typing import Any
 
@@ -13,12 +13,10 @@ import numpy as np
 from scipy.linalg.lapack import dpbtrf, dpotrf, dtbtrs, dtrtrs
 
 from vbpde.core.banded import Array, Banded, extents, row_groups
-from vbpde.core.smoothed import Axis, Smoothed
-from vbpde.weakform.basis import Basis, overlaps
+from vbpde.weakform.patch import Line, Patch
+from vbpde.weakform.basis import Basis, Gains, overlaps
 
-Orders = tuple[int, ...]
-Gains = Mapping[tuple[int, Orders], Any]  # (field, derivative orders) → g, broadcast over cells
-JITTERS = (1e-11, 1e-8, 1e-5, 1e-2)  # relative, on the diagonal; the first nearly always suffices
+JITTERS = (1e-13, 1e-11, 1e-8, 1e-5, 1e-2)  # relative, on the diagonal; the first nearly always suffices
 DENSE_SHARE = 0.4  # of the rows; a wider band is faster as a dense matrix
 
 
@@ -26,17 +24,22 @@ class Whitener:
     """Solves with the Cholesky factor F of a covariance C = FFᵀ in LAPACK's lower storage."""
 
     def __init__(self, covariance: Array, dense: bool) -> None:
-        self._solver = dtrtrs if dense else dtbtrs
+        self._dense, self._solver = dense, dtrtrs if dense else dtbtrs
         self._lower: dict[str, Any] = {"lower": 1} if dense else {"uplo": "L"}
         self._transposed = 1 if dense else "T"
         diagonal = np.einsum("ii->i", covariance) if dense else covariance[0]
-        diagonal += 1e-14 * diagonal.mean()
+        diagonal += 1e-16 * diagonal.mean()
         for jitter in JITTERS:
             diagonal *= 1 + jitter
             self._factor, failed = (dpotrf if dense else dpbtrf)(covariance, lower=1)
             if not failed:
                 return
         raise np.linalg.LinAlgError("The residual's covariance is not positive definite.")
+
+    @property
+    def log_det(self) -> float:
+        """ln|C|."""
+        return 2 * float(np.log(self._factor.diagonal() if self._dense else self._factor[0]).sum())
 
     def whiten(self, rows: Array) -> Array:
         """F⁻¹ rows."""
@@ -47,7 +50,7 @@ class Whitener:
         return self._solver(self._factor, whitened, trans=self._transposed, **self._lower)[0]
 
 
-def _colour(axis: Axis, field: int) -> Banded:
+def _colour(axis: Line, field: int) -> Banded:
     """The matrix that turns white noise of unit variance into one axis' share of the noise."""
     taps, size = np.trim_zeros(axis.kernels[field]), len(axis.centres)
     reach = len(taps) // 2
@@ -62,7 +65,7 @@ def _colour(axis: Axis, field: int) -> Banded:
 
 
 class NoiseMap:
-    def __init__(self, data: Smoothed, basis: Basis) -> None:
+    def __init__(self, data: Patch, basis: Basis) -> None:
         self.basis, self.shape = basis, data.smooth.shape
         self.sd = [np.sqrt(d * p) for d, p in zip(data.assumed_density, data.profile)]
         self._colours = [[_colour(axis, i) for axis in data.axes] for i in range(len(data.fields))]
@@ -133,7 +136,8 @@ class NoiseMap:
     def whitener(self, sources: Iterable[Gains]) -> Whitener:
         """For the covariance Σ LLᵀ of independent `sources`."""
         items = defaultdict(list)
-        for gains in sources:
+        for plain in sources:
+            gains = {key: g * self.sd[key[0]] for key, g in plain.items()}
             for (i, d), g in gains.items():
                 for (j, e), h in gains.items():
                     if i == j and d <= e:  # half of the sum; its transpose is the rest
@@ -149,7 +153,7 @@ class NoiseMap:
         """Lη."""
         total = np.zeros(self.basis.shape)
         for (field, orders), g in gains.items():
-            values = g * white[field]
+            values = g * self.sd[field] * white[field]
             for axis, order in enumerate(orders):
                 values = self._operator(self._alike[field], axis, order).apply(values, axis)
             total += values
@@ -164,7 +168,7 @@ class NoiseMap:
                 values = self._operator(self._alike[field], axis, order).apply_transposed(
                     values, axis
                 )
-            values *= g
+            values *= g * self.sd[field]
             white[field] += values
         return white
 

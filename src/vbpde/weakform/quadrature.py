@@ -6,7 +6,7 @@ import numpy as np
 
 from vbpde.core.banded import Array
 from vbpde.core.splines import clamped, local_splines
-from vbpde.core.stencils import polynomial_weights, window_starts
+from vbpde.core.stencils import derivative_matrix, polynomial_weights, window_starts
 
 EXTRA_DEGREE = 2  # above the highest derivative, so that what multiplies the data is still smooth
 INTERPOLATION_POINTS = 10
@@ -26,6 +26,18 @@ def weak_derivatives(centres: Array, intervals: int, order: int) -> list[Array]:
     samples, which makes the weights exact on polynomials, on coarse and on uneven grids.
     """
     return _weak_derivatives(centres.tobytes(), intervals, order)
+
+
+def whole_derivatives(centres: Array, intervals: int, order: int) -> list[Array]:
+    """As `weak_derivatives`, with B-splines that reach the ends, for an interpolant's own cells.
+
+    An interpolant can be differentiated, and no sample is then lost to the boundary.
+    """
+    (plain,) = weak_derivatives(centres, intervals, 0)
+    return [plain] + [
+        derivative_matrix(centres, d, max(d + 3, 7)).apply_transposed(plain, 1)
+        for d in range(1, order + 1)
+    ]
 
 
 @lru_cache(maxsize=8)

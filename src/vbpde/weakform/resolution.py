@@ -7,7 +7,7 @@ import numpy as np
 
 from vbpde.core.banded import Array, apply_each
 from vbpde.core.errors import DataError
-from vbpde.core.smoothed import Smoothed
+from vbpde.weakform.patch import Patch
 from vbpde.weakform.quadrature import EXTRA_DEGREE, function_count, weak_derivatives
 
 PER_SPLINE = 1.3  # knot intervals per spline of the smooth copy
@@ -17,16 +17,17 @@ MIN_FUNCTIONS = 6
 MIN_ROWS = 20
 # Rows aimed at, for one, two and three space axes. More gain little and cost their cube.
 USUAL_ROWS = (900, 1700, 1700)
+DENSE_ROWS = (420, 700, 700)  # the same where the covariance is dense, for each stretch of time
+MAX_STRETCHES = 6
+PER_GAP = 2  # intervals between the samples of a sparse axis, so that the equation can bridge them
 MAX_ROWS = 12_000
 MAX_FACTORISATION = 4e9  # rows × bandwidth²
 
 
-def typical_wavenumbers(data: Smoothed, index: int) -> Array:
+def typical_wavenumbers(data: Patch, index: int) -> Array:
     """The root-mean-square wavenumber of one field along each axis, at least one half wave."""
     values, wavenumbers = data.smooth[index], []
-    spread = (
-        values[~np.broadcast_to(data.hole, values.shape)].std() if data.hole.any() else values.std()
-    )
+    spread = data.spread(index)
     for position, axis in enumerate(data.axes):
         slopes = np.gradient(values, axis.centres, axis=position) * ~data.hole
         lowest = np.pi / np.ptp(axis.centres)
@@ -34,8 +35,14 @@ def typical_wavenumbers(data: Smoothed, index: int) -> Array:
     return np.array(wavenumbers)
 
 
-def clear_of_holes(data: Smoothed, intervals: Sequence[int], orders: Sequence[int]) -> Array:
+def _vanishing(data: Patch, orders: Sequence[int]) -> list[int]:
+    """How many derivatives of the test functions vanish at the ends of each axis."""
+    return [0 if axis.sparse else order for axis, order in zip(data.axes, orders)]
+
+
+def clear_of_holes(data: Patch, intervals: Sequence[int], orders: Sequence[int]) -> Array:
     """Which test functions touch no hole."""
+    orders = _vanishing(data, orders)
     if not data.hole.any():
         return np.ones([function_count(*pair) for pair in zip(intervals, orders)], bool)
     reach = [
@@ -51,49 +58,97 @@ def _affordable(counts: Sequence[int], orders: Sequence[int]) -> bool:
     return rows <= MAX_ROWS and rows * band**2 <= MAX_FACTORISATION
 
 
-def _finest(data: Smoothed, orders: Sequence[int]) -> Array:
-    finest = []
+def _limits(data: Patch, orders: Sequence[int]) -> tuple[Array, Array]:
+    """The fewest and the most intervals along each axis."""
+    limits = []
     for axis, order in zip(data.axes, orders):
-        steps = len(axis.centres) - 1
+        steps = len(axis.sites) - 1
         wanted = MIN_FUNCTIONS - function_count(0, order)
-        finest.append(max(int(steps / CELLS_PER_INTERVAL), min(wanted, int(steps / 1.5))))
-        if function_count(finest[-1], order) < 2:
+        finest = max(int(steps / CELLS_PER_INTERVAL), min(wanted, int(steps / 1.5)))
+        limits.append([PER_GAP * steps] * 2 if axis.sparse else [min(finest, wanted), finest])
+        if steps < order or not (axis.sparse or function_count(finest, order) >= 2):
             raise DataError(
-                f"The axis '{axis.name}' has too few samples ({len(axis.samples)}) for derivatives "
+                f"The axis '{axis.name}' has too few samples ({steps + 1}) for derivatives "
                 f"of order {order}. Lower --max-derivative, or give more samples."
             )
-    return np.array(finest)
+    coarsest, finest_each = np.transpose(limits)
+    return coarsest, finest_each
 
 
-def choose_intervals(data: Smoothed, orders: Sequence[int]) -> list[int]:
-    """Knot intervals along each axis, for derivatives up to `orders`."""
-    finest = _finest(data, orders)
-    coarsest = np.minimum(finest, [MIN_FUNCTIONS - function_count(0, k) for k in orders])
-    lengths = np.array([np.ptp(axis.centres) for axis in data.axes])
-    wavenumbers = np.max([typical_wavenumbers(data, i) for i in range(len(data.fields))], axis=0)
-    ideal = PER_SPLINE * np.array([axis.modes.shape[1] for axis in data.axes])
-    needed = np.minimum(PER_HALF_WAVE * wavenumbers * lengths / np.pi, ideal)
+class _Choice:
+    """Real numbers of intervals, and what they come to within the limits."""
 
-    def sized(wanted: Array) -> list[int]:
-        return np.clip(np.rint(wanted), coarsest, finest).astype(int).tolist()
+    def __init__(self, data: Patch, orders: Sequence[int]) -> None:
+        self.data, self.orders = data, _vanishing(data, orders)
+        self.coarsest, self.finest = _limits(data, orders)
+        lengths = np.array([np.ptp(axis.centres) for axis in data.axes])
+        fields = range(len(data.fields))
+        wavenumbers = np.max([typical_wavenumbers(data, i) for i in fields], axis=0)
+        self.ideal = PER_SPLINE * np.array([axis.modes.shape[1] for axis in data.axes])
+        self.needed = np.minimum(PER_HALF_WAVE * wavenumbers * lengths / np.pi, self.ideal)
 
-    def counts(wanted: Array) -> list[int]:
-        return [function_count(*pair) for pair in zip(sized(wanted), orders)]
+    def sized(self, wanted: Array) -> list[int]:
+        return np.clip(np.rint(wanted), self.coarsest, self.finest).astype(int).tolist()
 
-    wanted = np.maximum(ideal, 1.5 * coarsest)
-    while math.prod(counts(wanted)) > USUAL_ROWS[len(orders) - 2] and (wanted > needed).any():
-        wanted = np.maximum(0.97 * wanted, needed)
-    while not _affordable(counts(wanted), orders) and (wanted > coarsest).any():
-        wanted = 0.97 * wanted
-    enough = math.prod(counts(wanted)) / 2
-    while (rows := clear_of_holes(data, sized(wanted), orders).sum()) < enough:
-        finer = 1.15 * np.array(sized(wanted)) + 0.5  # narrower functions fit around a hole
-        if sized(finer) == sized(wanted) or not _affordable(counts(finer), orders):
-            break
-        wanted = finer
+    def counts(self, wanted: Array) -> list[int]:
+        return [function_count(*pair) for pair in zip(self.sized(wanted), self.orders)]
+
+    def around_holes(self, wanted: Array) -> tuple[list[int], int]:
+        """Narrower functions fit around a hole. Returns the intervals, and the rows they give."""
+        enough = math.prod(self.counts(wanted)) / 2
+        while (rows := clear_of_holes(self.data, self.sized(wanted), self.orders).sum()) < enough:
+            finer = 1.15 * np.array(self.sized(wanted)) + 0.5
+            same = self.sized(finer) == self.sized(wanted)
+            if same or not _affordable(self.counts(finer), self.orders):
+                break
+            wanted = finer
+        return self.sized(wanted), int(rows)
+
+
+def _check_rows(rows: int) -> None:
     if rows < MIN_ROWS:
         raise DataError(
             f"Too few samples: only {rows} test functions fit between the edges and any masked "
             f"regions, and {MIN_ROWS} are needed. Lower --max-derivative, or give more samples."
         )
-    return sized(wanted)
+
+
+def choose_intervals(data: Patch, orders: Sequence[int]) -> list[int]:
+    """Knot intervals along each axis, for derivatives up to `orders` and a banded covariance."""
+    choice = _Choice(data, orders)
+    wanted, usual = np.maximum(choice.ideal, 1.5 * choice.coarsest), USUAL_ROWS[len(orders) - 2]
+    while math.prod(choice.counts(wanted)) > usual and (wanted > choice.needed).any():
+        wanted = np.maximum(0.97 * wanted, choice.needed)
+    while not _affordable(choice.counts(wanted), orders) and (wanted > choice.coarsest).any():
+        wanted = 0.97 * wanted
+    intervals, rows = choice.around_holes(wanted)
+    _check_rows(rows)
+    return intervals
+
+
+def dense_patches(data: Patch, orders: Sequence[int]) -> list[tuple[Patch, list[int]]]:
+    """Stretches of a run, with intervals that keep a dense covariance small.
+
+    A long record is cut in time. Of a very long one, evenly spread stretches are taken.
+    """
+    budget, whole = DENSE_ROWS[len(orders) - 2], _Choice(data, orders)
+    frames, *across = whole.counts(whole.needed)
+    pieces = round(frames / max(budget / math.prod(across), 2 * MIN_FUNCTIONS))
+    stretches = [data]
+    if pieces > 1 and not (data.axes[0].sparse or len(data.scatter)):
+        cuts = np.linspace(0, data.shape[0], pieces + 1).astype(int)
+        taken = np.unique(np.linspace(0, pieces - 1, MAX_STRETCHES).round().astype(int))
+        stretches = [data.during(slice(cuts[k], cuts[k + 1])) for k in taken]
+    found = []
+    for stretch in stretches:
+        choice = _Choice(stretch, orders)
+        enough = np.maximum(choice.ideal, 1.5 * choice.coarsest)
+        scale = float((enough / choice.needed).max())
+        while True:
+            wanted = np.minimum(scale * choice.needed, enough)
+            if math.prod(choice.counts(wanted)) <= budget or (wanted <= choice.coarsest).all():
+                break
+            scale *= 0.97
+        found.append((stretch, *choice.around_holes(wanted)))
+    _check_rows(max(rows for _, _, rows in found))
+    return [(stretch, intervals) for stretch, intervals, rows in found if rows >= MIN_ROWS]

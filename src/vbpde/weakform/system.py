@@ -1,146 +1,92 @@
-"""The weak system of one or more runs, whose rows are stacked and whose noises are independent."""
+"""The weak system of one or more patches of data, whose rows are stacked."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from vbpde.core.banded import Array
-from vbpde.core.catalogue import Catalogue
 from vbpde.core.evaluation import Evaluator
-from vbpde.core.smoothed import Smoothed
-from vbpde.core.terms import Expression, Factor, combine
-from vbpde.regression.systems import column_lengths
-from vbpde.weakform.basis import Basis, highest_orders
+from vbpde.core.terms import Expression, Factor, Term, combine
+from vbpde.weakform.basis import Basis, Gains, highest_orders
 from vbpde.weakform.by_parts import linearisation
 from vbpde.weakform.columns import Columns
-from vbpde.weakform.noise_map import Gains, NoiseMap, Whitener
+from vbpde.weakform.patch import Patch
 from vbpde.weakform.resolution import typical_wavenumbers
 
 KEPT_DERIVATIVE_BYTES = 96 * 2**20
 
-Combination = Sequence[tuple[int, float]]  # (column, weight)
+Operator = Sequence[Gains]  # an equation linearised at the smooth copy, on each block
 
 
-class _Run:
-    def __init__(self, dictionary: xr.Dataset, catalogue: Catalogue) -> None:
-        self.data = data = Smoothed.of(dictionary)
-        self.orders = highest_orders(catalogue.terms, data.axis_names)
-        self.basis = Basis(data, dictionary.attrs["intervals"].tolist(), self.orders)
-        self.columns, self.noise = Columns(data, self.basis), NoiseMap(data, self.basis)
-        everything = slice(0, data.shape[0])
-        self._smooth = lru_cache(max(4, KEPT_DERIVATIVE_BYTES // data.smooth[0].nbytes))(
-            lambda factor: self.columns.derivative(data.smooth, factor, everything)
+class Block:
+    """One patch with its test functions."""
+
+    def __init__(self, data: Patch, intervals: Sequence[int], terms: Sequence[Term]) -> None:
+        self.data, self.orders = data, highest_orders(terms, data.axis_names)
+        self.basis = Basis(data, intervals, self.orders)
+        self.columns = Columns(data, self.basis)
+        self.derivative = lru_cache(max(4, KEPT_DERIVATIVE_BYTES // data.smooth[0].nbytes))(
+            lambda factor: self.columns.derivative(data.smooth, factor, slice(0, data.shape[0]))
         )
 
     def gains(self, form: dict[tuple[str, str], Expression]) -> Gains:
-        gains = {}
-        for (name, axes), g in form.items():
-            field = self.data.fields.index(name)
-            values = Evaluator(self._smooth).expression(g)
-            gains[field, self.basis.orders(axes)] = values * self.noise.sd[field]
-        return gains
+        values = Evaluator(self.derivative)
+        return {
+            (self.data.fields.index(name), self.basis.orders(axes)): values.expression(g)
+            for (name, axes), g in form.items()
+            if g
+        }
 
-    def neutral_sources(self, lhs: Factor) -> list[Gains]:
-        """Noise as an equation would pass it on whose highest derivatives all weigh as its lhs."""
+    def typical_gains(self, lhs: Factor) -> list[Gains]:
+        """The left side, and the highest derivative along each space axis scaled to match it."""
         field = self.data.fields.index(lhs.name)
         frequency, *wavenumbers = typical_wavenumbers(self.data, field)
-        sd = np.sqrt(np.mean(self.noise.sd[field] ** 2, keepdims=True))
-        sources: list[Gains] = [{(field, self.basis.orders(lhs.axes)): sd}]
+        gains: list[Gains] = [{(field, self.basis.orders(lhs.axes)): 1.0}]
         for axis, order, k in zip(self.basis.axes[1:], self.orders[1:], wavenumbers):
             gain = frequency ** len(lhs.axes) / k**order
-            sources.append({(field, self.basis.orders(axis * order)): sd * gain})
-        return sources
-
-
-@dataclass(frozen=True)
-class Whitening:
-    """Block-diagonal over runs."""
-
-    blocks: Sequence[Whitener]
-    splits: Array
-
-    def whiten(self, rows: Array) -> Array:
-        parts = np.split(rows, self.splits)
-        return np.concatenate([block.whiten(part) for block, part in zip(self.blocks, parts)])
-
-    def weights(self, whitened: Array) -> Array:
-        parts = np.split(whitened, self.splits)
-        return np.concatenate([block.weights(part) for block, part in zip(self.blocks, parts)])
-
-
-@dataclass(frozen=True)
-class Sensitivity:
-    """The map L from white noise η, one flat vector for all runs, to a combination of columns."""
-
-    system: "WeakSystem"
-    gains: Sequence[Gains]
-
-    def apply(self, white: Array) -> Array:
-        parts = zip(self.system.runs, self.gains, self.system.unflatten(white))
-        return np.concatenate([run.noise.apply(gains, part) for run, gains, part in parts])
-
-    def apply_transposed(self, rows: Array) -> Array:
-        parts = zip(self.system.runs, self.gains, np.split(rows, self.system.splits))
-        return np.concatenate([run.noise.apply_transposed(g, r).ravel() for run, g, r in parts])
-
-    def whitening(self) -> Whitening:
-        blocks = [run.noise.whitener([g]) for run, g in zip(self.system.runs, self.gains)]
-        return Whitening(blocks, self.system.splits)
+            gains.append({(field, self.basis.orders(axis * order)): gain})
+        return gains
 
 
 class WeakSystem:
-    """`matrix` has columns of unit length; `lengths` holds what they were divided by."""
+    """`matrix` holds each term against each test function, and is computed unless it is given."""
 
-    def __init__(self, dictionaries: Sequence[xr.Dataset]) -> None:
-        self.catalogue = Catalogue.of(dictionaries[0])
-        self.runs = [_Run(dictionary, self.catalogue) for dictionary in dictionaries]
-        matrix = np.vstack([dictionary["matrix"].values for dictionary in dictionaries])
-        self.lengths = column_lengths(matrix)
-        self.matrix = matrix / self.lengths
-        self.splits = np.cumsum([len(run.basis) for run in self.runs])[:-1]
+    def __init__(
+        self,
+        patches: Sequence[tuple[Patch, Sequence[int]]],
+        terms: Sequence[Term],
+        matrix: Array | None = None,
+    ) -> None:
+        self.terms = list(terms)
+        self.blocks = [Block(data, intervals, terms) for data, intervals in patches]
+        if matrix is None:
+            matrix = np.vstack([block.columns.matrix(terms) for block in self.blocks])
+        self.matrix, self.rows = matrix, len(matrix)
+        self._splits = np.cumsum([len(block.basis) for block in self.blocks])[:-1]
 
-    @property
-    def correlated(self) -> bool:
-        """Whether the noise model has correlation along any axis."""
-        return any((axis.kernels < 1).all(axis=1).any() for r in self.runs for axis in r.data.axes)
+    def split(self, rows: Array) -> list[Array]:
+        return np.split(rows, self._splits)
 
-    def unflatten(self, white: Array) -> list[Array]:
-        parts = np.split(white, np.cumsum([run.data.smooth.size for run in self.runs])[:-1])
-        return [part.reshape(run.data.smooth.shape) for run, part in zip(self.runs, parts)]
+    def operator(self, weights: Array) -> Operator:
+        """L, for the sum of the terms with these `weights`."""
+        form: dict[Any, Expression] = {}
+        for column in np.flatnonzero(weights):
+            for key, g in linearisation(self.terms[column]).items():
+                form[key] = combine([(form.get(key, {}), 1.0), (g, weights[column])])
+        return [block.gains(form) for block in self.blocks]
 
-    def residual(self, target: int, support: Sequence[int], coefficients: Array) -> Array:
-        """r = Dc - Y."""
-        return self.matrix[:, list(support)] @ coefficients - self.matrix[:, target]
+    def apply(self, operator: Operator, errors: Sequence[Array]) -> Array:
+        parts = zip(self.blocks, operator, errors)
+        return np.concatenate([block.basis.apply(gains, e) for block, gains, e in parts])
+
+    def without(self, errors: Sequence[Array]) -> Array:
+        """Every column with the first-order effect of the `errors` taken out."""
+        effects = [b.columns.response(self.terms, e) for b, e in zip(self.blocks, errors)]
+        return self.matrix - np.vstack(effects)
 
     @cached_property
-    def probe(self) -> Array:
-        """One fixed draw of white noise, to gauge how much of it a combination lets through."""
-        return np.random.default_rng(0).standard_normal(sum(r.data.smooth.size for r in self.runs))
-
-    def sensitivity(self, combination: Combination) -> Sensitivity:
-        form: dict[Any, Expression] = {}
-        for column, weight in combination:
-            for key, g in linearisation(self.catalogue.terms[column]).items():
-                form[key] = combine([(form.get(key, {}), 1.0), (g, weight / self.lengths[column])])
-        return Sensitivity(self, [run.gains(form) for run in self.runs])
-
-    def neutral_whitening(self, lhs: Factor, target: int) -> Whitening:
-        """A whitening that favours no equation, and in which no column is mostly noise."""
-        blocks = []
-        for run in self.runs:
-            sources = run.neutral_sources(lhs)
-            scaled = [{key: g / self.lengths[target] for key, g in s.items()} for s in sources]
-            blocks.append(run.noise.whitener(scaled))
-        return Whitening(blocks, self.splits)
-
-    def denoised(self, white: Array) -> Array:
-        """Every column with the first-order effect of the noise `white` taken out."""
-        effects = [
-            run.columns.response(self.catalogue.terms, run.noise.in_fields(part))
-            for run, part in zip(self.runs, self.unflatten(white))
-        ]
-        return self.matrix - np.vstack(effects) / self.lengths
+    def smooth_matrix(self) -> Array:
+        """The columns of the smooth copy."""
+        return self.without([block.data.observed - block.data.smooth for block in self.blocks])

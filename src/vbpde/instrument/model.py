@@ -1,0 +1,181 @@
+"""The whole error model: every source, and the covariance that they give an equation's residual."""
+
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from vbpde.core.banded import Array
+from vbpde.core.terms import Factor
+from vbpde.instrument.interpolation import interpolation_source
+from vbpde.instrument.sources import (
+    Kind,
+    Modes,
+    Source,
+    equation_sources,
+    noise_sources,
+    patterned_source,
+    patterns,
+)
+from vbpde.instrument.whitening import Whitening
+from vbpde.weakform.noise_map import Whitener
+from vbpde.weakform.system import Block, Operator, WeakSystem
+
+# Patterns are taken from the data, so a large enough error of gain or timing would explain any data
+# away. This is the most that one may be, as a share of what it multiplies.
+LARGEST_PATTERN = 0.15
+SMALL_TERMS = "small terms"
+
+
+@dataclass(frozen=True)
+class Effects:
+    """What independent amplitudes do to the rows: columns, and their variances by kind.
+
+    The first row of `spectra` is the known variance; the others are multiplied by squared sizes.
+    """
+
+    columns: Array
+    spectra: Array
+
+    @classmethod
+    def join(cls, parts: Sequence["Effects"]) -> "Effects":
+        return cls(np.hstack([p.columns for p in parts]), np.hstack([p.spectra for p in parts]))
+
+    def root(self, sizes: Array) -> Array:
+        variances = np.r_[1.0, sizes] @ self.spectra
+        used = variances > 0
+        return (self.columns if used.all() else self.columns[:, used]) * np.sqrt(variances[used])
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """A(θ) = Σ_s θ_s K_s, from the effects within each block and those that blocks share."""
+
+    own: Sequence[Effects]
+    shared: Effects
+
+    def whitening(self, sizes: Array) -> Whitening:
+        roots = [effects.root(sizes) for effects in self.own]
+        blocks = [Whitener((root @ root.T).T, dense=True) for root in roots]
+        return Whitening(blocks, [len(root) for root in roots], self.shared.root(sizes))
+
+
+def _field_sources(system: WeakSystem) -> tuple[list[list[Source]], dict[Kind, float]]:
+    """The sources of each block, and for each kind what a size of 1 is in the data's units."""
+    blocks, units = system.blocks, dict[Kind, float]()
+    sources, modes = [list[Source]() for _ in blocks], [Modes(block) for block in blocks]
+    for index in range(len(blocks[0].data.fields)):
+        spread = float(np.sqrt(np.mean([block.data.spread(index) ** 2 for block in blocks])))
+        shapes = [{} if len(block.data.scatter) else patterns(block, index) for block in blocks]
+        for kind in max(shapes, key=len):
+            squares = [np.mean(np.square(shape[kind])) for shape in shapes if shape]
+            units[kind] = spread / max(float(np.sqrt(np.mean(squares))), 1e-300)
+        for block, own, waves, shape in zip(blocks, sources, modes, shapes):
+            own += noise_sources(block, waves, index, spread)
+            units |= {kind: spread for kind in own[-1].spectra}
+            own += [patterned_source(block, waves, k, units[k] * p) for k, p in shape.items()]
+            sparse = np.flatnonzero([axis.sparse for axis in block.data.axes])
+            own += [interpolation_source(block, index, position) for position in sparse]
+    return sources, units
+
+
+class ErrorModel:
+    """For one left side. `small_terms` holds the columns of all candidates, each of unit size."""
+
+    def __init__(self, system: WeakSystem, lhs: Factor, scale: float, small_terms: Array) -> None:
+        """The rows are divided by `scale`."""
+        self.system, self.small_terms = system, small_terms
+        measured, self.units = _field_sources(system)
+        uses = Counter(source.key for own in measured for source in own)
+        self.shared_keys = [key for key, count in uses.items() if key and count > 1]
+        self.sources = [
+            [s if s.key in self.shared_keys else replace(s, key=(b, i)) for i, s in enumerate(own)]
+            for b, own in enumerate(measured)
+        ]
+        modelled = [equation_sources(block, lhs) for block in system.blocks]
+        kinds = [k for own in (*measured, *modelled) for source in own for k in source.spectra]
+        self.kinds = [*dict.fromkeys(kinds), Kind(SMALL_TERMS, lhs.name)]
+        self.largest = np.array([LARGEST_PATTERN**2 if k.patterned else np.inf for k in self.kinds])
+        self._spectra = {s.key: self._table(s) for own in self.sources for s in own}
+        ends = np.cumsum([table.shape[1] for table in self._spectra.values()])
+        self._places: dict[Hashable, slice] = {
+            key: slice(end - table.shape[1], end)
+            for (key, table), end in zip(self._spectra.items(), ends)
+        }
+        self.spectra = np.hstack(list(self._spectra.values()))
+        plain = {(0,) * len(system.blocks[0].data.axes): 1 / scale}
+        self._modelled = [
+            Effects.join([Effects(_reach(block, s, plain), self._table(s)) for s in own])
+            for block, own in zip(system.blocks, modelled)
+        ]
+
+    def _table(self, source: Source) -> Array:
+        table = np.zeros((1 + len(self.kinds), source.size))
+        table[0] = source.known
+        for kind, spectrum in source.spectra.items():
+            table[1 + self.kinds.index(kind)] = spectrum
+        return table
+
+    def covariance(self, operators: Sequence[Operator], absent: Array) -> Covariance:
+        """For errors that pass each operator independently, with the `absent` terms small."""
+        own, rows = [], self.system.split(np.arange(self.system.rows))
+        shared: dict[Hashable, Effects] = {}
+        for b, (block, sources) in enumerate(zip(self.system.blocks, self.sources)):
+            parts = [self._modelled[b]]
+            for number, operator in enumerate(operators):
+                for source in sources:
+                    gains = {a: g for (i, a), g in operator[b].items() if i == source.field}
+                    if not gains:
+                        continue
+                    effects = Effects(_reach(block, source, gains), self._spectra[source.key])
+                    if source.key in self.shared_keys:
+                        empty = replace(effects, columns=np.zeros((self.system.rows, source.size)))
+                        target = shared.setdefault((number, source.key), empty)
+                        target.columns[rows[b]] = effects.columns
+                    else:
+                        parts.append(effects)
+            own.append(Effects.join(parts))
+        spectra = np.zeros((1 + len(self.kinds), len(absent)))
+        spectra[-1] = 1 / self.small_terms.shape[1]
+        small = Effects(self.small_terms[:, absent], spectra)
+        return Covariance(own, Effects.join([*shared.values(), small]))
+
+    def sized(self, sizes: Array) -> "SizedErrors":
+        return SizedErrors(self, np.sqrt(np.r_[1.0, sizes] @ self.spectra))
+
+
+def _reach(block: Block, source: Source, gains: dict) -> Array:
+    patterned = {orders: g * source.pattern for orders, g in gains.items()}
+    columns = block.basis.apply_to_modes(patterned, source.factors)
+    return columns if source.root is None else columns @ source.root
+
+
+@dataclass(frozen=True)
+class SizedErrors:
+    """The errors of measurement as e = Rη, with the same methods as `NoiseOnly`."""
+
+    model: ErrorModel
+    sd: Array
+
+    def pull(self, operator: Operator, weights: Array) -> Array:
+        system, white = self.model.system, np.zeros(len(self.sd))
+        parts = zip(system.blocks, self.model.sources, operator, system.split(weights))
+        for block, sources, gains, rows in parts:
+            errors = block.basis.apply_transposed(gains, rows, len(block.data.fields))
+            for source in sources:
+                if self.sd[place := self.model._places[source.key]].any():
+                    white[place] += source.analyse(errors[source.field])
+        return white * self.sd
+
+    def in_fields(self, white: Array) -> Sequence[Array]:
+        amplitudes = white * self.sd
+        errors = [np.zeros(block.data.smooth.shape) for block in self.model.system.blocks]
+        for total, sources in zip(errors, self.model.sources):
+            for source in sources:
+                if (part := amplitudes[self.model._places[source.key]]).any():
+                    total[source.field] += source.synthesise(part)
+        return errors
+
+    def push(self, operator: Operator, white: Array) -> Array:
+        return self.model.system.apply(operator, self.in_fields(white))

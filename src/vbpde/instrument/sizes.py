@@ -1,0 +1,90 @@
+"""The sizes of the errors, by restricted maximum likelihood.
+
+The squared sizes θ minimise yᵀA⁻¹y + ln|A|. The slope along θ_s is tr(A⁻¹K_s) - λᵀK_sλ with
+λ = A⁻¹y, and the curvature is taken as the average information (K_sλ)ᵀA⁻¹(K_tλ) of Gilmour,
+Thompson and Cullis (1995).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import nnls
+
+from vbpde.core.banded import Array
+from vbpde.instrument.model import Covariance, Effects
+from vbpde.instrument.whitening import Whitening
+
+SETTLED = 0.5  # in the score
+FASTEST_FALL = 30.0  # a size that matters falls by at most this factor in a step
+
+
+@dataclass(frozen=True)
+class Slopes:
+    expected: Array  # tr(A⁻¹K_s); times θ_s, the number of independent values that a kind holds
+    seen: Array  # λᵀK_sλ
+    images: Array  # K_sλ, as (row, kind)
+
+
+def slopes(covariance: Covariance, whitening: Whitening, whitened: Array) -> Slopes:
+    weights, shared = whitening.weights(whitened), covariance.shared
+
+    def of(effects: Effects, part: Array, lengths: Array) -> tuple[Array, Array, Array]:
+        pulled, spectra = part @ effects.columns, effects.spectra[1:]
+        return spectra @ lengths, spectra @ pulled**2, effects.columns @ (spectra * pulled).T
+
+    parts = np.split(weights, np.cumsum([len(own.columns) for own in covariance.own])[:-1])
+    expected, seen, images = zip(
+        *(
+            of(own, part, whitening.squared_lengths(block, own.columns))
+            for block, (own, part) in enumerate(zip(covariance.own, parts))
+        )
+    )
+    common = of(shared, weights, np.sum(whitening.whiten(shared.columns) ** 2, axis=0))
+    return Slopes(sum(expected) + common[0], sum(seen) + common[1], np.vstack(images) + common[2])
+
+
+def _step(sizes: Array, largest: Array, found: Slopes, whitening: Whitening) -> tuple[Array, float]:
+    """Newton's step within the bounds, and the fall that it promises.
+
+    The curvature is scaled so that one kind alone gets MacKay's update θ ← θ seen / expected.
+    """
+    slope = found.expected - found.seen
+    free = (found.seen > 0) & ((slope < 0) | (sizes > 0)) & ((slope > 0) | (sizes < largest))
+    step = np.zeros(len(sizes))
+    if not free.any():
+        return step, 0.0
+    root = whitening.whiten(found.images[:, free]) * np.sqrt(found.expected / found.seen)[free]
+    lengths = np.maximum(np.linalg.norm(root, axis=0), 1e-300)
+    curvature = (root / lengths).T @ (root / lengths) + 1e-2 * np.eye(free.sum())
+    matters = sizes * found.expected > 0.3
+    lowest = ((matters / FASTEST_FALL - 1) * sizes)[free] * lengths
+    factor = np.linalg.cholesky(curvature)
+    pull = slope[free] / lengths
+    moved = lowest + nnls(factor.T, -np.linalg.solve(factor, pull + curvature @ lowest))[0]
+    step[free] = moved / lengths
+    step = np.clip(sizes + step, 0, largest) - sizes
+    return step, float(-pull @ moved - moved @ curvature @ moved / 2)
+
+
+def fit_sizes(
+    covariance: Covariance, target: Array, sizes: Array, largest: Array, steps: int
+) -> tuple[Array, float]:
+    """Improve `sizes` for the residual `target`. Also returns the fall that may be left."""
+
+    def evaluate(trial: Array) -> tuple[float, Whitening, Array]:
+        whitening = covariance.whitening(trial)
+        whitened = whitening.whiten(target)
+        return float(whitened @ whitened) + whitening.log_det, whitening, whitened
+
+    (score, whitening, whitened), promise = evaluate(sizes), 0.0
+    for _ in range(steps):
+        step, promise = _step(sizes, largest, slopes(covariance, whitening, whitened), whitening)
+        if promise < SETTLED:
+            break
+        for share in (1.0, 0.4, 0.1):
+            if (trial := evaluate(sizes + share * step))[0] < score:
+                break
+        else:
+            return sizes, 0.0
+        sizes, (score, whitening, whitened) = sizes + share * step, trial
+    return sizes, promise

@@ -1,0 +1,192 @@
+"""The kinds of error, each a Gaussian random field: a pattern times independent modes.
+
+Along each axis a kind is constant, smooth on one of a few scales, or white. So an offset of each
+sensor is constant in time and white in space, and an error of each frame's timing is white in time,
+constant in space, and has the pattern u_t.
+"""
+
+import math
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from vbpde.core.banded import Array, apply_each
+from vbpde.core.splines import wave_modes
+from vbpde.core.terms import TIME, Factor, field
+from vbpde.weakform.patch import Line
+from vbpde.weakform.system import Block
+
+CONSTANT, BROAD, MEDIUM, FINE, WHITE = SCALES = range(5)
+MODES_PER_ROW = 4.0  # shorter waves than these hardly reach the test functions
+BROADEST = 2.0  # half waves across an axis
+
+
+class Kind(NamedTuple):
+    """One size to estimate. `axis` is that of an error of position."""
+
+    name: str
+    field: str
+    in_time: int = WHITE
+    in_space: int = WHITE
+    axis: str = ""
+
+    @property
+    def patterned(self) -> bool:
+        """Whether the error multiplies a pattern that is taken from the data."""
+        return self.name.split()[-1] in ("gain", "lag", "timing", "position", "coefficients")
+
+
+@dataclass(frozen=True)
+class Source:
+    """The field pattern × (⊗ factors) root a, with independent amplitudes a.
+
+    Their variances are `known` plus each kind's spectrum times its squared size. Sources with the
+    same `key` have the same amplitudes.
+    """
+
+    field: int | None  # None for an error of the equation
+    pattern: Any
+    factors: Sequence[Array]  # for each axis, (cell, mode)
+    spectra: dict[Kind, Array]
+    known: Any = 0.0
+    root: Array | None = None
+    key: Hashable = None
+
+    @property
+    def size(self) -> int:
+        modes = math.prod(factor.shape[1] for factor in self.factors)
+        return modes if self.root is None else self.root.shape[1]
+
+    def analyse(self, values: Array) -> Array:
+        amplitudes = apply_each([f.T for f in self.factors], self.pattern * values).ravel()
+        return amplitudes if self.root is None else amplitudes @ self.root
+
+    def synthesise(self, amplitudes: Array) -> Array:
+        amplitudes = amplitudes if self.root is None else self.root @ amplitudes
+        shape = [factor.shape[1] for factor in self.factors]
+        return self.pattern * apply_each(self.factors, amplitudes.reshape(shape))
+
+
+def outer(vectors: Sequence[Array]) -> Array:
+    return reduce(np.multiply.outer, vectors).ravel()
+
+
+def _spectrum(scale: int, modes: int, rows: int, samples: float) -> Array:
+    """Variances of orthonormal modes that give a field of variance 1 along one axis."""
+    if scale == WHITE:
+        return np.ones(modes)
+    cutoffs = [1e-9, *np.geomspace(BROADEST, max(rows / 2, BROADEST), 3)]
+    shape = (1 + (np.arange(modes) / cutoffs[scale]) ** 2) ** -4.0
+    return samples * shape / shape.sum()
+
+
+class Modes:
+    """The modes of one block, on the sites where the instrument measures or else on the cells."""
+
+    def __init__(self, block: Block, on_cells: bool = False) -> None:
+        density = 1.0 if on_cells else MODES_PER_ROW ** (1 / len(block.data.axes))
+        self.rows, self.factors, self.samples = list(block.basis.shape), [], []
+        for axis, rows in zip(block.data.axes, block.basis.shape):
+            grid, counts = axis.sites, axis.counts
+            if on_cells:
+                grid, counts = axis.centres, np.ones(len(axis.centres))
+            modes = wave_modes(grid, math.ceil(density * (rows + 2)), counts)
+            self.factors.append(modes if on_cells or axis.mixing is None else axis.mixing @ modes)
+            self.samples.append(float(counts.sum()))
+            self.rows[len(self.factors) - 1] = min(rows, len(grid))
+
+    def spectrum(self, in_time: int, in_space: int) -> Array:
+        scales = [in_time, *[in_space] * (len(self.factors) - 1)]
+        parts = zip(scales, self.factors, self.rows, self.samples)
+        return outer([_spectrum(scale, f.shape[1], *rest) for scale, f, *rest in parts])
+
+
+def _additive_name(in_time: int, in_space: int) -> str:
+    if in_time == CONSTANT:
+        return "sensor offset" if in_space == WHITE else "background"
+    if in_space == CONSTANT:
+        return "frame offset"
+    return "correlated noise" if WHITE in (in_time, in_space) else "smooth noise"
+
+
+def _transfer(axis: Line, field_index: int, modes: int) -> Array:
+    """The power that the noise's filter leaves in each mode."""
+    taps = axis.kernels[field_index]
+    waves = np.pi * np.arange(modes) / len(axis.sites)
+    return (np.cos(np.outer(waves, np.arange(len(taps)) - len(taps) // 2)) @ taps) ** 2
+
+
+def noise_sources(block: Block, modes: Modes, index: int, unit: float) -> Iterator[Source]:
+    """Errors that add to one field. A size of 1 is a standard deviation of `unit`."""
+    data, name = block.data, block.data.fields[index]
+    spectra = {
+        Kind(_additive_name(*scales), name, *scales): unit**2 * modes.spectrum(*scales)
+        for scales in product(SCALES, repeat=2)
+        if scales not in ((CONSTANT, CONSTANT), (WHITE, WHITE))
+    }
+    if len(data.scatter):
+        yield Source(index, 1.0, [axis.modes for axis in data.axes], {}, 1.0, data.scatter[index])
+        smooth = {k: v for k, v in spectra.items() if WHITE not in (k.in_time, k.in_space)}
+        yield Source(index, 1.0, modes.factors, smooth)
+        return
+    filtered = [_transfer(a, index, f.shape[1]) for a, f in zip(data.axes, modes.factors)]
+    noise = data.assumed_density[index] * outer(filtered)
+    spectra[Kind("noise", name)] = noise
+    if data.profile[index].size > 1:
+        yield Source(index, np.sqrt(data.profile[index]), modes.factors, {}, noise)
+        noise = 0 * noise
+    yield Source(index, 1.0, modes.factors, spectra, noise)
+
+
+def patterns(block: Block, index: int) -> dict[Kind, Any]:
+    """What each sensor's or each frame's error multiplies."""
+    name, smooth = block.data.fields[index], block.data.smooth[index]
+    centred, rate = smooth - smooth.mean(), block.derivative(field(name, TIME))
+    found = {
+        Kind("sensor offset", name, CONSTANT, WHITE): 1.0,
+        Kind("sensor gain", name, CONSTANT, WHITE): centred,
+        Kind("sensor lag", name, CONSTANT, WHITE): rate,
+        Kind("frame gain", name, WHITE, CONSTANT): centred,
+        Kind("frame timing", name, WHITE, CONSTANT): rate,
+    }
+    for axis in block.data.axis_names[1:]:
+        slope = block.derivative(field(name, axis))
+        found[Kind("sensor position", name, CONSTANT, WHITE, axis)] = slope
+    return found
+
+
+def patterned_source(block: Block, modes: Modes, kind: Kind, pattern: Any) -> Source:
+    """One error for each sensor or frame, of mean zero. Runs with the same sensors share theirs."""
+    axes, per_sensor = block.data.axes, kind.in_time == CONSTANT
+    factors = [
+        factor if (position > 0) == per_sensor else np.ones((len(factor), 1))
+        for position, factor in enumerate(modes.factors)
+    ]
+    spectrum = np.r_[0.0, np.ones(math.prod(factor.shape[1] for factor in factors) - 1)]
+    sensors = [(axis.sites.tobytes(), f.shape[1]) for axis, f in zip(axes[1:], factors[1:])]
+    key = (kind, *sensors) if per_sensor else None
+    return Source(block.data.fields.index(kind.field), pattern, factors, {kind: spectrum}, key=key)
+
+
+def equation_sources(block: Block, lhs: Factor) -> list[Source]:
+    """A forcing, and coefficients that wander. A size of 1 is as large as the left side."""
+    modes, rate = Modes(block, on_cells=True), block.derivative(lhs)
+    clear = ~np.broadcast_to(block.data.hole, rate.shape)
+    forcing = {
+        Kind("forcing", lhs.name, *scales): modes.spectrum(*scales)
+        for scales in product((CONSTANT, BROAD, FINE, WHITE), repeat=2)
+        if scales != (CONSTANT, CONSTANT)
+    }
+    wandering = {}
+    for scales in product((CONSTANT, BROAD, FINE), repeat=2):
+        if scales != (CONSTANT, CONSTANT):
+            spectrum = np.r_[0.0, modes.spectrum(*scales)[1:]]
+            wandering[Kind("varying coefficients", lhs.name, *scales)] = spectrum
+    return [
+        Source(None, np.sqrt(np.mean(rate[clear] ** 2)), modes.factors, forcing),
+        Source(None, rate, modes.factors, wandering),
+    ]

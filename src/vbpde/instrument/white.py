@@ -1,0 +1,50 @@
+"""The error model of data that hold nothing but noise: its covariance is banded, and so fast."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from vbpde.core.banded import Array
+from vbpde.instrument.whitening import Whitening
+from vbpde.weakform.noise_map import NoiseMap
+from vbpde.weakform.system import Operator, WeakSystem
+
+
+class NoiseOnly:
+    """Errors are e = Rη, where η is one flat vector of standard normal values for all blocks."""
+
+    def __init__(self, system: WeakSystem) -> None:
+        self.system = system
+        self.maps = [NoiseMap(block.data, block.basis) for block in system.blocks]
+        self._sizes = [len(block.basis) for block in system.blocks]
+        self.size = sum(block.data.smooth.size for block in system.blocks)
+
+    @property
+    def correlated(self) -> bool:
+        """Whether the noise has correlation along any axis."""
+        axes = (axis for block in self.system.blocks for axis in block.data.axes)
+        return any((axis.kernels < 1).all(axis=1).any() for axis in axes)
+
+    def unflatten(self, white: Array) -> list[Array]:
+        shapes = [block.data.smooth.shape for block in self.system.blocks]
+        parts = np.split(white, np.cumsum([np.prod(shape) for shape in shapes])[:-1])
+        return [part.reshape(shape) for shape, part in zip(shapes, parts)]
+
+    def whitening(self, *operators: Operator) -> Whitening:
+        """For the covariance Σ LRRᵀLᵀ over the `operators`."""
+        blocks = [noise.whitener(gains) for noise, *gains in zip(self.maps, *operators)]
+        return Whitening(blocks, self._sizes)
+
+    def pull(self, operator: Operator, weights: Array) -> Array:
+        """RᵀLᵀλ."""
+        parts = zip(self.maps, operator, self.system.split(weights))
+        return np.concatenate([noise.apply_transposed(g, rows).ravel() for noise, g, rows in parts])
+
+    def push(self, operator: Operator, white: Array) -> Array:
+        """LRη."""
+        parts = zip(self.maps, operator, self.unflatten(white))
+        return np.concatenate([noise.apply(gains, part) for noise, gains, part in parts])
+
+    def in_fields(self, white: Array) -> Sequence[Array]:
+        """Rη."""
+        return [noise.in_fields(part) for noise, part in zip(self.maps, self.unflatten(white))]
