@@ -12,12 +12,16 @@ dependencies:
   - matplotlib>=3.9
   - netcdf4>=1.7.2
   - numpy>=2.0
+  - openpyxl>=3.1
   - pandas>=2.2
+  - pillow>=10.0
   - pydantic>=2.9
   - pyyaml>=6.0
   - scipy>=1.15
   - snakemake-executor-plugin-slurm>=2.8
   - snakemake>=9.27
   - threadpoolctl>=3.5
+  - tifffile>=2024.8
   - xarray>=2025.6
+  - zarr>=3.0
   - pytest>=8.3

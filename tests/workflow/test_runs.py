@@ -149,7 +149,7 @@ def test_a_users_file(done):
         ("solvers/spectral.py", None),
         ("compare/figures.py", PLOTS | {"plot_study"}),
         ("report/report.html", {f"{MINE}/weak/report_dataset"}),
-        ("cli.py", set()),
+        ("cli/flags.py", set()),
     ],
 )
 def test_library_code(done, file, expected):

@@ -4,6 +4,6 @@ from vbpde.core.standard import check_poolable
 from vbpde.readers import read
 
 with job(snakemake) as this:
-    runs = [read(path, ReadSettings(**this.settings["read"])) for path in this.settings["path"]]
+    runs = read(this.settings["path"], ReadSettings(**this.settings["read"]))
     check_poolable(runs)
     this.save(runs)

@@ -1,20 +1,16 @@
 """Turn the coordinates that files hold into ascending numbers."""
 
 import numpy as np
+import xarray as xr
 
 from vbpde.core.banded import Array
 from vbpde.core.errors import DataError
 
-TIME_NAMES = ("t", "tt", "time", "times", "tspan", "date", "datetime", "timestamp")
 # Deviations from an even grid, in steps: below the first they cannot matter, and above the second
 # they are a dropped sample however coarsely the values were printed.
 NEGLIGIBLE_JITTER = 1e-3
 LARGEST_ROUNDING = 0.25
-
-
-def is_time_name(name: object) -> bool:
-    word = str(name).strip().lower()
-    return word in (*TIME_NAMES, "frame", "frames") or word.startswith(("time_", "time ", "t_"))
+FULL_TURN = 360.0
 
 
 def is_temporal(values: Array) -> bool:
@@ -28,9 +24,30 @@ def elapsed_seconds(values: Array) -> Array:
     """Durations in seconds, or dates in seconds since the earliest."""
     if values.dtype == object:
         origin = values.min()
-        return np.array([(value - origin).total_seconds() for value in values])
-    origin = values.min() if values.dtype.kind == "M" else np.timedelta64(0, "s")
+        spans = values - origin if hasattr(origin, "year") else values
+        return np.vectorize(lambda span: span.total_seconds(), otypes=[float])(spans)
+    origin = np.fmin.reduce(values, axis=None) if values.dtype.kind == "M" else np.timedelta64(0)
     return (values - origin) / np.timedelta64(1, "s")
+
+
+def _across_date_line(degrees: Array) -> Array:
+    """Longitudes with their seam moved into the widest gap between them."""
+    ordered = np.unique(degrees[np.isfinite(degrees)]).astype(float)
+    gaps = np.diff(ordered)
+    if not gaps.size or not 0 < 2 * (FULL_TURN - np.ptp(ordered)) < gaps.max():
+        return degrees
+    return np.where(degrees <= ordered[gaps.argmax()], degrees.astype(float) + FULL_TURN, degrees)
+
+
+def values_and_unit(axis: xr.DataArray) -> tuple[Array, str]:
+    """A coordinate's values, with dates as seconds and longitudes in one piece."""
+    values, unit = axis.values, str(axis.attrs.get("units", ""))
+    if is_temporal(values):
+        return elapsed_seconds(values), "seconds"
+    eastward = unit.lower().replace("degrees", "degree") in ("degree_east", "degree_e", "degreee")
+    if values.dtype.kind in "iuf" and (eastward or str(axis.name).lower() in ("lon", "longitude")):
+        values = _across_date_line(values)
+    return values, unit
 
 
 def as_numbers(name: str, values: Array) -> Array:

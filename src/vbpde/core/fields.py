@@ -1,6 +1,7 @@
 """The data model: real fields on one grid, time first, with ascending numeric coordinates.
 
-`vbpde.core.standard` brings users' data into this form.
+Scattered samples have the one dimension `sample` instead, along which the fields and the
+coordinates lie, sorted by time. `vbpde.core.standard` brings users' data into this form.
 """
 
 import json
@@ -12,6 +13,13 @@ import numpy as np
 import xarray as xr
 
 from vbpde.core.banded import Array, read_slab, slabs
+
+SAMPLE = "sample"
+
+
+def is_scattered(data: xr.Dataset) -> bool:
+    """Whether a dataset in standard form holds scattered samples rather than a grid."""
+    return SAMPLE in data.dims
 
 
 def axes_of(data: xr.Dataset) -> list[str]:

@@ -114,12 +114,24 @@ class ReadSettings(Settings):
     variables: tuple[str, ...] = setting((), "The variables to read as fields")
     axes: tuple[str, ...] = setting((), "The array's axes in stored order, such as x,y,t")
     time: str | None = setting(None, "The name of the time axis or column")
+    columns: tuple[str, ...] = setting(
+        (), "Columns that are one field at successive places, by name or pattern"
+    )
+    stack: str | None = setting(None, "The axis along which the files are slices, not runs")
+    coordinates: dict[str, tuple[float, ...] | str] = setting(
+        {}, "Values of an axis, or a file that holds them"
+    )
     spacing: dict[str, float] = setting({}, "Step of an axis, replacing any coordinates")
     crop: dict[str, tuple[float | None, float | None]] = setting(
         {}, "Range of an axis to keep, in its coordinates"
     )
     encoding: str | None = setting(None, "Encoding of a text file, such as cp1251")
     decimal: Literal[".", ","] | None = setting(None, "Decimal mark of a text file")
+    dates: Literal["dmy", "mdy", "ymd"] | None = setting(None, "Order of day, month and year")
+    edges: Literal["none", "row", "column", "both"] | None = setting(
+        None, "Whether a matrix's first row or column holds coordinates"
+    )
+    sheet: str | None = setting(None, "The sheet of a workbook")
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,6 @@
 
 import json
 import math
-import re
-import string
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -13,7 +11,9 @@ import xarray as xr
 from vbpde.core import coordinates
 from vbpde.core.banded import Array
 from vbpde.core.errors import DataError
-from vbpde.core.fields import axes_of, fields_of
+from vbpde.core.fields import SAMPLE, axes_of, fields_of
+from vbpde.core.names import axis_symbols, field_symbols, is_counting_name
+from vbpde.core.positions import locate, time_among
 from vbpde.core.terms import TIME
 
 MAX_SAMPLES = 500_000_000
@@ -28,53 +28,16 @@ def check_size(name: object, shape: Sequence[int]) -> None:
     if math.prod(shape) > MAX_SAMPLES:
         raise DataError(
             f"'{name}' has {math.prod(shape):,} samples, and the limit is {MAX_SAMPLES:,}. "
-            "Save a part of it, or every second sample along its axes."
+            "Keep a part of it with --crop, or save every second sample along its axes."
         )
 
 
-def time_dimension(data: xr.Dataset, dims: Sequence[Hashable]) -> Hashable:
-    """The dimension that is time, by its name, its values or its CF attributes."""
-    tests = (
-        lambda dim: dim == TIME,
-        coordinates.is_time_name,
-        lambda dim: coordinates.is_temporal(data[dim].values) or data[dim].attrs.get("axis") == "T",
-    )
-    for test in tests:
-        if len(found := [dim for dim in dims if test(dim)]) == 1:
-            return found[0]
-    raise DataError(
-        f"Cannot tell which of the axes {', '.join(map(str, dims))} is time. Name it 't' or "
-        "'time', or say which it is with --time NAME."
-    )
+def field_dims(data: xr.Dataset) -> tuple[Hashable, ...]:
+    numeric = (v.dims for v in data.data_vars.values() if v.dtype.kind in "biufc")
+    return max(numeric, key=len, default=())
 
 
-def axis_symbols(time: Hashable, dims: Sequence[Hashable]) -> dict[Hashable, str]:
-    """One letter for each axis. An axis named like `x`, `X`, `xx` or `x_mm` keeps its letter."""
-    symbols = {time: TIME}
-    for dim in dims:
-        match = re.fullmatch(r"([a-z])(\1|[_ ].*)?", str(dim).lower())
-        if dim not in symbols and match and match[1] not in symbols.values():
-            symbols[dim] = match[1]
-    for dim in dims:
-        if dim not in symbols:
-            symbols[dim] = next(letter for letter in "xyzs" if letter not in symbols.values())
-    return symbols
-
-
-def _field_symbols(names: Sequence[Hashable], axes: Sequence[str]) -> dict[Hashable, str]:
-    """A field keeps its name unless that could not be read back as a symbol in a term."""
-
-    def usable(name: Hashable) -> bool:
-        stem, _, suffix = str(name).rpartition("_")
-        like_derivative = stem in names and set(suffix) <= set(axes)
-        plain = isinstance(name, str) and re.fullmatch(r"[^\W\d_]\w{0,39}", name)
-        return bool(plain) and str(name).isidentifier() and name not in axes and not like_derivative
-
-    spare = (s for s in "uvw" + string.ascii_letters if s not in names and s not in axes)
-    return {name: str(name) if usable(name) else next(spare) for name in names}
-
-
-def _select_fields(data: Any) -> xr.Dataset:
+def _as_dataset(data: Any) -> xr.Dataset:
     if isinstance(data, xr.DataArray):
         name = "u" if data.name is None or data.name in data.coords else data.name
         data = data.to_dataset(name=name)
@@ -83,23 +46,28 @@ def _select_fields(data: Any) -> xr.Dataset:
             f"Data must be an xarray DataArray or Dataset, not {type(data).__name__}. Wrap an "
             "array as xarray.DataArray(u, coords={'t': t, 'x': x}), or use vbpde.load(path)."
         )
+    if 0 in data.sizes.values():
+        raise DataError("The data hold no samples. Check the file and any crop.")
     data = data.squeeze([dim for dim, size in data.sizes.items() if size == 1], drop=True)
-    data = data.drop_vars([name for name, variable in data.data_vars.items() if not variable.ndim])
-    numeric = {k: v for k, v in data.data_vars.items() if v.dtype.kind in "biufc"}
-    widest = max((v.dims for v in numeric.values()), key=len, default=())
-    if not 2 <= len(widest) <= 1 + MAX_SPACE_AXES:
+    return data.drop_vars([name for name, variable in data.data_vars.items() if not variable.ndim])
+
+
+def _check_fields(data: xr.Dataset, axes: Sequence[Hashable]) -> None:
+    dims = field_dims(data)
+    if not dims or not 2 <= len(axes) <= 1 + MAX_SPACE_AXES:
         raise DataError(
             f"A field must be numbers over time and 1 to {MAX_SPACE_AXES} space axes, each with "
             f"more than one sample, but the data have {dict(data.sizes) or 'no axes'}. Select one "
-            "value of each further axis, or pass repeated runs as a list."
+            "value of each further axis, or pass repeated runs as a list. Scattered samples need "
+            "coordinates such as t and x along their dimension."
         )
-    strays = [k for k in data.data_vars if k not in numeric or set(data[k].dims) != set(widest)]
-    if strays:
-        raise DataError(
-            f"'{strays[0]}' is not a numeric field on the axes {', '.join(map(str, widest))}. "
-            "Drop it, or broadcast it to those axes if it is an input."
-        )
-    return data
+    for name, values in data.data_vars.items():
+        if values.dtype.kind not in "biufc" or set(values.dims) != set(dims):
+            raise DataError(
+                f"'{name}' is not a numeric field on the axes {', '.join(map(str, dims))}. "
+                "Drop it, or broadcast it to those axes if it is an input."
+            )
+        check_size(name, values.shape)
 
 
 def _real_parts(name: str, values: Array) -> dict[str, Array]:
@@ -129,17 +97,55 @@ def _check_values(name: str, values: Array) -> None:
         )
 
 
-def _ordered_axis(data: xr.Dataset, dim: Hashable) -> tuple[Any, Array, str]:
-    """The index that sorts an axis, its sorted coordinates, and their unit."""
-    values, unit = data[dim].values, str(data[dim].attrs.get("units", ""))
-    if coordinates.is_temporal(values):
-        values, unit = coordinates.elapsed_seconds(values), "seconds"
-    values = coordinates.as_numbers(str(dim), values)
-    order: Any = np.argsort(values)
-    for view in (slice(None), slice(None, None, -1)):  # slices spare a copy of the fields
-        if (np.diff(values[view]) > 0).all():
-            order = view
-    return order, coordinates.undo_rounding(values[order]), unit
+def _sorted_grid(data: xr.Dataset, dims: Sequence[Hashable], warnings: list[str]) -> xr.Dataset:
+    """The fields over `dims`, each of which ascends."""
+    data = data.reset_coords(drop=True)
+    for dim in dims:
+        values, unit = coordinates.values_and_unit(data[dim])
+        values = coordinates.as_numbers(str(dim), values)
+        if dim not in data.coords:
+            warnings.append(f"The axis '{dim}' has no coordinates, so its unit is one sample.")
+        elif is_counting_name(dim) and not unit and not (values % 1).any():
+            warnings.append(
+                f"The numbers along '{dim}' were taken as positions. If they only count the "
+                "sensors, give the positions with --coordinates."
+            )
+        order: Any = np.argsort(values)
+        for view in (slice(None), slice(None, None, -1)):  # slices spare a copy of the fields
+            if (np.diff(values[view]) > 0).all():
+                order = view
+        axis = (dim, coordinates.undo_rounding(values[order]), {"units": unit})
+        data = data.isel({dim: order}).assign_coords({dim: axis})
+    return data.compute().transpose(*dims)
+
+
+def _sorted_samples(data: xr.Dataset, axes: Sequence[Hashable], warnings: list[str]) -> xr.Dataset:
+    """The samples that have a place and a value, in the order of the coordinates `axes`."""
+    sizes, places, units = {dim: data.sizes[dim] for dim in field_dims(data)}, [], []
+    for name in axes:
+        values, unit = coordinates.values_and_unit(data[name])
+        if values.dtype.kind not in "iuf":
+            raise DataError(f"The coordinates of '{name}' are not numbers. Convert them.")
+        places.append(xr.Variable(data[name].dims, values).set_dims(sizes).values.ravel())
+        units.append({"units": unit})
+    fields = {name: v.variable.set_dims(sizes).values.ravel() for name, v in data.items()}
+    measured = ~np.all([np.isnan(values) for values in fields.values()], axis=0)
+    placed = np.isfinite(places).all(axis=0)
+    if lost := int((measured & ~placed).sum()):
+        warnings.append(f"{lost} samples lack a coordinate, and were left out.")
+    kept = np.flatnonzero(measured & placed)
+    kept = kept[np.lexsort([values[kept] for values in reversed(places)])]
+    for name, values in zip(axes, places):
+        if not kept.size or not np.ptp(values[kept]):
+            raise DataError(
+                f"The samples that are not missing do not differ in '{name}'. Check the "
+                "coordinates and any crop."
+            )
+    line = object()  # a dimension that no name in the data can clash with
+    return xr.Dataset(
+        {name: ((line,), values[kept], data[name].attrs) for name, values in fields.items()},
+        {n: ((line,), v[kept].astype(float), unit) for n, v, unit in zip(axes, places, units)},
+    )
 
 
 def _carried(data: xr.Dataset, key: str, empty: Any) -> Any:
@@ -156,29 +162,30 @@ def standardize(data: Any) -> xr.Dataset:
 
     The attribute `labels` maps each symbol to the name and unit that it had in the input.
     """
-    data = _select_fields(data)
-    dims = next(iter(data.data_vars.values())).dims
-    if 0 in data.sizes.values():
-        raise DataError("The data hold no samples. Check the file and any crop.")
-    symbols = axis_symbols(time_dimension(data, dims), dims)
-    order = sorted(dims, key=lambda dim: (symbols[dim] != TIME, symbols[dim]))
-    axes = [symbols[dim] for dim in order]
+    data = _as_dataset(data)
     known, warnings = _carried(data, "labels", {}), _carried(data, "warnings", [])
-    labels, coords = {}, {}
-    for dim, axis in zip(order, axes):
-        if dim not in data.coords:
-            warnings.append(f"The axis '{dim}' has no coordinates, so its unit is one sample.")
-        index, values, unit = _ordered_axis(data, dim)
-        data = data.isel({dim: index})
-        coords[axis] = (axis, values, {"units": unit} if unit else {})
-        labels[axis] = known.get(dim) or {"name": str(dim), "unit": unit}
-    fields = {}
-    for name, symbol in _field_symbols(list(data.data_vars), axes).items():
-        check_size(name, data[name].shape)
+    data, scattered = locate(data, field_dims(data))
+    names = scattered or field_dims(data)
+    _check_fields(data, names)
+    symbols = axis_symbols(scattered[0] if scattered else time_among(data, names), names)
+    order = sorted(names, key=lambda name: (symbols[name] != TIME, symbols[name]))
+    axes = [symbols[name] for name in order]
+    data = (_sorted_samples if scattered else _sorted_grid)(data, order, warnings)
+    labels, coords, fields = {}, {}, {}
+    for name, axis in zip(order, axes):
+        unit = data[name].attrs["units"]
+        coords[axis] = (
+            SAMPLE if scattered else axis,
+            data[name].values,
+            {"units": unit} if unit else {},
+        )
+        labels[axis] = known.get(name) or {"name": str(name), "unit": unit}
+    for name, symbol in field_symbols(list(data.data_vars), [*axes, SAMPLE]).items():
         label = {"name": str(name), "unit": str(data[name].attrs.get("units", ""))}
-        for part, values in _real_parts(symbol, data[name].transpose(*order).values).items():
+        for part, values in _real_parts(symbol, data[name].values).items():
             _check_values(str(name), values)
-            fields[part], labels[part] = (axes, values), known.get(name) or label
+            fields[part] = (SAMPLE if scattered else axes, values)
+            labels[part] = known.get(name) or label
     attrs = {"axes": "".join(axes), "fields": json.dumps(sorted(fields))}
     attrs |= {"labels": json.dumps(labels), "warnings": json.dumps(warnings)}
     return xr.Dataset(dict(sorted(fields.items())), coords, attrs)

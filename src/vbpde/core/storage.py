@@ -2,6 +2,7 @@
 
 import json
 import os
+import threading
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -16,6 +17,8 @@ from vbpde.core.errors import DataError
 
 FORMAT_VERSION = 1
 PathLike = str | os.PathLike[str]
+# The NetCDF and HDF5 libraries crash if two threads enter them, and xarray locks only some calls.
+HDF5_LOCK = threading.RLock()
 
 
 @contextmanager
@@ -43,21 +46,23 @@ def save(
     versions = {"vbpde": __version__, "numpy": np.__version__, "xarray": xr.__version__}
     stamp = {"format_version": FORMAT_VERSION, "package_versions": json.dumps(versions)}
     root = datasets[0].assign_attrs({**stamp, **(attrs or {}), "parts": len(datasets)})
-    with atomic(path) as scratch:
+    with HDF5_LOCK, atomic(path) as scratch:
         root.to_netcdf(scratch, engine="netcdf4")
         for index, dataset in enumerate(datasets[1:], start=1):
             dataset.to_netcdf(scratch, mode="a", group=f"part{index}", engine="netcdf4")
 
 
+def _load_group(path: PathLike, group: str | None) -> xr.Dataset:
+    with HDF5_LOCK:
+        return xr.load_dataset(
+            path, group=group, engine="netcdf4", decode_times=False, decode_timedelta=False
+        )
+
+
 def restore(path: PathLike) -> list[xr.Dataset]:
     """Read what `save` wrote."""
-    options: dict[str, Any] = {
-        "engine": "netcdf4",
-        "decode_times": False,
-        "decode_timedelta": False,
-    }
     try:
-        root = xr.load_dataset(path, **options)
+        root = _load_group(path, None)
     except (OSError, ValueError) as error:
         raise DataError(f"Cannot open '{path}' as NetCDF ({error}). Check the path.") from None
     version = root.attrs.get("format_version")
@@ -68,5 +73,5 @@ def restore(path: PathLike) -> list[xr.Dataset]:
             f"'{path}' has format version {version}, and this vbpde reads up to "
             f"{FORMAT_VERSION}. Upgrade vbpde."
         )
-    rest = [xr.load_dataset(path, group=f"part{i}", **options) for i in range(1, root.parts)]
+    rest = [_load_group(path, f"part{i}") for i in range(1, root.parts)]
     return [root, *rest]

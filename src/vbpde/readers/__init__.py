@@ -1,123 +1,160 @@
-"""`load`: from a scientist's file to fields on named axes."""
+"""`load`: from a scientist's files to fields on named axes."""
 
+import dataclasses
 import json
+import os
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from vbpde.core import coordinates
-from vbpde.core.errors import DataError, suggest
+from vbpde.core.errors import DataError
+from vbpde.core.names import is_time_name
+from vbpde.core.positions import find_time, locate
 from vbpde.core.settings import ReadSettings
-from vbpde.core.standard import axis_symbols, standardize, time_dimension
+from vbpde.core.standard import field_dims, standardize
 from vbpde.core.storage import PathLike
 from vbpde.core.terms import TIME
 from vbpde.core.validation import listed, validate
-from vbpde.readers.formats import open_file
+from vbpde.readers.formats import IMAGE_SUFFIXES, blaming, is_zarr, open_file
+from vbpde.readers.place import place
+from vbpde.readers.request import Ambiguous, Request, listing
+from vbpde.readers.stack import files_in, read_stack
 
 # A lone field under one of these names has no name of its own, and is called u.
 GENERIC_NAMES = ("u", "uu", "usol", "u_sol", "sol", "solution", "data", "value", "values", "arr_0")
 
 
-def _rename_time(data: xr.Dataset, name: str) -> xr.Dataset:
-    if name not in data.dims and TIME not in data.dims:
-        raise DataError(f"There is no axis '{name}'. {suggest(name, data.dims)}")
-    if name in data.dims and name != TIME and TIME in data.variables:
-        data = data.rename({TIME: "T"})
-    return data.rename({name: TIME}) if name in data.dims and name != TIME else data
-
-
-def _space_and_crop(data: xr.Dataset, settings: ReadSettings) -> xr.Dataset:
-    dims = [dim for dim in next(iter(data.data_vars.values())).dims if data.sizes[dim] > 1]
-    symbols = axis_symbols(time_dimension(data, dims), dims)
-    known = {symbol: dim for dim, symbol in symbols.items()} | {str(dim): dim for dim in dims}
-    for name in (settings.spacing.keys() | settings.crop.keys()) - known.keys():
-        raise DataError(f"There is no axis '{name}'. {suggest(name, known)}")
-    for name, step in settings.spacing.items():
-        if step <= 0:
-            raise DataError(f"The spacing of '{name}' must be positive, not {step:g}.")
-        data = data.assign_coords({known[name]: step * np.arange(data.sizes[known[name]])})
-    for name, (low, high) in settings.crop.items():
-        values = data[known[name]].values
-        if coordinates.is_temporal(values):
-            values = coordinates.elapsed_seconds(values)
-        values = coordinates.as_numbers(name, values)
-        slack = 1e-6 * np.ptp(values) / len(values)
-        kept = (values >= (-np.inf if low is None else low - slack)) & (
-            values <= (np.inf if high is None else high + slack)
+def _check_time(data: xr.Dataset) -> None:
+    dims = field_dims(data)
+    if len(dims) == 1 and not locate(data, dims)[1]:
+        raise Ambiguous(
+            f"It holds {listing(data)} along the one axis '{dims[0]}', but a field needs time and "
+            "space. If each file holds one sensor or one frame, give them all with --stack.",
+            stack="x" if is_time_name(dims[0]) else TIME,
         )
-        if kept.sum() < 2:
-            raise DataError(
-                f"The crop leaves {kept.sum()} samples of '{name}', which runs from "
-                f"{values.min():g} to {values.max():g}. Widen it."
-            )
-        data = data.isel({known[name]: kept})
-    return data
+    if len(dims) > 1 and find_time(data, dims) is None and not locate(data, dims)[1]:
+        raise Ambiguous(
+            f"Cannot tell which of the axes {listing(dims)} is time. Say which it is with --time "
+            "NAME. If each file holds one frame, give them all with --stack t.",
+            time=str(dims[0]),
+        )
 
 
-def _tidy(data: xr.Dataset, settings: ReadSettings, notes: list[str]) -> xr.Dataset:
-    if settings.time:
-        data = _rename_time(data, settings.time)
-    if settings.spacing or settings.crop:
-        data = _space_and_crop(data, settings)
+def _tidy(data: xr.Dataset, notes: list[str]) -> xr.Dataset:
+    _check_time(data)
     labels = {}
     name, *others = map(str, data.data_vars)
-    if not others and name != "u" and name.lower() in GENERIC_NAMES and "u" not in data.variables:
-        labels["u"] = {"name": name, "unit": str(data[name].attrs.get("units", ""))}
+    if not others and name.lower() in GENERIC_NAMES and (name == "u" or "u" not in data.variables):
+        attrs = data[name].attrs
+        labels["u"] = {"name": attrs.get("label", name), "unit": str(attrs.get("units", ""))}
         data = data.rename({name: "u"})
-    data.attrs = {"labels": json.dumps(labels), "warnings": json.dumps(notes)}
-    return standardize(data)
+    data = standardize(data.drop_attrs(deep=False).assign_attrs(labels=json.dumps(labels)))
+    return data.assign_attrs(warnings=json.dumps([*notes, *json.loads(data.attrs["warnings"])]))
 
 
-def read(path: PathLike, settings: ReadSettings) -> xr.Dataset:
-    """The `load` stage."""
-    notes: list[str] = []
-    try:
-        with ExitStack() as stack:
-            return _tidy(open_file(Path(path), settings, notes, stack), settings, notes)
-    except DataError as error:
-        raise DataError(f"{path}: {error}") from None
-    except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
-        raise DataError(f"{path}: {error.strerror}. Check the path.") from None
-    except MemoryError:
-        raise
-    except Exception as error:  # the readers of five formats raise all kinds on a damaged file
-        cause = " ".join(str(error).split())[:200] or type(error).__name__
-        raise DataError(
-            f"{path}: The file is truncated or damaged ({cause}). Copy or save it again."
-        ) from error
+def _is_folder(path: Path) -> bool:
+    return path.is_dir() and not is_zarr(path)
+
+
+def _read_run(paths: Sequence[Path], settings: ReadSettings) -> xr.Dataset:
+    request = Request(settings)
+    if not settings.stack and not _is_folder(paths[0]):
+        with blaming(paths[0]), request.opened:
+            return _tidy(place(open_file(paths[0], request), settings), request.notes)
+    files = [f for path in paths for f in (files_in(path, request) if _is_folder(path) else [path])]
+    if not settings.stack:
+        if files[0].suffix.lower() not in IMAGE_SUFFIXES:
+            raise Ambiguous(
+                f"{paths[0]}: It is a folder. If its files each hold one sensor or one frame, give "
+                "--stack x or --stack t. If they are runs, name the files themselves.",
+                stack="x",
+            )
+        request = Request(dataclasses.replace(settings, stack=TIME), request.notes)
+    data, crop = read_stack(files, request)
+    with blaming(paths[0] if len(paths) == 1 else f"{files[0]} and {len(files) - 1} more"):
+        return _tidy(place(data, ReadSettings(crop=crop)), request.notes)
+
+
+def group_runs(paths: Sequence[PathLike], settings: ReadSettings) -> list[list[Path]]:
+    """The paths of each run. A file or a folder is one, except that stacked files are together."""
+    given = [Path(path) for path in paths]
+    together = settings.stack and not all(map(_is_folder, given))
+    return [given] if together else [[path] for path in given]
+
+
+def read(paths: Sequence[PathLike], settings: ReadSettings) -> list[xr.Dataset]:
+    """The `load` stage: a dataset for each run."""
+    return [_read_run(run, settings) for run in group_runs(paths, settings)]
 
 
 def load(
-    path: PathLike,
+    path: PathLike | Sequence[PathLike],
     *,
     variables: Sequence[str] = (),
     axes: Sequence[str] = (),
     time: str | None = None,
+    columns: Sequence[str] = (),
+    stack: str | None = None,
+    coordinates: Mapping[str, Any] | None = None,
     spacing: Mapping[str, float] | None = None,
     crop: Mapping[str, tuple[float | None, float | None]] | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    dates: str | None = None,
+    edges: str | None = None,
+    sheet: str | None = None,
 ) -> xr.Dataset:
-    """Read fields from NetCDF, MATLAB, HDF5, .npz, .npy, CSV or TSV.
+    """Read fields from NetCDF, Zarr, MATLAB, HDF5, NumPy, TIFF, images, Excel or text.
 
-    The result has real fields over (t, x, ...) with ascending coordinates. The options settle what
-    a file leaves open, as the command's flags of the same names do.
+    The result has real fields over (t, x, ...) with ascending coordinates or, if the samples form
+    no grid, along the one dimension `sample`. The options settle what a file leaves open, as the
+    command's flags of the same names do.
 
     Args:
+        path: a file, a folder of images, or with `stack` a list of files or a folder.
         variables: the variables to read as fields; by default all those of the largest shape.
         axes: the array's axes in stored order, such as ["x", "t"].
         time: the name of the time axis or column.
+        columns: a pattern or a list of names, for columns that are one field at successive places.
+        stack: the axis along which the files are slices.
+        coordinates: the values of an axis in stored order, or the path of a file that holds them.
         spacing: the step of an axis, replacing any coordinates.
         crop: the range of an axis to keep, in its coordinates. None leaves an end open.
         encoding, decimal: the encoding and the decimal mark of a text file.
+        dates: "dmy", "mdy" or "ymd", where the dates do not show their order.
+        edges: which of a bare matrix's first "row" and "column" hold coordinates, or "both" or
+            "none".
+        sheet: the sheet of a workbook.
 
     Raises:
         DataError: the file cannot be read, or is ambiguous. The message says what to do.
     """
-    names = axes.split(",") if isinstance(axes, str) else axes
-    options = {"variables": listed(variables), "axes": names, "time": time, "encoding": encoding}
-    options |= {"spacing": spacing or {}, "crop": crop or {}, "decimal": decimal}  # type: ignore[dict-item]
-    return read(path, validate(ReadSettings, options))
+    options: dict[str, Any] = {
+        "variables": listed(variables),
+        "axes": axes.split(",") if isinstance(axes, str) else axes,
+        "columns": listed(columns),
+        "coordinates": _plain(coordinates)
+        if isinstance(coordinates, Mapping)
+        else coordinates or {},
+        "spacing": spacing or {},
+        "crop": crop or {},
+    }
+    options |= {"time": time, "stack": stack, "encoding": encoding, "decimal": decimal}
+    settings = validate(ReadSettings, options | {"dates": dates, "edges": edges, "sheet": sheet})
+    runs = group_runs([path] if isinstance(path, str | os.PathLike) else list(path), settings)
+    if len(runs) != 1:
+        raise DataError(
+            f"`load` reads one run, not {len(runs)}. Give stack='x' or stack='t' if the files are "
+            "slices of one, or load each and pass the list to `discover`."
+        )
+    return _read_run(runs[0], settings)
+
+
+def _plain(coordinates: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        axis: os.fspath(v) if isinstance(v, str | os.PathLike) else np.squeeze(v).tolist()
+        for axis, v in coordinates.items()
+    }

@@ -1,165 +1,126 @@
 """A long table: a row for each sample, and a column for each axis and field."""
 
-import math
-import re
 from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 
-from vbpde.core.banded import Array
-from vbpde.core.errors import DataError, suggest
-from vbpde.core.settings import ReadSettings
+from vbpde.core.errors import DataError
+from vbpde.core.names import is_counting_name, match_axes
 from vbpde.core.terms import TIME
-from vbpde.readers import cells as text
-from vbpde.readers.arrays import match_axes
-from vbpde.readers.cells import MISSING, Table, name_and_unit
+from vbpde.readers.points import Grid, from_points
+from vbpde.readers.request import Ambiguous, listing
+from vbpde.readers.stamps import Clock, running_time
+from vbpde.readers.table import Table
 
-ROW_NUMBERS = ("", "index", "id", "row", "#", "no", "no.", "unnamed: 0")
-MIN_FILLED = 0.2  # of the grid that the coordinates span; less is scattered data
-
-
-def _header(table: Table, settings: ReadSettings) -> list[tuple[str, str]]:
-    """Each column's name and unit. The names may have a row of units below them."""
-    width = len(table.body[0].cells)
-    full = [row.cells for row in table.above[-2:] if sum(map(bool, row.cells)) >= 2]
-    if not full:
-        if not settings.axes:
-            raise DataError(
-                "The table has no header. Add one such as t,x,u, or name its first columns with "
-                "--axes t,x."
-            )
-        return [(name, "") for name in [*settings.axes, *"uvw", *map(str, range(width))][:width]]
-    wanted = {*settings.axes, settings.time}
-    axes = [
-        sum(bool(match_axes(n)) or n in wanted for n, _ in map(name_and_unit, row)) for row in full
-    ]
-    if len(full) == 2 and axes[0] > axes[1]:
-        return [(name_and_unit(name)[0], unit.strip("()[]")) for name, unit in zip(*full)]
-    return [name_and_unit(cell) for cell in full[-1]]
+ROW_NUMBERS = ("", "index", "row", "#", "no", "no.", "record", "sample", "scan", "unnamed: 0")
 
 
-def _find(name: str, names: Sequence[str]) -> int:
-    for same in (str.__eq__, lambda a, b: a.lower() == b.lower(), lambda a, b: match_axes(a) == b):
-        if len(found := [i for i, other in enumerate(names) if same(other, name)]) == 1:
-            return found[0]
-    raise DataError(f"'{name}' does not name one column. {suggest(name, names)}")
-
-
-def _axis_columns(names: Sequence[str], settings: ReadSettings) -> tuple[int, list[int]]:
-    """The time column and the space columns. Beside `time`, a column `T` is a field."""
-    given = [_find(axis, names) for axis in settings.axes]
-    times = [i for i in given or range(len(names)) if match_axes(names[i]) == TIME]
-    times = (
-        [_find(settings.time, names)]
-        if settings.time
-        else [i for i in times if names[i] != "T"] or times
-    )
-    space = [
+def measurements(table: Table, axes: Sequence[int]) -> list[int]:
+    """The columns of numbers beside `axes`, except for row numbers and further clocks."""
+    return [
         i
-        for i in given or range(len(names))
-        if i not in times and (given or match_axes(names[i]) not in ("", TIME))
+        for i, name in enumerate(table.names)
+        if i not in axes
+        and name.lower() not in ROW_NUMBERS
+        and (match_axes(name) != TIME or name.startswith(("T_", "t_")) or name == "T")
+        and table.holds_numbers(i)
     ]
-    if len(times) != 1 or not space:
-        raise DataError(
-            f"Cannot tell which of the columns {', '.join(names[:12])} are time and space. Name "
-            "the coordinate columns with --axes, and the time column with --time."
-        )
-    return times[0], space
 
 
-def _grid_index(values: Array) -> tuple[Array, Array]:
-    """The coordinates that differ by more than rounding, and each row's place among them."""
-    distinct, index = np.unique(values, return_inverse=True)
-    if values.dtype.kind != "f":
-        return distinct, index
-    new = np.r_[True, np.diff(distinct) > 1e-9 * np.ptp(distinct)]
-    return distinct[new], (np.cumsum(new) - 1)[index]
-
-
-def _field_columns(
-    table: Table, names: Sequence[str], axes: Sequence[int], notes: list[str]
-) -> list[int]:
-    """The other columns, except for row numbers, text and, beside other fields, constants."""
-    others = [i for i in range(len(names)) if i not in axes]
-    numeric = [
-        i for i in others if names[i].lower() not in ROW_NUMBERS and _is_numeric(table.column(i))
-    ]
-    fields = [i for i in numeric if len(set(table.column(i))) > 1] or numeric
+def _field_columns(table: Table, axes: Sequence[int]) -> list[int]:
+    """The measurements, except for sensors' numbers and, beside other fields, constants."""
+    if wanted := table.request.settings.variables:
+        return [table.find(name) for name in wanted]
+    numeric = measurements(table, axes)
+    varying = [i for i in numeric if table.varies(i)] or numeric
+    counting = [i for i in varying if is_counting_name(table.names[i])]
+    fields = [
+        i for i in varying if i not in counting or (table.numbers(i) % 1 > 0).any()
+    ] or varying
     if not fields:
-        raise DataError(
-            "It has no column of numbers beside its coordinates. Add the measured values."
+        raise Ambiguous(
+            "It has no column of numbers beside its coordinates. Add the measured values, or "
+            "name their column with --variable.",
+            **({"variables": [table.names[max(axes)]]} if len(axes) > 2 else {}),
         )
-    if left := [names[i] for i in others if i not in fields and names[i]]:
-        notes.append(f"These columns were not read as fields: {', '.join(left)}.")
+    if left := [n for i, n in enumerate(table.names) if n and i not in (*axes, *fields)]:
+        table.request.note(f"These columns were not read as fields: {listing(left)}.")
     return fields
 
 
-def _is_numeric(cells: Sequence[str]) -> bool:
-    filled = [cell for cell in cells[:: max(1, len(cells) // 200)] if cell.lower() not in MISSING]
-    return (
-        sum(
-            bool(re.match(r"[-+(]?[.,]?\d", cell)) and not text.MOMENT.fullmatch(cell)
-            for cell in filled
+def _keys(table: Table, space: Sequence[int], fields: Sequence[int], time: str) -> dict[int, str]:
+    """Names in lower case, unless that would confuse two or change an axis's letter."""
+    columns = [*space, *fields]
+    spelled = [time.lower(), *(table.names[i].lower() for i in columns)]
+    keys = {}
+    for i, name in ((i, table.names[i]) for i in columns):
+        kept = name == "T" or (i in space and len(name) == 1 and name not in "XYZ")
+        keys[i] = name if kept or spelled.count(name.lower()) > 1 else name.lower()
+        keys[i] = table.headers[i] if table.names.count(name) > 1 else keys[i]
+    if len({time, *keys.values()}) <= len(columns):
+        raise DataError(
+            f"The columns {listing(filter(None, spelled))} repeat a name. Give each its own."
         )
-        > len(filled) / 2
-    )
+    return keys
 
 
-def read_long(
-    table: Table, settings: ReadSettings, notes: list[str], ends_cleanly: bool
-) -> xr.Dataset:
-    names, units = zip(*_header(table, settings))
-    time, space = _axis_columns(names, settings)
-    axes, lines = [time, *space], table.lines
-    fields = [_find(name, names) for name in settings.variables] or _field_columns(
-        table, names, axes, notes
-    )
-    grids, index = zip(
-        *(_grid_index(text.coordinate_values(table.column(i), lines, table.decimal)) for i in axes)
-    )
-    shape = [len(grid) for grid in grids]
-    if len(lines) < MIN_FILLED * math.prod(shape):
+def _check_complete(table: Table, grid: Grid) -> None:
+    if table.ends_cleanly or not grid.is_filled():
+        return
+    if any((np.diff(i) >= 0).all() and (i == i[-1]).sum() < (i == i[0]).sum() for i in grid.index):
         raise DataError(
-            f"Its {len(lines)} rows do not lie on a grid: their coordinates span "
-            f"{' x '.join(map(str, shape))} points. Round or bin the coordinates, or name the "
-            "right columns with --axes."
+            f"It breaks off within line {table.lines[-1]}, so it seems truncated. Copy it again, "
+            "or remove that line."
         )
-    places = np.asarray(np.ravel_multi_index(index, shape))
-    order = np.argsort(places, kind="stable")
-    for repeat in np.flatnonzero(np.diff(places[order]) == 0)[:1]:
-        raise DataError(
-            f"Lines {lines[order[repeat]]} and {lines[order[repeat + 1]]} have duplicate "
-            "coordinates. Remove one, save the coordinates with more digits, or name every axis "
-            "with --axes."
-        )
-    if absent := math.prod(shape) - len(lines):
-        if not ends_cleanly and any(
-            (np.diff(i) >= 0).all() and (i == i[-1]).sum() < (i == i[0]).sum() for i in index
-        ):
-            raise DataError(
-                f"It breaks off within line {lines[-1]}, so it seems truncated. Copy it again, or "
-                "remove that line."
+
+
+def _check_axes_are_no_fields(grid: Grid, names: Sequence[str]) -> None:
+    """Where fewer columns form a grid, one such as `y` or `x_velocity` may be a measurement."""
+    for count in range(2, len(names)):
+        fewer = Grid(grid.axes[:count], grid.index[:count])
+        moves = grid.shape[count] > np.prod(fewer.shape[1:])
+        if moves and fewer.is_filled() and not fewer.repeats().size:
+            raise Ambiguous(
+                f"The columns {listing(names[:count])} form a grid, so '{names[count]}' may be a "
+                "field or a coordinate. Name the coordinate columns with --axes.",
+                axes=list(names[:count]),
             )
-        notes.append(
-            f"{absent} points of the {' x '.join(map(str, shape))} grid have no row, and count as "
-            "missing."
-        )
-    spelled = [names[i].lower() for i in (*axes, *fields)]
-    keys = {
-        i: names[i].lower()
-        if spelled.count(names[i].lower()) == 1 and names[i] != "T"
-        else names[i]
-        for i in (*axes, *fields)
-    }
-    if len(set(keys.values())) < len(spelled):
-        raise DataError(f"The columns {', '.join(spelled)} repeat a name. Give each its own.")
-    keys[time] = names[time] if settings.time else keys[time]
-    variables = {}
-    for i in fields:
-        values = np.full(shape, np.nan)
-        values.ravel()[places] = text.numbers(table.column(i), lines, table.decimal)
-        variables[keys[i]] = ([keys[a] for a in axes], values, {"units": units[i]})
-    return xr.Dataset(
-        variables, {keys[i]: (keys[i], grid, {"units": units[i]}) for i, grid in zip(axes, grids)}
+
+
+def _on_one_clock(stamps: np.ndarray, table: Table) -> np.ndarray:
+    """Rows of one time that follow each other are a frame, and frames are a logger's rows."""
+    new = np.r_[True, stamps[1:] != stamps[:-1]]
+    sizes = np.diff(np.r_[np.flatnonzero(new), len(new)])
+    if stamps.dtype.kind == "f" or np.median(sizes) < 2:
+        return stamps
+    return np.repeat(running_time(stamps[new], table.lines[new], table.request), sizes)
+
+
+def read_long(table: Table, clock: Clock | None, space: Sequence[int]) -> xr.Dataset:
+    """Without a clock, the table is one frame of a stack."""
+    settings = table.request.settings
+    fields = _field_columns(table, [*(clock.columns if clock else ()), *space])
+    keys = _keys(
+        table, space, fields, TIME if clock and clock.name in "tT" else clock.name if clock else ""
+    )
+    axes = {}
+    if clock:
+        table.check_finite(stamps := clock.read(), clock.columns[0])
+        name = settings.time or (clock.name if match_axes(clock.name) == TIME else TIME)
+        name = name if settings.time or name.lower() in keys.values() else name.lower()
+        axes[name] = _on_one_clock(stamps, table), clock.unit
+    for index in space:
+        table.check_finite(values := table.coordinates(index), index)
+        axes[keys[index]] = values, table.unit(index)
+    grid = Grid.of([values for values, _ in axes.values()])
+    _check_complete(table, grid)
+    if clock and not settings.axes and not grid.is_filled():
+        _check_axes_are_no_fields(grid, [table.names[i] for i in (clock.columns[0], *space)])
+    return from_points(
+        grid,
+        axes,
+        {keys[i]: (table.measured(table.numbers(i)), table.unit(i)) for i in fields},
+        table.request,
+        lambda one, other: f"Lines {table.lines[one]} and {table.lines[other]}",
     )

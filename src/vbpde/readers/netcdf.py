@@ -1,69 +1,170 @@
-"""NetCDF, whose variables already name their axes."""
+"""NetCDF and Zarr, whose variables already name their axes."""
 
 import warnings
-from contextlib import ExitStack
-from pathlib import Path
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path, PurePosixPath
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
+from vbpde.core.banded import Array
 from vbpde.core.errors import DataError
-from vbpde.core.settings import ReadSettings
-from vbpde.core.standard import check_size
-from vbpde.readers.arrays import Stored, check_axes, choose_fields, match_axes
+from vbpde.core.names import base_name, match_axes
+from vbpde.core.positions import find_time
+from vbpde.readers.arrays import assemble, choose_fields
+from vbpde.readers.axes import check_axes
+from vbpde.readers.request import Ambiguous, Request, listing
+from vbpde.readers.stored import Key, Stored, unpack
 
-DEFAULT_FILL = 9.969209968386869e36  # what the library leaves in floats that were never written
+MAPPED_BYTES = 2**30  # a larger file might not fit a job's address space
+# Fields are unpacked as they are read, since their valid range is that of the packed values.
+RAW: dict[str, Any] = dict.fromkeys(
+    ("mask_and_scale", "decode_times", "decode_timedelta", "decode_coords", "cache"), False
+)
 
 
-def _open(path: Path, engine: str) -> xr.Dataset:
-    options: dict[str, Any] = {"auto_complex": True} if engine == "netcdf4" else {"mmap": False}
-    options |= {"engine": engine, "decode_coords": "all"}
+def _decoded(raw: xr.Dataset) -> xr.Dataset:
     durations = xr.coders.CFTimedeltaCoder(decode_via_units=False)  # plain "hours" stay hours
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", xr.SerializationWarning)
+        warnings.simplefilter("ignore")
         try:
-            return xr.open_dataset(path, decode_timedelta=durations, **options)
+            return xr.decode_cf(raw, decode_coords="all", decode_timedelta=durations)
         except ValueError:  # such as "months since", which has no length in seconds
-            return xr.open_dataset(path, decode_times=False, decode_timedelta=False, **options)
-
-
-def open_netcdf(
-    path: Path, engine: str, settings: ReadSettings, notes: list[str], stack: ExitStack
-) -> xr.Dataset:
-    """The classic formats go through SciPy: the NetCDF library reads a cut-off one as zeros."""
-    whole = stack.enter_context(_open(path, engine))
-    if "pip" in whole and "format_version" in whole.attrs:
-        raise DataError("It holds a result, not measurements. Open it with vbpde.Result.load.")
-    stored = {
-        str(name): Stored(v.shape, v.dtype.kind, v.to_numpy, unit=str(v.attrs.get("units", "")))
-        for name, v in whole.variables.items()
-    }
-    variables = {str(name): stored[str(name)] for name in whole.data_vars}
-    names = choose_fields(variables, settings.variables, notes, any_order=True)
-    data = whole[names].squeeze(drop=True)
-    dims = data[names[0]].dims
-    check_size(names[0], data[names[0]].shape)
-    for dim in set(dims) - set(data.coords):  # coordinates under another name than their dimension
-        along = [name for name, v in whole.variables.items() if v.dims == (dim,)]
-        along = [name for name in along if match_axes(str(name)) or name in whole.coords]
-        if len(along) == 1:
-            data = data.assign_coords({along[0]: whole[along[0]].variable}).swap_dims(
-                {dim: along[0]}
+            return xr.decode_cf(
+                raw, decode_coords="all", decode_times=False, decode_timedelta=False
             )
-    data = data.reset_coords(drop=True)
-    for name in names:
-        if (
-            data[name].dtype.kind == "f"
-            and (unwritten := np.isclose(data[name], DEFAULT_FILL)).any()
-        ):
-            data[name] = data[name].where(~unwritten)
-    dims = data[names[0]].dims
-    if settings.axes and set(settings.axes) != set(dims):
-        check_axes(settings.axes, data[names[0]].shape)
-        data = data.rename(dict(zip(dims, settings.axes)))
-    elif settings.axes and tuple(settings.axes) != dims:
-        raise DataError(
-            f"The file itself names its axes {', '.join(map(str, dims))}. Leave out --axes."
-        )
+
+
+def _with_inherited(groups: Mapping[str, xr.Dataset], path: str) -> xr.Dataset:
+    """A group with the vectors of the groups above it that lie along its dimensions."""
+    group = groups[path]
+    for parent in PurePosixPath(path).parents:
+        for name, v in groups[str(parent)].variables.items():
+            if name not in group.variables and v.ndim == 1 and group.sizes.get(v.dims[0]) == v.size:
+                group = group.assign({name: v})
+    return _decoded(group)
+
+
+def _is_coordinate(name: str, group: xr.Dataset) -> bool:
+    """Whether a variable is named or marked as a coordinate, rather than as a field."""
+    values = group[name]
+    if values.ndim > 1:  # a moving sensor's place, unless it could be the field
+        others = [v for k, v in group.items() if v.ndim > 1 and not match_axes(k)]
+        unplaced = not all(dim in group.coords and match_axes(dim) for dim in values.dims)
+        return values.ndim == 2 and name in ("x", "y") and bool(others) and unplaced
+    is_temperature = name.startswith("T") and (name == "T" or name[1] == "_")
+    if is_temperature and find_time(
+        group, [k for k in group.variables if k != name and group[k].ndim == 1]
+    ):
+        return False
+    return bool(match_axes(name)) or "axis" in values.attrs
+
+
+def _named(data: xr.Dataset, dims: tuple[Any, ...], request: Request) -> xr.Dataset:
+    axes = request.settings.axes
+    if axes and len(dims) > 1 and set(axes) != set(dims):
+        check_axes(axes, [data.sizes[dim] for dim in dims])
+        renamed = {dim: axis for dim, axis in zip(dims, axes) if dim != axis}
+        swaps = {
+            d: a
+            for d, a in renamed.items()
+            if a in data.coords and data[a].dims == (d,) and a not in dims
+        }
+        data = data.drop_vars([dim for dim in swaps if dim in data.coords]).swap_dims(swaps)
+        for dim in (d for d in renamed if d not in swaps and d not in data.coords):
+            if len(along := [k for k, v in data.coords.items() if v.dims == (dim,)]) == 1:
+                data = data.assign_coords({dim: data[along[0]].variable}).drop_vars(along)
+        return data.rename({dim: axis for dim, axis in renamed.items() if dim not in swaps})
+    if axes and len(dims) > 1 and tuple(axes) != dims:
+        raise DataError(f"The file itself names its axes {listing(dims)}. Leave out --axes.")
     return data
+
+
+def _read_groups(raw: Mapping[str, xr.Dataset], request: Request, netcdf: bool) -> xr.Dataset:
+    for group in raw.values():
+        request.opened.enter_context(group)
+    if "pip" in raw["/"] and "format_version" in raw["/"].attrs:
+        raise DataError("It holds a result, not measurements. Open it with vbpde.Result.load.")
+
+    def load(variable: xr.Variable, key: Key) -> Array:
+        return unpack(variable[key].values, variable.attrs, request, netcdf)
+
+    groups, stored, wanted = {}, {}, request.settings.variables
+    for path in raw:
+        group = _with_inherited(raw, path)
+        groups[path] = group = group.set_coords(
+            [k for k in group if k not in wanted and _is_coordinate(str(k), group)]
+        )
+        for name in (name for name in group if name in raw[path].variables):
+            own, unit = raw[path].variables[name], str(group[name].attrs.get("units", ""))
+            key = f"{path}/{name}".lstrip("/")
+            stored[key] = Stored(own.shape, group[name].dtype.kind, partial(load, own), unit=unit)
+    at_root = {k: v for k, v in stored.items() if "/" not in k and len(v.shape) > 1}
+    if at_root and not wanted and any(len(v.shape) > 1 for k, v in stored.items() if "/" in k):
+        request.note(f"The groups {listing(list(raw)[1:])} were not read. --variable chooses.")
+        stored = at_root
+    flat = all(len(array.shape) < 2 for array in stored.values())
+    names = choose_fields(stored, request, 1 if flat else 2, any_order=True)
+    homes = {"/" + name.rpartition("/")[0] for name in names}
+    if len(homes) > 1:
+        raise Ambiguous(
+            f"{listing(names)} lie in different groups. Choose with --variable.",
+            variables=names[:1],
+        )
+    group = groups[homes.pop()]
+    data = group[list(map(base_name, names))].squeeze()
+    fields = {
+        key: xr.Variable(data[key].dims, stored[name].lazily(), {"units": stored[name].unit})
+        for name, key in zip(names, map(base_name, names))
+    }
+    return _named(data.assign(fields), data[base_name(names[0])].dims, request)
+
+
+def _check_classic_is_whole(path: Path, version: int, group: xr.Dataset) -> None:
+    """The NetCDF library reads the missing end of a classic file as zeros; SciPy does not."""
+    from scipy.io import netcdf_file
+
+    size = path.stat().st_size
+    if size < sum(variable.nbytes for variable in group.variables.values()):
+        raise EOFError("it is shorter than its variables")
+    if version < 5 and size < MAPPED_BYTES:
+        netcdf_file(path, mmap=True).close()
+
+
+def open_netcdf(path: Path, classic_version: int | None, request: Request) -> xr.Dataset:
+    groups = xr.open_groups(path, engine="netcdf4", auto_complex=True, **RAW)
+    if classic_version:
+        with request.opened.enter_context(groups["/"]) as root:
+            _check_classic_is_whole(path, classic_version, root)
+    return _read_groups(groups, request, netcdf=True)
+
+
+def open_zarr(path: Path, request: Request) -> xr.Dataset:
+    """A store that xarray wrote, or else a bag of arrays."""
+    try:
+        import zarr
+    except ImportError:
+        raise DataError("Zarr needs an extra. Install it: pip install 'vbpde[zarr]'") from None
+    root = zarr.open(path, mode="r")
+    members = root.members(max_depth=None) if isinstance(root, zarr.Group) else [("u", root)]
+    arrays = {name: array for name, array in members if isinstance(array, zarr.Array)}
+    dims = {
+        name: getattr(array.metadata, "dimension_names", None)
+        or array.attrs.get("_ARRAY_DIMENSIONS")
+        for name, array in arrays.items()
+    }
+    if isinstance(root, zarr.Group) and all(dims[k] for k, v in arrays.items() if v.ndim):
+        groups = xr.open_groups(path, engine="zarr", consolidated=False, **RAW)
+        return _read_groups(groups, request, netcdf=False)
+    stored = {
+        name: Stored(
+            array.shape,
+            array.dtype.kind,
+            array.__getitem__,  # type: ignore[arg-type]
+            tuple(dims[name] or ()),  # type: ignore[arg-type]
+            str(array.attrs.get("units", "")),
+        )
+        for name, array in arrays.items()
+    }
+    return assemble(stored, request)

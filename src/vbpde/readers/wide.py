@@ -1,49 +1,185 @@
-"""A wide table: a matrix with its coordinates along the first row and column."""
+"""A wide table: a column for each sensor or frame, beside one that places the rows."""
 
 import re
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from vbpde.core.errors import DataError
-from vbpde.core.settings import ReadSettings
+from vbpde.core.banded import Array
+from vbpde.core.names import SPACE, match_axes
 from vbpde.core.terms import TIME
-from vbpde.readers import cells as text
-from vbpde.readers.arrays import check_axes, match_axes
-from vbpde.readers.cells import Row, Table, name_and_unit
+from vbpde.readers.axes import check_axes
+from vbpde.readers.cells import name_and_unit
+from vbpde.readers.labels import Positions, counts, numbers_in
+from vbpde.readers.request import LISTED, Ambiguous, listing
+from vbpde.readers.sensors import Family
+from vbpde.readers.stamps import Clock, running_time, stamped_rows
+from vbpde.readers.table import Table
 
-EDGE_LABEL = re.compile(r"([^\W\d]\w*?)\s*[=:_ ]\s*([-+]?[\d.,]+(?:[eE][-+]?\d+)?)")  # x=0.25
 
-
-def read_wide(table: Table, corner: str, top: Row | None, settings: ReadSettings) -> xr.Dataset:
-    """`top` holds the columns' coordinates, and then each row starts with its own."""
-    labels = [EDGE_LABEL.fullmatch(cell) for cell in top.cells[1:]] if top else []
-    named = [name_and_unit(part.strip()) for part in re.split(r"\\|/(?![^(\[]*[)\]])", corner)]
-    named = named if match_axes(named[0][0]) or named[0][0] == settings.time else []
-    if len(named) == 1 or (len(named) == 2 and not match_axes(named[1][0])):
-        other = "x" if match_axes(named[0][0]) == TIME or named[0][0] == settings.time else TIME
-        named = [named[0], (labels[0][1] if labels[0] and match_axes(labels[0][1]) else other, "")]
-    elif not named and labels and labels[0] and match_axes(labels[0][1]):
-        named = [("x" if match_axes(labels[0][1]) == TIME else TIME, ""), (labels[0][1], "")]
-    if settings.axes:
-        named = [(axis, dict(named).get(axis, "")) for axis in settings.axes]
-    if not named:
-        raise DataError(
-            "Cannot tell whether time runs down the rows or along the columns. Give --axes t,x if "
-            "it runs down and --axes x,t if along, or write t\\x or x\\t in the corner cell."
-        )
-    skip = 1 if top else 0
-    values = np.array(
-        [text.numbers(r.cells[skip:], [r.line] * len(r.cells), table.decimal) for r in table.body]
+def corner_axes(table: Table) -> list[tuple[str, str]]:
+    """The names and units of the rows' and the columns' axis, from a corner such as `t\\x`."""
+    parts = re.split(r"\\|/(?![^(\[]*[)\]])", table.headers[0])
+    named = [name_and_unit(part.strip()) for part in parts]
+    known = [match_axes(name) or name == table.request.settings.time for name, _ in named]
+    return (
+        named
+        if len(named) == 2 and (all(known) or (any(known) and "\\" in table.headers[0]))
+        else []
     )
-    dims = [name for name, _ in named]
-    check_axes(dims, values.shape)
-    edges = []
-    if top:
-        heads = [label[2] if label else cell for label, cell in zip(labels, top.cells[1:])]
-        edges = [(table.column(0), table.lines), (heads, [top.line] * len(heads))]
-    coords = {
-        name: (name, text.coordinate_values(*edge, table.decimal), {"units": unit})
-        for (name, unit), edge in zip(named, edges)
-    }
-    return xr.Dataset({"u": (dims, values)}, coords)
+
+
+def ask_direction(table: Table) -> Ambiguous:
+    return Ambiguous(
+        "Cannot tell whether time runs down the rows or along the columns. Give --axes t,x if "
+        "it runs down and --axes x,t if along, or write t\\x or x\\t in the corner cell.",
+        axes=[TIME, "x"],
+    )
+
+
+def _axes(
+    table: Table, edge: Clock | None, is_time: bool, positions: Positions | None
+) -> list[tuple[str, str]]:
+    """The name and unit of the axis down the rows, and of the one along the columns."""
+    settings, along = table.request.settings, positions or Positions(np.empty(0))
+    down, unit = (edge.name, edge.unit) if edge else ("", "")
+    across = along.axis if along.axis not in ("", TIME, SPACE) else "x"
+    named = corner_axes(table) if edge and edge.columns == [0] else []
+    if not named and (is_time or (not match_axes(down) and along.axis not in ("", TIME))):
+        named = [
+            (settings.time or (down if match_axes(down) == TIME else TIME), unit),
+            (across, along.unit),
+        ]
+    elif not named and (match_axes(down) or along.axis == TIME):
+        named = [(down if match_axes(down) else "x", unit), (TIME, along.unit)]
+    if settings.axes:
+        check_axes(settings.axes, (len(table.lines), len(table.columns) - bool(edge)))
+        return list(zip(settings.axes, [unit for _, unit in named] or [unit, along.unit]))
+    if not named and not settings.columns:
+        raise ask_direction(table)
+    return named or [(TIME, unit), (across, along.unit)]
+
+
+def _without_repeats(
+    stamps: Array, values: list[Array], lines: Array, axis: str, table: Table
+) -> Array:
+    """Which rows to keep. One that repeats another whole goes; two that disagree are an error."""
+    repeated = pd.Index(stamps).duplicated()
+    if not repeated.any():
+        return ~repeated
+    kinds = pd.factorize(stamps)[0]
+    rows = np.flatnonzero(repeated)
+    firsts = np.flatnonzero(~repeated)[kinds[rows]]
+    for field in values:
+        same = (field[rows] == field[firsts]) | (np.isnan(field[rows]) & np.isnan(field[firsts]))
+        for index in np.flatnonzero(~same.all(axis=1))[:1]:
+            span = (
+                np.ptp(stamps)
+                if stamps.dtype.kind == "f"
+                else np.ptp(stamps) / np.timedelta64(1, "s")
+            )
+            raise Ambiguous(
+                f"Lines {lines[firsts[index]]} and {lines[rows[index]]} have duplicate "
+                "coordinates but different values. Remove one or, if the rows are evenly spaced "
+                f"and only their stamps repeat, give the step with --spacing {axis}=STEP.",
+                spacing={axis: float(f"{span / (len(stamps) - 1):.3g}") or 1.0},
+            )
+    table.request.note(
+        f"{len(rows)} repeated rows were left out, the first at line {lines[rows[0]]}."
+    )
+    return ~repeated
+
+
+def read_rows(
+    table: Table, edge: Clock | None, axis: str, values: list[Array]
+) -> tuple[Array | None, list[Array]]:
+    """The coordinates of the rows, if the table gives them, and the values that go with them."""
+    symbol = match_axes(axis) if match_axes(axis) != SPACE else "x"
+    if edge is None or table.request.replaces(
+        axis, TIME if axis == table.request.settings.time else symbol
+    ):
+        if len(set(np.diff(table.lines))) > 1:
+            table.request.note(
+                "Empty lines and comments within the table were not counted as rows."
+            )
+        return None, values
+    stamps = edge.read()
+    rows = np.flatnonzero(stamped_rows(stamps, table, edge.columns[0]))
+    if len(rows) < len(stamps):
+        stamps, values = stamps[rows], [field[rows] for field in values]
+    stamps = running_time(stamps, table.lines[rows], table.request)
+    kept = _without_repeats(stamps, values, table.lines[rows], symbol or axis, table)
+    rising = stamps[kept][1:] > stamps[kept][:-1]
+    if rising.any() and not rising.all():
+        line = table.lines[rows][kept][1 + (rising != (rising.mean() > 0.5)).argmax()]
+        table.request.note(
+            f"The rows are out of order at line {line}, and were sorted by '{axis}'."
+        )
+    return (stamps, values) if kept.all() else (stamps[kept], [field[kept] for field in values])
+
+
+def _unplaced(family: Family, axis: str) -> Ambiguous:
+    count, numbers = len(family.columns), numbers_in(family.headers)
+    guess = list(range(count)) if numbers is None else numbers.tolist()
+    usable = count <= 2 * LISTED and len(set(guess)) == count
+    option: dict[str, Any] = {"coordinates": {axis: guess}} if usable else {"spacing": {axis: 1}}
+    return Ambiguous(
+        f"The names of the columns {listing(family.headers)} do not give their positions with a "
+        f"unit. Give the true ones with --coordinates {axis}=..., or their step with --spacing "
+        f"{axis}=STEP. --columns chooses the columns.",
+        columns=family.as_option(),
+        **option,
+    )
+
+
+def _note_positions(family: Family, positions: Positions | None, axis: str) -> None:
+    request = family.table.request
+    if positions is None and not request.settings.columns and not request.settings.axes:
+        raise _unplaced(family, axis)
+    if positions is None:
+        request.note(
+            f"The positions of {listing(family.headers)} are not known, so they were taken as "
+            "evenly spaced. --coordinates gives them."
+        )
+    elif positions.values.dtype.kind == "f" and not positions.unit and counts(positions.values):
+        request.note(
+            f"The headers {listing(family.headers)} were taken as values of {axis}. If they only "
+            "count the columns, give the true ones with --coordinates or --spacing."
+        )
+    elif family.name and match_axes(family.name) not in (axis, SPACE):
+        request.note(
+            f"The names of the columns give {axis} = {listing(positions.values.tolist())}"
+            f"{' ' if positions.unit else ''}{positions.unit}."
+        )
+
+
+def read_wide(fields: Sequence[Family], edge: Clock | None, is_time: bool) -> xr.Dataset:
+    """`fields` share their positions. `edge` places the rows, in time if `is_time`."""
+    table, request = fields[0].table, fields[0].table.request
+    positions = fields[0].positions()
+    if positions and (len(set(positions.values)) < len(positions.values) and fields[0].name):
+        positions = None
+    if positions and is_time and positions.axis == TIME:  # such as avg_10min
+        positions = None
+    (down, down_unit), (across, across_unit) = _axes(table, edge, is_time, positions)
+    given = {*request.settings.spacing, *request.settings.coordinates} - {down, match_axes(down)}
+    if not given - ({TIME} if is_time else set()):
+        _note_positions(fields[0], positions, across)
+    used = {*(edge.columns if edge else ()), *(i for family in fields for i in family.columns)}
+    left = [header for i, header in enumerate(table.headers) if header and i not in used]
+    if left and not request.settings.columns:
+        request.note(f"These columns were not read: {listing(left)}. --columns chooses.")
+    values = [table.measured(np.array([table.numbers(i) for i in f.columns]).T) for f in fields]
+    stamps, values = read_rows(table, edge, down, values)
+    coords = {} if stamps is None else {down: (down, stamps, {"units": down_unit})}
+    if positions:
+        coords[across] = (across, positions.values, {"units": across_unit})
+    variables = {}
+    for family, field in zip(fields, values):
+        name = family.name if len(fields) > 1 else "u"
+        own = {"label": family.name} if family.name and match_axes(family.name) not in "xyz" else {}
+        variables[name] = ((down, across), field, {"units": family.unit, **own})
+    return xr.Dataset(variables, coords)

@@ -1,15 +1,10 @@
 """Results and data as plain text."""
 
-import json
 import math
 import textwrap
 from collections.abc import Iterable, Sequence
 
-import xarray as xr
-
 from vbpde.core.answers import Z95
-from vbpde.core.coordinates import is_even
-from vbpde.core.fields import axes_of, fields_of
 from vbpde.core.terms import signed_sum
 from vbpde.report.record import Record
 
@@ -97,22 +92,3 @@ def format_record(record: Record) -> str:
     if unit := record["symbols"]["t"]["unit"]:
         lines.append(f"Time unit: {printable(unit)}")
     return "\n".join(lines + [_paragraph(f"Warning: {warning}") for warning in record["warnings"]])
-
-
-def describe(data: xr.Dataset) -> list[str]:
-    """What was understood of a file: a line for each field and each axis."""
-    labels, rows = json.loads(data.attrs["labels"]), []
-    for symbol in [*fields_of(data), *axes_of(data)]:
-        name, unit = (printable(labels[symbol][key]) for key in ("name", "unit"))
-        if symbol in data.coords:
-            values = data[symbol].values
-            step = f"step {values[1] - values[0]:.6g}" if is_even(values) else "uneven steps"
-            role = "time" if symbol == "t" else "space"
-            facts = f"{len(values)} samples from {values[0]:.6g} to {values[-1]:.6g}, {step}"
-        else:
-            missing = int(data[symbol].isnull().sum())
-            role, facts = "field", " x ".join(map(str, data[symbol].shape)) + " samples"
-            facts += f", {missing} missing" if missing else ""
-        facts += f", in {unit}" if unit else ""
-        rows.append([role, symbol, facts + (f" ('{name}' in the file)" if name != symbol else "")])
-    return _table(rows)

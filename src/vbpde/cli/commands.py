@@ -1,0 +1,88 @@
+"""What the subcommands do, once their arguments have been read."""
+
+import logging
+import os
+import sys
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import vbpde
+from vbpde.cli.describe import describe, draw
+from vbpde.cli.flags import OUTPUT_FILES, take_reading
+from vbpde.cli.reading import read_runs
+from vbpde.core.errors import DataError
+from vbpde.core.fields import notes_of
+from vbpde.report.record import to_json
+from vbpde.report.text import printable
+
+QUIET_SECONDS = 2.0  # before the first line of progress, and between lines
+PICTURE_SUFFIXES = (".png", ".pdf", ".svg")
+
+
+class _Progress(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self.started = self.shown = time.monotonic()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (now := time.monotonic()) - self.shown > QUIET_SECONDS:
+            self.shown = now
+            print(f"[{now - self.started:4.0f} s] {record.getMessage()}", file=sys.stderr)
+
+
+def _check_output(folder: Path, names: Sequence[str], files: Sequence[str], flag: str) -> None:
+    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not existing.is_dir() or not os.access(existing, os.W_OK):
+        raise DataError(
+            f"'{existing}' is not a folder that can be written to. Choose another {flag}."
+        )
+    inputs, targets = {Path(f).resolve() for f in files}, {(folder / n).resolve() for n in names}
+    if inputs & {
+        *targets,
+        *(target.parent for target in targets if target.exists() and flag == "--plot"),
+    }:
+        raise DataError(
+            f"Writing to '{folder}' would replace an input file. Choose another {flag}."
+        )
+
+
+def analyse(
+    command: str, files: list[str], output: Path | None, json: bool, **options: Any
+) -> None:
+    """Read the files, hand the other flags to the library's function `command`, and report."""
+    if output:
+        _check_output(output, OUTPUT_FILES, files, "--output")
+    named = read_runs(files, take_reading(options))
+    function, log, progress = getattr(vbpde, command), logging.getLogger("vbpde"), _Progress()
+    log.setLevel(logging.INFO)
+    log.addHandler(progress)
+    try:
+        result = function([run for _, run in named], **options)
+        if output:
+            log.info("Predicting, and drawing the report")
+            result.write(output, ", ".join(printable(Path(name).name) for name, _ in named))
+    finally:
+        log.removeHandler(progress)
+    notes = sys.stderr if json else sys.stdout
+    for name, run in named:
+        print(f"Read {printable(name)}", *describe(run), "", sep="\n", file=notes)
+    print(to_json(result.to_dict()).rstrip() if json else result)
+    if output:
+        print(f"\nWrote {', '.join(OUTPUT_FILES)} to {printable(str(output))}", file=notes)
+
+
+def inspect(files: list[str], plot: Path | None, **options: Any) -> None:
+    if plot:
+        if plot.suffix.lower() not in PICTURE_SUFFIXES:
+            raise DataError(f"The name after --plot must end in {', '.join(PICTURE_SUFFIXES)}.")
+        _check_output(plot.parent, [plot.name], files, "--plot")
+    named = read_runs(files, take_reading(options))
+    if plot:
+        draw([run for _, run in named], plot)
+    for name, run in named:
+        warnings = [f"  Warning: {printable(note)}" for note in notes_of(run)]
+        print(f"Read {printable(name)}", *describe(run), *warnings, sep="\n")
+    if plot:
+        print(f"Wrote {printable(str(plot))}")

@@ -1,0 +1,102 @@
+"""What was understood of a file, in words and as a picture."""
+
+import json
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from vbpde.core import storage
+from vbpde.core.coordinates import is_even
+from vbpde.core.fields import axes_of, fields_of, is_scattered
+from vbpde.report.text import printable
+
+LISTED_POSITIONS = 16
+MOST_PANELS = 12
+MOST_POINTS = 20_000
+
+
+def _axis_facts(values: np.ndarray, scattered: bool) -> str:
+    extent = f"from {values.min():.6g} to {values.max():.6g}"
+    if scattered:
+        return f"{len(np.unique(values))} values {extent}"
+    if is_even(values):
+        return f"{len(values)} samples {extent}, step {values[1] - values[0]:.6g}"
+    if len(values) <= LISTED_POSITIONS:
+        return f"{len(values)} samples at {', '.join(f'{value:.6g}' for value in values)}"
+    steps = np.diff(values)
+    return f"{len(values)} samples {extent}, uneven steps of {steps.min():.3g} to {steps.max():.3g}"
+
+
+def _field_facts(values: np.ndarray, scattered: bool) -> str:
+    size = " x ".join(map(str, values.shape)) + (" scattered" if scattered else "")
+    low, high = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+    missing = np.count_nonzero(np.isnan(values))
+    return f"{size} samples from {low:.6g} to {high:.6g}" + (
+        f", {missing} missing" if missing else ""
+    )
+
+
+def describe(data: xr.Dataset) -> list[str]:
+    """A line for each field and each axis."""
+    labels, lines = json.loads(data.attrs["labels"]), []
+    width = max(map(len, labels))
+    for symbol in [*fields_of(data), *axes_of(data)]:
+        name, unit = (printable(labels[symbol][key]) for key in ("name", "unit"))
+        role = "field" if symbol in data.data_vars else "time" if symbol == "t" else "space"
+        facts = (_field_facts if role == "field" else _axis_facts)(
+            data[symbol].values, is_scattered(data)
+        )
+        facts += f", in {unit}" if unit else ""
+        facts += f" ('{name}' in the file)" if name != symbol else ""
+        lines.append(f"  {role:5}  {symbol:{width}}  {facts}")
+    return lines
+
+
+def _draw_row(row: Any, data: xr.Dataset, name: str) -> None:
+    """A field over time and its first space axis, and beside it a frame or some time series."""
+    from vbpde.report.panels import draw_field, label, plane
+
+    time, *space = axes_of(data)
+    if is_scattered(data):
+        shown = data.isel(
+            {data[name].dims[0]: slice(None, None, 1 + data[name].size // MOST_POINTS)}
+        )
+        for ax, (across, up) in zip(
+            row, [(time, space[0]), space[:2] if space[1:] else (time, name)]
+        ):
+            dots = ax.scatter(shown[across], shown[up], c=shown[name], s=6, linewidths=0)
+            ax.set(xlabel=label(data, across), ylabel=label(data, up), title=label(data, name))
+            ax.figure.colorbar(dots, ax=ax)
+        return
+    line = data[name].isel({axis: data.sizes[axis] // 2 for axis in space[1:]})
+    draw_field(row[0], plane(line), label(data, name), data)
+    if space[1:]:
+        draw_field(row[1], plane(data[name], float(data[time].median())), label(data, name), data)
+        return
+    for index in np.unique(np.linspace(0, data.sizes[space[0]] - 1, 4).round().astype(int)):
+        series = line[:: 1 + len(line) // MOST_POINTS, index]
+        row[1].plot(
+            series[time], series, linewidth=0.8, label=f"{space[0]} = {float(series[space[0]]):.4g}"
+        )
+    row[1].set(xlabel=label(data, time), ylabel=label(data, name))
+    row[1].legend(loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def draw(runs: Sequence[xr.Dataset], path: Path) -> None:
+    """A row of panels for each field of each run, showing the samples as they were read."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    from vbpde.report.panels import STYLE
+
+    shown = [(run, name) for run in runs for name in fields_of(run)][:MOST_PANELS]
+    with matplotlib.rc_context(STYLE), warnings.catch_warnings(), storage.atomic(path) as scratch:
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script the font lacks
+        figure = Figure(figsize=(11, 3.4 * len(shown)), layout="constrained")
+        for row, (run, name) in zip(figure.subplots(len(shown), 2, squeeze=False), shown):
+            _draw_row(row, run, name)
+        figure.savefig(scratch, dpi=110)

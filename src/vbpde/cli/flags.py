@@ -1,0 +1,148 @@
+"""The flags that the subcommands share, each made from its setting."""
+
+import argparse
+import dataclasses
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from vbpde.core.settings import DictionarySettings, InferenceSettings, ReadSettings
+
+OUTPUT_FILES = ("result.nc", "result.json", "report.html")
+BY_AXIS = ("coordinates", "spacing", "crop")
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
+
+
+def _spacings(text: str) -> list[tuple[str, float]]:
+    try:
+        return [(axis.strip(), float(step)) for axis, step in (p.split("=") for p in _names(text))]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"write '{text}' like x=0.1,t=0.02") from None
+
+
+def _ranges(text: str) -> list[tuple[str, tuple[float | None, float | None]]]:
+    ranges = []
+    try:
+        for axis, limits in (part.split("=") for part in _names(text)):
+            low, high = (float(limit) if limit else None for limit in limits.split(":"))
+            ranges.append((axis.strip(), (low, high)))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"write '{text}' like x=-5:5,t=10:") from None
+    return ranges
+
+
+def _coordinates(text: str) -> list[tuple[str, list[float] | str]]:
+    """`x=3,8,13`, `x=FILE`, or several of those. Without a name, the axis is x."""
+    unnamed, *parts = re.split(r"(?:^|,)\s*(\w+)=", text)
+    given: list[tuple[str, list[float] | str]] = []
+    for axis, values in [("x", unnamed)] * bool(unnamed) + list(zip(parts[::2], parts[1::2])):
+        try:
+            given.append((axis, [float(value) for value in _names(values)]))
+        except ValueError:
+            if re.match(r"[-+\d.]*(,|$)", values) and not Path(values).is_file():
+                raise argparse.ArgumentTypeError(
+                    f"write '{text}' like x=3,8,13 or x=FILE"
+                ) from None
+            given.append((axis, values))
+    return given
+
+
+# Each setting's flag, the name of its value in the help, and how that is read.
+READING = {
+    "variables": ("--variable", "NAME", _names),
+    "axes": ("--axes", "x,t", _names),
+    "time": ("--time", "NAME", str),
+    "columns": ("--columns", "PATTERN", _names),
+    "stack": ("--stack", "AXIS", str),
+    "coordinates": ("--coordinates", "AXIS=VALUES", _coordinates),
+    "spacing": ("--spacing", "AXIS=STEP", _spacings),
+    "crop": ("--crop", "AXIS=LOW:HIGH", _ranges),
+    "encoding": ("--encoding", "NAME", str),
+    "decimal": ("--decimal", "MARK", str),
+    "dates": ("--dates", "dmy|mdy|ymd", str),
+    "edges": ("--edges", "none|row|column|both", str),
+    "sheet": ("--sheet", "NAME", str),
+}
+TERMS = {
+    "max_derivative": ("--max-derivative", "D", int),
+    "max_power": ("--max-power", "P", int),
+    "time_order": ("--time-order", "N", int),
+    "inputs": ("--input", "FIELD", _names),
+    "add_terms": ("--add-term", "TERM", _names),
+    "exclude_terms": ("--exclude-term", "TERM", _names),
+    "force_terms": ("--force-term", "TERM", _names),
+}
+INFERENCE = {"pip_threshold": ("--pip-threshold", "P", float)}
+
+
+def _add(group: Any, settings: type, flags: Mapping[str, tuple[str, str, Any]]) -> None:
+    """Flags with their settings' own descriptions and defaults. Those of lists may be repeated."""
+    fields = {field.name: field for field in dataclasses.fields(settings)}
+    for key, (flag, metavar, kind) in flags.items():
+        text, default = fields[key].metadata["description"], fields[key].default
+        text += f" (default {default})" if isinstance(default, int | float) else ""
+        action = "store" if kind in (str, int, float) or key == "axes" else "extend"
+        group.add_argument(
+            flag,
+            dest=key,
+            help=text,
+            metavar=metavar,
+            type=kind,
+            action=action,
+            default=argparse.SUPPRESS,
+        )
+
+
+def add_reading(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "files",
+        nargs="+",
+        metavar="FILE",
+        help="NetCDF, Zarr, MATLAB, HDF5, .npz, .npy, TIFF, .xlsx, text, or a folder of images. "
+        "Several files are runs of one system, or with --stack slices of one run",
+    )
+    _add(command.add_argument_group("reading the file"), ReadSettings, READING)
+
+
+def add_output(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--json", action="store_true", help="Print the result as JSON, and nothing else"
+    )
+    command.add_argument(
+        "--output", metavar="DIR", type=Path, help=f"Write {', '.join(OUTPUT_FILES)} here"
+    )
+
+
+def add_terms(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("candidate terms")
+    _add(group, DictionarySettings, TERMS)
+    _add(group, InferenceSettings, INFERENCE)
+
+
+def take_reading(options: dict[str, Any]) -> dict[str, Any]:
+    """Remove the reading flags from the parsed `options`, as keywords of `load`."""
+    reading = {key: options.pop(key) for key in READING if key in options}
+    return reading | {key: dict(reading[key]) for key in BY_AXIS if key in reading}
+
+
+def _spelled(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return ",".join(f"{axis}={_spelled(values)}" for axis, values in value.items())
+    if isinstance(value, list | tuple):
+        return ",".join(map(_spelled, value))
+    return f"{value:.15g}" if isinstance(value, float) else "" if value is None else str(value)
+
+
+def as_flags(reading: Mapping[str, Any]) -> list[str]:
+    """Keywords of `load` as the words of a command."""
+    words = []
+    for key, value in reading.items():
+        if key == "crop":
+            value = {axis: ":".join(map(_spelled, limits)) for axis, limits in value.items()}
+        flag, text = READING[key][0], _spelled(value)
+        words += [f"{flag}={text}"] if text.startswith("-") else [flag, text]
+    return words

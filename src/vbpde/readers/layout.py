@@ -1,0 +1,215 @@
+"""Tell how a table is laid out: long, wide, a bare matrix, or one slice of a stack."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from vbpde.core.errors import DataError, suggest
+from vbpde.core.names import is_counting_name, is_time_name, match_axes
+from vbpde.core.terms import TIME
+from vbpde.readers.axes import slice_axes
+from vbpde.readers.long import measurements, read_long
+from vbpde.readers.matrix import is_long, read_matrix
+from vbpde.readers.request import Ambiguous, listing
+from vbpde.readers.sensors import MIN_FAMILY, Family, chosen_family, families
+from vbpde.readers.stamps import Clock, find_clock
+from vbpde.readers.table import Table
+from vbpde.readers.wide import corner_axes, read_rows, read_wide
+
+NARROW = 4  # columns; no more than these are too few for a matrix
+
+
+def _is_ordered(table: Table, index: int) -> bool:
+    if not table.holds_numbers(index):
+        return table.holds_moments(index)
+    values = pd.Index(table.numbers(index)).dropna()
+    return values.is_unique and (values.is_monotonic_increasing or values.is_monotonic_decreasing)
+
+
+def _space_columns(table: Table, among: Sequence[int]) -> list[int]:
+    wanted = {table.find(name) for name in table.request.settings.variables if table.matching(name)}
+    named = [i for i in among if match_axes(table.names[i]) not in ("", TIME) and i not in wanted]
+    return [i for i in named if table.sample(i)]
+
+
+def _read_series(table: Table, clock: Clock) -> xr.Dataset:
+    """One sensor's file."""
+    wanted = table.request.settings.variables
+    placed = _space_columns(table, range(len(table.columns)))
+    numeric = measurements(table, [*clock.columns, *placed]) or measurements(table, clock.columns)
+    fields = [table.find(name) for name in wanted] or numeric
+    if not fields:
+        raise DataError("It has no column of numbers beside its times. Add the measured values.")
+    values = [table.measured(table.numbers(i))[:, None] for i in fields]
+    stamps, values = read_rows(table, clock, TIME, values)
+    coords: dict = {} if stamps is None else {TIME: (TIME, stamps, {"units": clock.unit})}
+    for i in (i for i in placed if i not in fields and not table.varies(i)):
+        coords[table.names[i].lower()] = ((), np.nanmax(table.numbers(i)), {"units": table.unit(i)})
+    variables = {
+        table.names[i]: (TIME, v[:, 0], {"units": table.unit(i)}) for i, v in zip(fields, values)
+    }
+    return xr.Dataset(variables, coords)
+
+
+def _read_unnamed(table: Table) -> xr.Dataset:
+    """A table with no header, which is long if its first columns are the axes."""
+    request, width = table.request, len(table.columns)
+    axes = request.settings.axes
+    if width == 1 and request.settings.stack:
+        return xr.Dataset({"u": (axes or slice_axes(request, 1), table.measured(table.numbers(0)))})
+    if request.settings.stack and not axes and width < NARROW:
+        axes = slice_axes(request, 2 if is_long(table, 2) else 1)
+    if width <= 2 and not request.settings.stack:
+        raise Ambiguous(
+            f"It has only {width} columns and no header. If each file holds one sensor or one "
+            "frame, give them all with --stack x or --stack t.",
+            stack="x",
+        )
+    spanned = [count for count in (2, 3, 4) if is_long(table, count)]
+    if request.settings.edges or not (width <= max(NARROW, len(axes) + 1) or spanned):
+        return read_matrix(table)
+    if not axes:
+        raise Ambiguous(
+            "The table has no header. Add one such as t,x,u, or name its first columns with "
+            "--axes t,x.",
+            axes=[TIME, *"xyz"][: max([*spanned, 2])],
+        )
+    names = iter([*axes, *"uvw", *map(str, range(width))])
+    headers = [next(names) if table.sample(i) else "" for i in range(width)]
+    return _read_named(dataclasses.replace(table, headers=headers), axes)
+
+
+def _fields_among(found: Sequence[Family]) -> list[Family]:
+    """The families that `--variable` names, or else the best one and those at its positions."""
+    named = {family.name: family for family in reversed(found)}
+    wanted = found[0].table.request.settings.variables
+    for name in (name for name in wanted if name not in named and name != "u"):
+        raise DataError(f"No columns are called '{name}' with a number. {suggest(name, named)}")
+    places = {id(family): family.positions() for family in found}
+    chosen = [named[name] for name in wanted if name in named]
+    best = (chosen or sorted(found, key=lambda family: places[id(family)] is None))[0]
+
+    def matches(family: Family) -> bool:
+        own, other = places[id(best)], places[id(family)]
+        if own is None or other is None:
+            return bool(chosen) and own is other and len(family.columns) == len(best.columns)
+        return own.unit == other.unit and np.array_equal(own.values, other.values)
+
+    fields = [best, *(f for f in chosen or found if f is not best and matches(f))]
+    if len(fields) < len(chosen):
+        raise DataError(f"{listing(wanted)} are not at the same positions. Choose one --variable.")
+    return fields if len({f.name for f in fields} - {""}) == len(fields) else [best]
+
+
+def _edge(table: Table, among: Sequence[int], clock: Clock | None) -> Clock | None:
+    """The column that places a wide table's rows."""
+    if 0 in among and corner_axes(table):
+        return Clock(table, [0])
+    placed = [i for i in _space_columns(table, among) if table.varies(i)]
+    if clock or placed:
+        return clock or Clock(table, placed[:1])
+    ordered = [i for i in among if _is_ordered(table, i)]
+    ordered = [i for i in ordered if table.headers[i]] or ordered
+    if ordered and table.headers[ordered[0]]:
+        table.request.note(f"The column '{table.headers[ordered[0]]}' was taken to place the rows.")
+    corner = [0] if list(among) == [0] and not table.headers[0] and table.sample(0) else []
+    return Clock(table, ordered[:1] or corner) if ordered or corner else None
+
+
+def _read_columns(table: Table, patterns: Sequence[str]) -> xr.Dataset:
+    columns = chosen_family(table, patterns).columns
+    everything = range(len(table.columns))
+    clock = find_clock(table, [i for i in everything if i not in columns])
+    if clock is None:  # a pattern such as T* may have caught it
+        clock = find_clock(table, [i for i in columns if not any(map(str.isdigit, table.names[i]))])
+    columns = [i for i in columns if not clock or i not in clock.columns]
+    if len(columns) < 2:
+        raise DataError("--columns chooses a single column. Name one for each place.")
+    edge = _edge(table, [i for i in everything if i not in columns], clock)
+    return read_wide([Family(table, columns)], edge, clock is not None)
+
+
+def _read_by_axes(table: Table, axes: Sequence[str]) -> xr.Dataset:
+    given = [table.find(axis) for axis in axes]
+    timeless = not table.request.settings.time and not any(map(is_time_name, axes))
+    clock = find_clock(table, range(len(table.columns)))
+    if not clock or not (timeless or set(clock.columns) & set(given)):
+        clock = next((Clock(table, [i]) for i in given if is_time_name(table.names[i])), None)
+    space = [i for i in given if not clock or i not in clock.columns]
+    if clock is None and not table.request.settings.stack:
+        raise _unclear(table, None)
+    return _read_series(table, clock) if clock and not space else read_long(table, clock, space)
+
+
+def _unclear(table: Table, clock: Clock | None) -> Ambiguous:
+    names = [
+        table.names[i] for i in range(len(table.names)) if table.holds_numbers(i) and table.names[i]
+    ]
+    time = clock.name if clock else next(iter(names), "")
+    others = sorted(
+        (n for n in names if n != time), key=lambda n: not (match_axes(n) or is_counting_name(n))
+    )
+    options = {"time": time, "axes": [time, others[0]]} if len(others) > 1 else {}
+    return Ambiguous(
+        f"Cannot tell which of the columns {listing(table.names)} are time and space. Name the "
+        "coordinate columns with --axes, and the time column with --time. If each file holds one "
+        "sensor or one frame, give them all with --stack x or --stack t.",
+        **(options or {"stack": "x" if clock or not any(map(match_axes, names)) else TIME}),
+    )
+
+
+def _read_named(table: Table, axes: Sequence[str]) -> xr.Dataset:
+    request, everything = table.request, range(len(table.columns))
+    found = families(table)
+    others = sorted(set(everything) - {i for family in found for i in family.columns})
+    known = {match_axes(table.names[i]) for i in others}
+    if (
+        axes
+        and all(table.matching(axis) or axis in known for axis in axes)
+        and not corner_axes(table)
+    ):
+        return _read_by_axes(table, axes)
+    clock = find_clock(table, others)
+    space = _space_columns(table, others)
+    moving = [i for i in space if table.varies(i)]
+    once = clock is not None and _is_once_each(clock)
+    placed = once and any((p := family.positions()) and p.unit for family in found)
+    if clock and moving and not placed and not corner_axes(table):
+        return read_long(table, clock, space)
+    if request.settings.stack and not (found and clock and is_time_name(request.settings.stack)):
+        if moving or (clock and not once and space):
+            return read_long(table, clock, space)
+        first = Clock(table, [0]) if _is_ordered(table, 0) else None
+        if first and is_time_name(request.settings.stack):
+            return read_long(table, None, [0])
+        if edge := clock or first:
+            return _read_series(table, edge)
+        if len(table.columns) == 1:
+            return _read_unnamed(table)
+    edge = _edge(table, others, clock)
+    if not found and edge and (once or corner_axes(table) or _is_ordered(table, edge.columns[0])):
+        rest = [i for i in measurements(table, edge.columns) if i not in space]
+        found = [Family(table, rest)] if len(rest) >= MIN_FAMILY else []
+    if not found:
+        raise _unclear(table, clock)
+    return read_wide(_fields_among(found), edge, clock is not None and edge is clock)
+
+
+def _is_once_each(clock: Clock) -> bool:
+    """Whether most rows have a time of their own, as in a logger's table."""
+    cells = pd.DataFrame({i: clock.table.columns[i][:1000] for i in clock.columns})
+    return bool(cells.duplicated().mean() < 0.5)
+
+
+def read_table(table: Table) -> xr.Dataset:
+    settings = table.request.settings
+    if not any(table.headers):
+        if settings.columns:
+            raise DataError("The table has no header, so --columns has no names to choose from.")
+        return _read_unnamed(table)
+    if settings.columns:
+        return _read_columns(table, settings.columns)
+    return _read_named(table, settings.axes)

@@ -1,0 +1,111 @@
+"""Samples that each have their own coordinates: a grid if they form one, and else scattered."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from vbpde.core.banded import Array
+from vbpde.core.errors import DataError
+from vbpde.readers.request import Request, listing
+
+MIN_FILLED = 0.2  # of the grid that the coordinates span; less is scattered data
+MIN_SHARED = 1.5  # points of a grid share each coordinate, on average at least this many
+ROUNDING = 1e-9  # of an axis's range: coordinates that differ by less are one
+ROW = "row of the table"
+
+Column = tuple[Array, str]  # values and their unit
+
+
+def grid_index(values: Array) -> tuple[Array, Array]:
+    """The coordinates that differ by more than rounding, and each row's place among them."""
+    index, distinct = pd.factorize(values, sort=True)
+    if values.dtype.kind != "f":
+        return distinct, index
+    new = np.r_[True, np.diff(distinct) > ROUNDING * np.ptp(distinct)]
+    return distinct[new], (np.cumsum(new) - 1)[index]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The grid that coordinates span, and where on each of its axes the rows lie."""
+
+    axes: Sequence[Array]
+    index: Sequence[Array]
+
+    @classmethod
+    def of(cls, coordinates: Sequence[Array]) -> "Grid":
+        return cls(*zip(*map(grid_index, coordinates)))
+
+    @property
+    def shape(self) -> list[int]:
+        return [len(axis) for axis in self.axes]
+
+    @property
+    def places(self) -> Array:
+        return np.asarray(np.ravel_multi_index(tuple(self.index), self.shape))
+
+    def is_filled(self) -> bool:
+        """Whether the rows form this grid. With time first, so must the sites in space."""
+        rows, shape = len(self.index[0]), self.shape
+        if rows < MIN_FILLED * math.prod(shape):
+            return False
+        if sum(size > 1 for size in shape) > 1 and rows < MIN_SHARED * max(shape):
+            return False
+        if sum(size > 1 for size in shape[1:]) > 1:
+            sites = len(pd.unique(Grid(self.axes[1:], self.index[1:]).places))
+            return sites >= MIN_SHARED * max(shape[1:])
+        return True
+
+    def repeats(self) -> Array:
+        """The rows that share their place with another."""
+        places = self.places
+        return np.flatnonzero(np.bincount(places)[places] > 1)
+
+
+def from_points(
+    grid: Grid,
+    axes: Mapping[str, Column],
+    fields: Mapping[str, Column],
+    request: Request,
+    name_rows: Callable[[int, int], str],
+) -> xr.Dataset:
+    """`grid` is that of `axes`. `name_rows` says where two rows stand in the file."""
+    rows = len(grid.index[0])
+    if not grid.is_filled():
+        varying = {name: axis for (name, axis), n in zip(axes.items(), grid.shape) if n > 1}
+        request.note(
+            f"The {rows} values of {listing(varying)} form no grid, so they were read as "
+            "scattered samples."
+        )
+        return xr.Dataset(
+            {name: (ROW, values, {"units": unit}) for name, (values, unit) in fields.items()},
+            {
+                name: (ROW, values, {"units": unit, "axis": "X"})
+                for name, (values, unit) in varying.items()
+            },
+        )
+    places, size = grid.places, math.prod(grid.shape)
+    for first in grid.repeats()[:1]:
+        raise DataError(
+            f"{name_rows(*np.flatnonzero(places == places[first])[:2])} have duplicate "
+            "coordinates. Remove one, save the coordinates with more digits, or name every axis "
+            "with --axes."
+        )
+    if size > rows:
+        request.note(
+            f"{size - rows} points of the {' x '.join(map(str, grid.shape))} grid have no row, "
+            "and count as missing."
+        )
+    variables = {}
+    for name, (values, unit) in fields.items():
+        filled = np.full(size, np.nan, np.result_type(values, np.float32))
+        filled[places] = values
+        variables[name] = (list(axes), filled.reshape(grid.shape), {"units": unit})
+    coords = {
+        n: (n, axis, {"units": unit}) for (n, (_, unit)), axis in zip(axes.items(), grid.axes)
+    }
+    return xr.Dataset(variables, coords)

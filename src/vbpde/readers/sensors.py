@@ -1,0 +1,98 @@
+"""Which columns of a wide table are one field at successive places, and where those are."""
+
+import glob
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from os.path import commonprefix
+
+import numpy as np
+
+from vbpde.core.errors import DataError, suggest
+from vbpde.core.terms import TIME
+from vbpde.readers.cells import is_missing, is_value
+from vbpde.readers.dates import is_moment, read_moments
+from vbpde.readers.labels import Positions, positions_in, stem, template
+from vbpde.readers.table import Table, bad_coordinate
+
+MIN_FAMILY = 3  # columns; two may as well be components, such as u1 and u2
+
+
+@dataclass(frozen=True)
+class Family:
+    """Columns whose names differ only in a number."""
+
+    table: Table
+    columns: list[int]
+
+    @property
+    def headers(self) -> list[str]:
+        return [self.table.headers[i] for i in self.columns]
+
+    @property
+    def name(self) -> str:
+        stems = {stem(header).lower() for header in self.headers if not is_value(header)}
+        return stem(self.table.names[self.columns[0]]) if len(stems) == 1 else ""
+
+    @property
+    def unit(self) -> str:
+        units = {self.table.unit(i) for i in self.columns}
+        return units.pop() if len(units) == 1 and not re.search(r"^\d|=", min(units)) else ""
+
+    def positions(self) -> Positions | None:
+        table, headers = self.table, self.headers
+        if sum(map(is_value, headers)) <= len(headers) / 2:
+            return positions_in(headers)
+        cells, lines = np.array(headers, object), [table.header_line] * len(headers)
+        if is_moment(headers[0]):
+            return Positions(read_moments(cells, lines, table.request), axis=TIME)
+        values = table.parse(cells, lines)
+        for index in np.flatnonzero(~np.isfinite(values))[:1]:
+            raise bad_coordinate(headers[index], table.header_line)
+        return Positions(values)
+
+    def as_option(self) -> list[str]:
+        """A value of `columns` that selects these."""
+        pattern = glob.escape(commonprefix(self.headers)) + "*"
+        fitting = [i for i, header in enumerate(self.table.headers) if fnmatchcase(header, pattern)]
+        plain = [header.replace(",", "?") for header in self.headers]
+        return [pattern] if fitting == self.columns and "," not in pattern else plain
+
+
+def families(table: Table) -> list[Family]:
+    """The families among the columns, the largest first."""
+    groups = defaultdict(list)
+    for index, header in enumerate(table.headers):
+        if re.search(r"\d", header) and (table.holds_numbers(index) or not table.sample(index)):
+            groups["" if is_value(header) else template(header)].append(index)
+    if valued := groups.get(""):  # a faulty coordinate among them is to be named, not passed over
+        last = max(
+            i for i, header in enumerate(table.headers) if i <= valued[-1] or is_missing(header)
+        )
+        groups[""] = [
+            i for i in range(1, last + 1) if i >= valued[0] or is_missing(table.headers[i])
+        ]
+        groups[""] = [0] * (valued[0] == 0) + [
+            i for i in groups[""] if table.headers[i] or table.sample(i)
+        ]
+    found = [Family(table, columns) for columns in groups.values() if len(columns) >= MIN_FAMILY]
+    return sorted(found, key=lambda family: -len(family.columns))
+
+
+def chosen_family(table: Table, patterns: Sequence[str]) -> Family:
+    """The columns that `--columns` names, in the order of its list and then of the file."""
+    columns = []
+    for pattern in patterns:
+        found = table.matching(pattern)
+        for fold in (str, str.lower):
+            found = found or [
+                i
+                for i, texts in enumerate(zip(table.headers, table.names))
+                if any(fnmatchcase(fold(text), fold(pattern)) for text in texts)
+            ]
+        if not found:
+            raise DataError(f"No column is called '{pattern}'. {suggest(pattern, table.names)}")
+        columns += found
+    return Family(table, list(dict.fromkeys(columns)))
