@@ -1,4 +1,6 @@
 import re
+import subprocess
+import sys
 import tomllib
 
 import pytest
@@ -57,6 +59,25 @@ def test_the_robustness_study_plans_every_run(tmp_path):
     study = yaml.safe_load((ROOT / "workflow" / "robustness.yaml").read_text())
     plan = Checkout(tmp_path, **study).run("--dry-run", "--quiet", "rules")
     assert re.search(r"vb_infer\s+720\b", plan)
+
+
+def test_on_a_cluster_no_data_set_shares_a_job(tmp_path):
+    checkout = Checkout(tmp_path, datasets={"a": "a.nc", "b": "b.nc"})
+    plan = checkout.run("--dry-run", "--profile", "workflow/profiles/slurm")
+    groups = [
+        set(re.findall(r"log: results/(\w+/\w+)", part))
+        for part in re.findall(r"Group job.*\n((?:\s.*\n|\n)+)", plan)
+    ]
+    assert [group for group in groups if "datasets/a" in group] == [{"datasets/a"}]
+    assert any(len(group) > 1 for group in groups)
+
+
+def test_the_workflow_needs_no_unix_module_to_import():
+    code = """
+import sys
+sys.modules.update(fcntl=None, resource=None)
+import vbpde.workflow.job, vbpde.workflow.lock"""
+    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 def test_one_run_at_a_time(tmp_path):

@@ -139,6 +139,29 @@ def test_a_users_file(done):
         assert done.pending() == {f"{MINE}/load"} | mine(*STAGES) | REPORT
 
 
+def test_an_older_file_in_a_users_files_place(done):
+    with edited(done.folder / "mine.nc"):
+        os.utime(done.folder / "mine.nc", (0, 0))
+        assert f"{MINE}/load" in done.pending()
+
+
+def test_oddly_named_files_and_a_stack(tmp_path):
+    u, odd = burgers(9, 8).rename("u"), "run {b} <i>.nc"
+    stacked = {"path": "traces", "read": {"stack": "x", "coordinates": {"x": "x.txt"}}}
+    checkout = Checkout(tmp_path, systems=[], datasets={"odd": odd, "stacked": stacked})
+    u.to_netcdf(tmp_path / odd)
+    (tmp_path / "traces").mkdir()
+    (tmp_path / "x.txt").write_text("\n".join(map(str, u["x"].values)))
+    for index, trace in enumerate(u.T):
+        trace.to_pandas().to_csv(tmp_path / "traces" / f"{index}.csv")
+    checkout.run(*(f"results/datasets/{name}/data.nc" for name in ("odd", "stacked")))
+    for path in tmp_path.rglob("data.nc"):
+        xr.testing.assert_allclose(xr.load_dataset(path)["u"], u)
+    assert not any(job.endswith("load") for job in checkout.pending())
+    with edited(tmp_path / odd), edited(tmp_path / "x.txt"):
+        assert {"datasets/odd/load", "datasets/stacked/load"} <= checkout.pending()
+
+
 @pytest.mark.parametrize(
     ("file", "expected"),
     [

@@ -9,6 +9,7 @@ from snakemake.exceptions import WorkflowError
 from vbpde import DataError
 from vbpde.core.settings import encode
 from vbpde.workflow.config import NAME, load_config
+from vbpde.workflow.inputs import fingerprint, is_plain
 from vbpde.workflow.lock import lock_folder
 from vbpde.workflow.plan import Plan
 from vbpde.workflow.sources import source_digest
@@ -55,6 +56,13 @@ def case_of(wildcards):
     if "dataset" in wildcards.keys():
         return f"datasets/{wildcards.dataset}"
     return wildcards.get("case")
+
+
+def batch(wildcards):
+    """A job's group, if the profile sizes groups. One that fails loses all of its outputs."""
+    if "case" not in workflow.group_settings.group_components:
+        return None
+    return "case" if case_of(wildcards).startswith("systems/") else "dataset"
 
 
 def cost(rule, resource):

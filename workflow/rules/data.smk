@@ -29,6 +29,8 @@ rule add_noise:
         os.path.join(SYSTEM, "noise_{noise}", "seed_{seed}", "data.nc"),
     log:
         os.path.join(SYSTEM, "noise_{noise}", "seed_{seed}", "logs", "add_noise.log"),
+    group:
+        batch
     conda:
         "../../environment.yml"
     threads: COSTS["add_noise"]["threads"]
@@ -45,12 +47,14 @@ rule add_noise:
 rule load:
     """Read a user's files."""
     input:
-        # A missing file then fails its own job, not the whole plan.
-        lambda w: [path for path in PLAN.entry(case_of(w)).path if os.path.exists(path)],
+        # A file that is missing or oddly named must not fail the whole plan.
+        lambda w: list(filter(is_plain, PLAN.files(case_of(w)))),
     output:
         os.path.join(DATASET, "data.nc"),
     log:
         os.path.join(DATASET, "logs", "load.log"),
+    group:
+        batch
     conda:
         "../../environment.yml"
     threads: COSTS["load"]["threads"]
@@ -61,6 +65,7 @@ rule load:
         settings=lambda w: encode(
             system=w.dataset, path=PLAN.entry(case_of(w)).path, read=PLAN.entry(case_of(w)).read
         ),
+        files=lambda w: fingerprint(PLAN.files(case_of(w))),
         code=code("load"),
     script:
         "../scripts/load.py"

@@ -10,6 +10,8 @@ rule differentiate:
     log:
         os.path.join(RUN, "logs", "differentiate.log"),
     cache: True
+    group:
+        batch
     conda:
         "../../environment.yml"
     threads: COSTS["differentiate"]["threads"]
@@ -32,6 +34,8 @@ rule build_dictionary:
     log:
         os.path.join(RUN, "logs", "build_dictionary.log"),
     cache: True
+    group:
+        batch
     conda:
         "../../environment.yml"
     threads: COSTS["build_dictionary"]["threads"]
@@ -54,6 +58,8 @@ rule vb_infer:
     log:
         os.path.join(RUN, "logs", "vb_infer.log"),
     cache: True
+    group:
+        batch
     conda:
         "../../environment.yml"
     threads: COSTS["vb_infer"]["threads"]
@@ -76,6 +82,8 @@ rule sindy_baseline:
     log:
         os.path.join(RUN, "logs", "sindy_baseline.log"),
     cache: True
+    group:
+        batch
     conda:
         "../../environment.yml"
     threads: COSTS["sindy_baseline"]["threads"]
@@ -99,6 +107,8 @@ rule predict:
     log:
         os.path.join(RUN, "logs", "predict.log"),
     cache: True
+    group:
+        batch
     conda:
         "../../environment.yml"
     threads: COSTS["predict"]["threads"]

@@ -2,8 +2,10 @@ from vbpde.workflow.job import job
 from vbpde.core.settings import ReadSettings
 from vbpde.core.standard import check_poolable
 from vbpde.readers import read
+from vbpde.workflow.inputs import files_of
 
 with job(snakemake) as this:
-    runs = read(this.settings["path"], ReadSettings(**this.settings["read"]))
+    paths, settings = this.settings["path"], ReadSettings(**this.settings["read"])
+    runs = read(paths, settings)
     check_poolable(runs)
-    this.save(runs)
+    this.save(runs, files_of(paths, settings))

@@ -54,7 +54,10 @@ class Dataset(Settings):
     """A user's data."""
 
     path: tuple[str, ...] = field(
-        metadata={"description": "A file, or several runs", "min_length": 1}
+        metadata={
+            "description": "A file or a folder, several runs, or the slices of a stack",
+            "min_length": 1,
+        }
     )
     read: ReadSettings = setting(ReadSettings(), "What the file does not say about itself")
     dictionary: DictionarySettings = setting(DictionarySettings(), "The candidate terms")

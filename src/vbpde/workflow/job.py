@@ -3,11 +3,9 @@
 from vbpde.workflow import imports  # isort: skip  (before the libraries that it speeds up)
 
 import glob
-import hashlib
 import json
 import logging
 import platform
-import resource
 import sys
 import time
 import traceback
@@ -21,13 +19,18 @@ import xarray as xr
 from vbpde import __version__
 from vbpde.core import storage
 from vbpde.core.errors import DataError
+from vbpde.workflow.inputs import digest
 
 PACKAGES = ("numpy", "scipy", "xarray", "pandas", "netCDF4", "h5py")
 
 
-def _digest(path: str) -> str:
-    with open(path, "rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
+def _memory_used() -> str:
+    try:
+        import resource
+    except ImportError:  # Windows
+        return ""
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return f", with at most {peak / 2 ** (20 if sys.platform == 'darwin' else 10):.0f} MB of memory"
 
 
 class Job:
@@ -37,8 +40,11 @@ class Job:
         self._snakemake = snakemake
         self.settings: dict[str, Any] = json.loads(snakemake.params.settings)
 
-    def save(self, datasets: Sequence[xr.Dataset]) -> None:
-        """Write the job's one output, with all that is needed to make it again."""
+    def save(self, datasets: Sequence[xr.Dataset], inputs: Sequence[str] = ()) -> None:
+        """Write the job's one output, with all that is needed to make it again.
+
+        `inputs` are the files that it was made from, if those are not just the rule's.
+        """
         import netCDF4  # noqa: F401  (so that its version is recorded)
 
         versions = {name: sys.modules[name].__version__ for name in PACKAGES if name in sys.modules}
@@ -51,7 +57,7 @@ class Job:
             "package_versions": json.dumps(versions),
             "source_digest": self._snakemake.params.code,
             "input_digests": json.dumps(
-                [[Path(p).name, _digest(p)] for p in self._snakemake.input]
+                [[Path(p).name, digest(p)] for p in inputs or self._snakemake.input]
             ),
         }
         storage.save(datasets, self._snakemake.output[0], provenance)
@@ -77,7 +83,4 @@ def job(snakemake: Any) -> Iterator[Job]:
     except Exception:
         log.error(traceback.format_exc())
         raise
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        2**20 if sys.platform == "darwin" else 2**10
-    )
-    log.info("Done in %.1f s, with at most %.0f MB of memory", time.monotonic() - started, peak)
+    log.info("Done in %.1f s%s", time.monotonic() - started, _memory_used())

@@ -5,11 +5,22 @@ operating system's, and ends with the process.
 """
 
 import contextlib
-import fcntl
 import os
+import sys
 from pathlib import Path
 
 from vbpde.core.errors import DataError
+
+
+def _lock(descriptor: int) -> None:
+    if sys.platform == "win32":
+        import msvcrt
+
+        msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+    else:
+        import fcntl
+
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
 
 def lock_folder(folder: Path) -> None:
@@ -17,8 +28,8 @@ def lock_folder(folder: Path) -> None:
     descriptor = os.open(folder / ".lock", os.O_CREAT | os.O_WRONLY, 0o666)  # held until exit
     with contextlib.suppress(OSError):  # some cluster file systems have no locks
         try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
+            _lock(descriptor)
+        except (BlockingIOError, PermissionError):
             raise DataError(
                 f"Another run is writing to '{folder}'. Wait for it, or set another results_dir."
             ) from None

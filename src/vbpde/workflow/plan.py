@@ -13,6 +13,7 @@ from typing import Any
 from vbpde.core.errors import DataError, suggest
 from vbpde.core.settings import encode
 from vbpde.workflow.config import Config, Dataset, Definition, PaperTuning
+from vbpde.workflow.inputs import files_of
 
 
 def level_name(noise: float) -> str:
@@ -82,11 +83,16 @@ class Plan:
         """The true equations, for `compare` and the plots alone."""
         return encode(**{name: self.config.definitions[name].simulation for name in systems})
 
+    def files(self, case: str) -> list[str]:
+        """The existing files that a data set is read from."""
+        entry = self.entry(case)
+        return files_of(entry.path, entry.read) if isinstance(entry, Dataset) else []
+
     def megabytes(self, case: str) -> float:
         """The size of a case's fields, known before any file exists, as grouped jobs need."""
         entry = self.entry(case)
         if isinstance(entry, Dataset):  # files may be packed or compressed
-            return 4 * sum(os.path.getsize(p) for p in entry.path if os.path.exists(p)) / 1e6
+            return 4 * sum(map(os.path.getsize, self.files(case))) / 1e6
         system = entry.simulation
         samples = math.prod(count for _, _, count in system.grid.values())
         return 8 * samples * (len(system.equations) + len(system.inputs)) / 1e6

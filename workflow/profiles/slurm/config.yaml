@@ -10,16 +10,9 @@ keep-going: true
 #   slurm_partition: YOUR_PARTITION
 #   slurm_account: YOUR_ACCOUNT
 
-# Most jobs take a second or two, so all that follow from one noise draw or one file are submitted
-# as one, and four of those together.
+# Most jobs take a second or two, so the rules group all that follow from one noise draw (`case`) or
+# one data set (`dataset`). Four draws are submitted together, but each data set alone.
 groups:
-  add_noise: case
-  load: case
-  differentiate: case
-  build_dictionary: case
-  vb_infer: case
-  sindy_baseline: case
-  predict: case
   compare: tables
   plot_study: tables
 group-components:
