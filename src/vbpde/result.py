@@ -10,8 +10,8 @@ import xarray as xr
 
 from vbpde.core import storage
 from vbpde.core.answers import equations_of
+from vbpde.core.arguments import as_times, on_grid
 from vbpde.core.errors import DataError
-from vbpde.core.fields import axes_of
 from vbpde.core.settings import Boundary, PredictionSettings
 from vbpde.core.validation import validate
 from vbpde.report.latex import to_latex
@@ -97,7 +97,7 @@ class Result:
             start: the fields at `times[0]`: an array or DataArray, or a mapping from names to them.
                 `u_t` may be given for a second-order equation, and is otherwise zero. By default
                 the simulation starts from the data's smoothed first frame.
-            times: ascending output times; by default the data's.
+            times: ascending numbers in the data's unit, or durations. By default the data's times.
             boundary: "data" makes the edges follow the data, and is the default without `start`.
                 "dirichlet" holds them fixed, and is the default with one. Or "periodic", "neumann".
             draws: posterior draws behind the standard deviation.
@@ -117,7 +117,7 @@ class Result:
             raise DataError("A new start cannot have the data's edges. Choose another boundary.")
         scenario = Scenario(
             None if start is None else self._on_grid(start, self._run(run)),
-            None if times is None else np.atleast_1d(np.asarray(times, float)),
+            None if times is None else as_times(times, self._run(run)),
             edges,
         )
         prediction = predict(self.posterior, self._run(run), settings, scenario)
@@ -136,18 +136,4 @@ class Result:
     def _on_grid(self, start: Any, run: xr.Dataset) -> dict[str, np.ndarray]:
         if not isinstance(start, Mapping):
             start = {equations_of(self.posterior)[0].lhs.name: start}
-        grid = {axis: run[f"{axis}_sample"].values for axis in axes_of(run)[1:]}
-        arrays = {}
-        for name, values in start.items():
-            if isinstance(values, xr.DataArray) and set(values.dims) == set(grid):
-                values = values.transpose(*grid)
-                if set(grid) <= set(values.coords):
-                    values = values.interp(
-                        grid,
-                        kwargs={
-                            "fill_value": None if len(grid) > 1 else "extrapolate",
-                            "bounds_error": False,
-                        },
-                    )
-            arrays[str(name)] = np.asarray(values, float)
-        return arrays
+        return {str(name): on_grid(values, run) for name, values in start.items()}

@@ -1,5 +1,6 @@
 """Which terms a dictionary holds."""
 
+import math
 from collections.abc import Sequence
 from itertools import combinations_with_replacement as multisets
 
@@ -7,11 +8,12 @@ from vbpde.core.catalogue import Catalogue
 from vbpde.core.errors import DataError, suggest
 from vbpde.core.parsing import parse_term
 from vbpde.core.settings import DictionarySettings, Method
-from vbpde.core.terms import TIME, Term, field, term_of, unknowns
+from vbpde.core.terms import TIME, Term, derivative, field, term_of, unknowns
 
 MAX_TERMS = 1500
 MAX_FIELDS = 12
 MAX_DERIVATIVE = 8
+MAX_EXPANSION = 200  # terms that integrating one candidate by parts may lead to
 
 
 def default_terms(
@@ -23,6 +25,7 @@ def default_terms(
     and by powers of its own field; otherwise the dictionary would outgrow any data. The weak method
     adds the products of two first derivatives.
     """
+    _check_count(math.comb(len(fields) + settings.max_power, len(fields)))
     monomials = [m for p in range(settings.max_power + 1) for m in multisets(fields, p)]
     terms = [term_of(*map(field, monomial)) for monomial in monomials]
     for order in range(1, settings.max_derivative + 1):
@@ -30,7 +33,7 @@ def default_terms(
             usable = [m for m in monomials if order == 1 or len(m) <= 1 or set(m) == {name}]
             for axes in multisets(space, order):
                 terms += [term_of(*map(field, m), field(name, "".join(axes))) for m in usable]
-        _check_count(len(terms))
+                _check_count(len(terms))
     if method == "weak" and settings.max_derivative and settings.max_power:
         slopes = [field(name, axis) for name in fields for axis in space]
         terms += [term_of(*pair) for pair in multisets(slopes, 2)]
@@ -43,6 +46,23 @@ def _check_count(count: int) -> None:
             f"The dictionary would hold over {MAX_TERMS} terms, which is the limit. Lower "
             "--max-derivative or --max-power, and name the terms you miss with --add-term."
         )
+
+
+def _check_size(term: Term) -> None:
+    for v in unknowns(term):
+        if len(v.axes.replace(TIME, "")) > MAX_DERIVATIVE or v.axes.count(TIME) > 2:
+            raise DataError(
+                f"The term {term} has too high a derivative. The limits are "
+                f"{MAX_DERIVATIVE} in space and 2 in time."
+            )
+    highest = max((v.axes for v in unknowns(term)), key=len, default="")
+    expression = {term: 1.0}
+    for axis in highest[::2] if any(factor.argument for factor, _ in term.factors) else "":
+        if len(expression := derivative(expression, axis)) > MAX_EXPANSION:
+            raise DataError(
+                f"The derivatives of {str(term)[:80]} hold over {MAX_EXPANSION} terms, "
+                "which is the limit. Use fewer functions in it, or a lower derivative."
+            )
 
 
 def _evolving(fields: Sequence[str], inputs: Sequence[str]) -> tuple[str, ...]:
@@ -64,6 +84,7 @@ def build_catalogue(
 ) -> Catalogue:
     """The default terms with the user's changes, and the time derivatives that they may explain."""
     evolving = _evolving(fields, settings.inputs)
+    _check_count(len({*settings.add_terms, *settings.force_terms}))
     added, excluded, forced = (
         [parse_term(text, fields, axes) for text in texts]
         for texts in (settings.add_terms, settings.exclude_terms, settings.force_terms)
@@ -73,12 +94,7 @@ def build_catalogue(
     damping = [term_of(field(name, TIME)) for name in evolving if method == "weak" and 2 in orders]
     offered = [*default_terms(fields, axes[1:], settings, method), *added, *forced, *damping]
     for term in [*added, *forced]:
-        for v in unknowns(term):
-            if len(v.axes.replace(TIME, "")) > MAX_DERIVATIVE or v.axes.count(TIME) > 2:
-                raise DataError(
-                    f"The term {term} has too high a derivative. The limits are "
-                    f"{MAX_DERIVATIVE} in space and 2 in time."
-                )
+        _check_size(term)
     for term in excluded:
         if term in forced:
             raise DataError(f"The term {term} is both excluded and forced. Choose one.")

@@ -2,8 +2,9 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 from vbpde.core.errors import DataError, suggest
 from vbpde.core.terms import (
@@ -29,6 +30,22 @@ MAX_LENGTH = 2000
 MAX_BRACKETS = 100
 MAX_POWER = 16
 MAX_TERMS = 2000
+MAX_PRODUCTS = 50_000  # of two terms, in expanding one formula
+MAX_NESTING = 8  # functions within functions
+MAX_WRITTEN = 1000  # factors in a function's argument, written out
+
+
+def _nesting(factor: Factor) -> int:
+    inner = {f for term, _ in factor.argument for f, _ in term.factors}
+    return (factor.kind == Kind.FUNCTION) + max(map(_nesting, inner), default=0)
+
+
+def _written(factor: Factor) -> Iterator[int]:
+    """The power of each factor in a function's argument, however deep."""
+    for term, _ in factor.argument:
+        for inner, power in term.factors:
+            yield abs(power)
+            yield from _written(inner)
 
 
 @dataclass
@@ -43,9 +60,12 @@ class _Parser:
         if len(self.text) > MAX_LENGTH or self.text.count("(") > MAX_BRACKETS:
             raise DataError(f"The formula '{self.text[:40]}...' is too long. Shorten it.")
         self.tokens = ["", *reversed(TOKEN.findall(self.text))]
+        self.products = 0
         result = self.sum()
         if self.tokens[-1]:
             raise self.error(f"'{self.tokens[-1]}' is not expected there.")
+        if not all(map(math.isfinite, result.values())):
+            raise self.error("a number in it is too large.")
         return result
 
     def error(self, cause: str) -> DataError:
@@ -68,9 +88,23 @@ class _Parser:
         return result
 
     def multiply(self, left: Expression, right: Expression) -> Expression:
-        if len(left) * len(right) > MAX_TERMS:
+        self.products += len(left) * len(right)
+        if len(left) * len(right) > MAX_TERMS or self.products > MAX_PRODUCTS:
             raise self.error("it expands into too many terms.")
-        return multiply(left, right)
+        result = multiply(left, right)
+        if any(abs(power) > MAX_POWER**2 for term in result for _, power in term.factors):
+            raise self.error(f"its powers multiply to far more than the limit of {MAX_POWER}.")
+        return result
+
+    def function(self, name: str, argument: Expression) -> Expression:
+        factor = function(name, argument)
+        if any(islice(_written(factor), MAX_WRITTEN, None)):
+            raise self.error("it expands into too many terms.")
+        if _nesting(factor) > MAX_NESTING:
+            raise self.error(f"functions may be nested at most {MAX_NESTING} deep.")
+        if not all(map(math.isfinite, argument.values())):
+            raise self.error("a number in it is too large.")
+        return {term_of(factor): 1.0}
 
     def signed(self) -> Expression:
         sign = 1.0
@@ -94,7 +128,7 @@ class _Parser:
         if not expression:
             raise self.error("it divides by zero.")
         if len(expression) > 1:
-            return {term_of(function("inv", expression)): 1.0}
+            return self.function("inv", expression)
         ((term, coefficient),) = expression.items()
         return {product((f, -power) for f, power in term.factors): 1 / coefficient}
 
@@ -111,7 +145,7 @@ class _Parser:
         if self.take("("):
             if token not in SLOPES:
                 raise self.error(f"'{token}' is not a function. {suggest(token, SLOPES)}")
-            return {term_of(function(token, self.bracketed())): 1.0}
+            return self.function(token, self.bracketed())
         if token == "pi" and token not in self.fields:
             return {ONE: math.pi}
         return {term_of(self.variable(token)): 1.0}
@@ -125,9 +159,11 @@ class _Parser:
     def variable(self, name: str) -> Factor:
         if name in self.fields:
             return field(name)
-        if name in self.axes:
-            return Factor(Kind.COORDINATE, name)
+        capitals = {axis.lower(): axis for axis in self.axes}  # u_s will do for u_S
+        if name in self.axes or name in capitals:
+            return Factor(Kind.COORDINATE, name if name in self.axes else capitals[name])
         stem, _, axes = name.rpartition("_")
+        axes = "".join(a if a in self.axes else capitals.get(a, a) for a in axes)
         if stem in self.fields and axes and set(axes) <= set(self.axes):
             return field(stem, axes)
         known = [*self.fields, *self.axes, *(f"{f}_{a}" for f in self.fields for a in self.axes)]
@@ -147,7 +183,10 @@ def parse_term(text: str, fields: Sequence[str], axes: Sequence[str]) -> Term:
             f"'{text}' is not a single term. Give one product with no coefficient, "
             "such as x*u_x or sin(2*u)."
         )
-    return next(iter(expression))
+    (term,) = expression
+    if any(max([abs(power), *_written(factor)]) > MAX_POWER for factor, power in term.factors):
+        raise DataError(f"'{text}' has a power above the limit of {MAX_POWER}. Lower it.")
+    return term
 
 
 def parse_equation(text: str, fields: Sequence[str], axes: Sequence[str]) -> Equation:

@@ -4,7 +4,6 @@ The matrices here are too small to gain from more, and a fixed thread count make
 same in a workflow job, on the command line and in Python.
 """
 
-import sys
 from collections.abc import Callable
 from functools import cache, wraps
 from typing import ParamSpec, TypeVar
@@ -16,15 +15,17 @@ R = TypeVar("R")
 
 
 @cache
-def _controller(scipy_loaded: bool) -> ThreadpoolController:
-    """Finding the BLAS libraries is slow, so do it again only once SciPy has brought its own."""
+def _controller() -> ThreadpoolController:
+    """Only libraries that are loaded can be limited, and SciPy brings a BLAS of its own."""
+    import scipy.linalg  # noqa: F401
+
     return ThreadpoolController()
 
 
 def single_threaded(stage: Callable[P, R]) -> Callable[P, R]:
     @wraps(stage)
     def limited(*args: P.args, **kwargs: P.kwargs) -> R:
-        with _controller("scipy.linalg" in sys.modules).limit(limits=1, user_api="blas"):
+        with _controller().limit(limits=1, user_api="blas"):
             return stage(*args, **kwargs)
 
     return limited

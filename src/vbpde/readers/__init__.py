@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from vbpde.core.coordinates import elapsed_seconds, is_temporal
 from vbpde.core.errors import DataError
 from vbpde.core.names import is_time_name
 from vbpde.core.positions import find_time, locate
@@ -90,6 +91,14 @@ def read(paths: Sequence[PathLike], settings: ReadSettings) -> list[xr.Dataset]:
     return [_read_run(run, settings) for run in group_runs(paths, settings)]
 
 
+def _plain(values: Any) -> Any:
+    """A path or an array of coordinates, as settings hold it."""
+    if isinstance(values, str | os.PathLike):
+        return os.fspath(values)
+    array = np.asarray(values, None if hasattr(values, "dtype") else object).squeeze()
+    return (elapsed_seconds(array) if is_temporal(array) else array).tolist()
+
+
 def load(
     path: PathLike | Sequence[PathLike],
     *,
@@ -136,12 +145,12 @@ def load(
         "variables": listed(variables),
         "axes": axes.split(",") if isinstance(axes, str) else axes,
         "columns": listed(columns),
-        "coordinates": _plain(coordinates)
-        if isinstance(coordinates, Mapping)
-        else coordinates or {},
+        "coordinates": coordinates or {},
         "spacing": spacing or {},
         "crop": crop or {},
     }
+    if isinstance(coordinates, Mapping):
+        options["coordinates"] = {axis: _plain(values) for axis, values in coordinates.items()}
     options |= {"time": time, "stack": stack, "encoding": encoding, "decimal": decimal}
     settings = validate(ReadSettings, options | {"dates": dates, "edges": edges, "sheet": sheet})
     runs = group_runs([path] if isinstance(path, str | os.PathLike) else list(path), settings)
@@ -151,10 +160,3 @@ def load(
             "slices of one, or load each and pass the list to `discover`."
         )
     return _read_run(runs[0], settings)
-
-
-def _plain(coordinates: Mapping[str, Any]) -> dict[str, Any]:
-    return {
-        axis: os.fspath(v) if isinstance(v, str | os.PathLike) else np.squeeze(v).tolist()
-        for axis, v in coordinates.items()
-    }

@@ -4,7 +4,7 @@ import glob
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from os.path import commonprefix
 
@@ -48,7 +48,9 @@ class Family:
         cells, lines = np.array(headers, object), [table.header_line] * len(headers)
         if is_moment(headers[0]):
             return Positions(read_moments(cells, lines, table.request), axis=TIME)
-        values = table.parse(cells, lines)
+        # A program may write the values in the local way, and the header in its own.
+        pointed = any(re.fullmatch(r"-?(0\.\d+|\d+\.(\d\d?|\d{4,}))", h) for h in headers)
+        values = (replace(table, decimal=".") if pointed else table).parse(cells, lines)
         for index in np.flatnonzero(~np.isfinite(values))[:1]:
             raise bad_coordinate(headers[index], table.header_line)
         return Positions(values)

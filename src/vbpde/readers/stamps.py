@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from vbpde.core.banded import Array
-from vbpde.core.errors import DataError
 from vbpde.core.names import FRAME_WORDS, TIME_WORDS, is_time_name
 from vbpde.readers.dates import compact_dates
 from vbpde.readers.request import Request
@@ -150,6 +149,4 @@ def stamped_rows(stamps: Array, table: Table, column: int) -> Array:
             f"{(~stamped).sum()} rows lack a coordinate and were left out, the first at line "
             f"{table.lines[stamped.argmin()]}."
         )
-    if stamped.sum() < 2:
-        raise DataError("It holds no table of numbers, only a single row. Add the others.")
     return stamped

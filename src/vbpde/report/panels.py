@@ -15,7 +15,14 @@ from vbpde.report.record import Record
 from vbpde.report.text import printable, with_uncertainty
 
 BLUE, ORANGE, GREY = "#2166ac", "#d95f02", "#999999"
-STYLE: Any = {"text.parse_math": False, "font.size": 9}  # users' names are never math
+# Users' names are never math, so no setting in a matplotlibrc may write labels as math either.
+STYLE: Any = {
+    "text.parse_math": False,
+    "text.usetex": False,
+    "axes.formatter.use_mathtext": False,
+    "axes.formatter.use_locale": False,
+    "font.size": 9,
+}
 SHOWN_TERMS = 12
 MOST_PIXELS = 400
 

@@ -60,10 +60,13 @@ def difference_matrix(grid: Array, order: int, reach: int, boundary: str) -> spa
 
 
 class _System:
-    """The right-hand side and its Jacobian on flat vectors (state, member, *space)."""
+    """The right-hand side and its Jacobian on flat vectors (state, member, *space).
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem, self.states = problem, list(problem.rates)
+    Its times count from `origin`, since a short step is lost in the rounding of a late time.
+    """
+
+    def __init__(self, problem: Problem, origin: float) -> None:
+        self.problem, self.states, self.origin = problem, list(problem.rates), origin
         self.shape = problem.start[self.states[0]].shape
         self.rates = [
             {term: self._spread(c) for term, c in rate.items()} for rate in problem.rates.values()
@@ -96,7 +99,7 @@ class _System:
         return matrix
 
     def _record(self, name: str, edges_only: bool) -> interpolate.BSpline:
-        times = self.problem.record_times
+        times = self.problem.record_times - self.origin
         values = self.problem.records[name].reshape(len(times), -1)
         values = values[:, ~self.free] if edges_only else values
         return interpolate.make_interp_spline(times, values, k=min(5, len(times) - 1))
@@ -106,7 +109,7 @@ class _System:
 
         def variable(factor: Factor) -> Any:
             if factor.kind == Kind.COORDINATE:
-                return time if factor.name == TIME else self.coordinates[factor.name]
+                return self.origin + time if factor.name == TIME else self.coordinates[factor.name]
             state, axes = split(factor)
             values = states[state] if state in states else self.record(state.name, False)(time)
             return self.matrix(axes) @ values if axes else values
@@ -181,7 +184,7 @@ def integrate_lines(
 
     `deadline` is a reading of `time.monotonic`.
     """
-    system = _System(problem)
+    system, times = _System(problem, times[0]), times - times[0]
     start = np.stack([problem.start[state].ravel() for state in system.states])
     span, size = (times[-1] - times[0]) or 1.0, np.abs(start).max(axis=1)
     recorded = [np.abs(problem.records.get(state.name, 0.0)).max() for state in system.states]
@@ -202,23 +205,24 @@ def integrate_lines(
         else:
             stepper = integrate.Radau(*arguments, jac=system.jacobian, **accuracy)
         while len(frames) < len(times):
-            _step(stepper, scale, deadline)
+            _step(stepper, scale, deadline, system.origin)
             if len(reached := times[len(frames) : np.searchsorted(times, stepper.t, "right")]):
                 frames.extend(stepper.dense_output()(reached).T)
     solution = np.reshape(frames, (len(times), len(system.states), *system.shape))
     return {s.name: solution[:, i] for i, s in enumerate(system.states) if not s.axes}
 
 
-def _step(stepper: Any, scale: Array, deadline: float) -> None:
+def _step(stepper: Any, scale: Array, deadline: float, origin: float) -> None:
     try:
         stepper.step()
     except (RuntimeError, ValueError):  # a singular or non-finite Jacobian
         stepper.status = "failed"
+    now = origin + stepper.t
     if stepper.status == "failed" or not (np.abs(stepper.y) < BLOW_UP_FACTOR * scale).all():
-        raise IntegrationError("blew up", f"The solution blew up near t = {stepper.t:.4g}.")
+        raise IntegrationError("blew up", f"The solution blew up near t = {now:.4g}.")
     if clock.monotonic() > deadline:
         raise IntegrationError(
             "timed out",
-            f"The integration reached only t = {stepper.t:.4g} in the time allowed. The equation "
+            f"The integration reached only t = {now:.4g} in the time allowed. The equation "
             "may be near a blow-up; if not, raise time_limit.",
         )
