@@ -37,6 +37,6 @@ report: results
 # DATA is the folder with the third-party files; see docs/results.md.
 benchmarks: setup
 	.venv/bin/python -m pip install --quiet --constraint requirements.txt --editable '.[benchmarks]'
-	for name in accuracy generalisation experiments against_pysindy scale; do \
+	for name in accuracy generalisation experiments against_pysindy scale reading; do \
 		.venv/bin/python benchmarks/$$name.py $(if $(DATA),--data '$(DATA)') || failed=1; \
 	done; test -z "$$failed"

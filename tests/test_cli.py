@@ -1,9 +1,11 @@
 import json
 import re
+import shlex
 import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 from fields import burgers, noisy
 
@@ -60,6 +62,51 @@ def test_names_from_files_stay_text(tmp_path, capsys):
     assert "\x1b" not in capsys.readouterr().out
     stored = vbpde.Result.load(tmp_path / "out" / "result.nc")
     assert stored.to_dict() == json.loads((tmp_path / "out" / "result.json").read_text())
+
+
+def test_inspect_shows_what_was_read(file, tmp_path, capsys):
+    assert main(["inspect", file, "--crop", "x=0:", "--plot", str(tmp_path / "a.png")]) == 0
+    out = capsys.readouterr().out
+    assert "91 samples from 0 to 6" in out and "u_t" not in out
+    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+
+
+def numbered(path):
+    table = pd.DataFrame(burgers(9, 6).values, [f"0{day}/02/2024" for day in range(1, 10)])
+    table.add_prefix("$(probe) '").to_csv(path)
+
+
+def traces(path):
+    path.mkdir()
+    for index, trace in enumerate(burgers(9, 6).T):
+        np.savetxt(path / f"{index}.txt", np.c_[trace["t"], trace])
+
+
+@pytest.mark.parametrize(
+    ("name", "write"),
+    [
+        ("it's; a $file.csv", numbered),
+        ("a.npy", lambda path: np.save(path, burgers())),
+        ("a.npz", lambda path: np.savez(path, a=burgers(), b=burgers().T)),
+        ("a.nc", lambda path: burgers().rename(t="shot").to_netcdf(path)),
+        ("a.txt", lambda path: np.savetxt(path, burgers().to_dataframe("u").reset_index())),
+        ("traces", traces),
+    ],
+)
+def test_the_command_that_an_error_offers_works(tmp_path, capsys, name, write):
+    write(tmp_path / name)
+    assert main(["inspect", str(tmp_path / name)]) == 2
+    program, *arguments = shlex.split(capsys.readouterr().err.splitlines()[-1])
+    assert program == "vbpde" and main(arguments) == 0
+
+
+def test_columns_and_coordinates_as_flags(tmp_path, capsys):
+    numbered(path := tmp_path / "a.csv")
+    (tmp_path / "x.txt").write_text("depth (mm)\n1\n2\n4\n8\n9\n20\n")
+    for given in ("x=1,2,4,8,9,20", f"x={tmp_path / 'x.txt'}", str(tmp_path / "x.txt")):
+        flags = ["--columns", "*probe*", "--dates", "dmy", "--coordinates", given]
+        assert main(["inspect", str(path), *flags]) == 0
+        assert "at 1, 2, 4, 8, 9, 20" in capsys.readouterr().out
 
 
 def test_cells_are_not_formulas(tmp_path):

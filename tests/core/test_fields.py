@@ -45,6 +45,13 @@ def test_uneven_coordinates_are_not_restored(rng):
         assert (undo_rounding(x) == x).all()
 
 
+@pytest.mark.parametrize(
+    "x", [[5, 10, 20, 30, 40], [0.1, 0.3, 0.6, 0.8], [3, 8, 13, 18, 23, 29], [0, 100, 201, 300]]
+)
+def test_a_few_sensors_stay_where_they_are(x):
+    assert list(undo_rounding(np.array(x, float))) == x
+
+
 def test_moments_over_slabs(rng):
     values = rng.normal(1e6, 2, (3000, 1000))
     values[5, 5] = np.nan

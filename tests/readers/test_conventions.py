@@ -100,6 +100,21 @@ def test_scattered_samples_in_binary_files(tmp_path, rng):
         assert (data["u"] == data["t"] + data["x"]).all()
 
 
+def test_bare_arrays_of_sensors_that_move_or_lie_in_a_plane(tmp_path, rng):
+    x, y = rng.random((2, 11, 5))
+    np.savez(tmp_path / "a.npz", t=T, x=x, u=T[:, None] + x)
+    np.savez(tmp_path / "b.npz", t=T, x=x[0], y=y[0], u=T[:, None] + x[0])
+    assert "--axes t,sensor" in notes_of(vbpde.load(tmp_path / "a.npz"))[0]
+    for path in tmp_path.iterdir():
+        data = vbpde.load(path, axes="t,sensor")
+        assert is_scattered(data) and (data["u"] == data["t"] + data["x"]).all()
+
+
+def test_a_field_may_be_called_y(tmp_path):
+    xr.Dataset({"u": (("t", "x"), VALUES), "y": (("t", "x"), -VALUES)}).to_netcdf(tmp_path / "a.nc")
+    assert list(vbpde.load(tmp_path / "a.nc")) == ["u", "y"]
+
+
 @pytest.mark.parametrize(
     ("dtype", "attrs", "bad"),
     [

@@ -219,3 +219,16 @@ def test_a_field_named_like_an_axis_is_asked_about(load, rng):
     with pytest.raises(vbpde.DataError, match="may be a field or a coordinate"):
         load(text)
     assert list(load(text, axes="t,x")) == ["p", "x_speed"]
+
+
+def test_a_long_table_that_names_its_sensors(load):
+    table = pd.DataFrame(VALUES, columns=NAMES).rename_axis(index="time", columns="sensor")
+    text = table.stack().rename("value").to_csv()
+    assert list(load(text, axes="time,sensor")["x"]) == DEPTHS
+    data = load(text.replace("cm", ""), axes="time,sensor", coordinates={"x": DEPTHS})
+    assert (data["u"].values == VALUES).all() and list(data["x"]) == DEPTHS
+
+
+def test_a_header_without_a_corner(load):
+    data = load(logger(DEPTHS).removeprefix("time,").replace(",", " "), axes="t,x")
+    assert (data["u"].values == VALUES).all() and list(data["x"]) == DEPTHS

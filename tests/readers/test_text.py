@@ -74,6 +74,7 @@ def test_dates(tmp_path):
     [
         (LONG + ROWS[3], "Lines 5 and 189 have duplicate"),
         (LONG.replace(ROWS[5], ROWS[5].rpartition(",")[0] + ",oops\n"), "Line 7 holds 'oops'"),
+        (HEADER + "about " + "".join(ROWS), "Line 2 has the coordinate 'about 1.0'"),
         (LONG + "5.4,2", "Line 189 has 2 cells"),
         (HEADER + "".join(ROWS[:-9])[:-2], "truncated"),
         (WIDE[:-40], "truncated"),

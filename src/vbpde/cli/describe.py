@@ -17,6 +17,7 @@ from vbpde.report.text import printable
 LISTED_POSITIONS = 16
 MOST_PANELS = 12
 MOST_POINTS = 20_000
+DOT_AREAS = (3, 40)  # in square points, for many samples and for few
 
 
 def _axis_facts(values: np.ndarray, scattered: bool) -> str:
@@ -65,10 +66,11 @@ def _draw_row(row: Any, data: xr.Dataset, name: str) -> None:
         shown = data.isel(
             {data[name].dims[0]: slice(None, None, 1 + data[name].size // MOST_POINTS)}
         )
+        dot = np.clip(MOST_POINTS / shown[name].size, *DOT_AREAS)
         for ax, (across, up) in zip(
             row, [(time, space[0]), space[:2] if space[1:] else (time, name)]
         ):
-            dots = ax.scatter(shown[across], shown[up], c=shown[name], s=6, linewidths=0)
+            dots = ax.scatter(shown[across], shown[up], c=shown[name], s=dot, linewidths=0)
             ax.set(xlabel=label(data, across), ylabel=label(data, up), title=label(data, name))
             ax.figure.colorbar(dots, ax=ax)
         return

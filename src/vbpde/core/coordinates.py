@@ -10,6 +10,8 @@ from vbpde.core.errors import DataError
 # they are a dropped sample however coarsely the values were printed.
 NEGLIGIBLE_JITTER = 1e-3
 LARGEST_ROUNDING = 0.25
+# A few sensors at round positions fit a rounded even grid by chance, so theirs must fit closely.
+FEW_SAMPLES, LARGEST_ROUNDING_OF_FEW = 16, 0.02
 FULL_TURN = 360.0
 
 
@@ -90,9 +92,11 @@ def undo_rounding(values: Array) -> Array:
     step = index @ (values - values.mean()) / (index @ index)
     even = values.mean() + step * index
     deviation = np.abs(values - even).max() / step
-    if deviation < 1e-9 or deviation > LARGEST_ROUNDING:
+    largest = LARGEST_ROUNDING if len(values) > FEW_SAMPLES else LARGEST_ROUNDING_OF_FEW
+    if deviation < 1e-9 or deviation > largest:
         return values
     rounded = deviation <= max(NEGLIGIBLE_JITTER, 1.5 * _rounding_error(values) / step)
+    rounded &= len(values) > FEW_SAMPLES or bool((values % 1).any())
     return even if rounded else values
 
 

@@ -13,7 +13,10 @@ SPACE_WORDS = (
     *("lon", "lat", "longitude", "latitude"),
 )
 # An axis of such a name counts instruments. Its values say nothing of where they are.
-COUNTING_WORDS = ("station", "sensor", "channel", "probe", "node", "site", "receiver", "id")
+COUNTING_WORDS = (
+    *("station", "sensor", "channel", "probe", "node", "site", "receiver", "id"),
+    *("buoy", "drifter", "particle", "trajectory"),
+)
 SPACE = "space"
 
 
@@ -38,6 +41,10 @@ def match_axes(name: object) -> str:
     letter = re.fullmatch(r"([xyz])(\1|s|[_ -].*|grid|vec|coords?|pos)?", word)
     stem = re.sub(r"[_ ](?:[kcmuµn]?m|ft|in)$", "", word)
     return letter[1] if letter else SPACE if stem in SPACE_WORDS else ""
+
+
+def is_same_axis(one: object, other: object) -> bool:
+    return one == other or match_axes(one) == match_axes(other) != ""
 
 
 def axis_symbols(time: Hashable | None, dims: Sequence[Hashable]) -> dict[Hashable, str]:

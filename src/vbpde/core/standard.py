@@ -134,7 +134,10 @@ def _sorted_samples(data: xr.Dataset, axes: Sequence[Hashable], warnings: list[s
     if lost := int((measured & ~placed).sum()):
         warnings.append(f"{lost} samples lack a coordinate, and were left out.")
     kept = np.flatnonzero(measured & placed)
-    kept = kept[np.lexsort([values[kept] for values in reversed(places)])]
+    kept = kept[np.argsort(places[0][kept])]
+    if not np.diff(places[0][kept]).all():
+        kept = np.sort(kept)  # so that samples at one place keep their order
+        kept = kept[np.lexsort([values[kept] for values in reversed(places)])]
     for name, values in zip(axes, places):
         if not kept.size or not np.ptp(values[kept]):
             raise DataError(

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from vbpde.core.coordinates import elapsed_seconds, is_temporal
+from vbpde.core.coordinates import as_numbers, elapsed_seconds, is_temporal, values_and_unit
 from vbpde.core.errors import DataError
 from vbpde.core.names import is_time_name
 from vbpde.core.positions import find_time, locate
@@ -28,15 +28,23 @@ from vbpde.readers.stack import files_in, read_stack
 GENERIC_NAMES = ("u", "uu", "usol", "u_sol", "sol", "solution", "data", "value", "values", "arr_0")
 
 
-def _check_time(data: xr.Dataset) -> None:
+def _check_axes(data: xr.Dataset) -> None:
+    """Refuse what `standardize` would, where a flag is the cure."""
     dims = field_dims(data)
-    if len(dims) == 1 and not locate(data, dims)[1]:
+    if locate(data, dims)[1]:
+        return
+    for dim in [dim for dim in dims if dim in data.coords]:
+        try:
+            as_numbers(str(dim), values_and_unit(data[dim])[0])
+        except DataError as error:
+            raise Ambiguous(str(error), spacing={str(dim): 1}) from None
+    if len(dims) == 1:
         raise Ambiguous(
             f"It holds {listing(data)} along the one axis '{dims[0]}', but a field needs time and "
             "space. If each file holds one sensor or one frame, give them all with --stack.",
             stack="x" if is_time_name(dims[0]) else TIME,
         )
-    if len(dims) > 1 and find_time(data, dims) is None and not locate(data, dims)[1]:
+    if len(dims) > 1 and find_time(data, dims) is None:
         raise Ambiguous(
             f"Cannot tell which of the axes {listing(dims)} is time. Say which it is with --time "
             "NAME. If each file holds one frame, give them all with --stack t.",
@@ -45,7 +53,7 @@ def _check_time(data: xr.Dataset) -> None:
 
 
 def _tidy(data: xr.Dataset, notes: list[str]) -> xr.Dataset:
-    _check_time(data)
+    _check_axes(data)
     labels = {}
     name, *others = map(str, data.data_vars)
     if not others and name.lower() in GENERIC_NAMES and (name == "u" or "u" not in data.variables):

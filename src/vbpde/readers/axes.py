@@ -70,9 +70,15 @@ def infer_axes(
         if not places or not names:
             continue
         if len(names) != len(places) or (len(names) > 1 and TIME in map(role, names)):
-            raise _ask_for_axes(
-                shape, f"the coordinates {', '.join(names)} fit in more than one way", request
-            )
+            cause = f"the coordinates {', '.join(names)} fit in more than one way"
+            if len(shape) == 2 > len(places) and TIME not in map(role, names):
+                axes = ["sensor" if axis in places else TIME for axis in range(2)]
+                raise Ambiguous(
+                    f"Cannot tell the axes: {cause}. If they together place sensors, give --axes "
+                    f"{','.join(axes)}. Otherwise name the one that is meant, in --axes.",
+                    axes=axes,
+                )
+            raise _ask_for_axes(shape, cause, request)
         if len(names) > 1:
             request.note(
                 f"The axes {', '.join(names)} have equal lengths, and were taken in that order. "

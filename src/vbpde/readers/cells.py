@@ -3,6 +3,8 @@
 import re
 from collections.abc import Iterable
 
+import numpy as np
+
 from vbpde.readers.dates import is_moment
 from vbpde.readers.request import Ambiguous
 
@@ -67,3 +69,12 @@ def number(cell: str, decimal: str) -> float:
     if not NUMBER.fullmatch(cell) or between in cell:
         raise ValueError(cell)
     return float(cell.replace(decimal, ".").lower().replace("d", "e"))
+
+
+def is_monotonic(cells: Iterable[str]) -> bool:
+    """Whether values rise or fall throughout, which dates are taken to do."""
+    try:
+        steps = np.diff([number(cell.replace(",", "."), ".") for cell in cells])
+    except ValueError:
+        return True
+    return bool((steps > 0).all() or (steps < 0).all())

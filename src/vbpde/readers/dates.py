@@ -35,7 +35,7 @@ LONGEST_STAMP = 60
 CENTURY_PIVOT = 69  # as in POSIX, a two-digit year from here on is in the 1900s
 SECOND, DAY = 10**9, 86_400 * 10**9  # in nanoseconds
 ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-PARTS = ("a", "b", "c", "clock", "named", "long", "dated")
+PARTS = ("a", "b", "c", "clock", "impossible", "named", "long", "dated")
 
 
 def _match(cell: str) -> re.Match[str] | None:
@@ -55,8 +55,9 @@ def _month(name: str) -> int:
 def _read_shape(match: re.Match[str], cells: Array) -> list[Array | int]:
     """The PARTS of stamps of one shape.
 
-    They are the date's three numbers, the time of day in nanoseconds of UTC, which of the three
-    (from 1) is a month's name and which has four digits, and whether there is a date at all.
+    They are the date's three numbers, the time of day in nanoseconds of UTC and whether no clock
+    shows it, which of the three (from 1) is a month's name and which has four digits, and whether
+    there is a date at all.
     """
     codes = cells.astype(f"U{len(match.string)}").view(np.uint32).reshape(len(cells), -1)
 
@@ -67,6 +68,7 @@ def _read_shape(match: re.Match[str], cells: Array) -> list[Array | int]:
         return digits @ 10 ** np.arange(digits.shape[1])[::-1]
 
     hours, minutes, seconds = part("h"), part("m"), part("s")
+    impossible = (minutes > 59) | (seconds > 60) | ((hours > 24) & bool(match["a"]))
     if match["f"] and not match["s"]:  # 12:30.5 counts minutes and seconds
         hours, minutes, seconds = 0 * hours, hours, minutes
     if match["half"]:
@@ -77,7 +79,7 @@ def _read_shape(match: re.Match[str], cells: Array) -> list[Array | int]:
     texts = [match[name] or "0" for name in "abc"]
     named = next((i for i, text in enumerate(texts, 1) if not text.isdigit()), 0)
     long = next((i for i, text in enumerate(texts, 1) if text.isdigit() and len(text) == 4), 0)
-    return [part("a"), part("b"), part("c"), clock, named, long, bool(match["a"])]
+    return [part("a"), part("b"), part("c"), clock, impossible, named, long, bool(match["a"])]
 
 
 def _unreadable(cell: str, line: int) -> DataError:
@@ -143,6 +145,8 @@ def _choose_order(readings: dict[str, Array], example: str, request: Request) ->
 def read_moments(cells: Array, lines: Sequence[int] | Array, request: Request) -> Array:
     """Texts as datetime64, or as timedelta64 if they hold no dates."""
     parts = _parts(cells, lines)
+    for row in np.flatnonzero(parts["impossible"])[:1]:
+        raise _unreadable(cells[row], lines[row])
     if not parts["dated"][0]:
         if re.fullmatch(r"\d+:\d\d", cells[0]):
             request.note(f"Times such as '{cells[0]}' were read as hours and minutes.")

@@ -2,14 +2,20 @@
 
 import io
 import warnings
-from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from vbpde.core.banded import Array
 from vbpde.core.errors import DataError
-from vbpde.readers.cells import MISSING, decimal_mark, is_missing, is_value, is_word, number
+from vbpde.readers.cells import (
+    MISSING,
+    decimal_mark,
+    is_missing,
+    is_monotonic,
+    is_value,
+    is_word,
+)
 from vbpde.readers.header import find_header
 from vbpde.readers.lines import Lines
 from vbpde.readers.request import QUOTED, Request
@@ -28,14 +34,6 @@ def _no_table() -> DataError:
     )
 
 
-def _is_monotonic(cells: Sequence[str]) -> bool:
-    try:
-        steps = np.diff([number(cell.replace(",", "."), ".") for cell in cells])
-    except ValueError:  # dates
-        return True
-    return bool((steps > 0).all() or (steps < 0).all())
-
-
 def _find_rows(lines: Lines, filled: Array, width: int, request: Request) -> tuple[int, int]:
     """Where among the `filled` lines the data start and end.
 
@@ -48,18 +46,20 @@ def _find_rows(lines: Lines, filled: Array, width: int, request: Request) -> tup
     if lead is None:
         raise _no_table()
 
+    needed = max(column + 1 for row in rows for column, cell in enumerate(row) if cell)
+
     def lead_cell(place: int) -> str:
         return [*lines.cells(filled[place])[lead : lead + 1], ""][0]
 
     def is_data(place: int) -> bool:
         cells = lines.cells(filled[place])
-        if lines.is_comment(filled[place]) or len(cells) < width - (width > 2):
+        if lines.is_comment(filled[place]) or len(cells) < needed:
             return False
         values = sum(map(is_value, cells))
         if not is_missing(lead_cell(place)):
             return is_value(lead_cell(place)) and values >= min(2, width)
         below = [lead_cell(p) for p in range(place + 1, min(place + 20, len(filled)))]
-        is_corner = not lead_cell(place) and all(below) and _is_monotonic(below)
+        is_corner = not lead_cell(place) and all(below) and is_monotonic(below)
         return values > sum(map(is_word, cells)) and not is_corner
 
     start = next(filter(is_data, range(min(len(filled), LONGEST_PREAMBLE))), None)
@@ -84,13 +84,16 @@ def _find_rows(lines: Lines, filled: Array, width: int, request: Request) -> tup
 
 def _without_asides(lines: Lines, body: Array, above: Array) -> Array:
     """The body without comments, and without the header that a restarted logger writes again."""
-    firsts, sizes = lines.codes[lines.starts], lines.ends - lines.starts
-    suspect = np.isin(firsts[body], list(b"#%"))
-    suspect |= np.isin(firsts[body], list(b" \t")) & (
-        lines.text.count(b"#", lines.starts[body[0]]) > 0
-    )
-    suspect |= np.isin(256 * sizes[body] + firsts[body], 256 * sizes[above] + firsts[above])
+    starts = lines.starts[body]
+    firsts, sizes = lines.codes[starts], lines.ends[body] - starts
+    suspect = (firsts == ord("#")) | (firsts == ord("%"))
+    if lines.text.find(b"#", starts[0]) > 0:  # an indented comment
+        suspect |= firsts <= ord(" ")
     repeated = {lines.line(index) for index in above}
+    for first, size in {
+        (lines.codes[lines.starts[i]], lines.ends[i] - lines.starts[i]) for i in above
+    }:
+        suspect |= (firsts == first) & (sizes == size)
     suspect[suspect] = [lines.is_comment(i) or lines.line(i) in repeated for i in body[suspect]]
     return body[~suspect]
 
@@ -157,13 +160,12 @@ def _decimal(lines: Lines, body: Array) -> str:
 def read_delimited(text: bytes, request: Request, mark: str | None = None) -> Table:
     lines = Lines(text, mark, request.settings.decimal)
     filled = np.flatnonzero(lines.widths)
-    uncommented = filled[~np.isin(lines.codes[lines.starts[filled]], list(b"#%"))]
-    if len(uncommented) < 1:
+    firsts = lines.codes[lines.starts[filled]]
+    uncommented = filled[(firsts != ord("#")) & (firsts != ord("%"))]
+    if not uncommented.size:
         raise _no_table()
-    sizes, counts = np.unique(
-        lines.widths[uncommented[len(uncommented) // 3 :]], return_counts=True
-    )
-    width = int(sizes[counts.argmax()])
+    # The first third may be a preamble.
+    width = int(np.bincount(lines.widths[uncommented[len(uncommented) // 3 :]]).argmax())
     if width > MAX_COLUMNS:
         raise DataError(f"Tables are limited to {MAX_COLUMNS:,} columns. Save it as .npz.")
     start, end = _find_rows(lines, filled, width, request)

@@ -9,10 +9,11 @@ import pandas as pd
 from vbpde.core.banded import Array
 from vbpde.core.errors import DataError
 from vbpde.core.names import is_time_name, match_axes
-from vbpde.readers.cells import is_value, name_and_unit
+from vbpde.readers.cells import is_monotonic, is_value, is_word, name_and_unit
 from vbpde.readers.dates import is_moment
 from vbpde.readers.lines import Lines
-from vbpde.readers.request import Request
+from vbpde.readers.request import QUOTED, Request
+from vbpde.readers.table import bad_coordinate
 
 HEADER_LINES = 6  # loggers put units, serial numbers and the like between names and data
 
@@ -30,13 +31,24 @@ def _first_is_unnamed(cells: Sequence[str], columns: Sequence[Array]) -> bool:
     """Whether a header that is one name short lacks a corner, row labels or half a stamp."""
     first, second = columns[0], columns[1]
     if all(map(is_value, cells)):
-        return True
+        return is_monotonic(cells)
     if first.dtype == object:
         return is_moment(str(first[0])) == is_moment(str(second[0]))
     repeats_or_rises = (
         len(pd.unique(second)) < len(second) / 2 or pd.Index(second).is_monotonic_increasing
     )
     return bool((np.diff(first) == 1).all()) and repeats_or_rises
+
+
+def _note_skipped(lines: Lines, between: Sequence[int], request: Request) -> None:
+    """Numbers between the names and the data are settings, or a row with a faulty start."""
+    for index in between:
+        cells, number = lines.cells(index), lines.numbers[index]
+        if lines.is_comment(index) or sum(map(is_value, cells)) < len(cells) / 2:
+            continue
+        for cell in [cell for cell in cells if is_word(cell) and re.search(r"\d", cell)][:1]:
+            raise bad_coordinate(cell, number)
+        request.note(f"Line {number}, '{lines.line(index)[:QUOTED]}', was not read as data.")
 
 
 def find_header(
@@ -62,6 +74,7 @@ def find_header(
     best = max(candidates, key=merit)
     if lines.is_comment(best) and not merit(best)[0] and all(map(is_value, rows[best])):
         return blank, blank, 0  # a row of data, commented out
+    _note_skipped(lines, [index for index in rows if index > best], request)
     headers = rows[best]
     below = next((cells for index, cells in rows.items() if index > best), [])
     if len(headers) == used[-1] and columns[used[-1]].dtype != object:

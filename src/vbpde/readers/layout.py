@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -45,7 +46,7 @@ def _read_series(table: Table, clock: Clock) -> xr.Dataset:
         raise DataError("It has no column of numbers beside its times. Add the measured values.")
     values = [table.measured(table.numbers(i))[:, None] for i in fields]
     stamps, values = read_rows(table, clock, TIME, values)
-    coords: dict = {} if stamps is None else {TIME: (TIME, stamps, {"units": clock.unit})}
+    coords: dict[str, Any] = {} if stamps is None else {TIME: (TIME, stamps, {"units": clock.unit})}
     for i in (i for i in placed if i not in fields and not table.varies(i)):
         coords[table.names[i].lower()] = ((), np.nanmax(table.numbers(i)), {"units": table.unit(i)})
     variables = {
@@ -146,13 +147,14 @@ def _read_by_axes(table: Table, axes: Sequence[str]) -> xr.Dataset:
 
 def _unclear(table: Table, clock: Clock | None) -> Ambiguous:
     names = [
-        table.names[i] for i in range(len(table.names)) if table.holds_numbers(i) and table.names[i]
+        n for i, n in enumerate(table.names) if n and table.holds_numbers(i) or is_counting_name(n)
     ]
     time = clock.name if clock else next(iter(names), "")
     others = sorted(
         (n for n in names if n != time), key=lambda n: not (match_axes(n) or is_counting_name(n))
     )
-    options = {"time": time, "axes": [time, others[0]]} if len(others) > 1 else {}
+    options: dict[str, Any] = {} if clock else {"time": time}
+    options = options | {"axes": [time, others[0]]} if len(others) > 1 else {}
     return Ambiguous(
         f"Cannot tell which of the columns {listing(table.names)} are time and space. Name the "
         "coordinate columns with --axes, and the time column with --time. If each file holds one "

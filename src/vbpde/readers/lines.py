@@ -102,9 +102,10 @@ class Lines:
         for block in self._blocks():
             span = slice(self.starts[block[0]], self.ends[block[-1]])
             codes, starts = self.codes[span], self.starts[block] - span.start
-            blank = codes <= SPACE
-            between = codes == ord(self.mark) if self.mark else blank
-            filled = np.logical_or.reduceat(~(blank | between | (codes == QUOTE)), starts)
+            between = codes == ord(self.mark) if self.mark else codes <= SPACE
+            filled = (codes[starts] > QUOTE) & ~between[starts]
+            if not filled.all():
+                filled = np.logical_or.reduceat((codes > QUOTE) & ~between, starts)
             if self.quoted is not None:
                 between = between & ~self.quoted[span]
             counted = between if self.mark else ~between & np.r_[True, between[:-1]]
@@ -114,7 +115,8 @@ class Lines:
 
     def joined(self, kept: Array, replaced: dict[int, bytes]) -> bytes:
         """The text of the ascending lines `kept`, of which some are replaced."""
-        apart = np.isin(kept, list(replaced))
+        apart = np.zeros(len(kept), bool)
+        apart[np.searchsorted(kept, list(replaced))] = True
         cuts = np.flatnonzero((np.diff(kept) > 1) | apart[1:] | apart[:-1]) + 1
         firsts, lasts = kept[np.r_[0, cuts]].tolist(), kept[np.r_[cuts - 1, -1]].tolist()
         view = memoryview(self.text)

@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from vbpde.core.errors import DataError
 from vbpde.core.names import is_counting_name, match_axes
 from vbpde.core.terms import TIME
-from vbpde.readers.points import Grid, from_points
+from vbpde.readers.labels import natural_key, positions_in
+from vbpde.readers.points import Column, Grid, from_points
 from vbpde.readers.request import Ambiguous, listing
 from vbpde.readers.stamps import Clock, running_time
 from vbpde.readers.table import Table
@@ -32,7 +34,8 @@ def _field_columns(table: Table, axes: Sequence[int]) -> list[int]:
     """The measurements, except for sensors' numbers and, beside other fields, constants."""
     if wanted := table.request.settings.variables:
         return [table.find(name) for name in wanted]
-    numeric = measurements(table, axes)
+    others = [i for i in range(len(table.names)) if i not in axes and table.names[i] == TIME]
+    numeric = measurements(table, axes) or others
     varying = [i for i in numeric if table.varies(i)] or numeric
     counting = [i for i in varying if is_counting_name(table.names[i])]
     fields = [
@@ -55,7 +58,9 @@ def _keys(table: Table, space: Sequence[int], fields: Sequence[int], time: str) 
     spelled = [time.lower(), *(table.names[i].lower() for i in columns)]
     keys = {}
     for i, name in ((i, table.names[i]) for i in columns):
-        kept = name == "T" or (i in space and len(name) == 1 and name not in "XYZ")
+        kept = name.partition("_")[0] == "T" or (
+            i in space and len(name) == 1 and name not in "XYZ"
+        )
         keys[i] = name if kept or spelled.count(name.lower()) > 1 else name.lower()
         keys[i] = table.headers[i] if table.names.count(name) > 1 else keys[i]
     if len({time, *keys.values()}) <= len(columns):
@@ -78,7 +83,7 @@ def _check_complete(table: Table, grid: Grid) -> None:
 def _check_axes_are_no_fields(grid: Grid, names: Sequence[str]) -> None:
     """Where fewer columns form a grid, one such as `y` or `x_velocity` may be a measurement."""
     for count in range(2, len(names)):
-        fewer = Grid(grid.axes[:count], grid.index[:count])
+        fewer = Grid(grid.columns[:count])
         moves = grid.shape[count] > np.prod(fewer.shape[1:])
         if moves and fewer.is_filled() and not fewer.repeats().size:
             raise Ambiguous(
@@ -97,6 +102,24 @@ def _on_one_clock(stamps: np.ndarray, table: Table) -> np.ndarray:
     return np.repeat(running_time(stamps[new], table.lines[new], table.request), sizes)
 
 
+def _positions(table: Table, index: int) -> Column:
+    """A space column. Sensors that it gives by name lie where those say, or else are numbered."""
+    if table.holds_numbers(index) or table.holds_moments(index) or not table.sample(index):
+        table.check_finite(values := table.coordinates(index), index)
+        return values, table.unit(index)
+    kinds, found = pd.factorize(table.columns[index])
+    table.check_finite(np.where(kinds < 0, np.nan, 0), index)
+    names = [str(name).strip() for name in found]
+    ordered = sorted(set(names), key=natural_key)
+    if (placed := positions_in(names)) and placed.unit:
+        return placed.values[kinds], placed.unit
+    table.request.note(
+        f"The sensors were put in the order {listing(ordered)}, one unit apart unless "
+        "--coordinates gives their positions."
+    )
+    return pd.Index(ordered).get_indexer(names).astype(float)[kinds], ""
+
+
 def read_long(table: Table, clock: Clock | None, space: Sequence[int]) -> xr.Dataset:
     """Without a clock, the table is one frame of a stack."""
     settings = table.request.settings
@@ -111,9 +134,8 @@ def read_long(table: Table, clock: Clock | None, space: Sequence[int]) -> xr.Dat
         name = name if settings.time or name.lower() in keys.values() else name.lower()
         axes[name] = _on_one_clock(stamps, table), clock.unit
     for index in space:
-        table.check_finite(values := table.coordinates(index), index)
-        axes[keys[index]] = values, table.unit(index)
-    grid = Grid.of([values for values, _ in axes.values()])
+        axes[keys[index]] = _positions(table, index)
+    grid = Grid([values for values, _ in axes.values()])
     _check_complete(table, grid)
     if clock and not settings.axes and not grid.is_filled():
         _check_axes_are_no_fields(grid, [table.names[i] for i in (clock.columns[0], *space)])

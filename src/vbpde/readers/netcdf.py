@@ -10,10 +10,11 @@ import xarray as xr
 
 from vbpde.core.banded import Array
 from vbpde.core.errors import DataError
-from vbpde.core.names import base_name, match_axes
+from vbpde.core.names import base_name, is_counting_name, match_axes
 from vbpde.core.positions import find_time
-from vbpde.readers.arrays import assemble, choose_fields
+from vbpde.readers.arrays import assemble
 from vbpde.readers.axes import check_axes
+from vbpde.readers.choice import choose_fields
 from vbpde.readers.request import Ambiguous, Request, listing
 from vbpde.readers.stored import Key, Stored, unpack
 
@@ -51,7 +52,7 @@ def _is_coordinate(name: str, group: xr.Dataset) -> bool:
     values = group[name]
     if values.ndim > 1:  # a moving sensor's place, unless it could be the field
         others = [v for k, v in group.items() if v.ndim > 1 and not match_axes(k)]
-        unplaced = not all(dim in group.coords and match_axes(dim) for dim in values.dims)
+        unplaced = any(is_counting_name(dim) for dim in values.dims)
         return values.ndim == 2 and name in ("x", "y") and bool(others) and unplaced
     is_temperature = name.startswith("T") and (name == "T" or name[1] == "_")
     if is_temperature and find_time(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -20,43 +20,40 @@ ROW = "row of the table"
 Column = tuple[Array, str]  # values and their unit
 
 
-def grid_index(values: Array) -> tuple[Array, Array]:
-    """The coordinates that differ by more than rounding, and each row's place among them."""
-    index, distinct = pd.factorize(values, sort=True)
-    if values.dtype.kind != "f":
-        return distinct, index
-    new = np.r_[True, np.diff(distinct) > ROUNDING * np.ptp(distinct)]
-    return distinct[new], (np.cumsum(new) - 1)[index]
+def _distinct(values: Array) -> Array:
+    """The least of each group of coordinates that differ only by rounding."""
+    ordered = np.sort(values)
+    rounding = ROUNDING * np.ptp(ordered) if values.dtype.kind == "f" else 0 * np.ptp(ordered)
+    return ordered[np.r_[True, np.diff(ordered) > rounding]]
 
 
-@dataclass(frozen=True)
 class Grid:
-    """The grid that coordinates span, and where on each of its axes the rows lie."""
+    """The grid that columns of coordinates span, and where on it their rows lie."""
 
-    axes: Sequence[Array]
-    index: Sequence[Array]
+    def __init__(self, columns: Sequence[Array]) -> None:
+        self.columns, self.axes = columns, [_distinct(values) for values in columns]
 
-    @classmethod
-    def of(cls, coordinates: Sequence[Array]) -> "Grid":
-        return cls(*zip(*map(grid_index, coordinates)))
+    @cached_property
+    def index(self) -> list[Array]:
+        return [np.searchsorted(a, c, "right") - 1 for a, c in zip(self.axes, self.columns)]
 
     @property
     def shape(self) -> list[int]:
         return [len(axis) for axis in self.axes]
 
-    @property
+    @cached_property
     def places(self) -> Array:
         return np.asarray(np.ravel_multi_index(tuple(self.index), self.shape))
 
     def is_filled(self) -> bool:
         """Whether the rows form this grid. With time first, so must the sites in space."""
-        rows, shape = len(self.index[0]), self.shape
+        rows, shape = len(self.columns[0]), self.shape
         if rows < MIN_FILLED * math.prod(shape):
             return False
         if sum(size > 1 for size in shape) > 1 and rows < MIN_SHARED * max(shape):
             return False
         if sum(size > 1 for size in shape[1:]) > 1:
-            sites = len(pd.unique(Grid(self.axes[1:], self.index[1:]).places))
+            sites = len(pd.unique(Grid(self.columns[1:]).places))
             return sites >= MIN_SHARED * max(shape[1:])
         return True
 
@@ -74,7 +71,7 @@ def from_points(
     name_rows: Callable[[int, int], str],
 ) -> xr.Dataset:
     """`grid` is that of `axes`. `name_rows` says where two rows stand in the file."""
-    rows = len(grid.index[0])
+    rows = len(grid.columns[0])
     if not grid.is_filled():
         varying = {name: axis for (name, axis), n in zip(axes.items(), grid.shape) if n > 1}
         request.note(

@@ -11,6 +11,7 @@ from os.path import commonprefix
 import numpy as np
 
 from vbpde.core.errors import DataError, suggest
+from vbpde.core.names import match_axes
 from vbpde.core.terms import TIME
 from vbpde.readers.cells import is_missing, is_value
 from vbpde.readers.dates import is_moment, read_moments
@@ -33,8 +34,10 @@ class Family:
 
     @property
     def name(self) -> str:
+        """The quantity's, if the headers share one."""
         stems = {stem(header).lower() for header in self.headers if not is_value(header)}
-        return stem(self.table.names[self.columns[0]]) if len(stems) == 1 else ""
+        name = stem(self.table.names[self.columns[0]]) if len(stems) == 1 else ""
+        return name if name == "T" or not match_axes(name) else ""
 
     @property
     def unit(self) -> str:

@@ -11,7 +11,7 @@ import xarray as xr
 
 from vbpde.core import coordinates
 from vbpde.core.errors import DataError
-from vbpde.core.names import is_time_name, match_axes
+from vbpde.core.names import is_same_axis, is_time_name
 from vbpde.core.settings import ReadSettings
 from vbpde.core.standard import check_size, field_dims
 from vbpde.core.terms import TIME
@@ -99,11 +99,7 @@ def _read_slice(path: Path, count: int, axis: str, request: Request) -> tuple[xr
     own = Request(_without(request.settings, {axis}), request.notes)
     with blaming(path), own.opened:
         data = open_file(path, own)
-        same = [
-            k
-            for k in (*data.dims, *data.coords)
-            if k == axis or match_axes(k) == match_axes(axis) != ""
-        ]
+        same = [k for k in (*data.dims, *data.coords) if is_same_axis(k, axis)]
         data = data.rename({same[0]: axis}) if same and axis not in same else data
         dated = {str(k) for k, v in data.coords.items() if v.ndim and v.dtype.kind in "MO"}
         late = {k: v for k, v in own.settings.crop.items() if dated and k in (TIME, *dated)}
@@ -157,7 +153,7 @@ def _as_points(slices: Sequence[xr.Dataset], axis: str, request: Request) -> xr.
         return np.concatenate([p.values.ravel() for p in parts]), first[name].attrs.get("units", "")
 
     axes, fields = ({str(k): column(k) for k in keys} for keys in (names, first))
-    grid = Grid.of([values for values, _ in axes.values()])
+    grid = Grid([values for values, _ in axes.values()])
     return from_points(grid, axes, fields, request, lambda *_: "Two samples of the stack")
 
 

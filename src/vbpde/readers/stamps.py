@@ -16,8 +16,13 @@ from vbpde.readers.table import Table
 LOOSE_WORDS = r"(elapsed|seconds?|secs?|minutes?|hours?|days?|zeit|temps|tiempo)\b|\w+[ _]time$"
 CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 HOUR, DAY = np.timedelta64(1, "h"), np.timedelta64(24, "h")
+SERIAL_DAYS = (25_569, 73_051)  # 1970 and 2100, as spreadsheets count
 CHANGE_MONTHS = (3, 4, 9, 10, 11)  # in which clocks are changed, in either hemisphere
 CHANGE_HOURS = 4  # they are changed on a Sunday before this hour
+
+
+def _in_serial_range(values: Array) -> bool:
+    return bool(SERIAL_DAYS[0] < np.fmin.reduce(values) and np.fmax.reduce(values) < SERIAL_DAYS[1])
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,11 @@ class Clock:
         if values.dtype.kind == "f" and (dates := compact_dates(values)) is not None:
             table.request.note(f"Times such as {values[0]:.0f} were read as dates.")
             return dates
+        if values.dtype.kind == "f" and not self.unit and _in_serial_range(values):
+            table.request.note(
+                f"Times such as {values[0]:.8g} were kept as numbers. If they are a spreadsheet's "
+                "dates, the unit of time is a day."
+            )
         if values.dtype.kind == "m" and re.search("m:s", table.headers[self.columns[0]].lower()):
             is_short = all(re.fullmatch(r"\d+:\d\d", c) for c in table.sample(self.columns[0]))
             return values / 60 if is_short else values

@@ -43,6 +43,11 @@ class Stored:
     def shape(self) -> tuple[int, ...]:
         return tuple(size for size in self.stored_shape if size != 1)
 
+    @property
+    def named_axes(self) -> list[str]:
+        """The file's name for each axis of `shape`, if it has any."""
+        return [dim for dim, size in zip(self.dims, self.stored_shape) if size != 1]
+
     def part(self, key: tuple[slice | int, ...]) -> Array:
         """The values at a slice or an index for each axis of `shape`."""
         slices = iter(k if isinstance(k, slice) else slice(k, k + 1) for k in key)

@@ -154,7 +154,7 @@ class Table:
     def check_finite(self, values: Array, index: int) -> None:
         for row in np.flatnonzero(~np.isfinite(values))[:1]:
             cell = self.columns[index][row]
-            raise bad_coordinate("" if pd.isna(cell) else str(cell), self.lines[row])
+            raise bad_coordinate("NaN" if pd.isna(cell) else str(cell), self.lines[row])
 
 
 def bad_coordinate(cell: str, line: int) -> DataError:

@@ -22,6 +22,7 @@ TYPOGRAPHY = {
     **dict.fromkeys("\xa0\u202f\u2009", " "),
     **dict.fromkeys("\u200b\ufeff", ""),
     "\u2019": "'",
+    **{chr(ord(plain) + 0xFEE0): plain for plain in "0123456789+-."},  # full width
 }
 FIRST_PRINTED = ord("\t")  # text holds no byte below this
 
@@ -62,7 +63,8 @@ def _as_utf8(raw: bytes, request: Request) -> bytes:
 def plain(text: bytes) -> bytes:
     if not text.isascii():
         for fancy, simple in TYPOGRAPHY.items():
-            text = text.replace(fancy.encode(), simple.encode())
+            if fancy.encode()[:1] in text:  # a search for one byte is far faster
+                text = text.replace(fancy.encode(), simple.encode())
     return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in text else text
 
 

@@ -149,7 +149,7 @@ def _note_positions(family: Family, positions: Positions | None, axis: str) -> N
             f"The headers {listing(family.headers)} were taken as values of {axis}. If they only "
             "count the columns, give the true ones with --coordinates or --spacing."
         )
-    elif family.name and match_axes(family.name) not in (axis, SPACE):
+    elif family.name:
         request.note(
             f"The names of the columns give {axis} = {listing(positions.values.tolist())}"
             f"{' ' if positions.unit else ''}{positions.unit}."
@@ -180,6 +180,6 @@ def read_wide(fields: Sequence[Family], edge: Clock | None, is_time: bool) -> xr
     variables = {}
     for family, field in zip(fields, values):
         name = family.name if len(fields) > 1 else "u"
-        own = {"label": family.name} if family.name and match_axes(family.name) not in "xyz" else {}
+        own = {"label": family.name} if family.name else {}
         variables[name] = ((down, across), field, {"units": family.unit, **own})
     return xr.Dataset(variables, coords)

@@ -3,6 +3,7 @@
 import csv
 import datetime
 import io
+import re
 import warnings
 import zipfile
 from pathlib import Path
@@ -14,6 +15,7 @@ from vbpde.readers.text import plain
 
 MAX_UNPACKED = 200 * 2**20  # of XML, which is about five million cells
 MAX_CELLS = 20_000_000  # with the empty ones
+UNCOMPUTED = re.compile(rb"</f>(?:<v ?/>|<v></v>)?</c>")  # a formula without a value
 MINOR_SHARE = 0.1  # a sheet with fewer numbers than this share of another's holds only notes
 
 
@@ -54,6 +56,9 @@ def read_workbook(path: Path, archive: zipfile.ZipFile, request: Request) -> byt
         raise DataError(
             f"Workbooks are limited to {MAX_UNPACKED >> 20} MB unpacked. Save it as CSV."
         )
+    sheets_xml = (name for name in archive.namelist() if name.startswith("xl/worksheets/sheet"))
+    if any(UNCOMPUTED.search(archive.read(name)) for name in sheets_xml if name.endswith(".xml")):
+        request.note("Some formulas were never computed, and count as missing. Save it from Excel.")
     wanted, decimal = request.settings.sheet, request.settings.decimal or "."
     with path.open("rb") as stream, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of styles and extensions that openpyxl lacks
