@@ -229,6 +229,12 @@ def test_a_long_table_that_names_its_sensors(load):
     assert (data["u"].values == VALUES).all() and list(data["x"]) == DEPTHS
 
 
+def test_a_first_row_that_lacks_its_time_is_no_silent_header(load):
+    text = bare(np.c_[np.r_[np.nan, 1:60], VALUES])
+    assert "out of order" in said(load(text, axes="t,x"))
+    assert (load(text, axes="t,x", edges="column")["u"].values == VALUES[1:]).all()
+
+
 def test_a_header_without_a_corner(load):
     data = load(logger(DEPTHS).removeprefix("time,").replace(",", " "), axes="t,x")
     assert (data["u"].values == VALUES).all() and list(data["x"]) == DEPTHS

@@ -38,14 +38,9 @@ def _check_output(folder: Path, names: Sequence[str], files: Sequence[str], flag
         raise DataError(
             f"'{existing}' is not a folder that can be written to. Choose another {flag}."
         )
-    inputs, targets = {Path(f).resolve() for f in files}, {(folder / n).resolve() for n in names}
-    if inputs & {
-        *targets,
-        *(target.parent for target in targets if target.exists() and flag == "--plot"),
-    }:
-        raise DataError(
-            f"Writing to '{folder}' would replace an input file. Choose another {flag}."
-        )
+    inputs = {Path(file).resolve() for file in files}
+    if inputs & {folder.resolve(), *((folder / name).resolve() for name in names)}:
+        raise DataError(f"Writing to '{folder}' would change the input. Choose another {flag}.")
 
 
 def analyse(

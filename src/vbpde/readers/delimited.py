@@ -23,6 +23,7 @@ from vbpde.readers.table import Table
 
 LONGEST_PREAMBLE = 5000  # lines
 LONGEST_FOOTER = 50
+PROBED_ROWS = 20  # below an empty cell, to tell whether it is a corner
 MAX_COLUMNS = 100_000
 SPELLINGS = {spell(word) for word in MISSING for spell in (str, str.upper, str.title)} | {"NaN"}
 
@@ -58,8 +59,9 @@ def _find_rows(lines: Lines, filled: Array, width: int, request: Request) -> tup
         values = sum(map(is_value, cells))
         if not is_missing(lead_cell(place)):
             return is_value(lead_cell(place)) and values >= min(2, width)
-        below = [lead_cell(p) for p in range(place + 1, min(place + 20, len(filled)))]
+        below = [lead_cell(p) for p in range(place + 1, min(place + PROBED_ROWS, len(filled)))]
         is_corner = not lead_cell(place) and all(below) and is_monotonic(below)
+        is_corner &= request.settings.edges not in ("none", "column")
         return values > sum(map(is_word, cells)) and not is_corner
 
     start = next(filter(is_data, range(min(len(filled), LONGEST_PREAMBLE))), None)

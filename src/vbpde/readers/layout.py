@@ -20,6 +20,7 @@ from vbpde.readers.stamps import Clock, find_clock
 from vbpde.readers.table import Table
 from vbpde.readers.wide import corner_axes, read_rows, read_wide
 
+PROBED_ROWS = 1000  # show whether times repeat
 NARROW = 4  # columns; no more than these are too few for a matrix
 
 
@@ -202,7 +203,7 @@ def _read_named(table: Table, axes: Sequence[str]) -> xr.Dataset:
 
 def _is_once_each(clock: Clock) -> bool:
     """Whether most rows have a time of their own, as in a logger's table."""
-    cells = pd.DataFrame({i: clock.table.columns[i][:1000] for i in clock.columns})
+    cells = pd.DataFrame({i: clock.table.columns[i][:PROBED_ROWS] for i in clock.columns})
     return bool(cells.duplicated().mean() < 0.5)
 
 

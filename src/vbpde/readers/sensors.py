@@ -13,7 +13,7 @@ import numpy as np
 from vbpde.core.errors import DataError, suggest
 from vbpde.core.names import match_axes
 from vbpde.core.terms import TIME
-from vbpde.readers.cells import is_missing, is_value
+from vbpde.readers.cells import is_missing, is_monotonic, is_value
 from vbpde.readers.dates import is_moment, read_moments
 from vbpde.readers.labels import Positions, positions_in, stem, template
 from vbpde.readers.table import Table, bad_coordinate
@@ -56,6 +56,11 @@ class Family:
         values = (replace(table, decimal=".") if pointed else table).parse(cells, lines)
         for index in np.flatnonzero(~np.isfinite(values))[:1]:
             raise bad_coordinate(headers[index], table.header_line)
+        if not is_monotonic(map(str, values)):
+            table.request.note(
+                f"Line {table.header_line} was taken as coordinates, although they are out of "
+                "order. If it holds measurements, mend its first cell."
+            )
         return Positions(values)
 
     def as_option(self) -> list[str]:

@@ -18,7 +18,7 @@ from vbpde.core.terms import TIME
 from vbpde.readers.formats import blaming, open_file
 from vbpde.readers.given import given_coordinates
 from vbpde.readers.labels import natural_key, numbers_in, positions_in, template
-from vbpde.readers.place import kept_by, place
+from vbpde.readers.place import Range, kept_by, place
 from vbpde.readers.points import Grid, from_points
 from vbpde.readers.request import Request, listing
 
@@ -94,7 +94,9 @@ def _without(settings: ReadSettings, names: set[str]) -> ReadSettings:
     return dataclasses.replace(settings, axes=axes, **rest)  # type: ignore[arg-type]
 
 
-def _read_slice(path: Path, count: int, axis: str, request: Request) -> tuple[xr.Dataset, dict]:
+def _read_slice(
+    path: Path, count: int, axis: str, request: Request
+) -> tuple[xr.Dataset, dict[str, Range]]:
     """A slice, and the crop that is left for the whole stack: dates count from its earliest."""
     own = Request(_without(request.settings, {axis}), request.notes)
     with blaming(path), own.opened:
@@ -178,7 +180,7 @@ def _joined(slices: Sequence[xr.Dataset], axis: str, request: Request) -> xr.Dat
     return _as_points(slices, axis, request)
 
 
-def read_stack(paths: Sequence[Path], request: Request) -> tuple[xr.Dataset, dict]:
+def read_stack(paths: Sequence[Path], request: Request) -> tuple[xr.Dataset, dict[str, Range]]:
     """The files as slices along `stack`, and the crop that is still to be made."""
     settings, axis = request.settings, str(request.settings.stack)
     if is_time_name(axis) and axis != TIME:  # the flags may call it t too

@@ -138,9 +138,7 @@ class Table:
         """A column of dates or durations, with NaT where a cell is missing."""
         kinds, cells = pd.factorize(self.columns[index], use_na_sentinel=False)
         texts = _texts(cells)
-        present = np.array(
-            [len(text) > 7 and text[0] != "#" or not is_missing(text) for text in texts]
-        )
+        present = np.array([text[:1].isdigit() or not is_missing(text) for text in texts])
         first_lines = np.empty(len(texts), int)
         first_lines[kinds[::-1]] = self.lines[::-1]
         read = read_moments(texts[present], first_lines[present], self.request)

@@ -90,6 +90,8 @@ def _datasets(raw: Any) -> Any:
 
     def entry(value: Any) -> dict[str, Any]:
         given = dict(value) if isinstance(value, Mapping) else {"path": value}
+        if isinstance(read := given.get("read"), Mapping) and "columns" in read:
+            given["read"] = {**read, "columns": listed(read["columns"])}
         return given | ({"path": listed(given["path"])} if "path" in given else {})
 
     if isinstance(raw, Mapping):
