@@ -48,6 +48,8 @@ def write_tables(folder: Path) -> dict[str, tuple[Path, dict[str, str]]]:
     rng = np.random.default_rng(0)
     t, x = np.mgrid[:500, :500].reshape(2, -1) * [[0.01], [1 / 499]]
     long = pd.DataFrame({"t": t, "x": x, "u": rng.normal(size=ROWS)})
+    large = pd.DataFrame(np.mgrid[:1200, :1000].reshape(2, -1).T / [100, 1000], columns=["t", "x"])
+    large["u"] = rng.normal(size=len(large)).round(8)
     stamps = pd.date_range("2020-01-01", periods=ROWS, freq="10min").strftime("%d/%m/%Y %H:%M")
     logger = pd.DataFrame(rng.normal(9, 3, (ROWS, 14)).round(4), stamps.rename("time"))
     logger.columns = [f"T{5 * n}cm" for n in range(14)]
@@ -58,6 +60,7 @@ def write_tables(folder: Path) -> dict[str, tuple[Path, dict[str, str]]]:
         "Long, decimal commas": (long, {"sep": ";", "decimal": ","}),
         "Long, with error cells": (long.assign(u=long["u"].mask(long["u"] > 3, "#DIV/0!")), {}),
         "Scattered": (long.assign(t=rng.random(ROWS), x=rng.random(ROWS)), {}),
+        "Long, 1,200,000 rows": (large, {}),
         "Logger, with dates": (logger.reset_index(), {}),
     }
     for index, (table, options) in enumerate(tables.values()):

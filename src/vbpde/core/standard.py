@@ -119,6 +119,18 @@ def _sorted_grid(data: xr.Dataset, dims: Sequence[Hashable], warnings: list[str]
     return data.compute().transpose(*dims)
 
 
+def _row_order(columns: Sequence[Array]) -> Array:
+    """A stable sort by the first column, then by the next, as `lexsort` is but faster."""
+    count = len(columns[0])
+    rank = np.zeros(count, np.int64)
+    for values in columns:
+        own = np.unique(values, return_inverse=True)[1]
+        rank = np.unique(rank * count + own, return_inverse=True)[1] if rank.any() else own
+        if rank.max(initial=0) == count - 1:
+            break
+    return np.sort(rank * count + np.arange(count)) % max(count, 1)
+
+
 def _sorted_samples(data: xr.Dataset, axes: Sequence[Hashable], warnings: list[str]) -> xr.Dataset:
     """The samples that have a place and a value, in the order of the coordinates `axes`."""
     sizes, places, units = {dim: data.sizes[dim] for dim in field_dims(data)}, [], []
@@ -134,10 +146,7 @@ def _sorted_samples(data: xr.Dataset, axes: Sequence[Hashable], warnings: list[s
     if lost := int((measured & ~placed).sum()):
         warnings.append(f"{lost} samples lack a coordinate, and were left out.")
     kept = np.flatnonzero(measured & placed)
-    kept = kept[np.argsort(places[0][kept])]
-    if not np.diff(places[0][kept]).all():
-        kept = np.sort(kept)  # so that samples at one place keep their order
-        kept = kept[np.lexsort([values[kept] for values in reversed(places)])]
+    kept = kept[_row_order([values[kept] for values in places])]
     for name, values in zip(axes, places):
         if not kept.size or not np.ptp(values[kept]):
             raise DataError(

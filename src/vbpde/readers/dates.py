@@ -32,6 +32,8 @@ CLOCK = (
 )
 STAMP = re.compile(rf"(?:{DATE})?(?:(?:^|[T_ ]|,? +){CLOCK})?", re.IGNORECASE)
 LONGEST_STAMP = 60
+ZEROING = bytes.maketrans(b"123456789", b"0" * 9)
+BLOCK = 30_000  # stamps are read in blocks, to bound the memory
 CENTURY_PIVOT = 69  # as in POSIX, a two-digit year from here on is in the 1900s
 SECOND, DAY = 10**9, 86_400 * 10**9  # in nanoseconds
 ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -90,16 +92,17 @@ def _unreadable(cell: str, line: int) -> DataError:
 
 
 def _parts(cells: Array, lines: Sequence[int] | Array) -> dict[str, Array]:
-    zeroed = "\0".join(cells).encode().translate(bytes.maketrans(b"123456789", b"0" * 9))
-    kinds, shapes = pd.factorize(np.array(zeroed.split(b"\0"), object))
-    parts = np.zeros((len(PARTS), len(cells)), np.int64)
-    for kind, shape in enumerate(shapes):
-        rows = np.flatnonzero(kinds == kind)
-        match = _match(shape.decode())
-        if not match or (kind and bool(match["a"]) != parts[-1, 0]):
-            raise _unreadable(cells[rows[0]], lines[rows[0]])
-        for target, values in zip(parts, _read_shape(match, cells[rows])):
-            target[rows] = values
+    parts = [np.zeros(len(cells), np.int64 if name == "clock" else np.int32) for name in PARTS]
+    for first in range(0, len(cells), BLOCK):
+        zeroed = "\0".join(cells[first : first + BLOCK]).encode().translate(ZEROING)
+        kinds, shapes = pd.factorize(np.array(zeroed.split(b"\0"), object))
+        for kind, shape in enumerate(shapes):
+            rows = first + np.flatnonzero(kinds == kind)
+            match = _match(shape.decode())
+            if not match or (rows[0] and bool(match["a"]) != parts[-1][0]):
+                raise _unreadable(cells[rows[0]], lines[rows[0]])
+            for target, values in zip(parts, _read_shape(match, cells[rows])):
+                target[rows] = values
     return dict(zip(PARTS, parts))
 
 
@@ -108,7 +111,9 @@ def _in_order(parts: dict[str, Array], order: str) -> Array:
 
     A stamp that shows its own order, by a leading year or a month's name, is read that way.
     """
-    places = np.array([[order.index(key)] for key in "ymd"]).repeat(len(parts["a"]), axis=1)
+    places = np.array([[order.index(key)] for key in "ymd"], np.int8).repeat(
+        len(parts["a"]), axis=1
+    )
     if order == "mdy":
         places[:, parts["named"] == 2] = [[2], [1], [0]]
     places[:, parts["named"] == 1] = [[2], [0], [1]]
@@ -170,7 +175,8 @@ def compact_dates(values: Array) -> Array | None:
     """Numbers such as 20240131 or 202401311230 as dates, if that is what they all are."""
     digits = len(f"{values[0]:.0f}")
     pattern = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}.get(digits)
-    if not pattern or (values % 1).any() or not 1900 < values[0] / 10 ** (digits - 4) < 2100:
+    if not pattern or not 1900 < values[0] / 10 ** (digits - 4) < 2100 or (values % 1).any():
         return None
-    stamps = pd.to_datetime(values.astype(np.int64).astype(str), format=pattern, errors="coerce")
-    return None if stamps.hasnans else stamps.to_numpy()
+    kinds, distinct = pd.factorize(values.astype(np.int64))
+    stamps = pd.to_datetime(distinct.astype(str), format=pattern, errors="coerce")
+    return None if stamps.hasnans else stamps.to_numpy()[kinds]

@@ -1,6 +1,5 @@
 """Find the table in a text, among its titles, comments and footers, and let pandas parse it."""
 
-import io
 import warnings
 
 import numpy as np
@@ -17,7 +16,7 @@ from vbpde.readers.cells import (
     is_word,
 )
 from vbpde.readers.header import find_header
-from vbpde.readers.lines import Lines
+from vbpde.readers.lines import INDEX, Lines
 from vbpde.readers.request import QUOTED, Request
 from vbpde.readers.table import Table
 
@@ -122,7 +121,7 @@ def _parse(lines: Lines, body: Array, width: int, decimal: str) -> list[Array]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # Table reads mixed columns
         frame = pd.read_csv(  # type: ignore[call-overload]
-            io.BytesIO(lines.joined(body, replaced)),
+            lines.joined(body, replaced),
             sep=lines.mark or r"\s+",
             header=None,
             decimal=decimal,
@@ -161,7 +160,7 @@ def _decimal(lines: Lines, body: Array) -> str:
 
 def read_delimited(text: bytes, request: Request, mark: str | None = None) -> Table:
     lines = Lines(text, mark, request.settings.decimal)
-    filled = np.flatnonzero(lines.widths)
+    filled = np.flatnonzero(lines.widths).astype(INDEX)
     firsts = lines.codes[lines.starts[filled]]
     uncommented = filled[(firsts != ord("#")) & (firsts != ord("%"))]
     if not uncommented.size:

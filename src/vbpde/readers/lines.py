@@ -1,6 +1,7 @@
 """The lines of a text and the cells in them, found without a loop over the whole text."""
 
 import csv
+import io
 import re
 from collections.abc import Iterator
 from functools import cached_property
@@ -11,6 +12,7 @@ from vbpde.core.banded import Array
 from vbpde.readers.cells import SPREADSHEET_ERROR
 
 NEWLINE, QUOTE, SPACE = b'\n" '
+INDEX = np.int32  # enough for any text within the limit, at half the memory
 SAMPLED_LINES = 200
 SAMPLED_BYTES = 50_000  # fewer lines are sampled if they are long
 BLOCK_BYTES = 2**21  # cells are counted in blocks, to bound the memory
@@ -35,13 +37,11 @@ class Lines:
         self.text, self.codes = text, np.frombuffer(text, np.uint8)
         self.quoted = _quoted(self.codes) if b'"' in text else None
         self.quoting = csv.QUOTE_NONE if self.quoted is None else csv.QUOTE_MINIMAL
-        breaks = np.flatnonzero(self.codes == NEWLINE)
+        breaks = np.flatnonzero(self.codes[:-1] == NEWLINE).astype(INDEX)
         kept = slice(None) if self.quoted is None else ~self.quoted[breaks]
-        self.starts = np.r_[0, breaks[kept] + 1]
-        self.numbers = np.r_[1, np.arange(2, len(breaks) + 2)[kept]]
-        if self.starts[-1] == len(text):
-            self.starts, self.numbers = self.starts[:-1], self.numbers[:-1]
-        self.ends = np.r_[self.starts[1:], len(text)]
+        bounds = np.concatenate([[0], breaks[kept] + 1, [len(text)]], dtype=INDEX)
+        self.starts, self.ends = bounds[:-1], bounds[1:]
+        self.numbers = np.insert(np.arange(2, len(breaks) + 2, dtype=INDEX)[kept], 0, 1)
         declared = re.fullmatch(r'"?sep=(.)"?', self.line(0).strip(" "), re.IGNORECASE)
         self.mark = mark or (declared[1] if declared else self._delimiter(decimal))
 
@@ -59,7 +59,8 @@ class Lines:
     def _split(self, line: str, mark: str) -> list[str]:
         if '"' not in line or self.quoted is None:
             return line.split(mark)
-        return next(csv.reader([line], delimiter=mark, skipinitialspace=True), [])
+        flat = line.replace("\n", " ")
+        return next(csv.reader([flat], delimiter=mark, skipinitialspace=True), [])
 
     def _delimiter(self, decimal: str | None) -> str | None:
         """The first mark that splits most lines of numbers. A comma may be a decimal one."""
@@ -92,7 +93,9 @@ class Lines:
         return [cell.strip().strip('"').strip() for cell in cells]
 
     def _blocks(self) -> Iterator[Array]:
-        blocks = np.array_split(np.arange(len(self)), 1 + len(self.text) // BLOCK_BYTES)
+        blocks = np.array_split(
+            np.arange(len(self), dtype=INDEX), 1 + len(self.text) // BLOCK_BYTES
+        )
         return (block for block in blocks if block.size)
 
     @cached_property
@@ -111,16 +114,18 @@ class Lines:
             counted = between if self.mark else ~between & np.r_[True, between[:-1]]
             counts = np.diff(np.searchsorted(np.flatnonzero(counted), np.r_[starts, len(codes)]))
             widths.append(filled * (counts + bool(self.mark)))
-        return np.concatenate(widths)
+        return np.concatenate(widths, dtype=INDEX)
 
-    def joined(self, kept: Array, replaced: dict[int, bytes]) -> bytes:
+    def joined(self, kept: Array, replaced: dict[int, bytes]) -> io.BytesIO:
         """The text of the ascending lines `kept`, of which some are replaced."""
         apart = np.zeros(len(kept), bool)
         apart[np.searchsorted(kept, list(replaced))] = True
         cuts = np.flatnonzero((np.diff(kept) > 1) | apart[1:] | apart[:-1]) + 1
         firsts, lasts = kept[np.r_[0, cuts]].tolist(), kept[np.r_[cuts - 1, -1]].tolist()
+        if lasts == [len(self) - 1] and not replaced:  # the usual case needs no copy
+            stream = io.BytesIO(self.text)
+            stream.seek(self.starts[firsts[0]])
+            return stream
         view = memoryview(self.text)
-        return b"".join(
-            replaced.get(first) or view[self.starts[first] : self.ends[last]]
-            for first, last in zip(firsts, lasts)
-        )
+        spans = (view[self.starts[first] : self.ends[last]] for first, last in zip(firsts, lasts))
+        return io.BytesIO(b"".join(replaced.get(first, span) for first, span in zip(firsts, spans)))

@@ -50,7 +50,7 @@ def _jump(lines: Array) -> float:
 def _holds_coordinates(lines: Array) -> bool | None:
     """Whether the first of some neighbouring lines is coordinates, or None if that is unclear."""
     present = np.isfinite(lines[0])
-    if present.mean() < EVEN_SHARE or present.sum() < 3:
+    if len(lines) < 2 or present.sum() < max(3, EVEN_SHARE * len(present)):
         return False
     lines = lines[:, present]
     steps, even = np.diff(lines[0]), _is_even(lines[0])

@@ -35,7 +35,8 @@ class Grid:
 
     @cached_property
     def index(self) -> list[Array]:
-        return [np.searchsorted(a, c, "right") - 1 for a, c in zip(self.axes, self.columns)]
+        pairs = zip(self.axes, self.columns)
+        return [np.searchsorted(a, c, "right").astype(np.int32) - 1 for a, c in pairs]
 
     @property
     def shape(self) -> list[int]:
@@ -60,7 +61,7 @@ class Grid:
     def repeats(self) -> Array:
         """The rows that share their place with another."""
         places = self.places
-        return np.flatnonzero(np.bincount(places)[places] > 1)
+        return np.flatnonzero((np.bincount(places) > 1)[places])
 
 
 def from_points(

@@ -58,7 +58,7 @@ def _axes(
     if settings.axes:
         check_axes(settings.axes, (len(table.lines), len(table.columns) - bool(edge)))
         return list(zip(settings.axes, [unit for _, unit in named] or [unit, along.unit]))
-    if not named and not settings.columns:
+    if (not named and not settings.columns) or (named and named[0][0] == named[1][0]):
         raise ask_direction(table)
     return named or [(TIME, unit), (across, along.unit)]
 
