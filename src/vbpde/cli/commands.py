@@ -78,6 +78,6 @@ def inspect(files: list[str], plot: Path | None, **options: Any) -> None:
         draw([run for _, run in named], plot)
     for name, run in named:
         warnings = [f"  Warning: {printable(note)}" for note in notes_of(run)]
-        print(f"Read {printable(name)}", *describe(run), *warnings, sep="\n")
+        print(f"Read {printable(name)}", *describe(run, with_ranges=True), *warnings, sep="\n")
     if plot:
         print(f"Wrote {printable(str(plot))}")

@@ -32,25 +32,27 @@ def _axis_facts(values: np.ndarray, scattered: bool) -> str:
     return f"{len(values)} samples {extent}, uneven steps of {steps.min():.3g} to {steps.max():.3g}"
 
 
-def _field_facts(values: np.ndarray, scattered: bool) -> str:
-    size = " x ".join(map(str, values.shape)) + (" scattered" if scattered else "")
-    low, high = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+def _field_facts(values: np.ndarray, scattered: bool, with_range: bool) -> str:
+    facts = " x ".join(map(str, values.shape)) + (" scattered samples" if scattered else " samples")
+    if with_range:
+        low, high = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+        facts += f" from {low:.6g} to {high:.6g}"
     missing = np.count_nonzero(np.isnan(values))
-    return f"{size} samples from {low:.6g} to {high:.6g}" + (
-        f", {missing} missing" if missing else ""
-    )
+    return f"{facts}, {missing} missing" if missing else facts
 
 
-def describe(data: xr.Dataset) -> list[str]:
+def describe(data: xr.Dataset, with_ranges: bool = False) -> list[str]:
     """A line for each field and each axis."""
     labels, lines = json.loads(data.attrs["labels"]), []
     width = max(map(len, labels))
     for symbol in [*fields_of(data), *axes_of(data)]:
         name, unit = (printable(labels[symbol][key]) for key in ("name", "unit"))
         role = "field" if symbol in data.data_vars else "time" if symbol == "t" else "space"
-        facts = (_field_facts if role == "field" else _axis_facts)(
-            data[symbol].values, is_scattered(data)
-        )
+        values, scattered = data[symbol].values, is_scattered(data)
+        if role == "field":
+            facts = _field_facts(values, scattered, with_ranges)
+        else:
+            facts = _axis_facts(values, scattered)
         facts += f", in {unit}" if unit else ""
         facts += f" ('{name}' in the file)" if name != symbol else ""
         lines.append(f"  {role:5}  {symbol:{width}}  {facts}")
