@@ -54,7 +54,10 @@ class Dataset(Settings):
     """A user's data."""
 
     path: tuple[str, ...] = field(
-        metadata={"description": "A file, or several runs", "min_length": 1}
+        metadata={
+            "description": "A file or a folder, several runs, or the slices of a stack",
+            "min_length": 1,
+        }
     )
     read: ReadSettings = setting(ReadSettings(), "What the file does not say about itself")
     dictionary: DictionarySettings = setting(DictionarySettings(), "The candidate terms")
@@ -87,6 +90,8 @@ def _datasets(raw: Any) -> Any:
 
     def entry(value: Any) -> dict[str, Any]:
         given = dict(value) if isinstance(value, Mapping) else {"path": value}
+        if isinstance(read := given.get("read"), Mapping) and "columns" in read:
+            given["read"] = {**read, "columns": listed(read["columns"])}
         return given | ({"path": listed(given["path"])} if "path" in given else {})
 
     if isinstance(raw, Mapping):
