@@ -9,17 +9,18 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from vbpde.core.errors import DataError
-    from vbpde.discovery import discover
+    from vbpde.discovery import discover, fit
     from vbpde.readers import load
     from vbpde.result import Result
 
 __version__ = "0.1.0"
-__all__ = ["DataError", "Result", "discover", "load"]
+__all__ = ["DataError", "Result", "discover", "fit", "load"]
 
 _HOMES = {
     "DataError": "core.errors",
     "Result": "result",
     "discover": "discovery",
+    "fit": "discovery",
     "load": "readers",
 }
 

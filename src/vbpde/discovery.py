@@ -1,4 +1,4 @@
-"""`discover`: the stages, one after another, in memory."""
+"""`discover` and `fit`: the stages, one after another, in memory."""
 
 import logging
 from collections.abc import Sequence
@@ -63,20 +63,59 @@ def discover(
     dictionary = validate(DictionarySettings, sizes | {k: listed(v) for k, v in lists.items()})
     inference = validate(InferenceSettings, {"pip_threshold": pip_threshold})
     method = validate(Method, method, "method")  # type: ignore[arg-type]
+    return _analyse(data, method, dictionary, inference)
+
+
+def fit(
+    data: Any,
+    equations: str | Sequence[str],
+    *,
+    max_derivative: int = DictionarySettings.max_derivative,
+    max_power: int = DictionarySettings.max_power,
+    add_terms: Sequence[str] = (),
+    exclude_terms: Sequence[str] = (),
+) -> Result:
+    """Fit the unknown coefficients of a named equation to `data`, and say whether it holds.
+
+    Args:
+        data: as for `discover`.
+        equations: one such as "u_t = -u*u_x + nu*u_xx", or a list with one for each field that
+            evolves. A number is fixed. Any name that is no field, axis or function is unknown, and
+            is one unknown wherever it appears. An equation that ends in "+ ..." keeps its terms,
+            and the dictionary is searched for more.
+        max_derivative, max_power, add_terms, exclude_terms: that dictionary, as for `discover`.
+
+    Raises:
+        DataError: the data or an argument cannot be used. The message says what to change.
+    """
+    texts = validate(tuple[str, ...], listed(equations), "equations")
+    if not texts:
+        raise DataError("No equation was given. Write one like 'u_t = D*u_xx'.")
+    sizes = {"max_derivative": max_derivative, "max_power": max_power}
+    lists = {"add_terms": listed(add_terms), "exclude_terms": listed(exclude_terms)}
+    return _analyse(data, "weak", validate(DictionarySettings, sizes | lists), InferenceSettings(), texts)
+
+
+def _analyse(
+    data: Any,
+    method: Method,
+    dictionary: DictionarySettings,
+    inference: InferenceSettings,
+    equations: Sequence[str] = (),
+) -> Result:
     runs = [standardize(run) for run in (data if isinstance(data, list | tuple) else [data])]
     if not runs:
         raise DataError("The list of runs is empty. Give at least one.")
     check_poolable(runs)
-    build_catalogue(
-        fields_of(runs[0]), axes_of(runs[0]), dictionary, method
-    )  # fail before any work
+    fields, axes = fields_of(runs[0]), axes_of(runs[0])
+    build_catalogue(fields, axes, dictionary, method, equations)  # fail before any work
 
     LOG.info("Measuring the noise and smoothing")
     smoothed = prepared = [differentiate(run) for run in runs]  # prediction starts from these too
     if method == "paper":
         prepared = [differentiate(run, (dictionary, PointwiseSettings())) for run in runs]
     LOG.info("Building the dictionary")
-    dictionaries = [build_dictionary(run, dictionary) for run in prepared]
+    dictionaries = [build_dictionary(run, dictionary, equations) for run in prepared]
     posterior = vb_infer(dictionaries, inference, PaperSettings())
     settings = encode(method=method, dictionary=dictionary, inference=inference)
     return Result(posterior.assign_attrs(settings=settings), smoothed)

@@ -26,6 +26,17 @@ class Alternative:
     coefficients: list[float]
     probability: float
     rival: bool
+    lhs: str
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """An equation's unknowns. Only those that a user named have a name."""
+
+    names: list[str]
+    mean: Array
+    covariance: Array
+    expansion: Array  # (term, unknown): what each adds to the coefficient of each term
 
 
 @dataclass(frozen=True)
@@ -45,6 +56,10 @@ class Answer:
     alternatives: Sequence[Alternative] = ()
     warnings: Sequence[str] = ()
     residual: Array = field(default_factory=lambda: np.empty(0))  # whitened
+    probability: float = np.nan  # of this set of terms
+    limits: Array | float = np.nan  # on the magnitude of each absent term's coefficient
+    errors: Sequence[dict[str, Any]] = ()  # of the instrument and the equation, beyond noise
+    parameters: Parameters | None = None
 
 
 def spread(questions: Sequence[Question], values: Sequence[Any], size: int) -> Array:
@@ -86,10 +101,19 @@ def to_dataset(answers: Sequence[Answer], catalogue: Catalogue) -> xr.Dataset:
         "elbo": (("equation", "iteration"), _ragged(each("elbo"))),
         "residual": (("equation", "row"), _ragged(each("residual"))),
         "alternatives": ("equation", alternatives),
+        "limit": (per_term, table([a.limits + 0 * a.mean for a in answers])),
+        "errors": ("equation", [json.dumps(errors) for errors in each("errors")]),
     }
-    variables |= {k: ("equation", each(k)) for k in ("verdict", "reason", "explained", "misfit")}
+    for key in ("verdict", "reason", "explained", "misfit", "probability"):
+        variables[key] = ("equation", each(key))
+    named = {
+        name: {"name": name, "mean": float(mean), "sd": float(np.sqrt(variance))}
+        for own in filter(None, each("parameters"))
+        for name, mean, variance in zip(own.names, own.mean, own.covariance.diagonal())
+        if name
+    }
     coords = {"equation": [str(q.lhs) for q in questions], "term": names, "other_term": names}
-    posterior = xr.Dataset(variables, coords)
+    posterior = xr.Dataset(variables, coords, {"parameters": json.dumps(list(named.values()))})
     return posterior.assign_coords({k: np.arange(posterior.sizes[k]) for k in ("iteration", "row")})
 
 

@@ -6,6 +6,7 @@ from itertools import combinations_with_replacement as multisets
 
 from vbpde.core.catalogue import Catalogue
 from vbpde.core.errors import DataError, suggest
+from vbpde.core.laws import parse_laws
 from vbpde.core.parsing import parse_term
 from vbpde.core.settings import DictionarySettings, Method
 from vbpde.core.terms import TIME, Term, derivative, field, term_of, unknowns
@@ -80,16 +81,38 @@ def _evolving(fields: Sequence[str], inputs: Sequence[str]) -> tuple[str, ...]:
 
 
 def build_catalogue(
-    fields: Sequence[str], axes: Sequence[str], settings: DictionarySettings, method: Method
+    fields: Sequence[str],
+    axes: Sequence[str],
+    settings: DictionarySettings,
+    method: Method,
+    equations: Sequence[str] = (),
 ) -> Catalogue:
-    """The default terms with the user's changes, and the time derivatives that they may explain."""
-    evolving = _evolving(fields, settings.inputs)
+    """The default terms with the user's changes, and the time derivatives that they may explain.
+
+    Given `equations`, only their fields evolve, and the default terms serve those that end in `...`.
+    """
+    evolving, laws = _evolving(fields, settings.inputs), tuple(parse_laws(equations, fields, axes))
+    named = dict.fromkeys(term for law in laws for term in law.terms)
+    for term in named:
+        _check_size(term)
+    if laws:
+        evolving = tuple(law.lhs.name for law in laws)
+        named |= dict.fromkeys(term_of(law.lhs) for law in laws)
+    if laws and not any(law.is_open for law in laws):
+        if settings.add_terms or settings.exclude_terms or settings.force_terms:
+            raise DataError(
+                "Added, excluded and forced terms apply only to an equation that ends in '+ ...'. "
+                "Add that, or write the terms into the equation."
+            )
+        none = (False,) * len(named)
+        return Catalogue(tuple(named), none, none, evolving, (), tuple(equations), laws)
     _check_count(len({*settings.add_terms, *settings.force_terms}))
     added, excluded, forced = (
         [parse_term(text, fields, axes) for text in texts]
         for texts in (settings.add_terms, settings.exclude_terms, settings.force_terms)
     )
-    orders = (settings.time_order,) if settings.time_order else (1, 2)
+    orders: tuple[int, ...] = (settings.time_order,) if settings.time_order else (1, 2)
+    orders = tuple(sorted({len(law.lhs.axes) for law in laws})) or orders
     rates = [term_of(field(name, TIME * k)) for name in evolving for k in range(1, orders[-1] + 1)]
     damping = [term_of(field(name, TIME)) for name in evolving if method == "weak" and 2 in orders]
     offered = [*default_terms(fields, axes[1:], settings, method), *added, *forced, *damping]
@@ -102,13 +125,15 @@ def build_catalogue(
             raise DataError(f"{term} is not in the dictionary. {suggest(term, offered)}")
     candidates = dict.fromkeys(term for term in offered if term not in excluded)
     _check_count(len(candidates))
-    terms = tuple(candidates | dict.fromkeys(rates))
+    terms = tuple(candidates | named | dict.fromkeys(rates))
     catalogue = Catalogue(
         terms,
         tuple(term in candidates for term in terms),
         tuple(term in forced for term in terms),
         evolving,
         orders,
+        tuple(equations),
+        laws,
     )
     if not all(len(q.columns) for questions in catalogue.questions() for q in questions):
         raise DataError("No candidate terms are left. Exclude fewer.")

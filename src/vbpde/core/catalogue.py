@@ -8,6 +8,7 @@ import xarray as xr
 
 from vbpde.core.banded import Array
 from vbpde.core.fields import axes_of, fields_of
+from vbpde.core.laws import Law, parse_laws
 from vbpde.core.parsing import parse_term
 from vbpde.core.terms import TIME, Factor, Term, field, term_of, unknowns
 
@@ -31,6 +32,11 @@ class Catalogue:
     forced: tuple[bool, ...]
     evolving: tuple[str, ...]
     time_orders: tuple[int, ...]
+    equations: tuple[str, ...] = ()  # as the user named them
+    laws: tuple[Law, ...] = ()
+
+    def law(self, name: str) -> Law | None:
+        return next((law for law in self.laws if law.lhs.name == name), None)
 
     def question(self, name: str, order: int) -> Question:
         """A field's lower time derivative is a candidate in its own equation, as damping."""
@@ -40,13 +46,18 @@ class Catalogue:
             timed = [v for v in unknowns(term) if TIME in v.axes]
             return all(v.name == name and v.axes != TIME * max(order, len(v.axes)) for v in timed)
 
-        columns = np.flatnonzero([c and allowed(t) for t, c in zip(self.terms, self.candidates)])
-        return Question(
-            lhs, self.terms.index(term_of(lhs)), columns, np.array(self.forced)[columns]
-        )
+        offered = np.array([c and allowed(t) for t, c in zip(self.terms, self.candidates)])
+        forced = np.array(self.forced)
+        if law := self.law(name):
+            named = np.array([term in law.terms for term in self.terms])
+            offered, forced = (offered & law.is_open) | named, forced | named
+        columns = np.flatnonzero(offered)
+        return Question(lhs, self.terms.index(term_of(lhs)), columns, forced[columns])
 
     def questions(self) -> list[list[Question]]:
         """For each field with an equation, one question for each time order, the lowest first."""
+        if self.laws:
+            return [[self.question(law.lhs.name, len(law.lhs.axes))] for law in self.laws]
         return [[self.question(name, k) for k in self.time_orders] for name in self.evolving]
 
     def to_dataset(self) -> xr.Dataset:
@@ -54,17 +65,20 @@ class Catalogue:
         return xr.Dataset(
             {name: ("term", np.array(values, "int8")) for name, values in flags.items()},
             {"term": [str(term) for term in self.terms]},
-            {"evolving": json.dumps(self.evolving), "time_orders": json.dumps(self.time_orders)},
+            {k: json.dumps(getattr(self, k)) for k in ("evolving", "time_orders", "equations")},
         )
 
     @classmethod
     def of(cls, dictionary: xr.Dataset) -> "Catalogue":
+        equations = tuple(json.loads(dictionary.attrs.get("equations", "[]")))
         return cls(
             tuple(terms_of(dictionary)),
             tuple(map(bool, dictionary["candidate"].values)),
             tuple(map(bool, dictionary["forced"].values)),
             tuple(json.loads(dictionary.attrs["evolving"])),
             tuple(json.loads(dictionary.attrs["time_orders"])),
+            equations,
+            tuple(parse_laws(equations, fields_of(dictionary), axes_of(dictionary))),
         )
 
 

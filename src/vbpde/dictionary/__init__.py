@@ -1,5 +1,7 @@
 """The `build_dictionary` stage."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
 
@@ -13,10 +15,12 @@ from vbpde.dictionary.weak import weak_dictionary
 
 
 @single_threaded
-def build_dictionary(prepared: xr.Dataset, settings: DictionarySettings) -> xr.Dataset:
+def build_dictionary(
+    prepared: xr.Dataset, settings: DictionarySettings, equations: Sequence[str] = ()
+) -> xr.Dataset:
     """From one differentiated run, a `matrix` (row, term) that stands for `rows` rows."""
     method = prepared.attrs["method"]
-    catalogue = build_catalogue(fields_of(prepared), axes_of(prepared), settings, method)
+    catalogue = build_catalogue(fields_of(prepared), axes_of(prepared), settings, method, equations)
     build = weak_dictionary if method == "weak" else pointwise_dictionary
     with np.errstate(all="ignore"):
         built = build(prepared, catalogue)

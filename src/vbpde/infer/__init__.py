@@ -24,7 +24,8 @@ def vb_infer(
     else:
         from vbpde.infer.weak import infer_weak  # the paper method does without SciPy
 
-        answers = single_threaded(infer_weak)(runs, inference)
+        answers, sampling = single_threaded(infer_weak)(runs, inference)
+        warnings += sampling
     warnings += [warning for answer in answers for warning in answer.warnings]
     noise_sd = np.sqrt(np.mean([run["noise_sd"].values ** 2 for run in runs], axis=0))
     posterior = to_dataset(answers, Catalogue.of(runs[0]))

@@ -1,4 +1,4 @@
-"""Beam search for the best sets of columns in a linear regression."""
+"""The spike-and-slab posterior of a linear regression, explored by beam search."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -6,63 +6,75 @@ from dataclasses import dataclass
 import numpy as np
 
 from vbpde.core.banded import Array
-from vbpde.infer.fit import Support
+from vbpde.infer.problem import Support
 
 WIDTH = 12
-COLLINEAR = 1e-11  # a unit column with less than this left after projection adds nothing
+ROUNDING = 1e-13  # of a unit column's squared length
 
 
 @dataclass(frozen=True)
-class Geometry:
-    """A regression in one whitening, reduced to the Gram matrix of its unit-length columns."""
+class Regression:
+    """y = Dc + standard normal errors, with c_j ~ N(0, `slab`) for the j in a support.
+
+    `gram` is the posterior precision of the coefficients of columns scaled to unit length.
+    """
 
     gram: Array
     cross: Array
     energy: float
     lengths: Array
+    slab: float
 
     @classmethod
-    def of(cls, design: Array, target: Array) -> "Geometry":
-        lengths = np.maximum(np.linalg.norm(design, axis=0), 1e-300)
+    def of(cls, design: Array, target: Array, slab: float) -> "Regression":
+        lengths = np.sqrt(np.sum(design**2, axis=0) + 1 / slab)
         unit = design / lengths
-        gram = unit.T @ unit + COLLINEAR / 100 * np.eye(len(lengths))
-        return cls(gram, unit.T @ target, float(target @ target), lengths)
+        gram = unit.T @ unit + np.diag(1 / (slab * lengths**2) + ROUNDING)
+        return cls(gram, unit.T @ target, float(target @ target), lengths, slab)
 
     def solve(self, support: Support) -> tuple[Array, float]:
-        """The least-squares coefficients of the unscaled columns, and the squared residual."""
+        """The posterior mean, and the squared residual with the prior's share."""
         index = list(support)
         solution = np.linalg.solve(self.gram[np.ix_(index, index)], self.cross[index])
         return solution / self.lengths[index], max(self.energy - solution @ self.cross[index], 0.0)
 
-    def error(self, support: Support, coefficients: Array) -> float:
-        """The squared residual at any coefficients."""
+    def covariance(self, support: Support) -> Array:
         index = list(support)
-        unit = coefficients * self.lengths[index]
-        return self.energy + unit @ (self.gram[np.ix_(index, index)] @ unit - 2 * self.cross[index])
+        lengths = self.lengths[index]
+        return np.linalg.inv(self.gram[np.ix_(index, index)]) / np.outer(lengths, lengths)
 
-    def neighbours(self, supports: Array) -> tuple[Array, Array]:
-        """For each support (row): the squared residual with each column added, and each dropped."""
-        rows = self.gram[supports]
+    def occam(self, support: Support) -> float:
+        """ln|I + slab DᵀD|: what the coefficients' freedom costs."""
+        index = list(support)
+        log_det = np.linalg.slogdet(self.gram[np.ix_(index, index)])[1]
+        return float(log_det + np.log(self.slab * self.lengths[index] ** 2).sum())
+
+    def score(self, support: Support) -> float:
+        """-2 ln of the evidence."""
+        return self.solve(support)[1] + self.occam(support)
+
+    def changes(self, supports: Array) -> tuple[Array, Array]:
+        """For each support (row): the change in score with each column added, and each dropped."""
+        rows, own = self.gram[supports], np.log(self.slab * self.lengths**2)
         inverse = np.linalg.inv(np.take_along_axis(rows, supports[:, None, :], axis=2))
         solution = np.einsum("bij,bj->bi", inverse, self.cross[supports])
-        residual = self.energy - np.sum(solution * self.cross[supports], axis=1, keepdims=True)
         unique = np.diag(self.gram) - np.sum(rows * (inverse @ rows), axis=1)
+        unique = np.maximum(unique, np.exp(-own) + ROUNDING)
         overlap = self.cross - np.einsum("bi,bik->bk", solution, rows)
-        added = np.where(
-            unique > COLLINEAR, residual - overlap**2 / np.maximum(unique, COLLINEAR), np.inf
-        )
+        added = own + np.log(unique) - overlap**2 / unique
         np.put_along_axis(added, supports, np.inf, axis=1)
-        return added, residual + solution**2 / np.einsum("bii->bi", inverse)
+        variances = np.maximum(np.einsum("bii->bi", inverse), 1.0)
+        return added, solution**2 / variances + np.log(variances) - own[supports]
 
 
 def beam_search(
-    geometry: Geometry,
+    regression: Regression,
     costs: Array,
     largest: int,
     forced: Support,
     seeds: Iterable[Support] = (),
-) -> list[list[Support]]:
-    """The best supports of each size up to `largest`, by squared residual plus their `costs`.
+) -> list[dict[Support, float]]:
+    """For each size up to `largest`, supports with their score plus their `costs`, best first.
 
     A column of infinite cost never enters. Passes that add a column alternate with passes that
     drop one, which undo an early choice that only stood in for later ones.
@@ -70,30 +82,30 @@ def beam_search(
     beams: list[dict[Support, float]] = [{} for _ in range(largest + 1)]
     for seed in (forced, *seeds):
         if len(seed) <= largest:
-            beams[len(seed)][seed] = geometry.solve(seed)[1] + costs[list(seed)].sum()
+            beams[len(seed)][seed] = regression.score(seed) + costs[list(seed)].sum()
     expanded: set[Support] = set()
 
-    def leaders(size: int) -> list[Support]:
-        return sorted(beams[size], key=beams[size].__getitem__)[:WIDTH]
+    def ranked(size: int) -> list[Support]:
+        return sorted(beams[size], key=beams[size].__getitem__)
 
     def expand(size: int) -> None:
-        fresh = [support for support in leaders(size) if support not in expanded]
+        fresh = [support for support in ranked(size)[:WIDTH] if support not in expanded]
         if not fresh:
             return
         expanded.update(fresh)
         index = np.array(fresh, int).reshape(len(fresh), size)
-        added, dropped = geometry.neighbours(index)
-        spent = costs[index].sum(axis=1, keepdims=True)
-        added, dropped = np.maximum(added, 0) + spent + costs, dropped + spent - costs[index]
+        scores = np.array([[beams[size][support]] for support in fresh])
+        added, dropped = regression.changes(index)
+        added, dropped = scores + added + costs, scores + dropped - costs[index]
         for place in np.argsort(added, axis=None)[: 3 * WIDTH].tolist() if size < largest else ():
             b, j = divmod(place, len(costs))
             if added[b, j] < np.inf:
-                beams[size + 1][tuple(sorted((*fresh[b], j)))] = added[b, j]
+                beams[size + 1].setdefault(tuple(sorted((*fresh[b], j))), added[b, j])
         for place in np.argsort(dropped, axis=None)[: 2 * WIDTH].tolist():
             b, i = divmod(place, size)
             if fresh[b][i] not in forced:
-                beams[size - 1][fresh[b][:i] + fresh[b][i + 1 :]] = dropped[b, i]
+                beams[size - 1].setdefault(fresh[b][:i] + fresh[b][i + 1 :], dropped[b, i])
 
     for size in [*range(largest + 1), *range(largest - 1, 0, -1), *range(1, largest + 1)]:
         expand(size)
-    return [found for size in range(largest + 1) if (found := leaders(size))]
+    return [{s: beam[s] for s in ranked(size)} for size, beam in enumerate(beams) if beam]

@@ -1,145 +1,148 @@
 """The coefficients of one set of terms, by the Gauss-Helmert model.
 
-They minimise J(c) = r(c)ᵀ C(c)⁻¹ r(c), with residual r = Dc - Y and covariance C = LLᵀ. J is the
-least squared noise, in units of σ, that would make the data obey the equation.
+They minimise J(c) = r(c)ᵀ A(c)⁻¹ r(c), with residual r = Dc - Y and covariance A = LRRᵀLᵀ + E.
+J is the least squared error, in standard units, that would make the data obey the equation.
 """
 
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Protocol
 
 import numpy as np
 
 from vbpde.core.banded import Array
-from vbpde.weakform.system import Sensitivity, WeakSystem, Whitening
+from vbpde.infer.problem import Problem, Support
+from vbpde.instrument.whitening import Whitening
+from vbpde.weakform.system import Operator
 
-Support = tuple[int, ...]  # columns, ascending
 MAX_WHITENINGS = 7
 SETTLED = 1.0  # in J: a last step of under one standard deviation needs no new whitening
 # Bounds on the curvature of J over the information in the whitened columns, for taking a step.
 CURVATURE_RANGE = (0.25, 2.0)
 FLATTEST = 0.02  # the same ratio's floor, for the covariance
+SLAB = 1.0  # a term is expected to be about as large as the left side
+
+
+class Errors(Protocol):
+    """Errors in the fields, e = Rη, with standard normal η."""
+
+    def pull(self, operator: Operator, weights: Array) -> Array: ...
+    def push(self, operator: Operator, white: Array) -> Array: ...
+    def in_fields(self, white: Array) -> Sequence[Array]: ...
+
+
+def slab_variance(coefficients: Array) -> float:
+    """The slab is a Cauchy distribution: a Gaussian whose variance follows the coefficients."""
+    return (SLAB + float(coefficients @ coefficients)) / (1 + len(coefficients))
+
+
+def slab_cost(coefficients: Array) -> float:
+    """-2 ln of the multivariate Cauchy density, without the factors of 2π that J leaves out too."""
+    n = len(coefficients)
+    constant = 2 * math.lgamma((n + 1) / 2) - math.log(math.pi) + n * math.log(2 / SLAB)
+    return (n + 1) * math.log1p(float(coefficients @ coefficients) / SLAB) - constant
 
 
 @dataclass(frozen=True)
-class Linearisation:
+class Local:
     """The whitened system about the coefficients `about`."""
 
     about: Array
+    operator: Operator
+    errors: Errors
     whitening: Whitening
     residual: Array  # F⁻¹r
-    noise: Array  # η̂ = LᵀC⁻¹r
+    noise: Array  # η̂ = RᵀLᵀA⁻¹r
     design: Array  # F⁻¹D̃, with the effect of η̂ taken out of each column
 
     @property
     def cost(self) -> float:
         return float(self.residual @ self.residual)
 
-    @property
-    def target(self) -> Array:
-        return self.design @ self.about - self.residual
-
 
 @dataclass(frozen=True)
 class Fit:
+    problem: Problem
     support: Support
     coefficients: Array
     cost: float  # J at `coefficients`
-    local: Linearisation
-    inflation: Array  # A, such that the covariance is A (D̃ᵀD̃)⁻¹ Aᵀ
-    strayed: bool = False  # J went on falling towards coefficients that are not credible
-
-    @property
-    def signal(self) -> float:
-        """The squared length of the whitened left side that the terms explain."""
-        return float(np.sum((self.local.design @ self.coefficients) ** 2))
-
-    @property
-    def strength(self) -> float:
-        """The squared z-score of the equation as a whole.
-
-        It is small when J would be as low with all coefficients scaled up without bound. The terms
-        then obey a relation among themselves, and say nothing about the left side.
-        """
-        if not self.support:
-            return 0.0
-        shrunk = np.linalg.solve(self.inflation, self.coefficients)
-        return float(np.sum((self.local.design @ shrunk) ** 2))
+    local: Local
+    inflation: Array  # H⁻¹G, by which the covariance G⁻¹ is multiplied on both sides
+    sizes: Array = field(default_factory=lambda: np.empty(0))  # squared, of the errors
+    reference: tuple[float, float] = (0.0, 0.0)  # as `Reference.density`, if it is known yet
+    misfit: float = 0.0  # the equation's own error, over its left side
 
 
-def denoised_columns(
-    system: WeakSystem, columns: Sequence[int], maps: Sequence[Sensitivity], noise: Array
-) -> Array:
-    """D̃_j = D_j - L_j η̂, which is uncorrelated with the residual."""
-    denoised = system.matrix[:, list(columns)]
-    for column, sensitivity in zip(denoised.T, maps):
-        column -= sensitivity.apply(noise)
-    return denoised
+def linearise(
+    problem: Problem,
+    support: Support,
+    about: Array,
+    partials: Sequence[Operator],
+    operator: Operator,
+    errors: Errors,
+    whitening: Whitening,
+) -> Local:
+    residual = whitening.whiten(problem.residual(support, about))
+    noise = errors.pull(operator, whitening.weights(residual))
+    denoised = problem.design[:, list(support)]
+    for column, partial in zip(denoised.T, partials):
+        column -= errors.push(partial, noise)
+    design = whitening.whiten(denoised)
+    return Local(about, operator, errors, whitening, residual, noise, design)
 
 
-def _curvature(local: Linearisation, total: Sensitivity, maps: Sequence[Sensitivity]) -> Array:
-    """Half the Hessian of J: BᵀB - EᵀE, where E_j = L_jᵀC⁻¹r and B = F⁻¹(D̃ - LE)."""
+def _curvature(local: Local, partials: Sequence[Operator]) -> Array:
+    """Half the Hessian of J: BᵀB - EᵀE, where E_j = RᵀL_jᵀA⁻¹r and B = F⁻¹(D̃ - LRE)."""
     weights = local.whitening.weights(local.residual)
-    shifts = [sensitivity.apply_transposed(weights) for sensitivity in maps]
-    bent = local.design - local.whitening.whiten(np.transpose([total.apply(e) for e in shifts]))
+    shifts = [local.errors.pull(partial, weights) for partial in partials]
+    pushed = np.transpose([local.errors.push(local.operator, shift) for shift in shifts])
+    bent = local.design - local.whitening.whiten(pushed)
     return bent.T @ bent - np.array([[a @ b for a in shifts] for b in shifts])
 
 
-def _newton_step(local: Linearisation, curvature: Array) -> tuple[Array, float, Array]:
-    """The step, the fall in J that it promises, and the covariance's inflation H⁻¹G."""
-    lengths = np.maximum(np.linalg.norm(local.design, axis=0), 1e-300)
-    unit = local.design / lengths
-    root = np.linalg.cholesky(unit.T @ unit + 1e-13 * np.eye(len(lengths))) * lengths[:, None]
+def newton_step(
+    local: Local, partials: Sequence[Operator], bounds: tuple[float, float] = CURVATURE_RANGE
+) -> tuple[Array, float, Array]:
+    """For J and the slab together: the step, the fall that it promises, and the inflation."""
+    if not partials:
+        return np.zeros(0), 0.0, np.eye(0)
+    prior = np.eye(len(partials)) / slab_variance(local.about)
+    information = local.design.T @ local.design + prior
+    lengths = np.sqrt(information.diagonal())
+    unit = information / np.outer(lengths, lengths) + 1e-13 * np.eye(len(lengths))
+    root = np.linalg.cholesky(unit) * lengths[:, None]
     inverse = np.linalg.inv(root)
-    ratios, directions = np.linalg.eigh(inverse @ curvature @ inverse.T)
-    back, slopes = (
-        inverse.T @ directions,
-        directions.T @ inverse @ (local.design.T @ local.residual),
-    )
-    bounded = np.clip(ratios, *CURVATURE_RANGE)
+    ratios, directions = np.linalg.eigh(inverse @ (_curvature(local, partials) + prior) @ inverse.T)
+    back = inverse.T @ directions
+    slopes = back.T @ (local.design.T @ local.residual + prior @ local.about)
+    bounded = np.clip(ratios, *bounds)
     inflation = back / np.clip(ratios, FLATTEST, 1.0) @ directions.T @ root.T
     return -back @ (slopes / bounded), float(slopes @ (slopes / bounded)), inflation
 
 
-def linearise(
-    system: WeakSystem, target: int, support: Support, about: Array, maps: Sequence[Sensitivity]
-) -> tuple[Linearisation, Sensitivity]:
-    """The system whitened for the coefficients `about`, and the map L of its residual."""
-    total = system.sensitivity([*zip(support, about), (target, -1.0)])
-    whitening = total.whitening()
-    residual = whitening.whiten(system.residual(target, support, about))
-    noise = total.apply_transposed(whitening.weights(residual))
-    design = denoised_columns(system, support, maps, noise)
-    design = whitening.whiten(design) if support else design
-    return Linearisation(about, whitening, residual, noise, design), total
-
-
-def fit_support(
-    system: WeakSystem,
-    target: int,
+def descend(
+    problem: Problem,
     support: Support,
+    partials: Sequence[Operator],
+    at: Callable[[Array], Local],
     start: Array,
-    *,
-    hopeless: float = np.inf,
-    credible: Callable[[Array], bool] = lambda coefficients: True,
+    hopeless: float,
 ) -> Fit:
-    """Newton's method from `start`. It gives up once J looks sure to stay above `hopeless`."""
-    maps = [system.sensitivity([(column, 1.0)]) for column in support]
-    local, total = linearise(system, target, support, start, maps)
-    if not support:
-        return Fit(support, start, local.cost, local, np.eye(0))
-    whitenings = 1
+    """Newton's method. It gives up once J looks sure to stay above `hopeless`."""
+    local, whitenings = at(start), MAX_WHITENINGS
     while True:
-        step, gain, inflation = _newton_step(local, _curvature(local, total, maps))
-        fit = Fit(support, local.about, local.cost, local, inflation)
+        step, gain, inflation = newton_step(local, partials)
+        fit = Fit(problem, support, local.about, local.cost, local, inflation)
         if gain < SETTLED * max(1.0, 10 * (local.cost / len(local.residual) - 1)):
-            return replace(fit, coefficients=local.about + step, cost=max(local.cost - gain, 0.0))
+            moved = local.about + step
+            cost = local.cost + slab_cost(local.about) - gain - slab_cost(moved)
+            return replace(fit, coefficients=moved, cost=max(cost, 0.0))
         if local.cost - 3 * gain > hopeless:
             return fit
         while local is fit.local:
-            if not credible(local.about + step):
-                return replace(fit, strayed=True)
-            if whitenings == MAX_WHITENINGS:
+            if not whitenings:
                 return fit
-            trial, total = linearise(system, target, support, local.about + step, maps)
-            whitenings, step = whitenings + 1, step / 3
-            local = trial if trial.cost < local.cost else local
+            trial, whitenings, step = at(local.about + step), whitenings - 1, step / 3
+            better = trial.cost + slab_cost(trial.about) < local.cost + slab_cost(local.about)
+            local = trial if better else local

@@ -1,221 +1,216 @@
-"""The search for the best set of terms.
+"""Explores the posterior over the time order and the set of terms.
 
-Linear regressions propose sets cheaply, in two geometries: a neutral one, and that of the best fit
-so far. Each proposal is then fitted in its own whitening and challenges the best fit.
+A score is -2 ln of a posterior probability, up to a constant. About each fit the equation is a
+linear regression, whose posterior is cheap to explore. That proposes the next sets to fit.
 """
 
 import logging
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from functools import cache
 
 import numpy as np
 
 from vbpde.core.banded import Array
-from vbpde.core.catalogue import Question
-from vbpde.infer.beam import Geometry, beam_search
-from vbpde.infer.evidence import TRIFLING, Scale, cost_difference, prior_log_odds
-from vbpde.infer.fit import Fit, Support, fit_support
-from vbpde.weakform.system import WeakSystem
+from vbpde.infer.beam import Regression, beam_search
+from vbpde.infer.fit import SLAB, Fit, slab_cost, slab_variance
+from vbpde.infer.likelihood import Likelihood
+from vbpde.infer.problem import Problem, Support
 
 MAX_TERMS = 12
-GROWTH = 3  # terms that an adequate fit may gain in one round
-MIN_STRENGTH = 16.0  # an equation must stand four standard deviations clear of a mere identity
-MISFIT_ALLOWANCE = 0.25  # of J / M, for the error of the noise model itself
-CORRELATED_ALLOWANCE = 1.5  # the level of correlated noise is extrapolated, so less sure
-# Until the residual is noise, the number of independent values in it is unknown. Each of these
-# guesses trades fit against length in its own way.
-EFFECTIVE_ROWS = (10, 40, 200, math.inf)
-NEUTRAL_DISPERSION = 0.02  # the neutral whitening overstates the noise, by up to about this much
-# J can also be lowered by coefficients that amplify the noise until it hides the misfit. So they
-# are credible only if they leave a few times what the neutral regression does, at most. Where that
-# leaves more than INFORMATIVE of the left side, it may itself be misled by noise, and binds less.
-INFORMATIVE = 0.2
-CREDIBLE_ERROR, LOOSE_CREDIBLE_ERROR = 2.0, 10.0
-BLUNT = 10.0  # a loss of signal to noise by this factor
+GROWTH = 3  # terms that a fit may gain in one step
+SECOND_ORDER_COST = 2 * math.log(4)  # prior odds of 4 to 1 on u_t
+SPIKES = (0.0, 0.25, 0.5, 1.0)  # the size of absent terms, over that of the equation's misfit
+RIVALS = 6  # sets that lack one of the best's terms, and are tried
+WORTH_FITTING = 8.0  # in score
+# Far from a fit, a regression does not know how many independent values its residual holds. Each of
+# these guesses proposes the set that is best if it is right.
+EFFECTIVE_ROWS = (5, 15, 40, 200)
 
 LOG = logging.getLogger("vbpde")
-Proposal = tuple[Support, Array]
+Key = tuple[Problem, Support]
+Proposal = tuple[Problem, Support, Array]
 
 
-@dataclass(frozen=True)
-class Contender:
-    """A fit that lost to the best one, with its excess in J / dispersion and in score."""
-
-    coefficients: Array
-    cost_excess: float
-    score_excess: float
+def prior_cost(problem: Problem, support: Support) -> float:
+    order = SECOND_ORDER_COST * (len(problem.lhs.axes) - 1)
+    return order + float(problem.costs[list(support)].sum())
 
 
 class Search:
-    """`best` holds the best fit so far, and `contenders` the others."""
+    """`fits` holds every set that was fitted, in the order of fitting."""
 
-    def __init__(self, system: WeakSystem, question: Question) -> None:
-        self.system, self.question, self.rows = system, question, len(system.matrix)
-        self.log_odds = prior_log_odds(system.catalogue.terms, question)
-        self.forced = tuple(question.columns[question.forced].tolist())
-        free = min(MAX_TERMS, len(question.columns) - len(self.forced), self.rows // 4)
-        self.largest = len(self.forced) + free
-        whitened = system.neutral_whitening(question.lhs, question.target).whiten(system.matrix)
-        self.neutral = Geometry.of(whitened, whitened[:, question.target])
-        start = self.neutral.solve(self.forced)[0]
-        self.best = fit_support(system, question.target, self.forced, start)
-        self.least_cost = self.best.cost
-        self.contenders: dict[Support, Contender] = {}
-        self._anchored: tuple[Support, Geometry] | None = None
-        self.outline = self.beams(self.neutral, NEUTRAL_DISPERSION, self.largest)
+    def __init__(self, likelihood: Likelihood, problems: Sequence[Problem]) -> None:
+        self.likelihood, self.problems, self.rows = likelihood, problems, likelihood.system.rows
+        self.fits: dict[Key, Fit] = {}
+        self._screened: set[Key] = set()
+        self._reference = cache(lambda *key: likelihood.reference_density(self.fits[key]))
+        self._columns, self._spiked = cache(self._whitened_columns), cache(self._with_spike)
+        self._neutral = cache(likelihood.neutral)
 
     @property
-    def noise_limit(self) -> float:
-        """The largest J that noise can account for."""
-        allowance = CORRELATED_ALLOWANCE if self.system.correlated else MISFIT_ALLOWANCE
-        return self.rows * (1 + allowance) + 4 * math.sqrt(2 * self.rows)
+    def dispersion(self) -> float:
+        return self.likelihood.dispersion(list(self.fits.values()))
 
-    def _is_adequate(self, fit: Fit) -> bool:
-        return fit.cost < self.noise_limit + TRIFLING**2 * fit.signal and not fit.strayed
+    def deviance(self, fit: Fit) -> float:
+        """-2 ln of the likelihood at the fitted coefficients, over the reference model's."""
+        square, log_det = self._reference(fit.problem, fit.support)
+        return (fit.cost - square) / self.dispersion + fit.local.whitening.log_det - log_det
 
-    @property
-    def adequate(self) -> bool:
-        """Whether the best fit leaves nothing but noise and trifles."""
-        return self._is_adequate(self.best)
+    def rivalry(self, fit: Fit, best: Fit) -> float:
+        """How much worse `fit` is than `best`, if nothing is held against its freedom."""
+        squares = [f.cost - self._reference(f.problem, f.support)[0] for f in (fit, best)]
+        tested = (squares[0] - squares[1]) / self.dispersion if not len(fit.sizes) else np.inf
+        return min(self.deviance(fit) - self.deviance(best), tested)
 
-    @property
-    def promising(self) -> bool:
-        """Whether any set of terms explains most of the left side in the neutral geometry."""
-        return self._least_error(self.largest) < INFORMATIVE * self.neutral.energy
+    def score(self, fit: Fit) -> float:
+        """The deviance, the Occam factor by Laplace's method, and the prior."""
+        design, c = fit.local.design, fit.coefficients
+        precision = design.T @ design / self.dispersion + np.eye(len(c)) / slab_variance(c)
+        occam = np.linalg.slogdet(precision)[1] + slab_cost(c)
+        spike = self._spiked(fit.problem, fit.support)[1] if fit.misfit else 0.0
+        return self.deviance(fit) + occam + spike + prior_cost(fit.problem, fit.support)
 
-    @property
-    def evident(self) -> bool:
-        """Whether the best fit explains most of the left side in the neutral geometry too."""
-        error = self.neutral.error(self.best.support, self.best.coefficients)
-        return error < INFORMATIVE * self.neutral.energy
+    def scores(self, problem: Problem | None = None) -> dict[Key, float]:
+        """Of the fits that can compete, best first. A fit that stands alone needs no reference."""
+        fits = {key: fit for key, fit in self.fits.items() if problem in (None, fit.problem)}
+        limit = self.likelihood.limit(min(fit.cost for fit in fits.values()))
+        near = {key: fit for key, fit in fits.items() if fit.cost <= limit}
+        if len(near) == 1:
+            return dict.fromkeys(near, 0.0)
+        scores = {key: self.score(fit) for key, fit in near.items()}
+        return dict(sorted(scores.items(), key=lambda item: item[1]))
 
-    def scale(self, *others: Fit) -> Scale:
-        fits = (self.best, *others)
-        terms = [np.sum((fit.local.design * fit.coefficients) ** 2, axis=0) for fit in fits]
-        dispersion = max(1.0, self.least_cost / self.rows)
-        signal = max(fit.signal for fit in fits)
-        # Terms that mend a misfit together need only matter together.
-        share = 1 / MAX_TERMS if self.best.support and not self.adequate else 1.0
-        largest_term = np.concatenate(terms).max(initial=0)
-        return Scale(self.log_odds, dispersion, signal, largest_term, share)
+    def best(self, problem: Problem | None = None) -> Fit:
+        return self.fits[next(iter(self.scores(problem)))]
 
-    @property
-    def anchored(self) -> Geometry:
-        """The regression on every column, in the best fit's whitening."""
-        if self._anchored is None or self._anchored[0] != self.best.support:
-            local = self.best.local
-            design = local.whitening.whiten(self.system.denoised(local.noise))
-            target = design[:, list(self.best.support)] @ local.about - local.residual
-            self._anchored = self.best.support, Geometry.of(design, target)
-        return self._anchored[1]
+    def bounds(self) -> Array:
+        """The variational bound as each competing set joined the mixture, less its last value."""
+        scores = self.scores()
+        trace = np.logaddexp.accumulate([-scores[key] / 2 for key in self.fits if key in scores])
+        return trace - trace[-1]
+
+    def _whitened_columns(self, problem: Problem, support: Support) -> tuple[Array, Array]:
+        local = self.fits[problem, support].local
+        matrix = problem.system.without(local.errors.in_fields(local.noise))
+        design = local.whitening.whiten(matrix @ problem.weights)
+        return design, design[:, list(support)] @ local.about - local.residual
+
+    def _with_spike(self, problem: Problem, support: Support) -> tuple[Regression, float]:
+        """Where an equation has a misfit, its absent terms may be as large as that, at most.
+
+        Returns the regression with the spike that suits the data best, and the change in score.
+        """
+        fit, (design, target) = self.fits[problem, support], self._columns(problem, support)
+        slab, options = slab_variance(fit.coefficients), []
+        absent = np.setdiff1d(np.arange(design.shape[1]), support)
+        directions, gains, _ = np.linalg.svd(design[:, absent], full_matrices=False)
+        both = np.column_stack([design, target])
+        for spike in SPIKES:
+            stretch = np.hypot(1, spike * fit.misfit * gains)
+            shrunk = both - (directions * (1 - 1 / stretch)) @ (directions.T @ both)
+            regression = Regression.of(shrunk[:, :-1], shrunk[:, -1], slab)
+            options.append((regression, regression.score(support) + 2 * np.log(stretch).sum()))
+        regression, score = min(options, key=lambda option: option[1])
+        return regression, float(score - options[0][1])
+
+    def _plain(self, fit: Fit) -> Regression:
+        design, target = self._columns(fit.problem, fit.support)
+        sd = math.sqrt(self.dispersion)
+        return Regression.of(design / sd, target / sd, slab_variance(fit.coefficients))
+
+    def regression(self, fit: Fit) -> Regression:
+        """On every unknown, in the whitening of one fit."""
+        return self._spiked(fit.problem, fit.support)[0] if fit.misfit else self._plain(fit)
+
+    def estimate(self, fit: Fit) -> Array:
+        """The posterior mean of a fit's coefficients."""
+        if not fit.misfit:
+            return fit.coefficients
+        means = [r.solve(fit.support)[0] for r in (self.regression(fit), self._plain(fit))]
+        return fit.coefficients + means[0] - means[1]
+
+    def covariance(self, fit: Fit) -> Array:
+        """The sandwich H⁻¹GH⁻¹, and what the spike adds."""
+        plain = self._plain(fit).covariance(fit.support)
+        added = self.regression(fit).covariance(fit.support) - plain
+        return fit.inflation @ plain @ fit.inflation.T + added
 
     def beams(
-        self, geometry: Geometry, dispersion: float, largest: int, without: int | None = None
-    ) -> list[list[Support]]:
-        costs = dispersion * self.scale().term_costs
-        if without is not None:
-            costs[without] = np.inf
-        seed = tuple(j for j in self.best.support if j != without)
-        return beam_search(geometry, costs, largest, self.forced, [seed])
+        self, problem: Problem, regression: Regression, seed: Support, size: int, barred: int = -1
+    ) -> list[dict[Support, float]]:
+        costs = np.where(np.arange(len(problem.costs)) == barred, np.inf, problem.costs)
+        free = min(MAX_TERMS, len(costs) - len(problem.forced), self.rows // 4)
+        largest = min(size, len(problem.forced) + free)
+        seeds = [tuple(j for j in seed if j != barred)]
+        return beam_search(regression, costs, largest, problem.forced, seeds)
 
-    def _least_error(self, size: int) -> float:
-        """What the neutral regression leaves with at most `size` terms."""
-        return min(self.neutral.solve(beam[0])[1] for beam in self.outline if len(beam[0]) <= size)
+    def _guesses(self, problem: Problem) -> Iterator[Proposal]:
+        """The best set for each of EFFECTIVE_ROWS in the neutral whitening: from short to long."""
+        design, target = self._neutral(problem)
+        sharp = 1e3 / max(float(np.linalg.norm(target)), 1e-300)
+        regression = Regression.of(sharp * design, sharp * target, SLAB)
+        beams = self.beams(problem, regression, problem.forced, len(problem.forced) + 8)
+        solved = {s: regression.solve(s) for beam in beams for s in list(beam)[:3]}
+        for rows in EFFECTIVE_ROWS:
+            scores = {
+                s: rows * math.log(error + 1) + len(s) * math.log(rows) + prior_cost(problem, s)
+                for s, (_, error) in solved.items()
+            }
+            support = min(scores, key=scores.__getitem__)
+            yield problem, support, solved[support][0]
 
-    def _credible_error(self, size: int) -> float:
-        """The most that a fit with `size` terms may leave in the neutral geometry."""
-        least = self._least_error(size)
-        informative = least < INFORMATIVE * self.neutral.energy
-        return (CREDIBLE_ERROR if informative else LOOSE_CREDIBLE_ERROR) * least + self.rows
-
-    def _fit(self, support: Support, start: Array) -> Fit | None:
-        """The fit of a proposal, unless it is not credible or says nothing of the left side."""
-        limit = self._credible_error(len(support)) + TRIFLING**2 * self.neutral.energy
-        if self.neutral.error(support, start) > limit:
-            start, error = self.neutral.solve(support)
-            if error > limit:
-                return None
-        terms = ", ".join(str(self.system.catalogue.terms[j]) for j in support)
-        LOG.info("Trying {%s} for %s", terms, self.question.lhs)
-        fit = fit_support(
-            self.system,
-            self.question.target,
-            support,
-            start,
-            hopeless=min(self.best.cost, 2 * self.noise_limit) + 10 * math.sqrt(self.rows),
-            credible=lambda coefficients: self.neutral.error(support, coefficients) <= limit,
-        )
-        weak = fit.strength < MIN_STRENGTH * max(1, fit.cost / self.rows)
-        return None if (weak and support != self.forced) or self._blunts_the_test(fit) else fit
-
-    def _blunts_the_test(self, fit: Fit) -> bool:
-        """Whether a longer fit lets so much noise through that the best's misfit would pass too."""
-        if len(fit.support) <= len(self.best.support) or BLUNT * fit.signal >= self.best.signal:
+    def _try(self, problem: Problem, support: Support, start: Array) -> bool:
+        """Fit a set, unless it was tried or has no hope. Returns whether it was fitted."""
+        key, likelihood = (problem, support), self.likelihood
+        if key in self.fits or key in self._screened or len(self.fits) >= likelihood.budget:
             return False
-        hidden = (self.best.cost - self.rows) * fit.signal / self.best.signal
-        return not self.adequate and hidden < self.noise_limit - self.rows
-
-    def challenge(self, support: Support, start: Array) -> bool:
-        """Fit a proposal that is new, and make it the best if it wins."""
-        if support == self.best.support or support in self.contenders:
+        best = self.best() if self.fits else None
+        if best and not likelihood.may_fit(problem, support, start, best):
+            self._screened.add(key)
             return False
-        self.contenders[support] = Contender(start, np.inf, np.inf)
-        if (fit := self._fit(support, start)) is None:
-            return False
-        self.least_cost = min(self.least_cost, fit.cost)
-        scale = self.scale(fit)
-        (posterior, penalty), (_, held) = (
-            scale.weigh(f.support, f.local.design, f.coefficients) for f in (fit, self.best)
-        )
-        if not (kept := posterior.inclusion > 0.5).all():  # variational Bayes dropped a term
-            return self.challenge(tuple(np.array(support)[kept].tolist()), posterior.mean[kept])
-        excess = cost_difference(self.system, fit, self.best, scale.dispersion)
-        score = excess + penalty - held
-        if self.adequate and not self._is_adequate(fit):  # nor may they be dropped together
-            score = max(score, excess)
-        if score >= 0:
-            self.contenders[support] = Contender(fit.coefficients, excess, score)
-            return False
-        del self.contenders[support]
-        self.contenders[self.best.support] = Contender(self.best.coefficients, 0.0, 0.0)
-        self.contenders = {
-            s: replace(c, cost_excess=c.cost_excess - excess, score_excess=c.score_excess - score)
-            for s, c in self.contenders.items()
-        }
-        self.best = fit
+        own = any(other is problem for other, _ in self.fits)
+        self.fits[key] = f = likelihood.fit(problem, support, start, self.best(problem) if own else best)
+        if LOG.isEnabledFor(logging.DEBUG):
+            from vbpde.core.terms import complexity
+            names = [str(max(problem.hypothesis.unknowns[j].expression, key=complexity)) for j in support]
+            LOG.debug("%s %s J=%.0f/%d dev=%.1f S=%.1f mis=%.3f", problem.lhs, " ".join(f"{c*problem.units[j]:+.3g} {n}" for c,j,n in zip(f.coefficients,support,names)), f.cost, self.rows, self.deviance(f), self.score(f), f.misfit)
         return True
 
-    def _frontier(
-        self, geometry: Geometry, beams: list[list[Support]], quietest: float
-    ) -> Iterator[Proposal]:
-        """The best support for each of EFFECTIVE_ROWS, so from short to long."""
-        costs = self.scale().term_costs
-        solved = {beam[0]: geometry.solve(beam[0]) for beam in beams}
-        errors = np.array([error for _, error in solved.values()])
-        excess = (errors - errors.min()) / max(errors.min() / self.rows, quietest)
-        spent = np.array([costs[list(support)].sum() for support in solved])
-        for rows in EFFECTIVE_ROWS:
-            misfit = excess if math.isinf(rows) else rows * np.log1p(excess / self.rows)
-            support = list(solved)[int(np.argmin(misfit + spent))]
-            yield support, solved[support][0]
+    def _proposals(self, fit: Fit) -> Iterator[Proposal]:
+        """What the regression about a fit ranks above it, then what may do without a term."""
+        problem, regression, size = fit.problem, self.regression(fit), len(fit.support)
+        beams = self.beams(problem, regression, fit.support, size + GROWTH)
+        own = regression.score(fit.support) + problem.costs[list(fit.support)].sum()
+        leaders = dict(next(iter(beam.items())) for beam in beams)
+        better = [support for support, score in leaders.items() if score < own - 1e-6]
+        for support in dict.fromkeys(sorted(better, key=leaders.__getitem__)[:1] + better[:2]):
+            yield problem, support, regression.solve(support)[0]
+        others: dict[Support, float] = {}
+        for barred in sorted(set(fit.support) - set(problem.forced)):
+            for beam in self.beams(problem, regression, fit.support, size + 2, barred):
+                others |= list(beam.items())[:3]
+        for rank, support in enumerate(sorted(others, key=others.__getitem__)[:RIVALS]):
+            excess = others[support] - own
+            if excess < WORTH_FITTING or excess < self.rows / (2 + 2 * rank):
+                yield problem, support, regression.solve(support)[0]
 
-    def _climb(self, proposals: Iterator[Proposal]) -> bool:
-        before = self.best
-        for proposal in proposals:
-            if self.challenge(*proposal) and self.adequate:
-                break
-        return self.best is not before
+    def _climb(self, problem: Problem, rivals: bool = True) -> None:
+        while True:
+            fit = self.best(problem)
+            proposals = self._proposals(fit)
+            if not any(self._try(*p) and self.best(problem) is not fit for p in proposals):
+                return
 
-    def start(self) -> None:
-        """Try what the neutral regression proposes."""
-        self._climb(self._frontier(self.neutral, self.outline, NEUTRAL_DISPERSION))
-
-    def improve(self) -> bool:
-        """Try what the best fit's own regression proposes. Returns whether the best changed."""
-        largest = (
-            min(len(self.best.support) + GROWTH, self.largest) if self.adequate else self.largest
-        )
-        beams = self.beams(self.anchored, self.scale().dispersion, largest)
-        proposals = list(self._frontier(self.anchored, beams, 1.0))
-        return self._climb(iter(proposals[-1:] if self.adequate else proposals))
+    def run(self) -> "Search":
+        for problem in self.problems:
+            LOG.info("Searching for the terms of %s", problem.lhs)
+            for proposal in self._guesses(problem):
+                if self._try(*proposal) and self.best(problem).support != proposal[1]:
+                    break
+        first = self.best().problem
+        self._climb(first)
+        for problem in self.problems:
+            if problem is not first and any(other is problem for other, _ in self.scores()):
+                self._climb(problem)
+        return self

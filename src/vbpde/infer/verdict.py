@@ -1,70 +1,108 @@
-"""The verdict on a finding, with its reason in plain words."""
+"""The verdict on a posterior, with its reason in plain words."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 from vbpde.core.answers import Alternative, Verdict
-from vbpde.infer.findings import Finding
+from vbpde.instrument.findings import Found
 
-# Shares of the dynamics left unexplained beyond noise. Up to the first, the misfit is a solver's or
-# an instrument's; above the second, the terms no longer describe the data. Between the two, a
-# short equation is an approximation, and a long one only mimics a term that is missing.
-SLIGHT_MISFIT = 2e-4
-GROSS_MISFIT = 0.015
+# The root-mean-square error of an equation, over its left side. Up to the first, it is a solver's
+# or an instrument's. Above the second, the terms no longer describe the data.
+EXACT, APPROXIMATE = 0.01, 0.3
+# The share of a field's sd that changes from one sample to the next: worth a warning, and hopeless.
+COARSE, UNRESOLVED = 0.15, 0.5
 HINT = (
     "Try a higher --max-derivative or --max-power, add terms such as sin(u) or x*u_x with "
     "--add-term, give other measured fields too, or check that the axes are not swapped."
 )
-APPROXIMATE = "The coefficients' intervals are widened for the misfit."
+NAMED_HINT = "End the equation with '+ ...' to search for what it lacks."
 
 
-def percent(share: float) -> str:
-    """A share in per cent that never rounds up to 100."""
-    return f"{int(share * 1e4) / 100:g}%" if share < 0.9999 else "over 99.99%"
+@dataclass(frozen=True)
+class Case:
+    """What the verdict on one equation rests on."""
+
+    lhs: str
+    empty: bool
+    named: bool  # the user gave the whole equation
+    misfit: float
+    errors: Sequence[Found]
+    alternatives: Sequence[Alternative]
+    doubtful: Sequence[str]  # terms that are not established
+    hidden: Sequence[str]  # absent terms that could be as large as the left side
+    roughness: Mapping[str, float]
 
 
-def _rivals(alternatives: Sequence[Alternative]) -> str:
-    listed = ["{" + (", ".join(a.terms) or "no terms") + "}" for a in alternatives if a.rival]
-    return ", ".join(listed[:4]) + (f" and {len(listed) - 4} more" if len(listed) > 4 else "")
+def sampling_warnings(roughness: Mapping[str, float]) -> list[str]:
+    return [
+        f"The sampling does not resolve the field along {axis}: {min(share, 1):.0%} of its "
+        f"variation changes from one sample to the next. Sample more finely along {axis}."
+        for axis, share in roughness.items()
+        if share > COARSE
+    ]
 
 
-def judge(
-    finding: Finding, lhs: str, alternatives: Sequence[Alternative], doubtful: Sequence[str]
-) -> tuple[Verdict, str]:
-    """`doubtful` names the leading equation's terms whose PIP is below the threshold."""
-    share, rivals = percent(finding.explained), _rivals(alternatives)
-    if not finding.support and finding.within_noise:
-        return "inadequate", (
-            f"No term stands out from the noise: the data are consistent with {lhs} = 0. They may "
-            "be noise alone, or a steady state. Measure with less noise, or while the field "
+def _listed(items: Sequence[str]) -> str:
+    return ", ".join(items[:4]) + (f" and {len(items) - 4} more" if len(items) > 4 else "")
+
+
+def _inadequacy(case: Case) -> str:
+    hint = NAMED_HINT if case.named else HINT
+    unresolved = {axis: share for axis, share in case.roughness.items() if share > UNRESOLVED}
+    if unresolved and (case.empty or case.misfit > EXACT or case.errors):
+        return " ".join(["No equation can be read from these samples.", *sampling_warnings(unresolved)])
+    if case.empty and case.misfit <= EXACT:
+        return (
+            f"No term stands out from the noise: the data are consistent with {case.lhs} = 0. They "
+            "may be noise alone, or a steady state. Measure with less noise, or while the field "
             "changes."
         )
-    if not finding.support:
-        return "inadequate", f"No term in the dictionary explains much of {lhs}. {HINT}"
-    if finding.explained < 1 - (GROSS_MISFIT if finding.short else SLIGHT_MISFIT):
-        return "inadequate", (
-            f"Nothing in the dictionary fits the data. The dominant terms, shown, explain {share} "
-            f"of the dynamics. {APPROXIMATE} {HINT}"
+    if case.empty:
+        return f"No term in the dictionary explains much of {case.lhs}. {hint}"
+    if case.misfit > APPROXIMATE:
+        return (
+            f"The equation does not describe the data: beyond noise and instrument errors, it is "
+            f"off by {case.misfit:.0%} of {case.lhs}. {hint}"
         )
-    if finding.explained < 1 - SLIGHT_MISFIT:
-        return "ambiguous", (
-            f"These dominant terms explain {share} of the dynamics. The rest is more than noise, "
-            "as is usual in an experiment, so read the equation as an approximation: the data "
-            f"cannot tell an imperfect measurement from a missing term. {APPROXIMATE}"
-            + (f" These terms do about as well: {rivals}." if rivals else "")
+    return ""
+
+
+def _doubts(case: Case) -> list[str]:
+    doubts = []
+    if case.misfit > EXACT:
+        doubts.append(
+            f"The equation is an approximation: beyond noise and instrument errors, it is off by "
+            f"{case.misfit:.1%} of {case.lhs}. That may be a missing term, or an error that is as "
+            "smooth as the field. The intervals allow for it. "
+            + (NAMED_HINT if case.named else HINT)
         )
+    if any(error.kind == "background" for error in case.errors):
+        doubts.append("The data cannot tell the fixed background from a steady source.")
+    if extreme := list(dict.fromkeys(error.kind for error in case.errors if error.extreme)):
+        doubts.append(
+            f"The equation needs larger errors ({_listed(extreme)}) than instruments usually have, "
+            "so they may stand for something that it lacks."
+        )
+    rivals = ["{" + (", ".join(a.terms) or "no terms") + "}" for a in case.alternatives if a.rival]
     if rivals:
-        return "ambiguous", (
-            f"Other terms fit the data as well: {rivals}. A single mode or travelling wave, or "
-            "heavy noise, cannot tell them apart. Add a run from a different start."
+        doubts.append(
+            f"Other terms fit the data as well: {_listed(rivals)}. A single mode or travelling "
+            "wave, few sensors or heavy noise cannot tell them apart. Add a run from a different "
+            "start."
         )
-    if doubtful:
-        return "ambiguous", f"The PIP of {', '.join(doubtful)} is below the threshold."
-    if finding.trifles or not finding.within_noise:
-        return "identified", (
-            f"These terms explain {share} of the dynamics, and no others do as well. The rest is "
-            f"slight, but more than noise. {APPROXIMATE}"
-        )
-    return (
-        "identified",
-        "The equation fits to within the noise, and no rival as short fits as well.",
-    )
+    if case.doubtful:
+        doubts.append(f"The data do not establish {_listed(case.doubtful)}.")
+    return doubts
+
+
+def judge(case: Case) -> tuple[Verdict, str]:
+    if reason := _inadequacy(case):
+        return "inadequate", reason
+    hiding = []
+    if case.hidden:
+        hiding = [f"A term of ordinary size could have gone unseen: {_listed(case.hidden)}."]
+    if doubts := _doubts(case):
+        return "ambiguous", " ".join([*doubts, *hiding])
+    within = "the noise and the instrument's errors" if case.errors else "the noise"
+    rivals = "" if case.named else ", and no rival fits as well"
+    return "identified", " ".join([f"The equation fits to within {within}{rivals}.", *hiding])

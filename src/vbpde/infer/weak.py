@@ -1,115 +1,99 @@
-"""Inference for the `weak` method: search, weigh and judge, for each field."""
+"""Inference for the `weak` method: pose, search and judge, for each field."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
 
-from vbpde.core.answers import Alternative, Answer
-from vbpde.core.catalogue import Question
+from vbpde.core.answers import Answer
+from vbpde.core.catalogue import Catalogue
 from vbpde.core.settings import InferenceSettings
-from vbpde.infer.findings import Finding, dominant_finding, noise_level_finding
-from vbpde.infer.rivals import try_rivals
+from vbpde.core.smoothed import Smoothed
+from vbpde.infer.answer import answer_of
+from vbpde.infer.hypotheses import Hypothesis, hypothesis_of
+from vbpde.infer.likelihood import WithAllErrors, WithNoise
+from vbpde.infer.problem import Problem
 from vbpde.infer.search import Search
-from vbpde.infer.verdict import SLIGHT_MISFIT, judge
+from vbpde.infer.sharing import share_unknowns
+from vbpde.infer.verdict import COARSE, sampling_warnings
+from vbpde.weakform.basis import highest_orders
+from vbpde.weakform.patch import Patch
+from vbpde.weakform.resolution import dense_patches
 from vbpde.weakform.system import WeakSystem
 
-MAX_ROUNDS = 6
-LISTED = 5  # alternatives that are reported even though they are not rivals
-MAX_LISTED = 20
-HIGHER_ORDER_HANDICAP = 3.0  # u_tt must do clearly better, since it has u_t among its terms
-MISFIT_WARNING = (
-    "The equation for {} leaves more than noise, through a missing term or noise that is "
-    "correlated in a way that was not recognised. Its intervals are widened, but cannot be "
-    "trusted as exact."
-)
+# A zero that lies this many standard deviations from a field's mean is that of a scale, such as
+# kelvin. Powers are then taken about the mean.
+FAR_ZERO = 6.0
+MOST_INTERPOLATED = 32  # samples along an axis that does not resolve the field
+
 LOG = logging.getLogger("vbpde")
 
 
-def _find(search: Search) -> Finding:
-    LOG.info("Searching for the terms of %s", search.question.lhs)
-    search.start()
-    for _ in range(MAX_ROUNDS):
-        if not (search.improve() or (search.adequate and try_rivals(search))):
-            break
-    return noise_level_finding(search) if search.adequate else dominant_finding(search)
+def _origins(runs: Sequence[Smoothed]) -> dict[str, float]:
+    origins = {}
+    for index, name in enumerate(runs[0].fields):
+        means = np.array([run.smooth[index].mean() for run in runs])
+        spread = np.sqrt(np.mean([run.smooth[index].var() for run in runs]) + means.var())
+        if abs(means.mean()) > FAR_ZERO * spread:
+            origins[name] = float(means.mean())
+    return origins
 
 
-def _most_promising_first(system: WeakSystem, questions: Sequence[Question]) -> Iterator[Search]:
-    waiting = []
-    for question in questions:
-        if (search := Search(system, question)).promising:
-            yield search
-        else:
-            waiting.append(search)
-    yield from waiting
+class _Inference:
+    """The two weak systems, each built when it is first needed."""
+
+    def __init__(self, dictionaries: Sequence[xr.Dataset]) -> None:
+        self.dictionaries, self.catalogue = dictionaries, Catalogue.of(dictionaries[0])
+        self.runs = [Smoothed.of(dictionary) for dictionary in dictionaries]
+        self.origins, self.questions = _origins(self.runs), self.catalogue.questions()
+        self.patches = [Patch.of(run, self.origins) for run in self.runs]
+        self.hypotheses = [
+            [hypothesis_of(self.catalogue, question, self.origins) for question in questions]
+            for questions in self.questions
+        ]
+        needed = (t for own in self.hypotheses for h in own for t in h.terms(self.origins))
+        self.terms = list(dict.fromkeys([*(() if self.origins else self.catalogue.terms), *needed]))
+
+    @cached_property
+    def with_noise(self) -> WithNoise:
+        intervals = [dictionary.attrs["intervals"].tolist() for dictionary in self.dictionaries]
+        stored = np.vstack([dictionary["matrix"].values for dictionary in self.dictionaries])
+        patches = list(zip(self.patches, intervals))
+        return WithNoise(WeakSystem(patches, self.terms, None if self.origins else stored))
+
+    @cached_property
+    def with_all_errors(self) -> WithAllErrors:
+        orders, patches = highest_orders(self.terms, self.runs[0].axis_names), []
+        for run, patch in zip(self.runs, self.patches):
+            coarse = (run.roughness > COARSE) & (np.array(run.shape) <= MOST_INTERPOLATED)
+            patches += dense_patches(patch.interpolated(coarse.tolist()), orders)
+        return WithAllErrors(WeakSystem(patches, self.terms))
+
+    def search(self, hypotheses: Sequence[Hypothesis]) -> Search:
+        def run(likelihood: WithNoise | WithAllErrors) -> Search:
+            problems = [Problem(likelihood.system, h, self.origins) for h in hypotheses]
+            return Search(likelihood, problems).run()
+
+        if not any(len(p.scatter) or any(a.sparse for a in p.axes) for p in self.patches):
+            search = run(self.with_noise)
+            if self.with_noise.suffices(search.best()):
+                return search
+        LOG.info("Estimating the errors of the instrument and of the equation")
+        return run(self.with_all_errors)
 
 
-def _choose_time_order(
-    system: WeakSystem, questions: Sequence[Question]
-) -> tuple[Question, Finding]:
-    """The lowest order that explains the data: a first-order law implies a second-order one.
-
-    An order whose first regression explains little waits until the others have been tried.
-    """
-    attempts = list[tuple[tuple[float, int, int], Question, Finding]]()
-    for search in _most_promising_first(system, questions):
-        finding = _find(search)
-        if finding.explained > 1 - SLIGHT_MISFIT and search.evident:
-            return search.question, finding
-        order = len(search.question.lhs.axes)
-        unexplained = max(
-            (1 - finding.explained) * HIGHER_ORDER_HANDICAP ** (order - 1), SLIGHT_MISFIT
-        )
-        attempts.append(((unexplained, len(finding.support), order), search.question, finding))
-    return min(attempts, key=lambda attempt: attempt[0])[1:]
-
-
-def _answer(system: WeakSystem, question: Question, finding: Finding, threshold: float) -> Answer:
-    terms, support = system.catalogue.terms, list(finding.support)
-    units = system.lengths[question.target] / system.lengths
-    others = sorted(finding.others, key=lambda other: (not other.rival, other.score))
-    weights = np.exp(-0.5 * np.array([0.0, *(other.score for other in others)]))
-    weights /= weights.sum()
-    pip, mean, covariance = np.zeros(len(terms)), np.zeros(len(terms)), np.zeros((len(terms),) * 2)
-    for members, weight in zip([support, *(other.support for other in others)], weights):
-        pip[list(members)] += weight
-    mean[support] = finding.posterior.mean
-    covariance[np.ix_(support, support)] = finding.covariance
-    alternatives = [
-        Alternative(
-            [str(terms[j]) for j in other.support],
-            (other.coefficients * units[list(other.support)]).tolist(),
-            float(weight),
-            bool(other.rival),
-        )
-        for rank, (other, weight) in enumerate(zip(others[:MAX_LISTED], weights[1:]))
-        if other.rival or (rank < LISTED and weight > 1e-6)
+def infer_weak(
+    dictionaries: Sequence[xr.Dataset], settings: InferenceSettings
+) -> tuple[list[Answer], list[str]]:
+    """Each field's equation, and warnings."""
+    inference = _Inference(dictionaries)
+    shares = np.max([run.roughness for run in inference.runs], axis=0)
+    roughness = dict(zip(inference.runs[0].axis_names, shares.tolist()))
+    terms = inference.catalogue.terms
+    answers = [
+        answer_of(inference.search(hypotheses), questions, terms, roughness, settings.pip_threshold)
+        for hypotheses, questions in zip(inference.hypotheses, inference.questions)
     ]
-    doubtful = [str(terms[j]) for j in support if pip[j] < threshold]
-    verdict, reason = judge(finding, str(question.lhs), alternatives, doubtful)
-    columns = question.columns
-    return Answer(
-        question=question,
-        pip=np.minimum(pip[columns], 1.0),
-        selected=np.isin(columns, support),
-        mean=(mean * units)[columns],
-        covariance=(covariance * units * units[:, None])[np.ix_(columns, columns)],
-        verdict=verdict,
-        reason=reason,
-        explained=finding.explained,
-        elbo=finding.posterior.elbo,
-        misfit=float(np.mean(finding.residual**2)),
-        alternatives=alternatives,
-        residual=finding.residual,
-        warnings=[] if finding.within_noise else [MISFIT_WARNING.format(question.lhs)],
-    )
-
-
-def infer_weak(runs: Sequence[xr.Dataset], settings: InferenceSettings) -> list[Answer]:
-    system = WeakSystem(runs)
-    return [
-        _answer(system, *_choose_time_order(system, questions), settings.pip_threshold)
-        for questions in system.catalogue.questions()
-    ]
+    return share_unknowns(answers), sampling_warnings(roughness)

@@ -10,6 +10,7 @@ from vbpde.core.banded import Array
 from vbpde.core.terms import Factor
 from vbpde.instrument.interpolation import interpolation_source
 from vbpde.instrument.sources import (
+    MISFIT,
     Kind,
     Modes,
     Source,
@@ -20,12 +21,7 @@ from vbpde.instrument.sources import (
 )
 from vbpde.instrument.whitening import Whitening
 from vbpde.weakform.noise_map import Whitener
-from vbpde.weakform.system import Block, Operator, WeakSystem
-
-# Patterns are taken from the data, so a large enough error of gain or timing would explain any data
-# away. This is the most that one may be, as a share of what it multiplies.
-LARGEST_PATTERN = 0.15
-SMALL_TERMS = "small terms"
+from vbpde.weakform.system import Operator, WeakSystem
 
 
 @dataclass(frozen=True)
@@ -73,7 +69,7 @@ def _field_sources(system: WeakSystem) -> tuple[list[list[Source]], dict[Kind, f
             units[kind] = spread / max(float(np.sqrt(np.mean(squares))), 1e-300)
         for block, own, waves, shape in zip(blocks, sources, modes, shapes):
             own += noise_sources(block, waves, index, spread)
-            units |= {kind: spread for kind in own[-1].spectra}
+            units |= {k: spread for k in own[-1].spectra if k.name not in ("noise", *MISFIT)}
             own += [patterned_source(block, waves, k, units[k] * p) for k, p in shape.items()]
             sparse = np.flatnonzero([axis.sparse for axis in block.data.axes])
             own += [interpolation_source(block, index, position) for position in sparse]
@@ -81,11 +77,10 @@ def _field_sources(system: WeakSystem) -> tuple[list[list[Source]], dict[Kind, f
 
 
 class ErrorModel:
-    """For one left side. `small_terms` holds the columns of all candidates, each of unit size."""
+    """For one left side, in rows that are divided by `scale`."""
 
-    def __init__(self, system: WeakSystem, lhs: Factor, scale: float, small_terms: Array) -> None:
-        """The rows are divided by `scale`."""
-        self.system, self.small_terms = system, small_terms
+    def __init__(self, system: WeakSystem, lhs: Factor, scale: float) -> None:
+        self.system = system
         measured, self.units = _field_sources(system)
         uses = Counter(source.key for own in measured for source in own)
         self.shared_keys = [key for key, count in uses.items() if key and count > 1]
@@ -95,18 +90,18 @@ class ErrorModel:
         ]
         modelled = [equation_sources(block, lhs) for block in system.blocks]
         kinds = [k for own in (*measured, *modelled) for source in own for k in source.spectra]
-        self.kinds = [*dict.fromkeys(kinds), Kind(SMALL_TERMS, lhs.name)]
-        self.largest = np.array([LARGEST_PATTERN**2 if k.patterned else np.inf for k in self.kinds])
+        self.kinds = list(dict.fromkeys(kinds))
+        self.largest = np.array([kind.largest**2 for kind in self.kinds])
         self._spectra = {s.key: self._table(s) for own in self.sources for s in own}
         ends = np.cumsum([table.shape[1] for table in self._spectra.values()])
-        self._places: dict[Hashable, slice] = {
+        self.places: dict[Hashable, slice] = {
             key: slice(end - table.shape[1], end)
             for (key, table), end in zip(self._spectra.items(), ends)
         }
         self.spectra = np.hstack(list(self._spectra.values()))
         plain = {(0,) * len(system.blocks[0].data.axes): 1 / scale}
         self._modelled = [
-            Effects.join([Effects(_reach(block, s, plain), self._table(s)) for s in own])
+            Effects.join([Effects(s.effects(block.basis, plain), self._table(s)) for s in own])
             for block, own in zip(system.blocks, modelled)
         ]
 
@@ -117,8 +112,8 @@ class ErrorModel:
             table[1 + self.kinds.index(kind)] = spectrum
         return table
 
-    def covariance(self, operators: Sequence[Operator], absent: Array) -> Covariance:
-        """For errors that pass each operator independently, with the `absent` terms small."""
+    def covariance(self, operators: Sequence[Operator]) -> Covariance:
+        """For errors that pass each operator independently."""
         own, rows = [], self.system.split(np.arange(self.system.rows))
         shared: dict[Hashable, Effects] = {}
         for b, (block, sources) in enumerate(zip(self.system.blocks, self.sources)):
@@ -128,7 +123,7 @@ class ErrorModel:
                     gains = {a: g for (i, a), g in operator[b].items() if i == source.field}
                     if not gains:
                         continue
-                    effects = Effects(_reach(block, source, gains), self._spectra[source.key])
+                    effects = Effects(source.effects(block.basis, gains), self._spectra[source.key])
                     if source.key in self.shared_keys:
                         empty = replace(effects, columns=np.zeros((self.system.rows, source.size)))
                         target = shared.setdefault((number, source.key), empty)
@@ -136,19 +131,30 @@ class ErrorModel:
                     else:
                         parts.append(effects)
             own.append(Effects.join(parts))
-        spectra = np.zeros((1 + len(self.kinds), len(absent)))
-        spectra[-1] = 1 / self.small_terms.shape[1]
-        small = Effects(self.small_terms[:, absent], spectra)
-        return Covariance(own, Effects.join([*shared.values(), small]))
+        nothing = Effects(np.zeros((self.system.rows, 0)), np.zeros((1 + len(self.kinds), 0)))
+        return Covariance(own, Effects.join([*shared.values(), nothing]))
+
+    def noise_whitening(self, operator: Operator) -> Whitening:
+        """For the errors whose size is known."""
+        own = []
+        for block, sources, gains in zip(self.system.blocks, self.sources, operator):
+            parts = [
+                Effects(source.effects(block.basis, used), self._spectra[source.key][:1])
+                for source in sources
+                if np.any(source.known)
+                and (used := {a: g for (i, a), g in gains.items() if i == source.field})
+            ]
+            own.append(Effects.join(parts))
+        nothing = Effects(np.zeros((self.system.rows, 0)), np.zeros((1, 0)))
+        return Covariance(own, nothing).whitening(np.zeros(0))
+
+    def systematic(self, sizes: Array) -> "SizedErrors":
+        """The errors that the smooth copy holds too."""
+        kept = sizes * [kind.name != "noise" for kind in self.kinds]
+        return SizedErrors(self, np.sqrt(kept @ self.spectra[1:]))
 
     def sized(self, sizes: Array) -> "SizedErrors":
         return SizedErrors(self, np.sqrt(np.r_[1.0, sizes] @ self.spectra))
-
-
-def _reach(block: Block, source: Source, gains: dict) -> Array:
-    patterned = {orders: g * source.pattern for orders, g in gains.items()}
-    columns = block.basis.apply_to_modes(patterned, source.factors)
-    return columns if source.root is None else columns @ source.root
 
 
 @dataclass(frozen=True)
@@ -164,7 +170,7 @@ class SizedErrors:
         for block, sources, gains, rows in parts:
             errors = block.basis.apply_transposed(gains, rows, len(block.data.fields))
             for source in sources:
-                if self.sd[place := self.model._places[source.key]].any():
+                if self.sd[place := self.model.places[source.key]].any():
                     white[place] += source.analyse(errors[source.field])
         return white * self.sd
 
@@ -173,7 +179,7 @@ class SizedErrors:
         errors = [np.zeros(block.data.smooth.shape) for block in self.model.system.blocks]
         for total, sources in zip(errors, self.model.sources):
             for source in sources:
-                if (part := amplitudes[self.model._places[source.key]]).any():
+                if (part := amplitudes[self.model.places[source.key]]).any():
                     total[source.field] += source.synthesise(part)
         return errors
 

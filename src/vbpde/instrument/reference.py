@@ -17,6 +17,7 @@ from vbpde.instrument.whitening import Whitening
 from vbpde.weakform.system import Block, Operator, WeakSystem
 
 MAX_MODES = 1200
+WIDTH = 10.0  # times the sd that would fit the data best
 
 
 @dataclass(frozen=True)
@@ -34,10 +35,10 @@ def _signal(block: Block, index: int) -> Signal:
         for a in data.axes
     ]
     weight = math.prod(along(w, axis, count) for axis, w in enumerate(weights))
-    mean = data.smooth[index].mean()
-    values = (data.smooth[index] - mean) * weight * ~data.hole
+    mean = data.observed[index].mean()
+    values = (data.observed[index] - mean) * weight * ~data.hole
     noise = data.assumed_density[index]
-    sizes = [min(axis.modes.shape[1], len(axis.sites)) for axis in data.axes]
+    sizes = [len(axis.sites) for axis in data.axes]
     vectors, strengths = [], []
     for axis, size in enumerate(sizes):
         lines = np.moveaxis(values, axis, 0).reshape(values.shape[axis], -1)
@@ -55,7 +56,7 @@ def _signal(block: Block, index: int) -> Signal:
     while math.prod(map(len, strengths)) > MAX_MODES:
         weakest = int(np.argmin([s[-1] / s[0] for s in strengths]))
         strengths[weakest] = strengths[weakest][:-1]
-    factors = [v[:, : len(s)] * s / w[:, None] for v, s, w in zip(vectors, strengths, weights)]
+    factors = [v[:, : len(s)] * s * WIDTH ** (1 / count) / w[:, None] for v, s, w in zip(vectors, strengths, weights)]
     return Signal(factors, rest)
 
 

@@ -8,7 +8,7 @@ Thompson and Cullis (1995).
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import nnls
+from scipy.optimize import lsq_linear
 
 from vbpde.core.banded import Array
 from vbpde.instrument.model import Covariance, Effects
@@ -53,14 +53,15 @@ def _step(sizes: Array, largest: Array, found: Slopes, whitening: Whitening) -> 
     step = np.zeros(len(sizes))
     if not free.any():
         return step, 0.0
-    root = whitening.whiten(found.images[:, free]) * np.sqrt(found.expected / found.seen)[free]
+    root = whitening.whiten(found.images[:, free]) * np.sqrt(found.expected[free] / found.seen[free])
     lengths = np.maximum(np.linalg.norm(root, axis=0), 1e-300)
     curvature = (root / lengths).T @ (root / lengths) + 1e-2 * np.eye(free.sum())
     matters = sizes * found.expected > 0.3
     lowest = ((matters / FASTEST_FALL - 1) * sizes)[free] * lengths
     factor = np.linalg.cholesky(curvature)
     pull = slope[free] / lengths
-    moved = lowest + nnls(factor.T, -np.linalg.solve(factor, pull + curvature @ lowest))[0]
+    bounds = lowest, np.maximum((largest - sizes)[free] * lengths, lowest + 1e-12)
+    moved = lsq_linear(factor.T, -np.linalg.solve(factor, pull), bounds, "bvls").x
     step[free] = moved / lengths
     step = np.clip(sizes + step, 0, largest) - sizes
     return step, float(-pull @ moved - moved @ curvature @ moved / 2)
@@ -68,7 +69,7 @@ def _step(sizes: Array, largest: Array, found: Slopes, whitening: Whitening) -> 
 
 def fit_sizes(
     covariance: Covariance, target: Array, sizes: Array, largest: Array, steps: int
-) -> tuple[Array, float]:
+) -> tuple[Array, Whitening, float]:
     """Improve `sizes` for the residual `target`. Also returns the fall that may be left."""
 
     def evaluate(trial: Array) -> tuple[float, Whitening, Array]:
@@ -81,10 +82,10 @@ def fit_sizes(
         step, promise = _step(sizes, largest, slopes(covariance, whitening, whitened), whitening)
         if promise < SETTLED:
             break
-        for share in (1.0, 0.4, 0.1):
+        for share in (1.0, 0.3, 0.05, 0.005):
             if (trial := evaluate(sizes + share * step))[0] < score:
                 break
         else:
-            return sizes, 0.0
+            return sizes, whitening, 0.0
         sizes, (score, whitening, whitened) = sizes + share * step, trial
-    return sizes, promise
+    return sizes, whitening, promise

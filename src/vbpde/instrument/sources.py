@@ -6,22 +6,28 @@ constant in space, and has the pattern u_t.
 """
 
 import math
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.ndimage import gaussian_filter
 
-from vbpde.core.banded import Array, apply_each
+from vbpde.core.banded import Array, apply_dense, apply_each
 from vbpde.core.splines import wave_modes
 from vbpde.core.terms import TIME, Factor, field
-from vbpde.weakform.patch import Line
+from vbpde.weakform.basis import Basis, Orders
+from vbpde.weakform.patch import CELLS_PER_GAP, Line
 from vbpde.weakform.system import Block
 
 CONSTANT, BROAD, MEDIUM, FINE, WHITE = SCALES = range(5)
 MODES_PER_ROW = 4.0  # shorter waves than these hardly reach the test functions
+# Patterns are taken from the data, so a large enough error of gain or timing would explain any data
+# away, and so would a drift through a nonlinear term. They are at most this share of the field's sd.
+MODEST = 0.15
+MISFIT = ("forcing", "misfit", "smooth noise")  # kinds that cannot be told from a missing term
 BROADEST = 2.0  # half waves across an axis
 
 
@@ -35,9 +41,12 @@ class Kind(NamedTuple):
     axis: str = ""
 
     @property
-    def patterned(self) -> bool:
-        """Whether the error multiplies a pattern that is taken from the data."""
-        return self.name.split()[-1] in ("gain", "lag", "timing", "position", "coefficients")
+    def largest(self) -> float:
+        """The size that the prior allows."""
+        if self.name in ("noise", "forcing", "misfit"):
+            return np.inf
+        patterned = self.name.split()[-1] in ("gain", "lag", "timing", "position")
+        return MODEST if patterned or self.in_time in (BROAD, MEDIUM) else 1.0
 
 
 @dataclass(frozen=True)
@@ -55,6 +64,7 @@ class Source:
     known: Any = 0.0
     root: Array | None = None
     key: Hashable = None
+    mixing: Sequence[tuple[int, Array]] = ()  # axes along which that field is then interpolated
 
     @property
     def size(self) -> int:
@@ -62,13 +72,28 @@ class Source:
         return modes if self.root is None else self.root.shape[1]
 
     def analyse(self, values: Array) -> Array:
+        for axis, matrix in self.mixing:
+            values = apply_dense(matrix.T, values, axis)
         amplitudes = apply_each([f.T for f in self.factors], self.pattern * values).ravel()
         return amplitudes if self.root is None else amplitudes @ self.root
 
     def synthesise(self, amplitudes: Array) -> Array:
         amplitudes = amplitudes if self.root is None else self.root @ amplitudes
         shape = [factor.shape[1] for factor in self.factors]
-        return self.pattern * apply_each(self.factors, amplitudes.reshape(shape))
+        values = self.pattern * apply_each(self.factors, amplitudes.reshape(shape))
+        for axis, matrix in self.mixing:
+            values = apply_dense(matrix, values, axis)
+        return values
+
+    def effects(self, basis: Basis, gains: Mapping[Orders, Any]) -> Array:
+        """What each amplitude does to the rows, as (row, amplitude)."""
+        if self.mixing:
+            own = {(0, orders): g for orders, g in gains.items()}
+            fields = (self.synthesise(unit)[None] for unit in np.eye(self.size))
+            return np.transpose([basis.apply(own, errors) for errors in fields])
+        patterned = {orders: g * self.pattern for orders, g in gains.items()}
+        columns = basis.apply_to_modes(patterned, self.factors)
+        return columns if self.root is None else columns @ self.root
 
 
 def outer(vectors: Sequence[Array]) -> Array:
@@ -124,7 +149,7 @@ def noise_sources(block: Block, modes: Modes, index: int, unit: float) -> Iterat
     """Errors that add to one field. A size of 1 is a standard deviation of `unit`."""
     data, name = block.data, block.data.fields[index]
     spectra = {
-        Kind(_additive_name(*scales), name, *scales): unit**2 * modes.spectrum(*scales)
+        Kind(_additive_name(*scales), name, *scales): unit**2 * np.r_[0, modes.spectrum(*scales)[1:]]
         for scales in product(SCALES, repeat=2)
         if scales not in ((CONSTANT, CONSTANT), (WHITE, WHITE))
     }
@@ -169,24 +194,32 @@ def patterned_source(block: Block, modes: Modes, kind: Kind, pattern: Any) -> So
     spectrum = np.r_[0.0, np.ones(math.prod(factor.shape[1] for factor in factors) - 1)]
     sensors = [(axis.sites.tobytes(), f.shape[1]) for axis, f in zip(axes[1:], factors[1:])]
     key = (kind, *sensors) if per_sensor else None
-    return Source(block.data.fields.index(kind.field), pattern, factors, {kind: spectrum}, key=key)
+    mixing = []
+    for position, axis in enumerate(axes):
+        if axis.mixing is not None and factors[position].shape[1] > 1 and np.ndim(pattern):
+            at_sites = np.arange(0, len(axis.centres), CELLS_PER_GAP)
+            factors[position], pattern = factors[position][at_sites], pattern.take(at_sites, position)
+            mixing.append((position, axis.mixing))
+    index = block.data.fields.index(kind.field)
+    return Source(index, pattern, factors, {kind: spectrum}, key=key, mixing=mixing)
+
+
+def activity(block: Block, values: Array) -> Array:
+    """The size of `values` nearby, over about the span of a test function."""
+    spans = [cells / rows for cells, rows in zip(block.data.shape, block.basis.shape)]
+    clear = ~block.data.hole
+    return np.sqrt(gaussian_filter(values**2 * clear, spans, mode="nearest"))
 
 
 def equation_sources(block: Block, lhs: Factor) -> list[Source]:
-    """A forcing, and coefficients that wander. A size of 1 is as large as the left side."""
-    modes, rate = Modes(block, on_cells=True), block.derivative(lhs)
-    clear = ~np.broadcast_to(block.data.hole, rate.shape)
-    forcing = {
-        Kind("forcing", lhs.name, *scales): modes.spectrum(*scales)
-        for scales in product((CONSTANT, BROAD, FINE, WHITE), repeat=2)
-        if scales != (CONSTANT, CONSTANT)
-    }
-    wandering = {}
-    for scales in product((CONSTANT, BROAD, FINE), repeat=2):
-        if scales != (CONSTANT, CONSTANT):
-            spectrum = np.r_[0.0, modes.spectrum(*scales)[1:]]
-            wandering[Kind("varying coefficients", lhs.name, *scales)] = spectrum
-    return [
-        Source(None, np.sqrt(np.mean(rate[clear] ** 2)), modes.factors, forcing),
-        Source(None, rate, modes.factors, wandering),
-    ]
+    """An error that is the same everywhere, and one that follows the size of the left side."""
+    modes, envelope = Modes(block, on_cells=True), activity(block, block.derivative(lhs))
+    sources = []
+    for name, pattern in (("forcing", np.sqrt(np.mean(envelope**2))), ("misfit", envelope)):
+        spectra = {
+            Kind(name, lhs.name, *scales): modes.spectrum(*scales)
+            for scales in product((CONSTANT, BROAD, FINE, WHITE), repeat=2)
+            if scales != (CONSTANT, CONSTANT)
+        }
+        sources.append(Source(None, pattern, modes.factors, spectra))
+    return sources

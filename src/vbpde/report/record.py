@@ -16,7 +16,9 @@ Record = dict[str, Any]
 def _equation(one: xr.Dataset) -> Record:
     names, chosen = one["term"].values, np.flatnonzero(one["selected"].values)
     mean, sd, pip = (one[key].values for key in ("coefficient", "sd", "pip"))
-    misfit = float(one["misfit"])
+    misfit, probability = float(one["misfit"]), float(one.get("probability", math.nan))
+    limits = one["limit"].values if "limit" in one else np.full(len(names), math.nan)
+    absent = np.flatnonzero((one["candidate"].values > 0) & ~np.isnan(limits))
     return {
         "lhs": str(one["equation"].values),
         "verdict": str(one["verdict"].values),
@@ -35,6 +37,9 @@ def _equation(one: xr.Dataset) -> Record:
         "explained": float(one["explained"]),
         "misfit": None if math.isnan(misfit) else misfit,
         "pips": {str(names[j]): float(pip[j]) for j in np.flatnonzero(one["candidate"].values)},
+        "probability": None if math.isnan(probability) else probability,
+        "limits": {str(names[j]): float(limits[j]) for j in absent},
+        "errors": json.loads(str(one["errors"].values)) if "errors" in one else [],
     }
 
 
@@ -45,6 +50,7 @@ def to_record(posterior: xr.Dataset) -> Record:
         "equations": [
             _equation(posterior.isel(equation=i)) for i in range(posterior.sizes["equation"])
         ],
+        "parameters": json.loads(posterior.attrs.get("parameters", "[]")),
         "noise_sd": dict(
             zip(map(str, posterior["field"].values), posterior["noise_sd"].values.tolist())
         ),

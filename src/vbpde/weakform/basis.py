@@ -94,16 +94,19 @@ class Basis:
                 return (weights @ modes).reshape(-1, 1)
             return (weights[:, None] * modes.T).reshape(-1, len(modes))
 
-        last, waiting = len(factors) - 1, defaultdict(list)
+        widths = [rows * factor.shape[1] for rows, factor in zip(self.shape, factors)]
+        *early, last = order = np.argsort(widths, kind="stable").tolist()
+        waiting = defaultdict(list)
         for orders, g in gains.items():
             values = np.reshape(g, np.shape(g) or [1] * len(factors))
-            for axis in range(last):
+            for axis in early:
                 matrix = pairs(axis, orders[axis], values.shape[axis] == 1)
                 values = apply_dense(matrix, values, axis)
-            waiting[orders[last], values.shape[last] == 1].append(values)
-        left = np.concatenate([sum(parts[1:], parts[0]) for parts in waiting.values()], axis=last)
+            waiting[orders[last], values.shape[last] == 1].append(values.transpose(order))
+        left = np.concatenate([sum(parts[1:], parts[0]) for parts in waiting.values()], axis=-1)
         right = np.hstack([pairs(last, *key) for key in waiting])
-        sizes = [n for pair in zip(self.shape, factors) for n in (pair[0], pair[1].shape[1])]
+        sizes = [n for axis in order for n in (self.shape[axis], factors[axis].shape[1])]
         product = (left.reshape(-1, right.shape[1]) @ right.T).reshape(sizes)
-        product = product.transpose(*range(0, len(sizes), 2), *range(1, len(sizes), 2))
+        back = 2 * np.argsort(order)
+        product = product.transpose(*back, *(back + 1))
         return product[np.unravel_index(self.places, self.shape)].reshape(len(self), -1)

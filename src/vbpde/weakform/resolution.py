@@ -17,7 +17,7 @@ MIN_FUNCTIONS = 6
 MIN_ROWS = 20
 # Rows aimed at, for one, two and three space axes. More gain little and cost their cube.
 USUAL_ROWS = (900, 1700, 1700)
-DENSE_ROWS = (420, 700, 700)  # the same where the covariance is dense, for each stretch of time
+DENSE_ROWS = (220, 400, 400)  # the same where the covariance is dense, for each stretch of time
 MAX_STRETCHES = 6
 PER_GAP = 2  # intervals between the samples of a sparse axis, so that the equation can bridge them
 MAX_ROWS = 12_000
@@ -133,7 +133,7 @@ def dense_patches(data: Patch, orders: Sequence[int]) -> list[tuple[Patch, list[
     """
     budget, whole = DENSE_ROWS[len(orders) - 2], _Choice(data, orders)
     frames, *across = whole.counts(whole.needed)
-    pieces = round(frames / max(budget / math.prod(across), 2 * MIN_FUNCTIONS))
+    pieces = math.ceil(frames / max(2 * budget / math.prod(across), 2 * MIN_FUNCTIONS))
     stretches = [data]
     if pieces > 1 and not (data.axes[0].sparse or len(data.scatter)):
         cuts = np.linspace(0, data.shape[0], pieces + 1).astype(int)
@@ -145,8 +145,9 @@ def dense_patches(data: Patch, orders: Sequence[int]) -> list[tuple[Patch, list[
         enough = np.maximum(choice.ideal, 1.5 * choice.coarsest)
         scale = float((enough / choice.needed).max())
         while True:
-            wanted = np.minimum(scale * choice.needed, enough)
-            if math.prod(choice.counts(wanted)) <= budget or (wanted <= choice.coarsest).all():
+            wanted = np.minimum(scale * choice.needed + choice.orders, enough)
+            rows = math.prod(choice.counts(wanted))
+            if rows <= (budget if scale > 1 else 3 * budget) or scale < 0.01:
                 break
             scale *= 0.97
         found.append((stretch, *choice.around_holes(wanted)))

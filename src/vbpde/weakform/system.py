@@ -31,8 +31,11 @@ class Block:
             lambda factor: self.columns.derivative(data.smooth, factor, slice(0, data.shape[0]))
         )
 
-    def gains(self, form: dict[tuple[str, str], Expression]) -> Gains:
+    def gains(self, form: dict[tuple[str, str], Expression], errors: Array | None) -> Gains:
         values = Evaluator(self.derivative)
+        if errors is not None:
+            corrected, everything = self.data.smooth - errors, slice(0, self.data.shape[0])
+            values = Evaluator(lambda f: self.columns.derivative(corrected, f, everything))
         return {
             (self.data.fields.index(name), self.basis.orders(axes)): values.expression(g)
             for (name, axes), g in form.items()
@@ -69,13 +72,13 @@ class WeakSystem:
     def split(self, rows: Array) -> list[Array]:
         return np.split(rows, self._splits)
 
-    def operator(self, weights: Array) -> Operator:
-        """L, for the sum of the terms with these `weights`."""
+    def operator(self, weights: Array, errors: Sequence[Array] | None = None) -> Operator:
+        """L, for the sum of the terms with these `weights`, at the smooth copy less `errors`."""
         form: dict[Any, Expression] = {}
         for column in np.flatnonzero(weights):
             for key, g in linearisation(self.terms[column]).items():
                 form[key] = combine([(form.get(key, {}), 1.0), (g, weights[column])])
-        return [block.gains(form) for block in self.blocks]
+        return [b.gains(form, e) for b, e in zip(self.blocks, errors or [None] * len(self.blocks))]
 
     def apply(self, operator: Operator, errors: Sequence[Array]) -> Array:
         parts = zip(self.blocks, operator, errors)

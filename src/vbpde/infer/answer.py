@@ -1,0 +1,143 @@
+"""A posterior in the data's own units and terms."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from vbpde.core.answers import Z95, Alternative, Answer, Parameters
+from vbpde.core.banded import Array
+from vbpde.core.catalogue import Question
+from vbpde.core.terms import Expression, Term
+from vbpde.infer.posterior import Component, Posterior, posterior_of
+from vbpde.infer.problem import Problem
+from vbpde.infer.search import Search
+from vbpde.infer.verdict import EXACT, Case, judge
+from vbpde.instrument.findings import Found
+
+RIVAL = 1 / 20  # odds against the leading equation
+LISTED = 5  # alternatives that are reported even though they are not rivals
+MAX_LISTED = 20
+ORDINARY = 0.5  # a term's size, over the left side's
+
+
+class _Expansion:
+    """From a problem's coefficients to those of the dictionary's terms."""
+
+    def __init__(self, problem: Problem, terms: Sequence[Term]) -> None:
+        places = {term: j for j, term in enumerate(terms)}
+
+        def vector(expression: Expression) -> Array:
+            values = np.zeros(len(terms))
+            values[[places[term] for term in expression]] = list(expression.values())
+            return values
+
+        self.fixed = vector(problem.hypothesis.fixed)
+        columns = [vector(unknown.expression) for unknown in problem.hypothesis.unknowns]
+        self.matrix = np.reshape(columns, (-1, len(terms))).T * problem.units
+
+    def present(self, component: Component) -> Array:
+        return self.matrix[:, list(component.support)].any(axis=1) | (self.fixed != 0)
+
+    def mean(self, component: Component) -> Array:
+        return self.fixed + self.matrix[:, list(component.support)] @ component.coefficients
+
+
+def _alternatives(
+    posterior: Posterior, expansions: Mapping[Problem, _Expansion], terms: Sequence[Term]
+) -> list[Alternative]:
+    leading, *others = posterior.components
+    seen = {(leading.problem, expansions[leading.problem].present(leading).tobytes())}
+    alternatives = []
+    for other in others:
+        present = expansions[other.problem].present(other)
+        if (key := (other.problem, present.tobytes())) not in seen:
+            seen.add(key)
+            alternatives.append(
+                Alternative(
+                    [str(terms[j]) for j in np.flatnonzero(present)],
+                    expansions[other.problem].mean(other)[present].tolist(),
+                    other.probability,
+                    other.tied or other.probability > RIVAL * leading.probability,
+                    str(other.problem.lhs),
+                )
+            )
+    alternatives.sort(key=lambda alternative: not alternative.rival)
+    return [
+        alternative
+        for rank, alternative in enumerate(alternatives[:MAX_LISTED])
+        if alternative.rival or (rank < LISTED and alternative.probability > 1e-6)
+    ]
+
+
+def _parameters(leading: Component, covariance: Array, expansion: _Expansion) -> Parameters:
+    index = list(leading.support)
+    units = leading.problem.units[index]
+    return Parameters(
+        [leading.problem.hypothesis.unknowns[j].name for j in index],
+        leading.coefficients * units,
+        covariance * np.outer(units, units),
+        expansion.matrix[:, index] / units,
+    )
+
+
+def answer_of(
+    search: Search,
+    questions: Sequence[Question],
+    terms: Sequence[Term],
+    roughness: Mapping[str, float],
+    threshold: float,
+) -> Answer:
+    posterior, best = posterior_of(search), search.best()
+    leading, problem = posterior.components[0], best.problem
+    expansions = {p: _Expansion(p, terms) for p in search.problems}
+    expansion, question = expansions[problem], questions[list(search.problems).index(problem)]
+    selected = expansion.present(leading)
+    pip = np.sum([c.probability * expansions[c.problem].present(c) for c in posterior.components if c.problem is problem], axis=0)
+    parameters = _parameters(leading, posterior.covariance, expansion)
+    covariance = parameters.expansion @ parameters.covariance @ parameters.expansion.T
+
+    reach = np.abs(posterior.limits[:, 0]) + Z95 * posterior.limits[:, 1]
+    absent = [j for j in range(len(reach)) if j not in leading.support]
+    limits = np.abs(expansion.matrix[:, absent] * reach[absent]).max(axis=1, initial=0)
+    hidden = (np.abs(expansion.matrix[:, absent]) * (reach[absent] > ORDINARY)).any(axis=1)
+    errors, misfit = search.likelihood.errors_found(best)
+    misfit = math.hypot(misfit, posterior.slight)
+    doubtful = [str(terms[j]) for j in np.flatnonzero(selected) if pip[j] < threshold]
+    sd = np.sqrt(parameters.covariance.diagonal())
+    doubtful += [n for n, z in zip(parameters.names, np.abs(parameters.mean) / sd) if n and z < Z95]
+    alternatives = _alternatives(posterior, expansions, terms)
+    verdict, reason = judge(
+        Case(
+            str(problem.lhs),
+            not selected.any(),
+            len(problem.forced) == len(problem.costs),
+            misfit,
+            errors,
+            alternatives,
+            doubtful,
+            [str(terms[j]) for j in np.flatnonzero(hidden & ~selected)],
+            roughness,
+        )
+    )
+    if misfit > EXACT / 100:
+        errors = [*errors, Found("equation", problem.lhs.name, misfit)]
+    columns, local = question.columns, best.local
+    return Answer(
+        question=question,
+        pip=np.minimum(pip[columns], 1.0),
+        selected=selected[columns],
+        mean=expansion.mean(leading)[columns],
+        covariance=covariance[np.ix_(columns, columns)],
+        verdict=verdict,
+        reason=reason,
+        explained=max(1 - misfit**2, 0.0) if selected.any() else 0.0,
+        elbo=search.bounds(),
+        misfit=best.cost / search.rows,
+        alternatives=alternatives,
+        residual=local.residual + local.design @ (best.coefficients - local.about),
+        probability=leading.probability,
+        limits=np.where(selected, np.nan, limits)[columns],
+        errors=[{k: v for k, v in vars(e).items() if k != "extreme" and v != ""} for e in errors],
+        parameters=parameters,
+    )

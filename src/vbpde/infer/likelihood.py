@@ -1,0 +1,172 @@
+"""The two ways to compute the likelihood: with noise alone, and with every kind of error."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from vbpde.core.banded import Array
+from vbpde.infer.fit import Fit, Local, descend, linearise, newton_step, slab_cost
+from vbpde.infer.problem import Problem, Support
+from vbpde.instrument.findings import Found, find_errors, misfit_share
+from vbpde.instrument.model import Covariance, ErrorModel
+from vbpde.instrument.reference import Reference
+from vbpde.instrument.screen import leaves_noise_alone
+from vbpde.instrument.sizes import fit_sizes
+from vbpde.instrument.white import NoiseOnly
+from vbpde.weakform.system import WeakSystem
+
+SCREEN = 3.0  # a set is not fitted if its residual is this many times the noise it lets through
+ROUNDS = 8  # of sizes and coefficients in turn
+SIZE_STEPS = 4  # in each round
+CAUTIOUS_CURVATURE = (0.6, 2.0)  # steps are shorter where the sizes move too
+FIRST_SIZE, FIRST_OFFSET = 0.01, 0.1  # of each kind of error, before any equation is fitted
+
+
+class WithNoise:
+    """Banded and fast. It applies if the best equation leaves nothing else."""
+
+    budget = 30  # sets that are fitted, at most
+
+    def __init__(self, system: WeakSystem) -> None:
+        self.system, self.errors = system, NoiseOnly(system)
+        self._probe = np.random.default_rng(0).standard_normal(self.errors.size)
+
+    @cached_property
+    def reference(self) -> Reference:
+        return Reference(self.system)
+
+    def neutral(self, problem: Problem) -> tuple[Array, Array]:
+        whitening = self.errors.whitening(*problem.neutral())
+        return whitening.whiten(problem.design), whitening.whiten(problem.target)
+
+    def dispersion(self, fits: Sequence[Fit]) -> float:
+        """What divides J where even the best fit leaves more than the noise that was measured."""
+        return max(1.0, min(fit.cost for fit in fits) / self.system.rows)
+
+    def limit(self, cost: float) -> float:
+        """The J beyond which a fit cannot compete with one of this `cost`."""
+        return cost + 10 * max(cost, self.system.rows) / math.sqrt(self.system.rows)
+
+    def may_fit(self, problem: Problem, support: Support, start: Array, best: Fit) -> bool:
+        """A screen that needs no new whitening."""
+        passed = self.errors.push(problem.operator(support, start), self._probe)
+        both = np.column_stack([problem.residual(support, start), passed])
+        residual, noise = np.sum(best.local.whitening.whiten(both) ** 2, axis=0)
+        return bool(residual < SCREEN * self.dispersion([best]) * noise)
+
+    def fit(self, problem: Problem, support: Support, start: Array, best: Fit | None) -> Fit:
+        partials = [problem.partial(j) for j in support]
+
+        def at(about: Array) -> Local:
+            operator = problem.operator(support, about)
+            whitening = self.errors.whitening(operator)
+            return linearise(problem, support, about, partials, operator, self.errors, whitening)
+
+        return descend(problem, support, partials, at, start, self.limit(best.cost if best else np.inf))
+
+    def reference_density(self, fit: Fit) -> tuple[float, float]:
+        return self.reference.density(fit.local.operator, fit.local.whitening)
+
+    def suffices(self, fit: Fit) -> bool:
+        local = fit.local
+        residual = local.residual + local.design @ (fit.coefficients - local.about)
+        return leaves_noise_alone(self.errors, local.operator, local.whitening, residual)
+
+    def errors_found(self, fit: Fit) -> tuple[list[Found], float]:
+        return [], 0.0
+
+
+class WithAllErrors:
+    """Dense. The sizes of the errors are fitted anew for each set of terms."""
+
+    budget = 24
+
+    def __init__(self, system: WeakSystem) -> None:
+        self.system, self.reference = system, Reference(system)
+        self._models: dict[Problem, ErrorModel] = {}
+
+    def model(self, problem: Problem) -> ErrorModel:
+        if problem not in self._models:
+            self._models[problem] = ErrorModel(self.system, problem.lhs, problem.scale)
+        return self._models[problem]
+
+    def _first_sizes(self, problem: Problem) -> Array:
+        offsets = [kind.name == "sensor offset" for kind in self.model(problem).kinds]
+        return np.where(offsets, FIRST_OFFSET, FIRST_SIZE) ** 2
+
+    def neutral(self, problem: Problem) -> tuple[Array, Array]:
+        """Whitened for a little of every kind of error."""
+        covariance = self.model(problem).covariance(problem.neutral())
+        whitening = covariance.whitening(self._first_sizes(problem))
+        return whitening.whiten(problem.design), whitening.whiten(problem.target)
+
+    def dispersion(self, fits: Sequence[Fit]) -> float:
+        return 1.0
+
+    def limit(self, cost: float) -> float:
+        return np.inf
+
+    def may_fit(self, problem: Problem, support: Support, start: Array, best: Fit) -> bool:
+        return True
+
+    def _at(
+        self, problem: Problem, support: Support, partials: Sequence, about: Array, sizes: Array
+    ) -> tuple[Fit, Covariance, float]:
+        """With the sizes improved for these coefficients. Also what more they may gain."""
+        model, operator = self.model(problem), problem.operator(support, about)
+        covariance, residual = model.covariance([operator]), problem.residual(support, about)
+        sizes, whitening, left = fit_sizes(covariance, residual, sizes, model.largest, SIZE_STEPS)
+        errors = model.sized(sizes)
+        local = linearise(problem, support, about, partials, operator, errors, whitening)
+        if any(np.ndim(g) for g in operator[0].values()):
+            # An error in the smooth copy changes a nonlinear equation's L. Left in, it would let
+            # the equation seem to say more than it does.
+            lasting = model.systematic(sizes)
+            found = lasting.in_fields(lasting.pull(operator, whitening.weights(local.residual)))
+            operator = problem.operator(support, about, found)
+            noise = model.noise_whitening(operator)
+        else:
+            noise = covariance.whitening(0 * sizes)
+        reference = self.reference.density(operator, noise)
+        fit = Fit(problem, support, about, local.cost, local, np.eye(len(about)), sizes, reference)
+        return fit, covariance, left
+
+    def fit(self, problem: Problem, support: Support, start: Array, best: Fit | None) -> Fit:
+        """It gives up once the score looks sure to stay above that of the `best`."""
+
+        def score(fit: Fit) -> float:
+            likelihood = fit.cost + fit.local.whitening.log_det - sum(fit.reference)
+            return likelihood + slab_cost(fit.coefficients)
+
+        partials = [problem.partial(j) for j in support]
+        sizes = best.sizes if best and best.problem is problem else self._first_sizes(problem) / 10
+        fit, covariance, left = self._at(problem, support, partials, start, sizes)
+        share, fall = 1.0, np.inf
+        for _ in range(ROUNDS):
+            step, gain, inflation = newton_step(fit.local, partials, CAUTIOUS_CURVATURE)
+            fit = replace(fit, inflation=inflation)
+            hopeless = best and score(fit) - 2 * (gain + left + fall) > score(best) + 20
+            if gain * share + left < 1 or hopeless:
+                break
+            trial = self._at(problem, support, partials, fit.coefficients + share * step, fit.sizes)
+            if (fall := score(fit) - score(trial[0])) > 0:
+                fit, covariance, left = replace(trial[0], inflation=inflation), *trial[1:]
+            else:
+                share, fall = share / 4, 0.0
+        residual, whitening = problem.residual(support, fit.coefficients), fit.local.whitening
+        misfit = misfit_share(self.model(problem), covariance, whitening, residual, fit.sizes)
+        return replace(fit, misfit=misfit)
+
+    def reference_density(self, fit: Fit) -> tuple[float, float]:
+        return fit.reference
+
+    def errors_found(self, fit: Fit) -> tuple[list[Found], float]:
+        model = self.model(fit.problem)
+        residual = fit.problem.residual(fit.support, fit.coefficients)
+        return find_errors(model, model.covariance([fit.local.operator]), residual, fit.sizes)
+
+
+Likelihood = WithNoise | WithAllErrors

@@ -1,0 +1,63 @@
+"""A hypothesis posed on a weak system, in units where a coefficient of 1 is as large as the lhs."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from vbpde.core.banded import Array
+from vbpde.core.terms import Expression, Factor, Kind, Term, term_of
+from vbpde.infer.hypotheses import Hypothesis, measured_from
+from vbpde.regression.systems import column_lengths
+from vbpde.weakform.system import Operator, WeakSystem
+
+Support = tuple[int, ...]  # unknowns, ascending
+
+
+class Problem:
+    """The residual is r = Dc - Y. Columns of `weights` give D from the system's terms."""
+
+    def __init__(
+        self, system: WeakSystem, hypothesis: Hypothesis, origins: Mapping[str, float]
+    ) -> None:
+        self.system, self.hypothesis, self.lhs = system, hypothesis, hypothesis.lhs
+        self._places = {term: j for j, term in enumerate(system.terms)}
+        left = self._vector({term_of(self.lhs): 1.0})
+        expressions = [measured_from(u.expression, origins) for u in hypothesis.unknowns]
+        weights = np.reshape([self._vector(e) for e in expressions], (-1, len(left))).T
+        self.scale = float(column_lengths(system.smooth_matrix @ left[:, None])[0])
+        lengths = column_lengths(system.smooth_matrix @ weights)
+        self.units = self.scale / lengths  # from a coefficient here to one in the data's units
+        self.weights = weights / lengths
+        self.left = (left - self._vector(measured_from(hypothesis.fixed, origins))) / self.scale
+        self.design, self.target = system.matrix @ self.weights, system.matrix @ self.left
+        self._expressions = expressions
+        odds = np.array([unknown.odds for unknown in hypothesis.unknowns])
+        self.forced = tuple(np.flatnonzero(np.isinf(odds)).tolist())
+        self.costs = np.where(np.isinf(odds), 0.0, -2 * np.log(odds))  # -2 ln of the prior odds
+
+    def _vector(self, expression: Expression) -> Array:
+        vector = np.zeros(len(self._places))
+        vector[[self._places[term] for term in expression]] = list(expression.values())
+        return vector
+
+    def residual(self, support: Support, coefficients: Array) -> Array:
+        return self.design[:, list(support)] @ coefficients - self.target
+
+    def operator(self, support: Support, coefficients: Array, errors: Sequence[Array] | None = None) -> Operator:
+        """L, by which errors in the fields reach the residual."""
+        weights = self.weights[:, list(support)] @ coefficients - self.left
+        return self.system.operator(weights, errors)
+
+    def partial(self, unknown: int) -> Operator:
+        """∂L/∂c."""
+        return self.system.operator(self.weights[:, unknown])
+
+    def neutral(self) -> list[Operator]:
+        """Operators that pass errors on as a typical equation would, and so favour none."""
+        gains = zip(*(block.typical_gains(self.lhs) for block in self.system.blocks))
+        return [[{k: g / self.scale for k, g in own.items()} for own in part] for part in gains]
+
+    @cached_property
+    def smooth_design(self) -> Array:
+        return self.system.smooth_matrix @ self.weights
