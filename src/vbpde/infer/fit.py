@@ -71,7 +71,6 @@ class Fit:
     inflation: Array  # H⁻¹G, by which the covariance G⁻¹ is multiplied on both sides
     sizes: Array = field(default_factory=lambda: np.empty(0))  # squared, of the errors
     reference: tuple[float, float] = (0.0, 0.0)  # as `Reference.density`, if it is known yet
-    misfit: float = 0.0  # the equation's own error, over its left side
 
 
 def linearise(

@@ -7,7 +7,7 @@ import numpy as np
 
 from vbpde.core.catalogue import Catalogue, Question
 from vbpde.core.laws import Law
-from vbpde.core.terms import Expression, Factor, Term, complexity, shifted, term_of
+from vbpde.core.terms import Expression, Factor, Term, complexity, field, shifted, term_of
 
 EXPECTED_TERMS = 1.0
 SYMBOL_ODDS = np.exp(-0.5)  # each symbol that a term takes to write multiplies its odds by this
@@ -37,6 +37,10 @@ class Hypothesis:
         return list(dict.fromkeys([*found, term_of(self.lhs)]))
 
 
+def leading_term(unknown: Unknown) -> Term:
+    return max(unknown.expression, key=complexity)
+
+
 def measured_from(expression: Expression, origins: Mapping[str, float]) -> Expression:
     """The expression in terms of u - origin, without what cancels to within rounding."""
     if not any(origins.values()):
@@ -49,13 +53,20 @@ def measured_from(expression: Expression, origins: Mapping[str, float]) -> Expre
 
 
 def hypothesis_of(
-    catalogue: Catalogue, question: Question, origins: Mapping[str, float]
+    catalogue: Catalogue, question: Question, origins: Mapping[str, float], remoteness: Mapping[str, float]
 ) -> Hypothesis:
-    """Powers are taken about each field's origin, where the dictionary holds what that gives."""
+    """Powers are taken about each field's origin, where the dictionary holds what that gives.
+
+    A bare power says that the origin matters. That is less likely, the more standard deviations
+    (`remoteness`) the field keeps away from it.
+    """
     law = catalogue.law(question.lhs.name) or Law(question.lhs, {}, {}, True)
     terms = [catalogue.terms[j] for j in question.columns]
     weights = np.array([SYMBOL_ODDS ** complexity(term) for term in terms])
     odds = np.where(question.forced, np.inf, EXPECTED_TERMS * weights / weights.sum())
+    for name, distance in remoteness.items():
+        powers = np.array([dict(term.factors).get(field(name), 0) for term in terms])
+        odds = odds * max(distance, 1.0) ** -np.maximum(powers, 0.0)
     back, offered, unknowns = {name: -u for name, u in origins.items()}, set(terms), []
     unknowns += [Unknown(expression, np.inf, name) for name, expression in law.unknowns.items()]
     for term, own in zip(terms, odds):

@@ -10,7 +10,7 @@ import numpy as np
 from vbpde.core.banded import Array
 from vbpde.infer.fit import Fit, Local, descend, linearise, newton_step, slab_cost
 from vbpde.infer.problem import Problem, Support
-from vbpde.instrument.findings import Found, find_errors, misfit_share
+from vbpde.instrument.findings import Found, find_errors, misfit_freedom
 from vbpde.instrument.model import Covariance, ErrorModel
 from vbpde.instrument.reference import Reference
 from vbpde.instrument.screen import leaves_noise_alone
@@ -22,13 +22,15 @@ SCREEN = 3.0  # a set is not fitted if its residual is this many times the noise
 ROUNDS = 8  # of sizes and coefficients in turn
 SIZE_STEPS = 4  # in each round
 CAUTIOUS_CURVATURE = (0.6, 2.0)  # steps are shorter where the sizes move too
-FIRST_SIZE, FIRST_OFFSET = 0.01, 0.1  # of each kind of error, before any equation is fitted
+HOPELESS = 30.0  # in score, for each term that the best fit has paid for
+MISFIT_VALUES = 15.0  # the most independent values that a misfit counts as, in each block
+FIRST_SIZE, FIRST_SENSOR_SIZE = 0.01, 0.1  # of each kind of error, before any equation is fitted
 
 
 class WithNoise:
     """Banded and fast. It applies if the best equation leaves nothing else."""
 
-    budget = 30  # sets that are fitted, at most
+    budget = 30  # sets that are fitted for each time order, at most
 
     def __init__(self, system: WeakSystem) -> None:
         self.system, self.errors = system, NoiseOnly(system)
@@ -45,6 +47,13 @@ class WithNoise:
     def dispersion(self, fits: Sequence[Fit]) -> float:
         """What divides J where even the best fit leaves more than the noise that was measured."""
         return max(1.0, min(fit.cost for fit in fits) / self.system.rows)
+
+    def deviance(self, fit: Fit, reference: tuple[float, float], dispersion: float) -> float:
+        return (fit.cost - reference[0]) / dispersion + fit.local.whitening.log_det - reference[1]
+
+    def is_settled(self, dispersion: float) -> bool:
+        """Whether the best fit is good enough for those far behind it to be given up."""
+        return dispersion < 1.15
 
     def limit(self, cost: float) -> float:
         """The J beyond which a fit cannot compete with one of this `cost`."""
@@ -79,13 +88,19 @@ class WithNoise:
         return [], 0.0
 
 
+def _objective(fit: Fit) -> float:
+    likelihood = fit.cost + fit.local.whitening.log_det - sum(fit.reference)
+    return likelihood + slab_cost(fit.coefficients)
+
+
 class WithAllErrors:
     """Dense. The sizes of the errors are fitted anew for each set of terms."""
 
-    budget = 24
+    budget = 16
 
     def __init__(self, system: WeakSystem) -> None:
         self.system, self.reference = system, Reference(system)
+        self._freedom: dict[tuple[Problem, Support], float] = {}
         self._models: dict[Problem, ErrorModel] = {}
 
     def model(self, problem: Problem) -> ErrorModel:
@@ -93,9 +108,13 @@ class WithAllErrors:
             self._models[problem] = ErrorModel(self.system, problem.lhs, problem.scale)
         return self._models[problem]
 
+    def _residual_of(self, fit: Fit) -> tuple[ErrorModel, Covariance, Array]:
+        model, residual = self.model(fit.problem), fit.problem.residual(fit.support, fit.coefficients)
+        return model, model.covariance([fit.local.operator]), residual
+
     def _first_sizes(self, problem: Problem) -> Array:
-        offsets = [kind.name == "sensor offset" for kind in self.model(problem).kinds]
-        return np.where(offsets, FIRST_OFFSET, FIRST_SIZE) ** 2
+        sensors = [kind.name.startswith("sensor") for kind in self.model(problem).kinds]
+        return np.where(sensors, FIRST_SENSOR_SIZE, FIRST_SIZE) ** 2
 
     def neutral(self, problem: Problem) -> tuple[Array, Array]:
         """Whitened for a little of every kind of error."""
@@ -104,7 +123,21 @@ class WithAllErrors:
         return whitening.whiten(problem.design), whitening.whiten(problem.target)
 
     def dispersion(self, fits: Sequence[Fit]) -> float:
-        return 1.0
+        """An equation's misfit is no random field, so it is worth fewer values than it seems to be.
+
+        The likelihood is tempered for that, as in Miller and Dunson's (2019) coarsened posterior.
+        """
+        closest = min(fits, key=_objective)
+        key = closest.problem, closest.support
+        if key not in self._freedom:
+            self._freedom[key] = misfit_freedom(*self._residual_of(closest), closest.sizes)
+        return 1 + self._freedom[key] / len(self.system.blocks) / MISFIT_VALUES
+
+    def deviance(self, fit: Fit, reference: tuple[float, float], dispersion: float) -> float:
+        return (fit.cost + fit.local.whitening.log_det - sum(reference)) / dispersion
+
+    def is_settled(self, dispersion: float) -> bool:
+        return True  # the errors grow until any equation fits
 
     def limit(self, cost: float) -> float:
         return np.inf
@@ -114,59 +147,54 @@ class WithAllErrors:
 
     def _at(
         self, problem: Problem, support: Support, partials: Sequence, about: Array, sizes: Array
-    ) -> tuple[Fit, Covariance, float]:
+    ) -> tuple[Fit, float]:
         """With the sizes improved for these coefficients. Also what more they may gain."""
         model, operator = self.model(problem), problem.operator(support, about)
         covariance, residual = model.covariance([operator]), problem.residual(support, about)
         sizes, whitening, left = fit_sizes(covariance, residual, sizes, model.largest, SIZE_STEPS)
         errors = model.sized(sizes)
         local = linearise(problem, support, about, partials, operator, errors, whitening)
+        reference = self.reference.density(operator, covariance.whitening(0 * sizes))
         if any(np.ndim(g) for g in operator[0].values()):
-            # An error in the smooth copy changes a nonlinear equation's L. Left in, it would let
-            # the equation seem to say more than it does.
+            # Errors in the smooth copy change a nonlinear equation's L. With them in L or out of
+            # it, an equation could seem to say more than it does, so it gets the lesser credit.
             lasting = model.systematic(sizes)
             found = lasting.in_fields(lasting.pull(operator, whitening.weights(local.residual)))
-            operator = problem.operator(support, about, found)
-            noise = model.noise_whitening(operator)
-        else:
-            noise = covariance.whitening(0 * sizes)
-        reference = self.reference.density(operator, noise)
+            corrected = problem.operator(support, about, found)
+            noise = model.covariance([corrected], known=True).whitening(0 * sizes)
+            reference = min(reference, self.reference.density(corrected, noise), key=sum)
         fit = Fit(problem, support, about, local.cost, local, np.eye(len(about)), sizes, reference)
-        return fit, covariance, left
+        return fit, left
 
     def fit(self, problem: Problem, support: Support, start: Array, best: Fit | None) -> Fit:
         """It gives up once the score looks sure to stay above that of the `best`."""
-
-        def score(fit: Fit) -> float:
-            likelihood = fit.cost + fit.local.whitening.log_det - sum(fit.reference)
-            return likelihood + slab_cost(fit.coefficients)
-
         partials = [problem.partial(j) for j in support]
         sizes = best.sizes if best and best.problem is problem else self._first_sizes(problem) / 10
-        fit, covariance, left = self._at(problem, support, partials, start, sizes)
+        fit, left = self._at(problem, support, partials, start, sizes)
         share, fall = 1.0, np.inf
         for _ in range(ROUNDS):
             step, gain, inflation = newton_step(fit.local, partials, CAUTIOUS_CURVATURE)
             fit = replace(fit, inflation=inflation)
-            hopeless = best and score(fit) - 2 * (gain + left + fall) > score(best) + 20
+            hopeless = best and _objective(fit) - 2 * (gain + left + fall) > _objective(best) + HOPELESS * (len(best.support) + 1)
             if gain * share + left < 1 or hopeless:
                 break
             trial = self._at(problem, support, partials, fit.coefficients + share * step, fit.sizes)
-            if (fall := score(fit) - score(trial[0])) > 0:
-                fit, covariance, left = replace(trial[0], inflation=inflation), *trial[1:]
+            if (fall := _objective(fit) - _objective(trial[0])) > 0:
+                fit, left = replace(trial[0], inflation=inflation), trial[1]
             else:
                 share, fall = share / 4, 0.0
-        residual, whitening = problem.residual(support, fit.coefficients), fit.local.whitening
-        misfit = misfit_share(self.model(problem), covariance, whitening, residual, fit.sizes)
-        return replace(fit, misfit=misfit)
+        return fit
 
     def reference_density(self, fit: Fit) -> tuple[float, float]:
         return fit.reference
 
     def errors_found(self, fit: Fit) -> tuple[list[Found], float]:
-        model = self.model(fit.problem)
-        residual = fit.problem.residual(fit.support, fit.coefficients)
-        return find_errors(model, model.covariance([fit.local.operator]), residual, fit.sizes)
+        model, covariance, residual = self._residual_of(fit)
+        found, misfit = find_errors(model, covariance, residual, fit.sizes)
+        rate = fit.problem.system.operator(fit.problem.rate)
+        left = self.system.matrix @ fit.problem.rate - fit.local.errors.push(rate, fit.local.noise)
+        lengths = np.linalg.norm(covariance.whitening(0 * fit.sizes).whiten(np.c_[misfit, left]), axis=0)
+        return found, float(lengths[0] / max(lengths[1], 1e-300))
 
 
 Likelihood = WithNoise | WithAllErrors

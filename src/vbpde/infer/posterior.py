@@ -9,9 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vbpde.core.banded import Array
-from vbpde.core.terms import is_linear, unknowns
 from vbpde.infer.problem import Problem, Support
-from vbpde.infer.search import GROWTH, Search
+from vbpde.infer.search import GROWTH, Search, is_kinematic
 
 # A term this much smaller than the left side is as likely to be a solver's error as physics. It is
 # fitted, but counted among the errors.
@@ -37,13 +36,6 @@ class Posterior:
     covariance: Array  # of the first's coefficients
     limits: Array  # for each of its problem's unknowns, the mean and sd if it were added
     slight: float  # the size of what its slight terms add up to
-
-
-def is_kinematic(problem: Problem, support: Support) -> bool:
-    """Whether the terms only move or rescale the field, as holds for any single wave or mode."""
-    terms = [max(problem.hypothesis.unknowns[j].expression) for j in support]
-    simple = all(is_linear(term) and len(unknowns(term)[0].axes) <= 1 for term in terms)
-    return simple and bool(support) and not problem.forced and not problem.hypothesis.fixed
 
 
 def _ties(search: Search, scores: dict[tuple[Problem, Support], float]) -> dict:
@@ -76,13 +68,19 @@ def posterior_of(search: Search) -> Posterior:
     least = min(scores.values())
     scores = {key: score - least for key, score in scores.items()}
     scores |= (ties := _ties(search, scores))
-    means = {key: search.estimate(search.fits[key]) for key in scores}
+    means = {key: search.fits[key].coefficients for key in scores}
     problem, regression = best.problem, search.regression(best)
     own = regression.score(best.support) + problem.costs[list(best.support)].sum()
+    floor = 0.0
+    # Where the regression promised more than a fit then gave, it does for the sets not fitted too.
+    for other, score in list(scores.items()):
+        if other[0] is problem and set(other[1]) > set(best.support):
+            promised = regression.score(other[1]) + problem.costs[list(other[1])].sum() - own
+            floor = max(floor, score if promised < 0 else 0.0)
     for beam in search.beams(problem, regression, best.support, len(best.support) + GROWTH):
         for support, score in beam.items():
             if (problem, support) not in search.fits and score < own + 2 * TIE:
-                scores[problem, support] = max(score - own, 0.0)
+                scores[problem, support] = max(score - own, min(floor, TIE))
                 means[problem, support] = regression.solve(support)[0]
 
     merged: dict[tuple[Problem, Support], Component] = {}
@@ -105,7 +103,7 @@ def posterior_of(search: Search) -> Posterior:
     slight = problem.smooth_design[:, list(best.support)] @ (mean * ~kept)
     return Posterior(
         [leading, *sorted(others, key=lambda component: -component.probability)],
-        search.covariance(best)[np.ix_(kept, kept)],
+        (best.inflation @ regression.covariance(best.support) @ best.inflation.T)[np.ix_(kept, kept)],
         limits,
         float(np.linalg.norm(slight)),
     )

@@ -29,6 +29,7 @@ class Problem:
         lengths = column_lengths(system.smooth_matrix @ weights)
         self.units = self.scale / lengths  # from a coefficient here to one in the data's units
         self.weights = weights / lengths
+        self.rate = left / self.scale
         self.left = (left - self._vector(measured_from(hypothesis.fixed, origins))) / self.scale
         self.design, self.target = system.matrix @ self.weights, system.matrix @ self.left
         self._expressions = expressions
@@ -61,3 +62,7 @@ class Problem:
     @cached_property
     def smooth_design(self) -> Array:
         return self.system.smooth_matrix @ self.weights
+
+    @cached_property
+    def smooth_target(self) -> Array:
+        return self.system.smooth_matrix @ self.left

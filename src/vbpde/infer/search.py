@@ -6,23 +6,26 @@ linear regression, whose posterior is cheap to explore. That proposes the next s
 
 import logging
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
+from itertools import chain
 
 import numpy as np
 
 from vbpde.core.banded import Array
+from vbpde.core.terms import is_linear, unknowns
 from vbpde.infer.beam import Regression, beam_search
 from vbpde.infer.fit import SLAB, Fit, slab_cost, slab_variance
+from vbpde.infer.hypotheses import leading_term
 from vbpde.infer.likelihood import Likelihood
 from vbpde.infer.problem import Problem, Support
 
 MAX_TERMS = 12
 GROWTH = 3  # terms that a fit may gain in one step
-SECOND_ORDER_COST = 2 * math.log(4)  # prior odds of 4 to 1 on u_t
-SPIKES = (0.0, 0.25, 0.5, 1.0)  # the size of absent terms, over that of the equation's misfit
+SECOND_ORDER_COST = 2 * math.log(9)  # prior odds of 9 to 1 on u_t
 RIVALS = 6  # sets that lack one of the best's terms, and are tried
 WORTH_FITTING = 8.0  # in score
+FAR = 60.0  # in score: a time order that is this far behind is given up
 # Far from a fit, a regression does not know how many independent values its residual holds. Each of
 # these guesses proposes the set that is best if it is right.
 EFFECTIVE_ROWS = (5, 15, 40, 200)
@@ -37,6 +40,13 @@ def prior_cost(problem: Problem, support: Support) -> float:
     return order + float(problem.costs[list(support)].sum())
 
 
+def is_kinematic(problem: Problem, support: Support) -> bool:
+    """Whether the terms only move or rescale the field, as holds for any single wave or mode."""
+    terms = [leading_term(problem.hypothesis.unknowns[j]) for j in support]
+    simple = all(is_linear(term) and len(unknowns(term)[0].axes) <= 1 for term in terms)
+    return simple and bool(support) and not problem.forced and not problem.hypothesis.fixed
+
+
 class Search:
     """`fits` holds every set that was fitted, in the order of fitting."""
 
@@ -45,8 +55,8 @@ class Search:
         self.fits: dict[Key, Fit] = {}
         self._screened: set[Key] = set()
         self._reference = cache(lambda *key: likelihood.reference_density(self.fits[key]))
-        self._columns, self._spiked = cache(self._whitened_columns), cache(self._with_spike)
-        self._neutral = cache(likelihood.neutral)
+        self._columns = cache(self._whitened_columns)
+        self._neutral, self._outline = cache(self._neutral_regression), cache(self._outline_of)
 
     @property
     def dispersion(self) -> float:
@@ -54,8 +64,8 @@ class Search:
 
     def deviance(self, fit: Fit) -> float:
         """-2 ln of the likelihood at the fitted coefficients, over the reference model's."""
-        square, log_det = self._reference(fit.problem, fit.support)
-        return (fit.cost - square) / self.dispersion + fit.local.whitening.log_det - log_det
+        reference = self._reference(fit.problem, fit.support)
+        return self.likelihood.deviance(fit, reference, self.dispersion)
 
     def rivalry(self, fit: Fit, best: Fit) -> float:
         """How much worse `fit` is than `best`, if nothing is held against its freedom."""
@@ -68,8 +78,7 @@ class Search:
         design, c = fit.local.design, fit.coefficients
         precision = design.T @ design / self.dispersion + np.eye(len(c)) / slab_variance(c)
         occam = np.linalg.slogdet(precision)[1] + slab_cost(c)
-        spike = self._spiked(fit.problem, fit.support)[1] if fit.misfit else 0.0
-        return self.deviance(fit) + occam + spike + prior_cost(fit.problem, fit.support)
+        return self.deviance(fit) + occam + prior_cost(fit.problem, fit.support)
 
     def scores(self, problem: Problem | None = None) -> dict[Key, float]:
         """Of the fits that can compete, best first. A fit that stands alone needs no reference."""
@@ -96,45 +105,17 @@ class Search:
         design = local.whitening.whiten(matrix @ problem.weights)
         return design, design[:, list(support)] @ local.about - local.residual
 
-    def _with_spike(self, problem: Problem, support: Support) -> tuple[Regression, float]:
-        """Where an equation has a misfit, its absent terms may be as large as that, at most.
-
-        Returns the regression with the spike that suits the data best, and the change in score.
-        """
-        fit, (design, target) = self.fits[problem, support], self._columns(problem, support)
-        slab, options = slab_variance(fit.coefficients), []
-        absent = np.setdiff1d(np.arange(design.shape[1]), support)
-        directions, gains, _ = np.linalg.svd(design[:, absent], full_matrices=False)
-        both = np.column_stack([design, target])
-        for spike in SPIKES:
-            stretch = np.hypot(1, spike * fit.misfit * gains)
-            shrunk = both - (directions * (1 - 1 / stretch)) @ (directions.T @ both)
-            regression = Regression.of(shrunk[:, :-1], shrunk[:, -1], slab)
-            options.append((regression, regression.score(support) + 2 * np.log(stretch).sum()))
-        regression, score = min(options, key=lambda option: option[1])
-        return regression, float(score - options[0][1])
-
-    def _plain(self, fit: Fit) -> Regression:
+    def regression(self, fit: Fit) -> Regression:
+        """On every unknown, in the whitening of one fit."""
         design, target = self._columns(fit.problem, fit.support)
         sd = math.sqrt(self.dispersion)
         return Regression.of(design / sd, target / sd, slab_variance(fit.coefficients))
 
-    def regression(self, fit: Fit) -> Regression:
-        """On every unknown, in the whitening of one fit."""
-        return self._spiked(fit.problem, fit.support)[0] if fit.misfit else self._plain(fit)
-
-    def estimate(self, fit: Fit) -> Array:
-        """The posterior mean of a fit's coefficients."""
-        if not fit.misfit:
-            return fit.coefficients
-        means = [r.solve(fit.support)[0] for r in (self.regression(fit), self._plain(fit))]
-        return fit.coefficients + means[0] - means[1]
-
-    def covariance(self, fit: Fit) -> Array:
-        """The sandwich H⁻¹GH⁻¹, and what the spike adds."""
-        plain = self._plain(fit).covariance(fit.support)
-        added = self.regression(fit).covariance(fit.support) - plain
-        return fit.inflation @ plain @ fit.inflation.T + added
+    def _smooth_regression(self, fit: Fit) -> Regression:
+        """The same on the smooth copy. It is biased, but noise does not hide high derivatives."""
+        problem, sd = fit.problem, math.sqrt(self.dispersion)
+        both = fit.local.whitening.whiten(np.c_[problem.smooth_design, problem.smooth_target]) / sd
+        return Regression.of(both[:, :-1], both[:, -1], slab_variance(fit.coefficients))
 
     def beams(
         self, problem: Problem, regression: Regression, seed: Support, size: int, barred: int = -1
@@ -145,13 +126,24 @@ class Search:
         seeds = [tuple(j for j in seed if j != barred)]
         return beam_search(regression, costs, largest, problem.forced, seeds)
 
-    def _guesses(self, problem: Problem) -> Iterator[Proposal]:
-        """The best set for each of EFFECTIVE_ROWS in the neutral whitening: from short to long."""
-        design, target = self._neutral(problem)
+    def _neutral_regression(self, problem: Problem) -> Regression:
+        """Whitened for no equation in particular, and scaled so that no set fits to within 1."""
+        design, target = self.likelihood.neutral(problem)
         sharp = 1e3 / max(float(np.linalg.norm(target)), 1e-300)
-        regression = Regression.of(sharp * design, sharp * target, SLAB)
+        return Regression.of(sharp * design, sharp * target, SLAB)
+
+    def _outline_of(self, problem: Problem) -> dict[Support, tuple[Array, float]]:
+        """The best sets of each size in the neutral regression, with what they leave."""
+        regression = self._neutral(problem)
         beams = self.beams(problem, regression, problem.forced, len(problem.forced) + 8)
-        solved = {s: regression.solve(s) for beam in beams for s in list(beam)[:3]}
+        return {s: regression.solve(s) for beam in beams[-8:] for s in list(beam)[:3]}
+
+    def _least_left(self, problem: Problem) -> float:
+        return min(error for _, error in self._outline(problem).values()) * len(problem.lhs.axes) ** 2
+
+    def _guesses(self, problem: Problem) -> Iterator[Proposal]:
+        """The best set for each of EFFECTIVE_ROWS: from short to long."""
+        solved = self._outline(problem)
         for rows in EFFECTIVE_ROWS:
             scores = {
                 s: rows * math.log(error + 1) + len(s) * math.log(rows) + prior_cost(problem, s)
@@ -160,57 +152,109 @@ class Search:
             support = min(scores, key=scores.__getitem__)
             yield problem, support, solved[support][0]
 
+    def linear_start(self) -> Proposal:
+        """Every linear term up to second order: any smooth law is near to these."""
+        problem = self.problems[0]
+        terms = [leading_term(unknown) for unknown in problem.hypothesis.unknowns]
+        own = [{(v.name, len(v.axes) <= 2) for v in unknowns(term)} for term in terms]
+        linear = [j for j, term in enumerate(terms) if is_linear(term) and own[j] == {(problem.lhs.name, True)}]
+        support = tuple(sorted({*linear, *problem.forced}))
+        return problem, support, self._neutral(problem).solve(support)[0]
+
     def _try(self, problem: Problem, support: Support, start: Array) -> bool:
         """Fit a set, unless it was tried or has no hope. Returns whether it was fitted."""
         key, likelihood = (problem, support), self.likelihood
-        if key in self.fits or key in self._screened or len(self.fits) >= likelihood.budget:
+        spent = sum(other is problem for other, _ in self.fits)
+        if key in self.fits or key in self._screened or spent >= likelihood.budget:
             return False
         best = self.best() if self.fits else None
         if best and not likelihood.may_fit(problem, support, start, best):
             self._screened.add(key)
             return False
-        own = any(other is problem for other, _ in self.fits)
-        self.fits[key] = f = likelihood.fit(problem, support, start, self.best(problem) if own else best)
+        own = self.best(problem) if spent else best if self.fits and likelihood.is_settled(self.dispersion) else None
+        self.fits[key] = f = likelihood.fit(problem, support, start, own)
         if LOG.isEnabledFor(logging.DEBUG):
             from vbpde.core.terms import complexity
             names = [str(max(problem.hypothesis.unknowns[j].expression, key=complexity)) for j in support]
-            LOG.debug("%s %s J=%.0f/%d dev=%.1f S=%.1f mis=%.3f", problem.lhs, " ".join(f"{c*problem.units[j]:+.3g} {n}" for c,j,n in zip(f.coefficients,support,names)), f.cost, self.rows, self.deviance(f), self.score(f), f.misfit)
+            LOG.debug("%s %s J=%.0f/%d dev=%.1f S=%.1f nu=%.1f", problem.lhs, " ".join(f"{c*problem.units[j]:+.3g} {n}" for c,j,n in zip(f.coefficients,support,names)), f.cost, self.rows, self.deviance(f), self.score(f), self.dispersion)
         return True
 
-    def _proposals(self, fit: Fit) -> Iterator[Proposal]:
-        """What the regression about a fit ranks above it, then what may do without a term."""
-        problem, regression, size = fit.problem, self.regression(fit), len(fit.support)
-        beams = self.beams(problem, regression, fit.support, size + GROWTH)
-        own = regression.score(fit.support) + problem.costs[list(fit.support)].sum()
-        leaders = dict(next(iter(beam.items())) for beam in beams)
-        better = [support for support, score in leaders.items() if score < own - 1e-6]
-        for support in dict.fromkeys(sorted(better, key=leaders.__getitem__)[:1] + better[:2]):
-            yield problem, support, regression.solve(support)[0]
-        others: dict[Support, float] = {}
-        for barred in sorted(set(fit.support) - set(problem.forced)):
-            for beam in self.beams(problem, regression, fit.support, size + 2, barred):
-                others |= list(beam.items())[:3]
-        for rank, support in enumerate(sorted(others, key=others.__getitem__)[:RIVALS]):
-            excess = others[support] - own
-            if excess < WORTH_FITTING or excess < self.rows / (2 + 2 * rank):
+    def _improvements(self, fit: Fit) -> Iterator[Proposal]:
+        """What the regression about a fit ranks above it: the best, and the best of each size."""
+        problem = fit.problem
+        for regression in (self.regression(fit), self._smooth_regression(fit)):
+            beams = self.beams(problem, regression, fit.support, len(fit.support) + GROWTH)
+            own = regression.score(fit.support) + problem.costs[list(fit.support)].sum()
+            leaders = dict(next(iter(beam.items())) for beam in beams)
+            better = [support for support, score in leaders.items() if score < own - 1e-6]
+            for support in dict.fromkeys(better[:1] + sorted(better, key=leaders.__getitem__)[:2]):
                 yield problem, support, regression.solve(support)[0]
 
-    def _climb(self, problem: Problem, rivals: bool = True) -> None:
+    def _rivals(self, fit: Fit) -> Iterator[Proposal]:
+        """Sets that come close with a term more, and those that may do without one of its terms.
+
+        A regression overstates the misfit of a set that is far from its own, and so it ranks these
+        but does not rule them out.
+        """
+        problem, size = fit.problem, len(fit.support)
+        barred = sorted(set(fit.support) - set(problem.forced))
+        regression = self.regression(fit)
+        own = regression.score(fit.support) + problem.costs[list(fit.support)].sum()
+        others: dict[Support, float] = {}
+        for beam in self.beams(problem, regression, fit.support, size + 1)[size + 1 - len(problem.forced) :]:
+            for support, score in list(beam.items())[:2]:
+                if score < own + WORTH_FITTING:
+                    yield problem, support, regression.solve(support)[0]
+        for term in barred:
+            for beam in self.beams(problem, regression, fit.support, size + 1, term):
+                others |= list(beam.items())[:3]
+        for rank, support in enumerate(sorted(others, key=others.__getitem__)[:RIVALS]):
+            if others[support] - own < max(WORTH_FITTING, self.rows / (2 + 4 * rank)):
+                yield problem, support, regression.solve(support)[0]
+        for place in np.argsort(np.abs(fit.coefficients))[:2]:
+            if fit.support[place] in barred and size > 1:
+                shorter = (*fit.support[:place], *fit.support[place + 1 :])
+                yield problem, shorter, np.delete(fit.coefficients, place)
+        if is_kinematic(problem, fit.support):
+            neutral = self._neutral(problem)
+            for term in barred:
+                for beam in self.beams(problem, neutral, fit.support, size + 2, term)[1:]:
+                    for support in list(beam)[:2]:
+                        yield problem, support, neutral.solve(support)[0]
+
+    def _climb(self, problem: Problem, steps: Callable[[Fit], Iterable[Proposal]]) -> None:
         while True:
             fit = self.best(problem)
-            proposals = self._proposals(fit)
-            if not any(self._try(*p) and self.best(problem) is not fit for p in proposals):
+            if not any(self._try(*p) and self.best(problem) is not fit for p in steps(fit)):
                 return
 
-    def run(self) -> "Search":
-        for problem in self.problems:
+    def _behind(self, problem: Problem) -> float:
+        scores = self.scores()
+        own = [score for (other, _), score in scores.items() if other is problem]
+        return min(own, default=np.inf) - min(scores.values())
+
+    def _is_lost(self, problem: Problem, margin: float) -> bool:
+        """Whether a time order is far behind an equation that fits."""
+        return self._behind(problem) > margin and self.likelihood.is_settled(self.dispersion)
+
+    def run(self, seeds: Iterable[Proposal] = ()) -> "Search":
+        """The lower time order is always explored, since its laws imply laws of the higher one."""
+        lowest = self.problems[0]
+        for seed in seeds:
+            self._try(*seed)
+        if self.fits:
+            self._climb(self.best().problem, self._improvements)
+        for problem in self.problems if self.fits else sorted(self.problems, key=self._least_left):
             LOG.info("Searching for the terms of %s", problem.lhs)
             for proposal in self._guesses(problem):
                 if self._try(*proposal) and self.best(problem).support != proposal[1]:
                     break
-        first = self.best().problem
-        self._climb(first)
-        for problem in self.problems:
-            if problem is not first and any(other is problem for other, _ in self.scores()):
-                self._climb(problem)
+                if (problem, proposal[1]) in self.fits and self._is_lost(problem, FAR):
+                    break
+            fitted = any(other is problem for other, _ in self.fits)
+            if fitted and (problem is lowest or not self._is_lost(problem, FAR)):
+                self._climb(problem, self._improvements)
+        for problem in sorted(self.problems, key=self._behind):
+            if self._behind(problem) < (FAR if problem is lowest else WORTH_FITTING):
+                self._climb(problem, lambda fit: chain(self._improvements(fit), self._rivals(fit)))
         return self

@@ -76,8 +76,8 @@ def _doubts(case: Case) -> list[str]:
             "smooth as the field. The intervals allow for it. "
             + (NAMED_HINT if case.named else HINT)
         )
-    if any(error.kind == "background" for error in case.errors):
-        doubts.append("The data cannot tell the fixed background from a steady source.")
+    if any(error.kind in ("background", "steady source") for error in case.errors):
+        doubts.append("The data cannot tell a fixed background from a steady source.")
     if extreme := list(dict.fromkeys(error.kind for error in case.errors if error.extreme)):
         doubts.append(
             f"The equation needs larger errors ({_listed(extreme)}) than instruments usually have, "

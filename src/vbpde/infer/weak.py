@@ -13,7 +13,7 @@ from vbpde.core.settings import InferenceSettings
 from vbpde.core.smoothed import Smoothed
 from vbpde.infer.answer import answer_of
 from vbpde.infer.hypotheses import Hypothesis, hypothesis_of
-from vbpde.infer.likelihood import WithAllErrors, WithNoise
+from vbpde.infer.likelihood import Likelihood, WithAllErrors, WithNoise
 from vbpde.infer.problem import Problem
 from vbpde.infer.search import Search
 from vbpde.infer.sharing import share_unknowns
@@ -26,19 +26,23 @@ from vbpde.weakform.system import WeakSystem
 # A zero that lies this many standard deviations from a field's mean is that of a scale, such as
 # kelvin. Powers are then taken about the mean.
 FAR_ZERO = 6.0
+NEAR_MISS = 2.0  # J / M under noise alone, for the equation found there to be a start
 MOST_INTERPOLATED = 32  # samples along an axis that does not resolve the field
 
 LOG = logging.getLogger("vbpde")
 
 
-def _origins(runs: Sequence[Smoothed]) -> dict[str, float]:
-    origins = {}
+def _origins(runs: Sequence[Smoothed]) -> tuple[dict[str, float], dict[str, float]]:
+    """The origins that are not zero, and for the other fields their distance from zero in sd."""
+    origins, distances = {}, {}
     for index, name in enumerate(runs[0].fields):
         means = np.array([run.smooth[index].mean() for run in runs])
         spread = np.sqrt(np.mean([run.smooth[index].var() for run in runs]) + means.var())
         if abs(means.mean()) > FAR_ZERO * spread:
             origins[name] = float(means.mean())
-    return origins
+        else:
+            distances[name] = float(abs(means.mean()) / spread)
+    return origins, distances
 
 
 class _Inference:
@@ -47,10 +51,10 @@ class _Inference:
     def __init__(self, dictionaries: Sequence[xr.Dataset]) -> None:
         self.dictionaries, self.catalogue = dictionaries, Catalogue.of(dictionaries[0])
         self.runs = [Smoothed.of(dictionary) for dictionary in dictionaries]
-        self.origins, self.questions = _origins(self.runs), self.catalogue.questions()
+        (self.origins, distances), self.questions = _origins(self.runs), self.catalogue.questions()
         self.patches = [Patch.of(run, self.origins) for run in self.runs]
         self.hypotheses = [
-            [hypothesis_of(self.catalogue, question, self.origins) for question in questions]
+            [hypothesis_of(self.catalogue, question, self.origins, distances) for question in questions]
             for questions in self.questions
         ]
         needed = (t for own in self.hypotheses for h in own for t in h.terms(self.origins))
@@ -72,16 +76,24 @@ class _Inference:
         return WithAllErrors(WeakSystem(patches, self.terms))
 
     def search(self, hypotheses: Sequence[Hypothesis]) -> Search:
-        def run(likelihood: WithNoise | WithAllErrors) -> Search:
+        def posed(likelihood: Likelihood) -> Search:
             problems = [Problem(likelihood.system, h, self.origins) for h in hypotheses]
-            return Search(likelihood, problems).run()
+            return Search(likelihood, problems)
 
-        if not any(len(p.scatter) or any(a.sparse for a in p.axes) for p in self.patches):
-            search = run(self.with_noise)
-            if self.with_noise.suffices(search.best()):
-                return search
+        first = None
+        if all(patch.is_full for patch in self.patches):
+            first = posed(self.with_noise).run()
+            if self.with_noise.suffices(first.best()):
+                return first
         LOG.info("Estimating the errors of the instrument and of the equation")
-        return run(self.with_all_errors)
+        search = posed(self.with_all_errors)
+        seeds = [search.linear_start()]
+        if first and first.dispersion < NEAR_MISS:
+            best = first.best()
+            problem, index = search.problems[list(first.problems).index(best.problem)], list(best.support)
+            start = best.coefficients * (best.problem.units / problem.units)[index]
+            seeds.insert(0, (problem, best.support, start))
+        return search.run(seeds)
 
 
 def infer_weak(

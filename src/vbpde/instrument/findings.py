@@ -6,12 +6,11 @@ import numpy as np
 
 from vbpde.core.banded import Array
 from vbpde.instrument.model import Covariance, ErrorModel
-from vbpde.instrument.sizes import fit_sizes, slopes
-from vbpde.instrument.sources import MISFIT
+from vbpde.instrument.sizes import Slopes, fit_sizes, slopes
 from vbpde.instrument.whitening import Whitening
 
 SHOWN = 10.0  # in score: what a kind of error must earn to be named
-STEPS = 4
+STEPS = 6
 
 
 @dataclass(frozen=True)
@@ -25,35 +24,47 @@ class Found:
     extreme: bool = False  # as large as the model allows, so probably something else
 
 
-def misfit_share(
-    model: ErrorModel, covariance: Covariance, whitening: Whitening, residual: Array, sizes: Array
+def _found_slopes(covariance: Covariance, whitening: Whitening, residual: Array) -> Slopes:
+    return slopes(covariance, whitening, whitening.whiten(residual))
+
+
+def _refit(
+    covariance: Covariance, residual: Array, start: Array, largest: Array
+) -> tuple[Array, Whitening, float]:
+    fitted, whitening, _ = fit_sizes(covariance, residual, np.minimum(start, largest), largest, STEPS)
+    return fitted, whitening, float(np.sum(whitening.whiten(residual) ** 2) + whitening.log_det)
+
+
+def misfit_freedom(
+    model: ErrorModel, covariance: Covariance, residual: Array, sizes: Array
 ) -> float:
-    """What the residual holds that no instrument explains, over the left side."""
-    images = slopes(covariance, whitening, whitening.whiten(residual)).images
-    return float(np.linalg.norm(images @ (sizes * [kind.name in MISFIT for kind in model.kinds])))
+    """The independent values in the equation's misfit, but no more than the score that it earns."""
+    sizes, whitening, score = _refit(covariance, residual, sizes, model.largest)
+    values = (sizes * model.is_misfit) @ _found_slopes(covariance, whitening, residual).expected
+    if values < 1:
+        return 0.0
+    without = _refit(covariance, residual, sizes, np.where(model.is_misfit, 0.0, model.largest))[2]
+    return float(np.clip(without - score - SHOWN, 0, values))
 
 
 def find_errors(
     model: ErrorModel, covariance: Covariance, residual: Array, sizes: Array
-) -> tuple[list[Found], float]:
-    """The errors that the others cannot stand in for, and the share of misfit among them."""
-
-    def refit(start: Array, largest: Array) -> tuple[Array, Whitening, float]:
-        fitted, whitening, _ = fit_sizes(covariance, residual, start, largest, STEPS)
-        return fitted, whitening, float(np.sum(whitening.whiten(residual) ** 2) + whitening.log_det)
-
+) -> tuple[list[Found], Array]:
+    """The errors that the others cannot stand in for, and the misfit in each row."""
     names = [(kind.name, kind.field, kind.axis) for kind in model.kinds]
     groups = {name: np.array([other == name for other in names]) for name in names}
     largest = model.largest
-    sizes, whitening, score = refit(sizes, largest)
-    freedom = sizes * slopes(covariance, whitening, whitening.whiten(residual)).expected
-    for _, members in sorted(groups.items(), key=lambda group: freedom[group[1]].sum()):
+    sizes, whitening, score = _refit(covariance, residual, sizes, largest)
+    found_slopes = _found_slopes(covariance, whitening, residual)
+    misfit = found_slopes.images @ (sizes * model.is_misfit)
+    freedom = sizes * found_slopes.expected
+    others = [members for members in groups.values() if not (members & model.is_misfit).any()]
+    for members in [model.is_misfit, *sorted(others, key=lambda members: freedom[members].sum())]:
         allowed = np.where(members, 0.0, largest)
         if not sizes[members].any():
             largest = allowed
-        elif (trial := refit(sizes * ~members, allowed))[2] < score + SHOWN:
+        elif (trial := _refit(covariance, residual, sizes, allowed))[2] < score + SHOWN:
             (sizes, whitening, score), largest = trial, allowed
-    share = misfit_share(model, covariance, whitening, residual, sizes)
     variances = sizes * [model.units.get(kind, 0.0) ** 2 for kind in model.kinds]
     found = [
         Found(
@@ -66,4 +77,4 @@ def find_errors(
         for (name, field, axis), members in groups.items()
         if variances[members].any()
     ]
-    return found, share
+    return found, misfit * sizes[model.is_misfit].any()

@@ -1,8 +1,7 @@
 """The error of interpolating between the samples of a sparse axis.
 
 Along that axis the field is taken for m times integrated white noise, as in Wahba's (1978) reading
-of splines, with the generalised covariance (-1)^m |h|^(2m-1). The samples' own roughness gives its
-strength, wave by wave along the other axes.
+of splines. The samples' own roughness gives its strength, wave by wave along the other axes.
 """
 
 import numpy as np
@@ -27,17 +26,18 @@ def _shapes(axis: Line) -> tuple[Array, Array]:
     assert axis.mixing is not None
     cells, sites = len(axis.centres), len(axis.sites)
     m, picked = min(SMOOTHNESS, sites - 1), np.eye(cells)[::CELLS_PER_GAP]
-    places = (axis.centres - axis.centres[0]) / np.ptp(axis.centres)
-    kernel = (-1) ** m * np.abs(places[:, None] - places) ** (2 * m - 1)
-    missed = np.eye(cells) - axis.mixing @ picked
-    variances, shapes = np.linalg.eigh(missed @ kernel @ missed.T)
-    kept = slice(-SHAPES_PER_GAP * (sites - 1), None)
+    steps = np.linspace(0, cells - 1, 2 * cells - 1)
+    edges = np.interp(steps, np.arange(cells), axis.centres)
+    lags = np.maximum(axis.centres[:, None] - (edges[1:] + edges[:-1]) / 2, 0)
+    root = lags ** (m - 1) * np.sqrt(np.diff(edges))  # from white noise to the field
+    shapes, sizes, _ = np.linalg.svd(root - axis.mixing @ picked @ root, full_matrices=False)
+    kept = slice(SHAPES_PER_GAP * (sites - 1))
     differences = np.eye(sites)
     for k in range(1, m + 1):
         differences = np.diff(differences, axis=0) / (axis.sites[k:] - axis.sites[:-k])[:, None]
     differences = differences @ picked
-    whitened = np.linalg.solve(np.linalg.cholesky(differences @ kernel @ differences.T), differences)
-    return shapes[:, kept] * np.sqrt(np.abs(variances[kept])), whitened
+    factor = np.linalg.qr((differences @ root).T, mode="r").T
+    return shapes[:, kept] * sizes[kept], np.linalg.solve(factor, differences)
 
 
 def interpolation_source(block: Block, index: int, position: int) -> Source:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -20,16 +21,14 @@ from vbpde.instrument.sources import (
     patterns,
 )
 from vbpde.instrument.whitening import Whitening
-from vbpde.weakform.noise_map import Whitener
+from vbpde.weakform.noise_map import NoiseMap, Whitener
+from vbpde.weakform.basis import Gains
 from vbpde.weakform.system import Operator, WeakSystem
 
 
 @dataclass(frozen=True)
 class Effects:
-    """What independent amplitudes do to the rows: columns, and their variances by kind.
-
-    The first row of `spectra` is the known variance; the others are multiplied by squared sizes.
-    """
+    """What independent amplitudes do to the rows, and their variances for each kind of size 1."""
 
     columns: Array
     spectra: Array
@@ -39,8 +38,8 @@ class Effects:
         return cls(np.hstack([p.columns for p in parts]), np.hstack([p.spectra for p in parts]))
 
     def root(self, sizes: Array) -> Array:
-        variances = np.r_[1.0, sizes] @ self.spectra
-        used = variances > 0
+        variances = sizes @ self.spectra
+        used = variances > 1e-13 * variances.max(initial=0)
         return (self.columns if used.all() else self.columns[:, used]) * np.sqrt(variances[used])
 
 
@@ -50,10 +49,11 @@ class Covariance:
 
     own: Sequence[Effects]
     shared: Effects
+    noise: Sequence[Array | float]  # each block's covariance of known size
 
     def whitening(self, sizes: Array) -> Whitening:
         roots = [effects.root(sizes) for effects in self.own]
-        blocks = [Whitener((root @ root.T).T, dense=True) for root in roots]
+        blocks = [Whitener((r @ r.T).T + noise, dense=True) for r, noise in zip(roots, self.noise)]
         return Whitening(blocks, [len(root) for root in roots], self.shared.root(sizes))
 
 
@@ -89,9 +89,17 @@ class ErrorModel:
             for b, own in enumerate(measured)
         ]
         modelled = [equation_sources(block, lhs) for block in system.blocks]
+        forcing = modelled[0][0]
+        self.units |= {k: float(forcing.pattern) for k in forcing.spectra if k.name not in MISFIT}
         kinds = [k for own in (*measured, *modelled) for source in own for k in source.spectra]
         self.kinds = list(dict.fromkeys(kinds))
+        self.is_misfit = np.array([kind.name in MISFIT for kind in self.kinds])
         self.largest = np.array([kind.largest**2 for kind in self.kinds])
+        # On a full grid the noise is taken exactly, since waves beyond any set of modes get through.
+        self._noise = [
+            NoiseMap(block.data, block.basis, dense=True) if block.data.is_full else None
+            for block in system.blocks
+        ]
         self._spectra = {s.key: self._table(s) for own in self.sources for s in own}
         ends = np.cumsum([table.shape[1] for table in self._spectra.values()])
         self.places: dict[Hashable, slice] = {
@@ -101,7 +109,7 @@ class ErrorModel:
         self.spectra = np.hstack(list(self._spectra.values()))
         plain = {(0,) * len(system.blocks[0].data.axes): 1 / scale}
         self._modelled = [
-            Effects.join([Effects(s.effects(block.basis, plain), self._table(s)) for s in own])
+            Effects.join([Effects(s.effects(block.basis, plain), self._table(s)[1:]) for s in own])
             for block, own in zip(system.blocks, modelled)
         ]
 
@@ -112,41 +120,36 @@ class ErrorModel:
             table[1 + self.kinds.index(kind)] = spectrum
         return table
 
-    def covariance(self, operators: Sequence[Operator]) -> Covariance:
-        """For errors that pass each operator independently."""
-        own, rows = [], self.system.split(np.arange(self.system.rows))
-        shared: dict[Hashable, Effects] = {}
-        for b, (block, sources) in enumerate(zip(self.system.blocks, self.sources)):
-            parts = [self._modelled[b]]
-            for number, operator in enumerate(operators):
-                for source in sources:
-                    gains = {a: g for (i, a), g in operator[b].items() if i == source.field}
-                    if not gains:
-                        continue
-                    effects = Effects(source.effects(block.basis, gains), self._spectra[source.key])
-                    if source.key in self.shared_keys:
-                        empty = replace(effects, columns=np.zeros((self.system.rows, source.size)))
-                        target = shared.setdefault((number, source.key), empty)
-                        target.columns[rows[b]] = effects.columns
-                    else:
-                        parts.append(effects)
-            own.append(Effects.join(parts))
-        nothing = Effects(np.zeros((self.system.rows, 0)), np.zeros((1 + len(self.kinds), 0)))
-        return Covariance(own, Effects.join([*shared.values(), nothing]))
+    def _effects(self, b: int, source: Source, gains: Gains) -> Effects | None:
+        own = {orders: g for (field, orders), g in gains.items() if field == source.field}
+        if not own:
+            return None
+        return Effects(source.effects(self.system.blocks[b].basis, own), self._spectra[source.key][1:])
 
-    def noise_whitening(self, operator: Operator) -> Whitening:
-        """For the errors whose size is known."""
-        own = []
-        for block, sources, gains in zip(self.system.blocks, self.sources, operator):
-            parts = [
-                Effects(source.effects(block.basis, used), self._spectra[source.key][:1])
-                for source in sources
-                if np.any(source.known)
-                and (used := {a: g for (i, a), g in gains.items() if i == source.field})
-            ]
+    def _nothing(self, rows: int) -> Effects:
+        return Effects(np.zeros((rows, 0)), np.zeros((len(self.kinds), 0)))
+
+    def covariance(self, operators: Sequence[Operator], known: bool = False) -> Covariance:
+        """For errors that pass each operator independently; if `known`, those of known size."""
+        own, noise, rows = [], [], self.system.split(np.arange(self.system.rows))
+        shared: dict[Hashable, Effects] = {}
+        for b, (sources, exact) in enumerate(zip(self.sources, self._noise)):
+            parts = [self._nothing(len(rows[b])) if known else self._modelled[b]]
+            noise.append(exact.covariance(o[b] for o in operators) if exact else 0.0)
+            for (number, operator), source in product(enumerate(operators), sources):
+                is_noise, is_sized = not exact and np.any(source.known), source.spectra and not known
+                if not (effects := (is_noise or is_sized) and self._effects(b, source, operator[b])):
+                    continue
+                if is_noise:
+                    root = effects.columns * np.sqrt(source.known)
+                    noise[b] += root @ root.T
+                if source.key in self.shared_keys:
+                    empty = replace(effects, columns=np.zeros((self.system.rows, source.size)))
+                    shared.setdefault((number, source.key), empty).columns[rows[b]] = effects.columns
+                elif is_sized:
+                    parts.append(effects)
             own.append(Effects.join(parts))
-        nothing = Effects(np.zeros((self.system.rows, 0)), np.zeros((1, 0)))
-        return Covariance(own, nothing).whitening(np.zeros(0))
+        return Covariance(own, Effects.join([*shared.values(), self._nothing(self.system.rows)]), noise)
 
     def systematic(self, sizes: Array) -> "SizedErrors":
         """The errors that the smooth copy holds too."""

@@ -29,7 +29,7 @@ def slopes(covariance: Covariance, whitening: Whitening, whitened: Array) -> Slo
     weights, shared = whitening.weights(whitened), covariance.shared
 
     def of(effects: Effects, part: Array, lengths: Array) -> tuple[Array, Array, Array]:
-        pulled, spectra = part @ effects.columns, effects.spectra[1:]
+        pulled, spectra = part @ effects.columns, effects.spectra
         return spectra @ lengths, spectra @ pulled**2, effects.columns @ (spectra * pulled).T
 
     parts = np.split(weights, np.cumsum([len(own.columns) for own in covariance.own])[:-1])

@@ -23,7 +23,8 @@ from vbpde.weakform.patch import CELLS_PER_GAP, Line
 from vbpde.weakform.system import Block
 
 CONSTANT, BROAD, MEDIUM, FINE, WHITE = SCALES = range(5)
-MODES_PER_ROW = 4.0  # shorter waves than these hardly reach the test functions
+# Shorter waves hardly reach the test functions. On a full grid the modes need not carry the noise.
+MODES_PER_ROW = {False: 4.0, True: 2.5}
 # Patterns are taken from the data, so a large enough error of gain or timing would explain any data
 # away, and so would a drift through a nonlinear term. They are at most this share of the field's sd.
 MODEST = 0.15
@@ -43,7 +44,7 @@ class Kind(NamedTuple):
     @property
     def largest(self) -> float:
         """The size that the prior allows."""
-        if self.name in ("noise", "forcing", "misfit"):
+        if self.name in ("noise", "forcing", "steady source", "misfit"):
             return np.inf
         patterned = self.name.split()[-1] in ("gain", "lag", "timing", "position")
         return MODEST if patterned or self.in_time in (BROAD, MEDIUM) else 1.0
@@ -113,7 +114,8 @@ class Modes:
     """The modes of one block, on the sites where the instrument measures or else on the cells."""
 
     def __init__(self, block: Block, on_cells: bool = False) -> None:
-        density = 1.0 if on_cells else MODES_PER_ROW ** (1 / len(block.data.axes))
+        full = sum(not axis.sparse for axis in block.data.axes)
+        density = 1.0 if on_cells else MODES_PER_ROW[block.data.is_full] ** (1 / max(full, 1))
         self.rows, self.factors, self.samples = list(block.basis.shape), [], []
         for axis, rows in zip(block.data.axes, block.basis.shape):
             grid, counts = axis.sites, axis.counts
@@ -216,8 +218,9 @@ def equation_sources(block: Block, lhs: Factor) -> list[Source]:
     modes, envelope = Modes(block, on_cells=True), activity(block, block.derivative(lhs))
     sources = []
     for name, pattern in (("forcing", np.sqrt(np.mean(envelope**2))), ("misfit", envelope)):
+        steady = "steady source" if name == "forcing" else name
         spectra = {
-            Kind(name, lhs.name, *scales): modes.spectrum(*scales)
+            Kind(name if scales[0] else steady, lhs.name, *scales): modes.spectrum(*scales)
             for scales in product((CONSTANT, BROAD, FINE, WHITE), repeat=2)
             if scales != (CONSTANT, CONSTANT)
         }

@@ -41,7 +41,7 @@ class Whitening:
 
     def squared_lengths(self, block: int, columns: Array) -> Array:
         """gᵀA⁻¹g for each of the `columns`, which are zero outside one block."""
-        within = self.blocks[block].whiten(columns)
+        within = self.blocks[block].whiten(np.eye(len(columns))) @ columns
         directions = np.split(self.directions, self._splits)[block]
         along = (directions * (self.gains / np.hypot(1, self.gains))).T @ within
         lengths = np.einsum("ij,ij->j", within, within)

@@ -49,6 +49,7 @@ class Basis:
         )
         places = np.arange(kept.size).reshape(kept.shape).transpose(slowest).ravel()
         self.places = places[kept.ravel()[places]]
+        self._kept: dict[tuple[int, int, int], tuple[Array, Array]] = {}
         self.operator = cache(lambda axis, order: Banded.from_dense(self.weights[axis][order]))
 
     def __len__(self) -> int:
@@ -85,28 +86,39 @@ class Basis:
             errors[field] += g * values
         return errors
 
+    def _pairs(self, axis: int, order: int, modes: Array, constant: bool) -> Array:
+        """Row (m, k) holds X_d[m] × mode k on each cell or, for a `constant`, its sum."""
+        weights = self.weights[axis][order]
+        if constant:
+            return (weights @ modes).reshape(-1, 1)
+        if (known := self._kept.get((axis, order, id(modes)))) is None:
+            pairs = np.multiply(weights[:, None], modes.T, order="C").reshape(-1, len(modes))
+            known = self._kept[axis, order, id(modes)] = modes, pairs  # holding `modes` keeps its id
+        return known[1]
+
     def apply_to_modes(self, gains: Mapping[Orders, Any], factors: Sequence[Array]) -> Array:
         """L (⊗ factors) for one field, as (row, mode). Each factor is (cell, mode)."""
-
-        def pairs(axis: int, order: int, constant: bool) -> Array:
-            weights, modes = self.weights[axis][order], factors[axis]
-            if constant:
-                return (weights @ modes).reshape(-1, 1)
-            return (weights[:, None] * modes.T).reshape(-1, len(modes))
-
         widths = [rows * factor.shape[1] for rows, factor in zip(self.shape, factors)]
         *early, last = order = np.argsort(widths, kind="stable").tolist()
         waiting = defaultdict(list)
         for orders, g in gains.items():
             values = np.reshape(g, np.shape(g) or [1] * len(factors))
             for axis in early:
-                matrix = pairs(axis, orders[axis], values.shape[axis] == 1)
-                values = apply_dense(matrix, values, axis)
-            waiting[orders[last], values.shape[last] == 1].append(values.transpose(order))
-        left = np.concatenate([sum(parts[1:], parts[0]) for parts in waiting.values()], axis=-1)
-        right = np.hstack([pairs(last, *key) for key in waiting])
+                pairs = self._pairs(axis, orders[axis], factors[axis], values.shape[axis] == 1)
+                values = apply_dense(pairs, values, axis)
+            values = values.transpose(order).reshape(-1, values.shape[last])
+            waiting[orders[last], values.shape[1] == 1].append(values)
+        halves = [
+            (sum(parts[1:], parts[0]), self._pairs(last, d, factors[last], constant))
+            for (d, constant), parts in waiting.items()
+        ]
+        if thin := [half for half in halves if half[0].shape[1] == 1]:
+            halves = [half for half in halves if half[0].shape[1] > 1]
+            halves.append((np.hstack([h[0] for h in thin]), np.hstack([h[1] for h in thin])))
+        product = halves[0][0] @ halves[0][1].T
+        for left, right in halves[1:]:
+            product += left @ right.T
         sizes = [n for axis in order for n in (self.shape[axis], factors[axis].shape[1])]
-        product = (left.reshape(-1, right.shape[1]) @ right.T).reshape(sizes)
         back = 2 * np.argsort(order)
-        product = product.transpose(*back, *(back + 1))
+        product = product.reshape(sizes).transpose(*back, *(back + 1))
         return product[np.unravel_index(self.places, self.shape)].reshape(len(self), -1)

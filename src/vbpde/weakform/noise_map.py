@@ -65,7 +65,8 @@ def _colour(axis: Line, field: int) -> Banded:
 
 
 class NoiseMap:
-    def __init__(self, data: Patch, basis: Basis) -> None:
+    def __init__(self, data: Patch, basis: Basis, dense: bool = False) -> None:
+        self._is_dense = dense
         self.basis, self.shape = basis, data.smooth.shape
         self.sd = [np.sqrt(d * p) for d, p in zip(data.assumed_density, data.profile)]
         self._colours = [[_colour(axis, i) for axis in data.axes] for i in range(len(data.fields))]
@@ -97,7 +98,7 @@ class NoiseMap:
         self._mirrors = entries[np.ix_(*mirrors)].ravel()[self._entries]
         row, column = row[self._entries].astype(int), column[self._entries].astype(int)
         self._height = int((row - column).max()) + 1
-        self._is_dense = self._height > DENSE_SHARE * rows
+        self._is_dense |= self._height > DENSE_SHARE * rows
         self._height = rows if self._is_dense else self._height
         self._targets = column * self._height + (row if self._is_dense else row - column)
 
@@ -134,7 +135,10 @@ class NoiseMap:
         return total
 
     def whitener(self, sources: Iterable[Gains]) -> Whitener:
-        """For the covariance Σ LLᵀ of independent `sources`."""
+        return Whitener(self.covariance(sources), self._is_dense)
+
+    def covariance(self, sources: Iterable[Gains]) -> Array:
+        """Σ LLᵀ over independent `sources`: its lower half, dense or in LAPACK's band storage."""
         items = defaultdict(list)
         for plain in sources:
             gains = {key: g * self.sd[key[0]] for key, g in plain.items()}
@@ -147,7 +151,7 @@ class NoiseMap:
         half = sum(parts[1:], parts[0])
         covariance = np.zeros((len(self.basis), self._height))
         covariance.ravel()[self._targets] = half[self._entries] + half[self._mirrors]
-        return Whitener(covariance.T, self._is_dense)
+        return covariance.T
 
     def apply(self, gains: Gains, white: Array) -> Array:
         """Lη."""

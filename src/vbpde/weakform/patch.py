@@ -51,6 +51,11 @@ class Patch:
     def shape(self) -> tuple[int, ...]:
         return self.observed.shape[1:]
 
+    @property
+    def is_full(self) -> bool:
+        """Whether every cell holds samples of its own."""
+        return not (len(self.scatter) or any(axis.sparse for axis in self.axes))
+
     @classmethod
     def of(cls, data: Smoothed, origins: Mapping[str, float] | None = None) -> "Patch":
         """With each field measured from its origin, and axes of few samples interpolated."""

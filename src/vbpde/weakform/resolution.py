@@ -18,7 +18,7 @@ MIN_ROWS = 20
 # Rows aimed at, for one, two and three space axes. More gain little and cost their cube.
 USUAL_ROWS = (900, 1700, 1700)
 DENSE_ROWS = (220, 400, 400)  # the same where the covariance is dense, for each stretch of time
-MAX_STRETCHES = 6
+MAX_STRETCHES = 4
 PER_GAP = 2  # intervals between the samples of a sparse axis, so that the equation can bridge them
 MAX_ROWS = 12_000
 MAX_FACTORISATION = 4e9  # rows × bandwidth²
