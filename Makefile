@@ -34,9 +34,12 @@ lint: setup
 report: results
 	.venv/bin/snakemake --report report.html
 
-# DATA is the folder with the third-party files; see docs/results.md.
+# DATA is the folder with the third-party files, and MEASURED that of the measurements; see docs/results.md.
 benchmarks: setup
 	.venv/bin/python -m pip install --quiet --constraint requirements.txt --editable '.[benchmarks]'
-	for name in accuracy generalisation experiments against_pysindy scale reading; do \
+	for name in accuracy generalisation experiments against_pysindy scale reading \
+			calibration instruments foreign_physics; do \
 		.venv/bin/python benchmarks/$$name.py $(if $(DATA),--data '$(DATA)') || failed=1; \
-	done; test -z "$$failed"
+	done; \
+	.venv/bin/python benchmarks/measured.py $(if $(DATA),--data '$(DATA)') \
+		$(if $(MEASURED),--measured '$(MEASURED)') && test -z "$$failed"
