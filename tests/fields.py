@@ -64,3 +64,14 @@ def terms(result, index=0):
 
 def rivals(result):
     return [set(other["terms"]) for other in equation(result)["alternatives"] if other["rival"]]
+
+
+def scattered(formula, count, level, seed=0, **ranges):
+    """Noisy samples at random places. A range may be the places themselves, as an array."""
+    rng = np.random.default_rng(seed)
+    places = {
+        name: rng.choice(own, count) if isinstance(own, np.ndarray) else rng.uniform(*own, count)
+        for name, own in ranges.items()
+    }
+    coords = {name: ("sample", values) for name, values in places.items()}
+    return noisy(xr.DataArray(formula(*places.values()), coords, "sample"), level, seed + 1)

@@ -35,9 +35,18 @@ def notes_of(data: xr.Dataset) -> list[str]:
     return json.loads(data.attrs.get("warnings", "[]"))
 
 
-def inherit(data: xr.Dataset, warnings: Sequence[str] = ()) -> dict[str, Any]:
-    """The attributes that a stage hands on from its input, with its own warnings added."""
+def errors_of(data: xr.Dataset) -> list[dict[str, Any]]:
+    """The instrument's errors that showed in the samples themselves, before any equation."""
+    return json.loads(data.attrs.get("errors", "[]"))
+
+
+def inherit(
+    data: xr.Dataset, warnings: Sequence[str] = (), errors: Sequence[dict[str, Any]] = ()
+) -> dict[str, Any]:
+    """The attributes that a stage hands on from its input, with its own findings added."""
     kept = {key: data.attrs[key] for key in ("axes", "fields", "labels") if key in data.attrs}
+    if found := [*errors_of(data), *errors]:
+        kept["errors"] = json.dumps(found)
     return {**kept, "warnings": json.dumps(list(dict.fromkeys([*notes_of(data), *warnings])))}
 
 

@@ -1,7 +1,9 @@
-"""The `differentiate` stage: `weak.smooth_data` or `pointwise.pointwise_derivatives`."""
+"""The `differentiate` stage: a noise model and a smooth copy, or derivatives at every sample."""
 
 import xarray as xr
 
+from vbpde.core.errors import DataError
+from vbpde.core.fields import is_scattered
 from vbpde.core.settings import DictionarySettings, PointwiseSettings
 from vbpde.core.threads import single_threaded
 
@@ -13,6 +15,14 @@ def differentiate(
 
     Each method is imported only when used, which halves the cost of a short workflow job.
     """
+    if is_scattered(data):
+        if pointwise:
+            raise DataError(
+                "The paper method needs samples on a grid, not scattered ones. Use --method weak."
+            )
+        from vbpde.differentiate.scattered import smooth_scattered
+
+        return single_threaded(smooth_scattered)(data).assign_attrs(method="weak")
     if pointwise:
         from vbpde.differentiate.pointwise import pointwise_derivatives
 

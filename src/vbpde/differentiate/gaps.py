@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from vbpde.core.banded import Array
+from vbpde.core.smoothed import FEW_SAMPLES
 from vbpde.differentiate.cells import HOLE_SAMPLES
 from vbpde.differentiate.smoother import SplineBasis, analyse, synthesise
 
@@ -15,12 +16,16 @@ FILL_RIDGE = 1e-3  # holds the inside of a hole near the first guess
 
 
 def rough_fill(values: Array, missing: Array) -> Array:
-    """A copy in which each gap holds the mean of the nearest samples."""
+    """A copy in which each gap holds the mean of the nearest samples.
+
+    Few sensors or frames are far apart, so they fill each other only as a last resort.
+    """
     filled, known, width = np.where(missing, 0.0, values).astype(float), ~missing, 3
     while not known.all():
-        weight = ndimage.uniform_filter(known.astype(float), width)
-        reached = ~known & (weight > 0.5 / width**values.ndim)
-        filled[reached] = ndimage.uniform_filter(filled, width)[reached] / weight[reached]
+        box = [width if n > FEW_SAMPLES or width > 4 * max(known.shape) else 1 for n in known.shape]
+        weight = ndimage.uniform_filter(known.astype(float), box)
+        reached = ~known & (weight > 0.5 / math.prod(box))
+        filled[reached] = ndimage.uniform_filter(filled, box)[reached] / weight[reached]
         known, width = known | reached, 2 * width - 1
     return filled
 
@@ -62,9 +67,16 @@ def clear_part(missing: Array) -> tuple[slice, ...]:
     return max(bands, key=lambda band: band[0])[1]
 
 
-def holes(observed: Array, strides: Sequence[float]) -> Array:
-    """The cells in a solid block of gaps, given each cell's share of `observed` samples."""
+def holes(observed: Array, strides: Sequence[float], spans: Sequence[float] = ()) -> Array:
+    """The cells in a solid block of gaps, given each cell's share of `observed` samples.
+
+    Along an axis of few samples nothing is smoothed. There, a gap in one line is a hole if the
+    splines along the line, each of which `spans` so many cells, cannot bridge it.
+    """
     box = [math.ceil(HOLE_SAMPLES / stride) for stride in strides]
+    if spans and min(observed.shape) <= FEW_SAMPLES:
+        bridged = [max(2 * own, math.ceil(span)) for own, span in zip(box, spans)]
+        box = [1 if size <= FEW_SAMPLES else own for size, own in zip(observed.shape, bridged)]
     empty = np.pad(observed == 0, HOLE_SAMPLES, constant_values=True)
     solid = ndimage.grey_opening(empty, size=box, mode="nearest")
     return solid[(slice(HOLE_SAMPLES, -HOLE_SAMPLES),) * observed.ndim]

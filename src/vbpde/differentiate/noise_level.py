@@ -9,6 +9,9 @@ from vbpde.core.banded import Array, Banded, read_slab
 from vbpde.core.coordinates import is_even
 from vbpde.core.stencils import window_starts
 
+# The likelihood takes the noise as at least this share of a field's standard deviation, so that a
+# solver's or an instrument's own small error is not read as physics.
+NOISE_FLOOR = 2e-3
 ORDER = 8
 WHITE_RATIO = 1.2
 SAMPLES = 2**17  # enough to fix σ to half a per cent

@@ -34,8 +34,8 @@ SURVEY_SAMPLES = 2**14
 class SplineBasis:
     """`size` B-splines on `grid`, with the factor that makes them orthonormal on it."""
 
-    def __init__(self, grid: Array, size: int) -> None:
-        degree = DEGREE if len(grid) > FEW_SAMPLES else INTERPOLATION_DEGREE
+    def __init__(self, grid: Array, size: int, degree: int = DEGREE) -> None:
+        degree = degree if len(grid) > FEW_SAMPLES else INTERPOLATION_DEGREE
         self.grid, self.size, self.degree = grid, size, min(degree, size - 1)
         self.knots = following_knots(grid, size, self.degree)
         self.design = design_matrix(self.knots, size, grid)
@@ -57,6 +57,11 @@ class SplineBasis:
     def modes(self, points: Array) -> Array:
         """The orthonormal functions at `points`, as (point, mode)."""
         return orthonormal_modes(self.knots, self.whitener, points)
+
+    def splines(self, points: Array) -> Array:
+        """The B-splines at `points` in any order, as (point, spline)."""
+        order = np.argsort(points)
+        return design_matrix(self.knots, self.size, points[order]).dense()[np.argsort(order)]
 
     def squared_error(self, lines: Array) -> float:
         coefficients = dpbtrs(self.factor, self.design.apply_transposed(lines, 0), lower=1)[0]

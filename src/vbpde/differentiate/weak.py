@@ -2,84 +2,25 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
 from vbpde.core.banded import Array, along, apply_each, read_slab, reduce_axes
-from vbpde.core.coordinates import is_even
 from vbpde.core.errors import DataError
-from vbpde.core.fields import axes_of, fields_of, inherit, moments
-from vbpde.core.smoothed import Axis, Smoothed
+from vbpde.core.fields import axes_of, fields_of, inherit
+from vbpde.core.smoothed import FEW_SAMPLES, Axis, Smoothed
 from vbpde.differentiate.cells import HOLE_SAMPLES, Cells, working_grid
-from vbpde.differentiate.correlation import Noise, correlated_noise
-from vbpde.differentiate.noise_level import looks_white, roughness, white_noise_sd
+from vbpde.differentiate.examination import Examined, examine
+from vbpde.differentiate.noise_level import roughness
 from vbpde.differentiate.smoother import SplineBasis, analyse, choose_bases
-from vbpde.differentiate.spikes import find_spikes
 from vbpde.differentiate.variance import variance_curve
 
-# The likelihood takes the noise as at least this share of a field's standard deviation, so that a
-# solver's or an instrument's own small error is not read as physics.
-NOISE_FLOOR = 2e-3
 MIN_SAMPLES = 4
-MIN_OBSERVED = 0.2
 SPLINES_PER_OBSERVED_SAMPLE = 0.8  # with gaps, more than this would let the copy swing in them
 KERNEL_REACH = 10
 VARIANCE_SAMPLES = 2**15
-
-
-@dataclass(frozen=True)
-class _Field:
-    name: str
-    values: Array  # with any gaps filled
-    missing: Array | None
-    noise: Noise
-    floor: float  # on the noise's density
-    warnings: list[str]
-
-    @property
-    def assumed(self) -> Noise:
-        return replace(self.noise, density=max(self.noise.density, self.floor))
-
-
-def _examine(name: str, values: Array, grids: Sequence[Array]) -> _Field:
-    """Set spikes aside, fill gaps roughly, and measure the noise."""
-    _, field_sd, count = moments(values)
-    warnings, spikes = [], 0
-    for _ in range(3):  # spikes inflate the noise level, which hides smaller spikes
-        sd = white_noise_sd(values, grids)
-        if count < MIN_OBSERVED * values.size or math.isnan(sd):
-            raise DataError(
-                f"Only {count / values.size:.0%} of the samples of '{name}' are present, too few "
-                "or too scattered to measure the noise. Crop the data to where they are."
-            )
-        found = find_spikes(values, max(sd, NOISE_FLOOR * field_sd))
-        if not len(found[0]):
-            break
-        cleaned = values.astype(float)
-        cleaned[found] = np.nan
-        if (remaining := moments(cleaned))[1] == 0:
-            break  # the field is nothing but spikes
-        values, spikes, (_, field_sd, count) = cleaned, spikes + len(found[0]), remaining
-    if spikes:
-        warnings.append(f"{spikes} isolated spikes in {name} were treated as missing samples.")
-    floor, noise = (NOISE_FLOOR * field_sd) ** 2, Noise(sd**2, (0,) * len(grids))
-    # On an uneven grid, a spectrum taken over sample numbers would show the unevenness as noise.
-    white = not all(map(is_even, grids)) or looks_white(values, grids, sd)
-    missing = np.isnan(values) if count < values.size else None
-    if missing is not None:
-        from vbpde.differentiate.gaps import clear_part, rough_fill  # only gaps need ndimage
-
-        values = rough_fill(values, missing)
-    clear = values if white or missing is None else values[clear_part(missing)]
-    if not white and (correlated := correlated_noise(clear, max(sd**2, floor), field_sd)):
-        noise = correlated
-        warnings.append(
-            f"The noise in {name} is correlated between neighbouring samples. The intervals allow "
-            "for that, but rest on an estimate of the correlation, so trust them less."
-        )
-    return _Field(name, values, missing, noise, floor, warnings)
 
 
 def _without_dropped_slices(data: xr.Dataset) -> xr.Dataset:
@@ -93,14 +34,15 @@ def _without_dropped_slices(data: xr.Dataset) -> xr.Dataset:
             for axis in axes_of(data):
                 empty = missing.all([other for other in missing.dims if other != axis]).values
                 runs = np.cumsum(~empty)
-                short = np.bincount(runs, empty)[runs] < HOLE_SAMPLES
+                few = np.sum(~empty) <= FEW_SAMPLES
+                short = few | (np.bincount(runs, empty)[runs] < HOLE_SAMPLES)
                 if (empty & short).any():
                     kept = {axis: ~(empty & short)}
                     data, missing = data.isel(kept), missing.isel(kept)
     return data
 
 
-def _fit_bases(fields: Sequence[_Field], grids: Sequence[Array]) -> list[SplineBasis]:
+def _fit_bases(fields: Sequence[Examined], grids: Sequence[Array]) -> list[SplineBasis]:
     """Choose the splines. With gaps, alternate that with filling the gaps from the splines."""
     values, noises = [f.values for f in fields], [f.assumed for f in fields]
     gappy = [(f.values, f.missing) for f in fields if f.missing is not None]
@@ -122,7 +64,7 @@ def _fit_bases(fields: Sequence[_Field], grids: Sequence[Array]) -> list[SplineB
 
 
 def _variance_profile(
-    field: _Field, spline: Array, bases: Sequence[SplineBasis], smooth: Array
+    field: Examined, spline: Array, bases: Sequence[SplineBasis], smooth: Array
 ) -> Array:
     """The noise variance in each cell over its mean, from the residual on a lattice of samples."""
     shape = field.values.shape
@@ -137,7 +79,7 @@ def _variance_profile(
 
 
 def _on_cells(
-    field: _Field, bases: Sequence[SplineBasis], cells: Sequence[Cells]
+    field: Examined, bases: Sequence[SplineBasis], cells: Sequence[Cells]
 ) -> tuple[Array, Array, Array, Array]:
     """The data, the smooth copy's coefficients, the variance profile and the holes.
 
@@ -154,8 +96,9 @@ def _on_cells(
         from vbpde.differentiate.gaps import holes, variance_inflation
 
         share = reduce_axes(~field.missing, averages)
-        hole = holes(share, [c.stride for c in cells])
-        profile = profile * variance_inflation(share, hole, [len(m) / m.shape[1] for m in modes])
+        spans = [len(m) / m.shape[1] for m in modes]
+        hole = holes(share, [c.stride for c in cells], spans)
+        profile = profile * variance_inflation(share, hole, spans)
     for axis, along_axis in enumerate(cells):
         hole |= along(along_axis.beside_gap, axis, len(cells))
     return observed, spline, profile, hole
@@ -172,7 +115,7 @@ def smooth_data(data: xr.Dataset) -> xr.Dataset:
                 f"The axis '{axis}' has too few samples for its derivatives: {len(grid)}, where "
                 f"at least {MIN_SAMPLES} are needed. Give more samples, or crop less."
             )
-    fields = [_examine(name, data[name].values, grids) for name in names]
+    fields = [examine(name, data[name].values, grids) for name in names]
     bases = _fit_bases(fields, grids)
     cells = working_grid(grids, [basis.size for basis in bases])
     observed, splines, profiles, holes = zip(*(_on_cells(f, bases, cells) for f in fields))
@@ -195,6 +138,8 @@ def smooth_data(data: xr.Dataset) -> xr.Dataset:
         hole=np.any(holes, axis=0),
         roughness=np.max([roughness(f.values, grids, f.assumed.sd) for f in fields], axis=0),
     )
-    return smoothed.to_dataset().assign_attrs(
-        inherit(data, [w for f in fields for w in f.warnings])
+    warnings, errors = (
+        [w for f in fields for w in f.warnings],
+        [e for f in fields for e in f.errors],
     )
+    return smoothed.to_dataset().assign_attrs(inherit(data, warnings, errors))

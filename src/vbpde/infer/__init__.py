@@ -1,16 +1,24 @@
 """The `vb_infer` stage."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from vbpde.core.answers import to_dataset
 from vbpde.core.catalogue import Catalogue
-from vbpde.core.fields import inherit, notes_of
+from vbpde.core.fields import errors_of, inherit, notes_of
 from vbpde.core.settings import InferenceSettings, PaperSettings
 from vbpde.core.threads import single_threaded
 from vbpde.infer.paper import infer_paper
+
+
+def _errors_in_samples(runs: Sequence[xr.Dataset]) -> list[dict[str, Any]]:
+    """Each kind of error once for each field, at the largest size that a run shows."""
+    found = sorted((error for run in runs for error in errors_of(run)), key=lambda e: e["size"])
+    return list({(error["kind"], error["field"]): error for error in found}.values())
 
 
 def vb_infer(
@@ -27,9 +35,15 @@ def vb_infer(
         answers, sampling = single_threaded(infer_weak)(runs, inference)
         warnings += sampling
     warnings += [warning for answer in answers for warning in answer.warnings]
+    known = _errors_in_samples(runs)
+    for index, answer in enumerate(answers):
+        named = {(error["kind"], error["field"]) for error in answer.errors}
+        added = [error for error in known if (error["kind"], error["field"]) not in named]
+        answers[index] = replace(answer, errors=[*added, *answer.errors])
     noise_sd = np.sqrt(np.mean([run["noise_sd"].values ** 2 for run in runs], axis=0))
     posterior = to_dataset(answers, Catalogue.of(runs[0]))
     posterior = posterior.assign(noise_sd=("field", noise_sd)).assign_coords(
         field=runs[0]["field"].values
     )
-    return posterior.assign_attrs(inherit(runs[0], warnings), method=method)
+    attrs = {key: value for key, value in inherit(runs[0], warnings).items() if key != "errors"}
+    return posterior.assign_attrs(attrs, method=method)
