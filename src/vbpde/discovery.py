@@ -93,7 +93,9 @@ def fit(
         raise DataError("No equation was given. Write one like 'u_t = D*u_xx'.")
     sizes = {"max_derivative": max_derivative, "max_power": max_power}
     lists = {"add_terms": listed(add_terms), "exclude_terms": listed(exclude_terms)}
-    return _analyse(data, "weak", validate(DictionarySettings, sizes | lists), InferenceSettings(), texts)
+    return _analyse(
+        data, "weak", validate(DictionarySettings, sizes | lists), InferenceSettings(), texts
+    )
 
 
 def _analyse(
@@ -117,5 +119,6 @@ def _analyse(
     LOG.info("Building the dictionary")
     dictionaries = [build_dictionary(run, dictionary, equations) for run in prepared]
     posterior = vb_infer(dictionaries, inference, PaperSettings())
-    settings = encode(method=method, dictionary=dictionary, inference=inference)
+    named = {"equations": equations} if equations else {}
+    settings = encode(method=method, dictionary=dictionary, inference=inference, **named)
     return Result(posterior.assign_attrs(settings=settings), smoothed)

@@ -1,4 +1,4 @@
-"""What `discover` returns."""
+"""What `discover` and `fit` return."""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -14,6 +14,7 @@ from vbpde.core.arguments import as_times, on_grid
 from vbpde.core.errors import DataError
 from vbpde.core.settings import Boundary, PredictionSettings
 from vbpde.core.validation import validate
+from vbpde.report.folder import save_result, write_folder
 from vbpde.report.latex import to_latex
 from vbpde.report.record import to_record
 from vbpde.report.text import format_record
@@ -21,11 +22,12 @@ from vbpde.report.text import format_record
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-REPORT_PREDICTION = PredictionSettings(time_limit=30.0, max_frames=251)
+REPORT_SECONDS, LEAST_SECONDS = 30.0, 10.0  # for the predictions of all runs, and of each
+REPORT_FRAMES, REPORT_VALUES = 251, 30_000  # few sensors leave room for more frames
 
 
 class Result:
-    """Discovered equations with their posterior. Get one from `discover` or `Result.load`.
+    """Equations with their posterior. Get one from `discover`, `fit` or `Result.load`.
 
     Attributes:
         posterior: PIPs, coefficients, their covariance and the verdicts, as an xarray Dataset.
@@ -52,7 +54,7 @@ class Result:
 
     def save(self, path: storage.PathLike) -> None:
         """Write the whole result, with the smoothed data that `predict` needs, as NetCDF."""
-        storage.save([self.posterior, *self._runs], path)
+        save_result(self.posterior, self._runs, path)
 
     @classmethod
     def load(cls, path: storage.PathLike) -> "Result":
@@ -76,10 +78,14 @@ class Result:
     def write(self, folder: storage.PathLike, title: str = "Discovered equation") -> None:
         """Write result.nc, result.json and report.html into `folder`, as `--output` does."""
         from vbpde.predict import Scenario, predict
-        from vbpde.report.folder import write_folder
 
-        prediction = predict(self.posterior, self._run(0), REPORT_PREDICTION, Scenario())
-        write_folder(Path(folder), self.posterior, self._runs, prediction, title)
+        runs, predictions = self._runs or [self._run(0)], []  # that says why there are none
+        seconds = max(REPORT_SECONDS / len(runs), LEAST_SECONDS)
+        for run in runs:
+            frames = max(REPORT_FRAMES, REPORT_VALUES // run["observed"][0, 0].size)
+            settings = PredictionSettings(time_limit=seconds, max_frames=frames)
+            predictions.append(predict(self.posterior, run, settings, Scenario()))
+        write_folder(Path(folder), self.posterior, runs, predictions, title)
 
     def predict(
         self,

@@ -106,7 +106,7 @@ rule plot_study:
 rule summarize_dataset:
     """List what each algorithm finds in a user's data."""
     input:
-        lambda w: fits([case_of(w)], PLAN.dataset_methods(w.dataset)),
+        lambda w: fits([case_of(w)], PLAN.dataset_methods(w.dataset), PLAN.dataset_fits(w.dataset)),
     output:
         summary=report(
             os.path.join(DATASET, "summary.csv"),

@@ -5,4 +5,5 @@ from vbpde.dictionary import build_dictionary
 
 with job(snakemake) as this:
     settings = DictionarySettings(**this.settings["dictionary"])
-    this.save([build_dictionary(run, settings) for run in restore(snakemake.input[0])])
+    equations = this.settings.get("equations", ())
+    this.save([build_dictionary(run, settings, equations) for run in restore(snakemake.input[0])])

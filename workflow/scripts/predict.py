@@ -6,6 +6,6 @@ from vbpde.predict import Scenario, predict
 
 with job(snakemake) as this:
     (posterior,) = restore(snakemake.input.posterior)
-    smoothed = differentiate(restore(snakemake.input.data)[0])
+    runs = map(differentiate, restore(snakemake.input.data))
     settings = PredictionSettings(**this.settings["prediction"])
-    this.save([predict(posterior, smoothed, settings, Scenario())])
+    this.save([predict(posterior, run, settings, Scenario()) for run in runs])

@@ -7,7 +7,7 @@ from vbpde.report.folder import write_folder
 
 with job(snakemake) as this:
     (posterior,) = restore(snakemake.input.posterior)
-    (prediction,) = restore(snakemake.input.prediction)
+    predictions = restore(snakemake.input.prediction)
     runs = [differentiate(run) for run in restore(snakemake.input.data)]
     folder = Path(snakemake.output.page).parent
-    write_folder(folder, posterior, runs, prediction, this.settings["system"])
+    write_folder(folder, posterior, runs, predictions, this.settings["system"])

@@ -17,6 +17,11 @@ DISCOVER_EXAMPLES = """\
   vbpde discover run1.nc run2.nc --output report
   vbpde discover movie.npy --axes x,y,t --spacing x=0.1,y=0.1,t=2 --crop t=10:
   vbpde discover pendulums.csv --add-term 'sin(u)' --json"""
+FIT_EXAMPLES = """\
+  vbpde fit rod.nc --equation 'u_t = D*u_xx - k*u' --output report
+  vbpde fit run1.nc run2.nc --equation 'u_t = -u*u_x + nu*u_xx + ...' --json
+  vbpde fit pair.nc --equation 'u_t = D*u_xx - k*u*v' --equation 'v_t = D*v_xx + k*u*v'\
+"""
 INSPECT_EXAMPLES = """\
   vbpde inspect soil.xlsx --plot soil.png
   vbpde inspect rod.csv --columns 'thermistor_*' --coordinates x=3,8,13,18,23
@@ -56,6 +61,12 @@ def build_parser() -> argparse.ArgumentParser:
         default="weak",
         help="weak (default) needs no tuning; paper is the pointwise method as published",
     )
+
+    purpose = "fit the coefficients of a named equation, and say whether it holds"
+    fit = _add_command(commands, "fit", purpose, FIT_EXAMPLES)
+    fit.usage = "vbpde fit FILE... --equation TEXT [options]"
+    flags.add_equations(fit)
+    flags.add_output(fit)
 
     purpose = "show what is understood of a file, without analysing it"
     inspect = _add_command(commands, "inspect", purpose, INSPECT_EXAMPLES)

@@ -17,7 +17,6 @@ from vbpde.report.text import printable
 LISTED_POSITIONS = 16
 MOST_PANELS = 12
 MOST_POINTS = 20_000
-DOT_AREAS = (3, 40)  # in square points, for many samples and for few
 
 
 def _axis_facts(values: np.ndarray, scattered: bool) -> str:
@@ -61,20 +60,13 @@ def describe(data: xr.Dataset, with_ranges: bool = False) -> list[str]:
 
 def _draw_row(row: Any, data: xr.Dataset, name: str) -> None:
     """A field over time and its first space axis, and beside it a frame or some time series."""
-    from vbpde.report.panels import draw_field, label, plane
+    from vbpde.report.panels import draw_field, draw_points, label, plane
 
     time, *space = axes_of(data)
     if is_scattered(data):
-        shown = data.isel(
-            {data[name].dims[0]: slice(None, None, 1 + data[name].size // MOST_POINTS)}
-        )
-        dot = np.clip(MOST_POINTS / shown[name].size, *DOT_AREAS)
-        for ax, (across, up) in zip(
-            row, [(time, space[0]), space[:2] if space[1:] else (time, name)]
-        ):
-            dots = ax.scatter(shown[across], shown[up], c=shown[name], s=dot, linewidths=0)
-            ax.set(xlabel=label(data, across), ylabel=label(data, up), title=label(data, name))
-            ax.figure.colorbar(dots, ax=ax)
+        values = data[name].assign_coords({name: data[name].variable})
+        for ax, axes in zip(row, [(time, space[0]), space[:2] if space[1:] else (time, name)]):
+            draw_points(ax, values, axes, label(data, name), data)
         return
     line = data[name].isel({axis: data.sizes[axis] // 2 for axis in space[1:]})
     draw_field(row[0], plane(line), label(data, name), data)

@@ -76,6 +76,7 @@ TERMS = {
     "exclude_terms": ("--exclude-term", "TERM", _names),
     "force_terms": ("--force-term", "TERM", _names),
 }
+TERMS_OF_FIT = ("max_derivative", "max_power", "add_terms", "exclude_terms")
 INFERENCE = {"pip_threshold": ("--pip-threshold", "P", float)}
 
 
@@ -121,6 +122,20 @@ def add_terms(command: argparse.ArgumentParser) -> None:
     group = command.add_argument_group("candidate terms")
     _add(group, DictionarySettings, TERMS)
     _add(group, InferenceSettings, INFERENCE)
+
+
+def add_equations(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--equation",
+        dest="equations",
+        metavar="TEXT",
+        action="append",
+        required=True,
+        help="Such as 'u_t = D*u_xx - k*u'. Numbers are fixed, and new names are unknowns. End it "
+        "with '+ ...' to search for further terms. Repeat the flag for each field that evolves",
+    )
+    group = command.add_argument_group("candidate terms, for an equation that ends in '+ ...'")
+    _add(group, DictionarySettings, {key: TERMS[key] for key in TERMS_OF_FIT})
 
 
 def take_reading(options: dict[str, Any]) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """Discovered equations as values, and their layout in a dataset."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -77,6 +77,20 @@ def _ragged(rows: Sequence[Array]) -> Array:
     return table
 
 
+def _named(answer: Answer, terms: Sequence[str]) -> Iterator[dict[str, Any]]:
+    """The unknowns that have names, each with a term that it multiplies, which gives its unit."""
+    if own := answer.parameters:
+        for j, name in enumerate(own.names):
+            if name:
+                yield {
+                    "name": name,
+                    "mean": float(own.mean[j]),
+                    "sd": float(np.sqrt(own.covariance[j, j])),
+                    "lhs": str(answer.question.lhs),
+                    "term": terms[np.flatnonzero(own.expansion[:, j])[0]],
+                }
+
+
 def to_dataset(answers: Sequence[Answer], catalogue: Catalogue) -> xr.Dataset:
     """The posterior, as docs/reference.md describes it."""
     names = [str(term) for term in catalogue.terms]
@@ -106,12 +120,7 @@ def to_dataset(answers: Sequence[Answer], catalogue: Catalogue) -> xr.Dataset:
     }
     for key in ("verdict", "reason", "explained", "misfit", "probability"):
         variables[key] = ("equation", each(key))
-    named = {
-        name: {"name": name, "mean": float(mean), "sd": float(np.sqrt(variance))}
-        for own in filter(None, each("parameters"))
-        for name, mean, variance in zip(own.names, own.mean, own.covariance.diagonal())
-        if name
-    }
+    named = {own["name"]: own for answer in answers for own in _named(answer, names)}
     coords = {"equation": [str(q.lhs) for q in questions], "term": names, "other_term": names}
     posterior = xr.Dataset(variables, coords, {"parameters": json.dumps(list(named.values()))})
     return posterior.assign_coords({k: np.arange(posterior.sizes[k]) for k in ("iteration", "row")})

@@ -6,7 +6,7 @@ from itertools import combinations_with_replacement as multisets
 
 from vbpde.core.catalogue import Catalogue
 from vbpde.core.errors import DataError, suggest
-from vbpde.core.laws import parse_laws
+from vbpde.core.laws import Law, parse_laws
 from vbpde.core.parsing import parse_term
 from vbpde.core.settings import DictionarySettings, Method
 from vbpde.core.terms import TIME, Term, derivative, field, term_of, unknowns
@@ -80,6 +80,17 @@ def _evolving(fields: Sequence[str], inputs: Sequence[str]) -> tuple[str, ...]:
     return tuple(name for name in fields if name not in inputs)
 
 
+def _check_laws(laws: Sequence[Law], settings: DictionarySettings, method: Method) -> None:
+    if method != "weak":
+        raise DataError("Only the weak method fits a named equation. Choose that one.")
+    for law in laws:
+        if law.lhs.name in settings.inputs or settings.time_order not in (None, len(law.lhs.axes)):
+            raise DataError(
+                f"The equation for {law.lhs} contradicts `inputs` or `time_order`. Remove those: "
+                "the equations say which fields evolve, and how."
+            )
+
+
 def build_catalogue(
     fields: Sequence[str],
     axes: Sequence[str],
@@ -96,6 +107,7 @@ def build_catalogue(
     for term in named:
         _check_size(term)
     if laws:
+        _check_laws(laws, settings, method)
         evolving = tuple(law.lhs.name for law in laws)
         named |= dict.fromkeys(term_of(law.lhs) for law in laws)
     if laws and not any(law.is_open for law in laws):

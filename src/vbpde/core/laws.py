@@ -4,11 +4,13 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from vbpde.core.errors import DataError
 from vbpde.core.parsing import TOKEN, parse_equation
-from vbpde.core.terms import SLOPES, Expression, Factor, Term, product, unknowns
+from vbpde.core.terms import SLOPES, TIME, Expression, Factor, Term, product, term_of, unknowns
 
-ELLIPSIS = re.compile(r"\s*\+?\s*(\.\.\.|…)\s*$")
+ELLIPSIS = re.compile(r"[-+]?\s*(\.\.\.|…)$")
 
 
 @dataclass(frozen=True)
@@ -45,10 +47,14 @@ def _unknown_names(text: str, fields: Sequence[str], axes: Sequence[str]) -> lis
 
 def parse_law(text: str, fields: Sequence[str], axes: Sequence[str]) -> Law:
     """Read an equation such as `u_t = -u*u_x + nu*u_xx + ...`."""
-    closed, is_open = ELLIPSIS.subn("", text)
-    closed += " 0" if closed.endswith("=") else ""
+    closed, is_open = ELLIPSIS.subn("", text.strip())
+    closed += " 0" if is_open and closed.rstrip().endswith("=") else ""
+    if "..." in closed or "…" in closed:
+        raise DataError(f"In '{text}', the dots are not last. End the equation with '+ ...'.")
     names = _unknown_names(closed, fields, axes)
-    parse_equation(closed.partition("=")[0] + "= 0", fields, axes)  # the left side is a field's
+    left = closed.partition("=")[0].strip()
+    if left not in (f"{name}_{TIME * order}" for name in fields for order in (1, 2)):
+        parse_equation(closed, fields, axes)  # fails, and lists the fields without the unknowns
     lhs, rhs = parse_equation(closed, [*fields, *names], axes)
     fixed: Expression = {}
     parts: dict[str, Expression] = {name: {} for name in names}
@@ -61,11 +67,12 @@ def parse_law(text: str, fields: Sequence[str], axes: Sequence[str]) -> Law:
                 f"one unknown, as a factor. The data's fields are {', '.join(fields)}, and every "
                 "other name is an unknown."
             )
-        if lhs in unknowns(rest) and rest.factors == ((lhs, 1),):
+        if rest == term_of(lhs):
             raise DataError(f"'{text}' has {lhs} on both sides. Collect it on the left.")
         (parts[named[0].name] if named else fixed)[rest] = weight
     for name, part in parts.items():
         _check_unknown(text, name, part, fields, axes)
+    _check_distinct(text, parts)
     return Law(lhs, fixed, parts, bool(is_open))
 
 
@@ -75,11 +82,24 @@ def _check_unknown(
     if not part:
         raise DataError(f"In '{text}', the unknown {name} cancels or is differentiated. Remove it.")
     stem, _, suffix = name.rpartition("_")
-    if stem and set(suffix) <= set(axes) and Term() in part:
+    if stem and suffix and set(suffix) <= set(axes) and Term() in part:
         raise DataError(
             f"In '{text}', {name} looks like a derivative, but the data's fields are "
             f"{', '.join(fields)}. Use one of those, or give the unknown another name."
         )
+
+
+def _check_distinct(text: str, parts: dict[str, Expression]) -> None:
+    """No data can tell unknowns apart if some combination of them multiplies nothing."""
+    terms = list(dict.fromkeys(term for part in parts.values() for term in part))
+    rows = []
+    for name, part in parts.items():
+        rows.append([part.get(term, 0.0) / max(map(abs, part.values())) for term in terms])
+        if np.linalg.matrix_rank(rows) < len(rows):
+            raise DataError(
+                f"In '{text}', {name} multiplies the same terms as the unknowns before it, so no "
+                "data can tell them apart. Write one unknown for their sum."
+            )
 
 
 def parse_laws(texts: Sequence[str], fields: Sequence[str], axes: Sequence[str]) -> list[Law]:

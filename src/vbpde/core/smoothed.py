@@ -53,6 +53,7 @@ class Smoothed:
     hole: Array  # (*cells)
     roughness: Array  # (axis): the share of the fields' sd that changes from sample to sample
     scatter: Sequence[Array] = ()  # for scattered samples, a root of each spline's covariance
+    spline_error: Sequence[Array] = ()  # the same for the smooth copy itself, of low rank
 
     @property
     def axis_names(self) -> list[str]:
@@ -78,6 +79,8 @@ class Smoothed:
         variables["roughness"] = ("axis", self.roughness)
         if len(self.scatter):
             variables["scatter"] = (("field", "mode", "error"), np.array(self.scatter))
+        if len(self.spline_error):
+            variables["spline_error"] = (("field", "mode", "draw"), np.array(self.spline_error))
         if self.hole.any():
             variables["hole"] = (cells[1:], self.hole.astype("int8"))
         coords: dict[str, Any] = {"field": self.fields}
@@ -111,4 +114,5 @@ class Smoothed:
             hole=arrays.get("hole", np.zeros(constant)).astype(bool),
             roughness=arrays.get("roughness", np.zeros(len(names))),
             scatter=list(arrays.get("scatter", ())),
+            spline_error=list(arrays.get("spline_error", ())),
         )

@@ -30,6 +30,7 @@ SPARE_SPLINES = 2  # beyond the eigenfunctions that matter, which they must foll
 # `observed` has a prior this much wider in sd, so that it is shrunk only where it is all noise.
 WIDENING = 10.0
 READINGS_PER_SENSOR = 4  # on average; with fewer, an offset is hard to tell from noise
+DRAWS = 32  # of the smooth copy's error, for its size and for predictions
 MAX_SENSORS = 2000
 SHOWN = 10.0  # in -2 ln of the likelihood: what offsets must earn to be named
 # A cell is in a hole if it is this many times farther from a sample than the median cell. Among
@@ -115,12 +116,17 @@ def _holes(field: _Samples, posterior: Posterior) -> Array:
     return binary_opening(hole, np.ones([2] * hole.ndim))  # a corner is far from samples too
 
 
+def _error_draws(posterior: Posterior) -> Array:
+    """(*modes, draw): a root of the posterior covariance, from draws."""
+    white = np.random.default_rng(0).standard_normal((len(posterior.mean), DRAWS))
+    return posterior.on_modes(posterior.root @ white) / math.sqrt(DRAWS)
+
+
 def _roughness(posterior: Posterior, hole: Array) -> Array:
     """The posterior sd beyond the noise, shared among the axes along which the error varies."""
     modes = [basis.modes(basis.grid) for basis in posterior.sums.bases]
-    white = np.random.default_rng(0).standard_normal((len(posterior.mean), 16))
-    errors = apply_each(modes, posterior.on_modes(posterior.root @ white))
-    excess = max(np.mean(errors[~hole] ** 2) - posterior.prior.noise - posterior.prior.offset, 0)
+    variance = np.sum(apply_each(modes, _error_draws(posterior)) ** 2, axis=-1)
+    excess = max(variance[~hole].mean() - posterior.prior.noise - posterior.prior.offset, 0)
     roughest = np.argmin([s[i] / s[0] for s, i in zip(posterior.spectra, posterior.index)], axis=0)
     shares = np.bincount(roughest, posterior.variances * posterior.sd**2, len(modes))
     return np.sqrt(excess * shares / shares.sum())
@@ -180,6 +186,7 @@ def smooth_scattered(data: xr.Dataset) -> xr.Dataset:
         hole=np.any(holes, axis=0),
         roughness=np.max(list(map(_roughness, fitted, holes)), axis=0),
         scatter=list(scatter),
+        spline_error=[sd * _error_draws(p).reshape(-1, DRAWS) for sd, p in zip(sds, fitted)],
     )
     errors = [error for found in map(_offsets_found, names, fields, fitted) for error in found]
     samples = {

@@ -42,6 +42,9 @@ def _draws(posterior: xr.Dataset, data: Smoothed, count: int) -> tuple[Array, Ar
         shifts[:, index, used] = white @ directions.T * sd[used]
     noise = rng.standard_normal((pairs, *data.spline.shape))
     noise *= np.sqrt(data.density).reshape(-1, *[1] * len(data.axes))
+    for index, root in enumerate(data.spline_error):
+        errors = rng.standard_normal((pairs, root.shape[1])) @ root.T
+        noise[:, index] = errors.reshape(noise[:, index].shape)
 
     def around(mean: Array, shift: Array) -> Array:
         return np.concatenate([mean[None], mean + shift, mean - shift])

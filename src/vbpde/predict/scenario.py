@@ -10,7 +10,7 @@ from vbpde.core.answers import equations_of
 from vbpde.core.banded import Array, apply_each
 from vbpde.core.catalogue import terms_of
 from vbpde.core.errors import DataError, suggest
-from vbpde.core.smoothed import Smoothed
+from vbpde.core.smoothed import FEW_SAMPLES, Smoothed
 from vbpde.core.stencils import interpolation_matrix
 from vbpde.core.terms import Equation, Factor, field
 from vbpde.solvers.lines import Problem
@@ -75,15 +75,17 @@ def pose_problem(
             samples = [axis.samples for axis in data.axes[1:]]
             values = scenario.start.get(str(state), np.zeros([len(s) for s in samples]))
             return np.stack([resample(values, samples, list(grid.values()))] * members)
-        step = 1e-4 * (time.samples[1] - time.samples[0])
-        now, next_ = time.modes_at(time.samples[0] + np.array([0, step]))
+        first, second = time.samples[:2]
+        later = first + max(1e-4 * (second - first), abs(np.spacing(first)))
+        (now, next_), step = time.modes_at(np.array([first, later])), later - first
         return sample(state.name, ((next_ - now) / step if state.axes else now)[None])[0]
 
     record_times = np.linspace(time.samples[0], time.samples[-1], 3 * len(time.whitener))
     needed = [f for f in data.fields if scenario.boundary == "data" or field(f) not in rates]
     records = {name: sample(name, time.modes_at(record_times)) for name in needed}
     start = {state: initial(state) for state in rates}
-    return Problem(rates, grid, start, scenario.boundary, records, record_times)
+    sparse = [axis.name for axis in data.axes[1:] if len(axis.samples) <= FEW_SAMPLES]
+    return Problem(rates, grid, start, scenario.boundary, records, record_times, sparse)
 
 
 def check_start(lefts: Sequence[Factor], data: Smoothed, start: Mapping[str, Array]) -> None:

@@ -6,19 +6,25 @@ from pathlib import Path
 import xarray as xr
 
 from vbpde.core import storage
-from vbpde.report.page import report_html
 from vbpde.report.record import to_json, to_record
+
+
+def save_result(posterior: xr.Dataset, runs: Sequence[xr.Dataset], path: storage.PathLike) -> None:
+    """The covariance of scattered samples is large, and only inference needs it."""
+    storage.save([posterior, *(run.drop_vars("scatter", errors="ignore") for run in runs)], path)
 
 
 def write_folder(
     folder: Path,
     posterior: xr.Dataset,
     runs: Sequence[xr.Dataset],
-    prediction: xr.Dataset,
+    predictions: Sequence[xr.Dataset],
     title: str,
 ) -> None:
     """Everything is computed before the first file is replaced."""
-    page, record = report_html(posterior, runs, prediction, title), to_json(to_record(posterior))
-    storage.save([posterior, *runs], folder / "result.nc")
+    from vbpde.report.page import report_html  # Matplotlib is slow to import
+
+    page, record = report_html(posterior, runs, predictions, title), to_json(to_record(posterior))
+    save_result(posterior, runs, folder / "result.nc")
     storage.write_text(folder / "result.json", record)
     storage.write_text(folder / "report.html", page)

@@ -1,10 +1,12 @@
-"""The self-contained HTML report."""
+"""The self-contained HTML report. Each panel is an image of its own, so that a phone stacks them."""
 
 import base64
 import io
+import json
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -12,64 +14,85 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from vbpde import __version__
-from vbpde.core.fields import axes_of, fields_of
+from vbpde.core.fields import SAMPLE, axes_of, fields_of, is_scattered
 from vbpde.report import panels
-from vbpde.report.record import to_record
+from vbpde.report.comparison import Comparison, measured
+from vbpde.report.maps import Panel, comparison_panels, data_panels
+from vbpde.report.record import Record, to_record
 from vbpde.report.templates import render
 
+PANEL_INCHES = (4.6, 3.1)
+STEADY_ERRORS = ("sensor offset", "background")
 
-def _image(draw: Callable[[Figure], None]) -> str:
-    """A figure as a data URI."""
+
+def _images(drawn: Iterable[Panel]) -> list[dict[str, str]]:
+    """Each panel's description, and its picture as a data URI."""
+    images = []
     with matplotlib.rc_context(panels.STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script the font lacks
-        figure, buffer = Figure(figsize=(10, 3), layout="constrained"), io.BytesIO()
-        draw(figure)
-        figure.savefig(buffer, format="png", dpi=130)
-    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+        for description, draw in drawn:
+            figure, buffer = Figure(figsize=PANEL_INCHES, layout="constrained"), io.BytesIO()
+            draw(figure.subplots())
+            figure.savefig(buffer, format="png", dpi=140)
+            source = "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+            images.append({"alt": description, "src": source})
+    return images
 
 
-def _residual_image(residual: np.ndarray) -> str | None:
-    residual = residual[~np.isnan(residual)]
-    if not len(residual):
-        return None
-    return _image(lambda figure: panels.draw_residuals(figure.subplots(1, 2), residual))
+def _equation_panels(equation: Record, residual: np.ndarray) -> Iterator[Panel]:
+    if len(equation["pips"]) > len(equation["terms"]):
+        yield "Inclusion probabilities", partial(panels.draw_pips, equation=equation)
+    yield "95% intervals of the terms", partial(panels.draw_intervals, equation=equation)
+    if len(residual := residual[~np.isnan(residual)]):
+        draw = partial(panels.draw_residuals, residual=residual)
+        yield "The whitened residual against a standard normal", draw
 
 
-def _prediction_image(run: xr.Dataset, name: str, prediction: xr.Dataset) -> str:
-    data = panels.measured(run, name)
-    on_cells = prediction.interp(
-        {axis: data[axis] for axis in data.dims}, kwargs={"fill_value": None, "bounds_error": False}
-    )
+def _sampling(run: xr.Dataset) -> str:
+    parts = []
+    for axis in axes_of(run):
+        values = run[f"{axis}_sample"].values
+        count = "runs" if is_scattered(run) else f"has {len(values)} samples"
+        parts.append(f"{axis} {count} from {values[0]:.5g} to {values[-1]:.5g}")
+    return "; ".join([f"{run.sizes[SAMPLE]} scattered samples"] * is_scattered(run) + parts)
 
-    def draw(figure: Figure) -> None:
-        figure.set_size_inches(10, 6)
-        panels.draw_prediction(figure.subplots(2, 2).ravel(), data, f"Data, {name}", on_cells, run)
 
-    return _image(draw)
+def _field(run: xr.Dataset, name: str, prediction: xr.Dataset, record: Record) -> dict[str, Any]:
+    if prediction.attrs["status"] != "ok" or name not in fields_of(prediction):
+        return {"name": name, "images": _images(data_panels(measured(run, name), run))}
+    errors = (error for equation in record["equations"] for error in equation["errors"])
+    offsets = any(error["kind"] in STEADY_ERRORS and error["field"] == name for error in errors)
+    comparison = Comparison(run, name, prediction, offsets)
+    return {
+        "name": name,
+        "images": _images(comparison_panels(comparison, run)),
+        "difference": float(np.sqrt((comparison.difference**2).mean())),
+        "spread": float(comparison.data.std()),
+        "offsets_removed": comparison.offsets_removed,
+    }
 
 
 def report_html(
-    posterior: xr.Dataset, runs: Sequence[xr.Dataset], prediction: xr.Dataset, title: str
+    posterior: xr.Dataset, runs: Sequence[xr.Dataset], predictions: Sequence[xr.Dataset], title: str
 ) -> str:
-    """`runs` are the smoothed data, and `prediction` belongs to the first of them."""
-    record = to_record(posterior)
-    predicted = fields_of(prediction) if prediction.attrs["status"] == "ok" else []
+    """`runs` are the smoothed data, each with its prediction."""
+    record, residuals = to_record(posterior), posterior["residual"].values
     return render(
         "report.html",
         title=title,
         version=__version__,
         record=record,
-        term_images=[
-            _image(partial(panels.draw_terms, equations=[e])) for e in record["equations"]
+        named=json.loads(posterior.attrs.get("settings", "{}")).get("equations", []),
+        equation_images=[
+            _images(_equation_panels(*pair)) for pair in zip(record["equations"], residuals)
         ],
-        residual_images=[_residual_image(row) for row in posterior["residual"].values],
         runs=[
             {
-                "axes": {axis: run[f"{axis}_sample"].values for axis in axes_of(run)},
-                "image": _image(partial(panels.draw_data, smoothed=run)),
+                "sampling": _sampling(run),
+                "scattered": is_scattered(run),
+                "prediction": prediction.attrs,
+                "fields": [_field(run, name, prediction, record) for name in fields_of(run)],
             }
-            for run in runs
+            for run, prediction in zip(runs, predictions, strict=True)
         ],
-        prediction=prediction.attrs,
-        prediction_images=[_prediction_image(runs[0], name, prediction) for name in predicted],
     )

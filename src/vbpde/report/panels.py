@@ -1,6 +1,7 @@
 """Single panels, shared by the report, `Result.plot` and the workflow's figures."""
 
 import json
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from vbpde.core.answers import Z95
-from vbpde.core.fields import axes_of, fields_of
 from vbpde.report.record import Record
 from vbpde.report.text import printable, with_uncertainty
 
@@ -25,6 +25,8 @@ STYLE: Any = {
 }
 SHOWN_TERMS = 12
 MOST_PIXELS = 400
+MOST_POINTS = 20_000
+DOT_AREAS = (2.0, 30.0)  # in square points
 
 
 def label(dataset: xr.Dataset, symbol: str) -> str:
@@ -55,8 +57,26 @@ def draw_field(
         _edges(values[across].values), _edges(values[up].values), values.values.T, **colours
     )
     fixed = ", ".join(f"{k} = {float(v):.3g}" for k, v in values.coords.items() if not v.ndim)
-    ax.set(xlabel=label(labels, str(across)), ylabel=label(labels, str(up)))
-    ax.set_title(f"{title} at {fixed}" if fixed else title)
+    _annotate(ax, mesh, [str(across), str(up)], f"{title} at {fixed}" if fixed else title, labels)
+
+
+def draw_points(
+    ax: Axes,
+    values: xr.DataArray,
+    axes: Sequence[str],
+    title: str,
+    labels: xr.Dataset,
+    **colours: Any,
+) -> None:
+    """Scattered samples over two of their coordinates."""
+    shown = values[:: 1 + values.size // MOST_POINTS]
+    area = np.clip(MOST_POINTS / shown.size, *DOT_AREAS)
+    dots = ax.scatter(shown[axes[0]], shown[axes[1]], c=shown, s=area, linewidths=0, **colours)
+    _annotate(ax, dots, axes, title, labels)
+
+
+def _annotate(ax: Axes, mesh: Any, axes: Sequence[str], title: str, labels: xr.Dataset) -> None:
+    ax.set(xlabel=label(labels, axes[0]), ylabel=label(labels, axes[1]), title=title)
     ax.locator_params(nbins=5)
     bar = ax.figure.colorbar(mesh, cax=ax.inset_axes((1.03, 0, 0.04, 1)), ticks=MaxNLocator(5))
     bar.formatter.set_powerlimits((-3, 4))  # type: ignore[attr-defined]
@@ -88,16 +108,11 @@ def draw_prediction(
     draw_field(axes[3], sd, "Predictive sd", labels, cmap="magma", vmin=0, vmax=top)
 
 
-def measured(smoothed: xr.Dataset, name: str) -> xr.DataArray:
-    """A field's data on the working grid, blank in any hole."""
-    values = smoothed["observed"].sel(field=name, drop=True).rename(name)
-    return values.where(smoothed["hole"] == 0) if "hole" in smoothed else values
-
-
 def draw_pips(ax: Axes, equation: Record) -> None:
     chosen = {term["name"] for term in equation["terms"]}
     ranked = sorted(equation["pips"].items(), key=lambda item: (item[0] not in chosen, -item[1]))
-    names, pips = zip(*ranked[: max(SHOWN_TERMS, len(chosen))])
+    shown = dict(ranked[: max(SHOWN_TERMS, len(chosen))])
+    names, pips = list(shown), list(shown.values())
     bars = ax.barh(names, pips, color=[BLUE if name in chosen else GREY for name in names])
     ax.bar_label(
         bars, [f"{pip:.2f}" if pip > 0.005 else "<0.01" for pip in pips], padding=2, size=8
@@ -119,29 +134,14 @@ def draw_intervals(ax: Axes, equation: Record) -> None:
     ax.set_title("95% intervals" if terms else "No terms were selected")
 
 
-def draw_residuals(axes: Any, residual: Any) -> None:
-    """Two panels. If equation and noise model hold, the values are independent standard normals."""
+def draw_residuals(ax: Axes, residual: Any) -> None:
+    """If equation and error model hold, the values are independent standard normals."""
     reach = max(4.0, float(np.abs(residual).max()))
-    axes[0].hist(
-        residual, np.linspace(-reach, reach, 41), density=True, color=BLUE, label="residual"
-    )
+    ax.hist(residual, 40, range=(-reach, reach), density=True, color=BLUE, label="residual")
     z = np.linspace(-4, 4, 200)
-    axes[0].plot(z, np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi), color=ORANGE, label="noise alone")
-    axes[0].set(xlabel="whitened residual", ylabel="density", title="Distribution")
-    axes[0].legend()
-    axes[1].plot(residual, ".", markersize=2, color=BLUE)
-    axes[1].axhspan(-Z95, Z95, color=ORANGE, alpha=0.15, linewidth=0)
-    axes[1].set(xlabel="test function", ylabel="whitened residual", title="95% belong in the band")
-
-
-def draw_data(figure: Figure, smoothed: xr.Dataset) -> None:
-    """Each field whole or, with several space axes, at three times."""
-    names, times = fields_of(smoothed), smoothed["t"].values
-    shown = times[[0, len(times) // 2, -1]] if len(axes_of(smoothed)) > 2 else [None]
-    figure.set_size_inches(10, 3.2 * len(names))
-    for row, name in zip(figure.subplots(len(names), len(shown), squeeze=False), names):
-        for ax, time in zip(row, shown):
-            draw_field(ax, plane(measured(smoothed, name), time), label(smoothed, name), smoothed)
+    ax.plot(z, np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi), color=ORANGE, label="expected")
+    ax.set(xlabel="whitened residual", ylabel="density", title="What the equation leaves")
+    ax.legend()
 
 
 def draw_terms(figure: Figure, equations: list[Record]) -> None:

@@ -7,10 +7,21 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from vbpde.core.fields import notes_of
+from vbpde.core.fields import axes_of, fields_of, notes_of
+from vbpde.core.parsing import parse_term
 from vbpde.core.storage import FORMAT_VERSION
+from vbpde.core.units import unit_ratio
 
 Record = dict[str, Any]
+
+
+def _unit(posterior: xr.Dataset, lhs: str, term: str) -> str:
+    """Of the term's coefficient."""
+    units = {name: own["unit"] for name, own in json.loads(posterior.attrs["labels"]).items()}
+    left, right = (
+        parse_term(text, fields_of(posterior), axes_of(posterior)) for text in (lhs, term)
+    )
+    return unit_ratio(left, right, units)
 
 
 def _equation(one: xr.Dataset) -> Record:
@@ -18,9 +29,10 @@ def _equation(one: xr.Dataset) -> Record:
     mean, sd, pip = (one[key].values for key in ("coefficient", "sd", "pip"))
     misfit, probability = float(one["misfit"]), float(one.get("probability", math.nan))
     limits = one["limit"].values if "limit" in one else np.full(len(names), math.nan)
-    absent = np.flatnonzero((one["candidate"].values > 0) & ~np.isnan(limits))
+    absent = np.flatnonzero((one["candidate"].values > 0) & np.isfinite(limits) & (limits > 0))
+    lhs = str(one["equation"].values)
     return {
-        "lhs": str(one["equation"].values),
+        "lhs": lhs,
         "verdict": str(one["verdict"].values),
         "reason": str(one["reason"].values),
         "terms": [
@@ -29,6 +41,7 @@ def _equation(one: xr.Dataset) -> Record:
                 "mean": float(mean[j]),
                 "sd": float(sd[j]),
                 "pip": float(pip[j]),
+                "unit": _unit(one, lhs, str(names[j])),
             }
             for j in chosen
         ],
@@ -50,7 +63,11 @@ def to_record(posterior: xr.Dataset) -> Record:
         "equations": [
             _equation(posterior.isel(equation=i)) for i in range(posterior.sizes["equation"])
         ],
-        "parameters": json.loads(posterior.attrs.get("parameters", "[]")),
+        "parameters": [
+            {key: own[key] for key in ("name", "mean", "sd")}
+            | {"unit": _unit(posterior, own["lhs"], own["term"])}
+            for own in json.loads(posterior.attrs.get("parameters", "[]"))
+        ],
         "noise_sd": dict(
             zip(map(str, posterior["field"].values), posterior["noise_sd"].values.tolist())
         ),

@@ -6,7 +6,7 @@ Arrays are (member, *space), with time in front where it applies.
 
 import math
 import time as clock
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cache, reduce
 from typing import Any
@@ -34,7 +34,8 @@ class Problem:
     """`rates` holds one coefficient per member for each term.
 
     `boundary` is periodic, dirichlet, neumann or data. `records` holds fields at `record_times`:
-    the inputs, and with the boundary `data` the fields whose edge strips are prescribed.
+    the inputs, and with the boundary `data` the fields whose edge strips are prescribed. Along
+    the axes in `narrow`, the strips hold only as many points as the equation needs conditions.
     """
 
     rates: Mapping[Factor, Mapping[Term, Any]]
@@ -43,6 +44,7 @@ class Problem:
     boundary: str
     records: Mapping[str, Array]
     record_times: Array
+    narrow: Collection[str] = ()
 
 
 def difference_matrix(grid: Array, order: int, reach: int, boundary: str) -> sparse.csr_array:
@@ -75,8 +77,10 @@ class _System:
         highest = max((len(split(v)[1]) for v in used), default=0)
         self.reach = (highest + 1) // 2 + 2
         held = {"data": self.reach, "dirichlet": 1}.get(problem.boundary, 0)
+        orders = {a: max([1, *(v.axes.count(a) for v in used)]) for a in problem.narrow}
+        strips = [min(held, (orders[a] + 1) // 2) if a in orders else held for a in problem.grid]
         free = np.zeros(self.shape, bool)
-        free[(slice(None), *(slice(held, n - held) for n in self.shape[1:]))] = True
+        free[(slice(None), *(slice(k, n - k) for k, n in zip(strips, self.shape[1:])))] = True
         self.free = free.ravel()
         mesh = np.meshgrid(*problem.grid.values(), indexing="ij")
         self.coordinates = {

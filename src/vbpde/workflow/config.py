@@ -60,6 +60,7 @@ class Dataset(Settings):
         }
     )
     read: ReadSettings = setting(ReadSettings(), "What the file does not say about itself")
+    equations: tuple[str, ...] = setting((), "Equations to fit, in place of discovering them")
     dictionary: DictionarySettings = setting(DictionarySettings(), "The candidate terms")
     methods: tuple[Method, ...] = setting((), "By default weak alone, if `methods` lists it")
     paper: tuple[PaperTuning, ...] = setting((), "The paper method's settings, as one entry")
@@ -92,7 +93,7 @@ def _datasets(raw: Any) -> Any:
         given = dict(value) if isinstance(value, Mapping) else {"path": value}
         if isinstance(read := given.get("read"), Mapping) and "columns" in read:
             given["read"] = {**read, "columns": listed(read["columns"])}
-        return given | ({"path": listed(given["path"])} if "path" in given else {})
+        return given | {key: listed(given[key]) for key in ("path", "equations") if key in given}
 
     if isinstance(raw, Mapping):
         return {name: entry(value) for name, value in raw.items()}
@@ -128,6 +129,12 @@ def load_config(raw: Mapping[str, Any]) -> Config:
         if not re.fullmatch(NAME, name):
             raise DataError(
                 f"The name '{name}' becomes a folder. Use only letters, digits, _ . and -."
+            )
+    for name, dataset in config.datasets.items():
+        if dataset.equations and "paper" in dataset.methods:
+            raise DataError(
+                f"In 'datasets.{name}': only the weak method fits `equations`. Remove paper from "
+                "its `methods`."
             )
     if re.search(r"[{}]", config.results_dir):
         raise DataError("'results_dir' cannot hold braces, which Snakemake reads as wildcards.")

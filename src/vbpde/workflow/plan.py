@@ -38,10 +38,12 @@ class Plan:
         return f"systems/{system}/noise_{level_name(noise)}/seed_{config.seeds[0]}"
 
     def dataset_methods(self, name: str) -> Sequence[str]:
-        everywhere = self.config.methods
-        return self.config.datasets[name].methods or (
-            ["weak"] if "weak" in everywhere else everywhere
-        )
+        everywhere, own = self.config.methods, self.config.datasets[name]
+        return own.methods or (["weak"] if "weak" in everywhere or own.equations else everywhere)
+
+    def dataset_fits(self, name: str) -> list[str]:
+        """The baselines select terms, so they have no part in fitting a named equation."""
+        return ["posterior.nc"] + ([] if self.config.datasets[name].equations else ["baseline.nc"])
 
     def entry(self, case: str) -> Definition | Dataset:
         kind, name, *_ = case.split("/")
@@ -67,12 +69,14 @@ class Plan:
         dictionary, tuning = self.entry(case).dictionary, self._tuning(case)
         if paper and tuning.time_order:
             dictionary = dataclasses.replace(dictionary, time_order=tuning.time_order)
+        equations = getattr(self.entry(case), "equations", ())
+        named = {"equations": equations} if equations else {}
         used: dict[str, dict[str, Any]] = {
             "differentiate": {"dictionary": dictionary, "pointwise": tuning.differentiate}
             if paper
             else {},
-            "build_dictionary": {"dictionary": dictionary},
-            "vb_infer": {"inference": config.inference}
+            "build_dictionary": {"dictionary": dictionary, **named},
+            "vb_infer": {"inference": config.inference, **named}
             | ({"paper": tuning.infer} if paper else {}),
             "sindy_baseline": {"baseline": config.baseline},
             "predict": {"prediction": config.prediction},
