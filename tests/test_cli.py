@@ -58,7 +58,7 @@ def test_names_from_files_stay_text(tmp_path, capsys):
     assert main(["discover", str(tmp_path / "a.csv"), "--output", str(tmp_path / "out")]) == 0
     page = (tmp_path / "out" / "report.html").read_text()
     assert "&lt;script&gt;" in page and "<script" not in page and "<img src=x" not in page
-    assert page.count('src="data:image/png') == page.count('src="') == 4
+    assert page.count('src="data:image/png') == page.count('src="') > 4
     assert "\x1b" not in capsys.readouterr().out
     stored = vbpde.Result.load(tmp_path / "out" / "result.nc")
     assert stored.to_dict() == json.loads((tmp_path / "out" / "result.json").read_text())

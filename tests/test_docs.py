@@ -47,7 +47,7 @@ def test_the_config_examples_are_valid():
     examples = [yaml.safe_load(code) for kind, code in blocks("docs/workflow.md") if kind == "yaml"]
     assert [(c.systems, list(c.datasets)) for c in map(load_config, examples)] == [
         (("fisher",), []),
-        ((), ["tank", "gel"]),
+        ((), ["tank", "gel", "rod"]),
     ]
 
 
@@ -58,8 +58,9 @@ def test_the_reference_has_every_setting_and_flag(capsys):
             assert re.search(
                 rf"\| `{field.name}` \|.*\| {re.escape(field.metadata['description'])} \|", page
             )
-    with pytest.raises(SystemExit):
-        main(["discover", "--help"])
+    for command in ("discover", "fit"):
+        with pytest.raises(SystemExit):
+            main([command, "--help"])
     for flag in set(re.findall(r"^  (--[\w-]+)", capsys.readouterr().out, re.MULTILINE)):
         assert f"`{flag}`" in page
 

@@ -42,7 +42,7 @@ def test_the_record_has_the_promised_keys(result):
     record = json.loads(json.dumps(result.to_dict(), allow_nan=False))
     (equation,) = record["equations"]
     assert record["format_version"] == 1 and {"noise_sd", "warnings"} <= record.keys()
-    assert equation["terms"][0].keys() == {"name", "mean", "sd", "pip"}
+    assert equation["terms"][0].keys() == {"name", "mean", "sd", "pip", "unit"}
     assert np.diag(equation["covariance"]) == pytest.approx(
         [t["sd"] ** 2 for t in equation["terms"]]
     )
@@ -55,10 +55,22 @@ def test_save_and_load(result, tmp_path):
     xr.testing.assert_equal(loaded.predict(draws=2), result.predict(draws=2))
 
 
-def test_format_version_1_still_opens():
+def holds(new, old):
+    """Whether `new` is `old` with only keys added, at any depth."""
+    if isinstance(old, dict):
+        return all(holds(new[key], value) for key, value in old.items())
+    if isinstance(old, list):
+        return len(new) == len(old) and all(map(holds, new, old))
+    return new == old
+
+
+def test_format_version_1_still_opens(tmp_path):
     stored = vbpde.Result.load(ROOT / "tests" / "data" / "format1.nc")
     record = json.loads((ROOT / "tests" / "data" / "format1.json").read_text())
-    assert record.items() <= stored.to_dict().items()
+    assert holds(stored.to_dict(), record)
+    assert "Verdict" in str(stored) and stored.to_latex()
+    stored.write(tmp_path)
+    assert "Data minus prediction" in (tmp_path / "report.html").read_text()
     assert stored.predict(draws=0).attrs["status"] == "ok"
 
 

@@ -32,6 +32,10 @@ def rod(**changes):
         ({"seeds": [1, 1]}, "twice"),
         ({"datasets": {"../up": "a.nc"}}, "becomes a folder"),
         ({"datasets": {"a": {"path": "a.nc", "read": {"axis": "x"}}}}, "Did you mean 'axes'"),
+        (
+            {"datasets": {"a": {"path": "a.nc", "equations": "u_t = D*u_xx", "methods": ["paper"]}}},
+            "only the weak method",
+        ),
         (rod(boundary="dirichlt"), "Did you mean 'dirichlet'"),
         (rod(equations=["u_t = u_yy"]), "definitions.rod.*'u_yy' is not"),
         (rod(start={"v": "1"}), "no state"),

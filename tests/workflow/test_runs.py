@@ -81,6 +81,25 @@ def test_three_doors_give_the_same_numbers(done, capsys):
     )
 
 
+def test_three_doors_fit_the_same_numbers(tmp_path, capsys):
+    law, paths = "u_t = -u*u_x + nu*u_xx", [str(tmp_path / name) for name in ("a.nc", "b.nc")]
+    for seed, path in enumerate(paths):
+        noisy(burgers(), 0.02, seed).rename("u").to_netcdf(path)
+    checkout = Checkout(tmp_path, systems=[], datasets={"mine": {"path": paths, "equations": law}})
+    checkout.run()
+    main(["fit", *paths, "--equation", law, "--json"])
+    assert (
+        vbpde.fit([vbpde.load(path) for path in paths], law).to_dict()
+        == json.loads(capsys.readouterr().out)
+        == json.loads(checkout.read(f"{MINE}/weak/result.json"))
+    )
+    stored = vbpde.Result.load(tmp_path / "results" / MINE / "weak" / "result.nc")
+    assert json.loads(stored.posterior.attrs["settings"])["equations"] == [law]
+    assert checkout.read(f"{MINE}/weak/report.html").count('alt="Data minus prediction"') == 2
+    changed = {"mine": {"path": paths, "equations": [f"{law} - k*u"]}}
+    assert checkout.pending(datasets=changed) == mine("build_dictionary", "vb_infer") | REPORT
+
+
 def test_files_describe_themselves(done):
     for path in (done.folder / "results").rglob("*.nc"):
         with xr.open_dataset(path) as stored:

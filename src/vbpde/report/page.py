@@ -49,12 +49,12 @@ def _equation_panels(equation: Record, residual: np.ndarray) -> Iterator[Panel]:
 
 
 def _sampling(run: xr.Dataset) -> str:
-    parts = []
+    parts = [f"{run.sizes[SAMPLE]} scattered samples"] if is_scattered(run) else []
     for axis in axes_of(run):
         values = run[f"{axis}_sample"].values
         count = "runs" if is_scattered(run) else f"has {len(values)} samples"
         parts.append(f"{axis} {count} from {values[0]:.5g} to {values[-1]:.5g}")
-    return "; ".join([f"{run.sizes[SAMPLE]} scattered samples"] * is_scattered(run) + parts)
+    return "; ".join(parts)
 
 
 def _field(run: xr.Dataset, name: str, prediction: xr.Dataset, record: Record) -> dict[str, Any]:
