@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -16,8 +16,12 @@ from vbpde.instrument.reference import Reference
 from vbpde.instrument.screen import leaves_noise_alone
 from vbpde.instrument.sizes import fit_sizes
 from vbpde.instrument.white import NoiseOnly
+from vbpde.instrument.whitening import Whitening
 from vbpde.weakform.system import WeakSystem
 
+MOST_FITS, MOST_DENSE_FITS = 30, 16  # for each time order
+NEAR_MISS = 2.0  # J / M under noise alone, up to which an equation is worth going on from
+PATIENCE = 3  # fits without much progress
 SCREEN = 3.0  # a set is not fitted if its residual is this many times the noise it lets through
 ROUNDS = 8  # of sizes and coefficients in turn
 SIZE_STEPS = 4  # in each round
@@ -30,10 +34,9 @@ FIRST_SIZE, FIRST_SENSOR_SIZE = 0.01, 0.1  # of each kind of error, before any e
 class WithNoise:
     """Banded and fast. It applies if the best equation leaves nothing else."""
 
-    budget = 30  # sets that are fitted for each time order, at most
-
     def __init__(self, system: WeakSystem) -> None:
         self.system, self.errors = system, NoiseOnly(system)
+        self._neutral = cache(lambda problem: self.errors.whitening(*problem.neutral()))
         self._probe = np.random.default_rng(0).standard_normal(self.errors.size)
 
     @cached_property
@@ -41,8 +44,20 @@ class WithNoise:
         return Reference(self.system)
 
     def neutral(self, problem: Problem) -> tuple[Array, Array]:
-        whitening = self.errors.whitening(*problem.neutral())
+        whitening = self._neutral(problem)
         return whitening.whiten(problem.design), whitening.whiten(problem.target)
+
+    def _excess(self, problem: Problem, support: Support, c: Array, whitening: Whitening) -> float:
+        """The residual over the noise that the equation lets through, without a new whitening."""
+        passed = self.errors.push(problem.operator(support, c), self._probe)
+        both = np.column_stack([problem.residual(support, c), passed])
+        residual, noise = np.sum(whitening.whiten(both) ** 2, axis=0)
+        return float(residual / noise)
+
+    def may_suffice(self, problem: Problem) -> bool:
+        """False if far more than noise is left even with every term in."""
+        c = np.linalg.lstsq(*self.neutral(problem), rcond=1e-10)[0]
+        return self._excess(problem, tuple(range(len(c))), c, self._neutral(problem)) < SCREEN**3
 
     def dispersion(self, fits: Sequence[Fit]) -> float:
         """What divides J where even the best fit leaves more than the noise that was measured."""
@@ -50,6 +65,12 @@ class WithNoise:
 
     def deviance(self, fit: Fit, reference: tuple[float, float], dispersion: float) -> float:
         return (fit.cost - reference[0]) / dispersion + fit.local.whitening.log_det - reference[1]
+
+    def is_spent(self, fits: Sequence[Fit]) -> bool:
+        """Whether to stop, after these fits for one time order: J is far too high, and stays so."""
+        costs = [fit.cost / self.system.rows for fit in fits]
+        recent, earlier = min(costs[-PATIENCE:], default=0), min(costs[:-PATIENCE], default=np.inf)
+        return len(fits) >= MOST_FITS or min(recent, earlier) > max(NEAR_MISS, earlier / 3)
 
     def is_settled(self, dispersion: float) -> bool:
         """Whether the best fit is good enough for those far behind it to be given up."""
@@ -60,11 +81,8 @@ class WithNoise:
         return cost + 10 * max(cost, self.system.rows) / math.sqrt(self.system.rows)
 
     def may_fit(self, problem: Problem, support: Support, start: Array, best: Fit) -> bool:
-        """A screen that needs no new whitening."""
-        passed = self.errors.push(problem.operator(support, start), self._probe)
-        both = np.column_stack([problem.residual(support, start), passed])
-        residual, noise = np.sum(best.local.whitening.whiten(both) ** 2, axis=0)
-        return bool(residual < SCREEN * self.dispersion([best]) * noise)
+        excess = self._excess(problem, support, start, best.local.whitening)
+        return excess < SCREEN * self.dispersion([best])
 
     def fit(self, problem: Problem, support: Support, start: Array, best: Fit | None) -> Fit:
         partials = [problem.partial(j) for j in support]
@@ -95,8 +113,6 @@ def _objective(fit: Fit) -> float:
 
 class WithAllErrors:
     """Dense. The sizes of the errors are fitted anew for each set of terms."""
-
-    budget = 16
 
     def __init__(self, system: WeakSystem) -> None:
         self.system, self.reference = system, Reference(system)
@@ -135,6 +151,9 @@ class WithAllErrors:
 
     def deviance(self, fit: Fit, reference: tuple[float, float], dispersion: float) -> float:
         return (fit.cost + fit.local.whitening.log_det - sum(reference)) / dispersion
+
+    def is_spent(self, fits: Sequence[Fit]) -> bool:
+        return len(fits) >= MOST_DENSE_FITS
 
     def is_settled(self, dispersion: float) -> bool:
         return True  # the errors grow until any equation fits

@@ -13,7 +13,7 @@ from itertools import chain
 import numpy as np
 
 from vbpde.core.banded import Array
-from vbpde.core.terms import is_linear, unknowns
+from vbpde.core.terms import Kind, is_linear, product, unknowns
 from vbpde.infer.beam import Regression, beam_search
 from vbpde.infer.fit import SLAB, Fit, slab_cost, slab_variance
 from vbpde.infer.hypotheses import leading_term
@@ -152,20 +152,28 @@ class Search:
             support = min(scores, key=scores.__getitem__)
             yield problem, support, solved[support][0]
 
-    def linear_start(self) -> Proposal:
-        """Every linear term up to second order: any smooth law is near to these."""
+    def linear_starts(self) -> Iterator[Proposal]:
+        """Diffusion, and every linear term up to its order: any smooth law is near to those.
+
+        An instrument's errors hide curvature from a regression, so diffusion starts at full size.
+        """
         problem = self.problems[0]
         terms = [leading_term(unknown) for unknown in problem.hypothesis.unknowns]
-        own = [{(v.name, len(v.axes) <= 2) for v in unknowns(term)} for term in terms]
-        linear = [j for j, term in enumerate(terms) if is_linear(term) and own[j] == {(problem.lhs.name, True)}]
-        support = tuple(sorted({*linear, *problem.forced}))
-        return problem, support, self._neutral(problem).solve(support)[0]
+        own = {j: unknowns(term)[0] for j, term in enumerate(terms) if is_linear(term)}
+        own = {j: v for j, v in own.items() if v.name == problem.lhs.name and len(v.axes) <= 2}
+        curved = [j for j, v in own.items() if len(v.axes) == 2 and v.axes[0] == v.axes[1]]
+        for chosen in (curved, own):
+            support = tuple(sorted({*chosen, *problem.forced}))
+            start = self._neutral(problem).solve(support)[0]
+            if support and set(support) == set(curved):
+                start = np.full(len(support), 1 / len(support))
+            yield problem, support, start
 
     def _try(self, problem: Problem, support: Support, start: Array) -> bool:
         """Fit a set, unless it was tried or has no hope. Returns whether it was fitted."""
         key, likelihood = (problem, support), self.likelihood
-        spent = sum(other is problem for other, _ in self.fits)
-        if key in self.fits or key in self._screened or spent >= likelihood.budget:
+        spent = [fit for fit in self.fits.values() if fit.problem is problem]
+        if key in self.fits or key in self._screened or likelihood.is_spent(spent):
             return False
         best = self.best() if self.fits else None
         if best and not likelihood.may_fit(problem, support, start, best):
@@ -200,6 +208,12 @@ class Search:
         barred = sorted(set(fit.support) - set(problem.forced))
         regression = self.regression(fit)
         own = regression.score(fit.support) + problem.costs[list(fit.support)].sum()
+        terms = [leading_term(unknown) for unknown in problem.hypothesis.unknowns]
+        for term in barred:
+            bare = product(pair for pair in terms[term].factors if pair[0].kind != Kind.FIELD)
+            if bare.factors and bare != terms[term] and bare in terms:
+                support = tuple(sorted({*fit.support, terms.index(bare)} - {term}))
+                yield problem, support, regression.solve(support)[0]
         others: dict[Support, float] = {}
         for beam in self.beams(problem, regression, fit.support, size + 1)[size + 1 - len(problem.forced) :]:
             for support, score in list(beam.items())[:2]:

@@ -13,7 +13,7 @@ from vbpde.core.settings import InferenceSettings
 from vbpde.core.smoothed import Smoothed
 from vbpde.infer.answer import answer_of
 from vbpde.infer.hypotheses import Hypothesis, hypothesis_of
-from vbpde.infer.likelihood import Likelihood, WithAllErrors, WithNoise
+from vbpde.infer.likelihood import NEAR_MISS, Likelihood, WithAllErrors, WithNoise
 from vbpde.infer.problem import Problem
 from vbpde.infer.search import Search
 from vbpde.infer.sharing import share_unknowns
@@ -26,7 +26,6 @@ from vbpde.weakform.system import WeakSystem
 # A zero that lies this many standard deviations from a field's mean is that of a scale, such as
 # kelvin. Powers are then taken about the mean.
 FAR_ZERO = 6.0
-NEAR_MISS = 2.0  # J / M under noise alone, for the equation found there to be a start
 MOST_INTERPOLATED = 32  # samples along an axis that does not resolve the field
 
 LOG = logging.getLogger("vbpde")
@@ -82,13 +81,14 @@ class _Inference:
 
         first = None
         if all(patch.is_full for patch in self.patches):
-            first = posed(self.with_noise).run()
-            if self.with_noise.suffices(first.best()):
+            first = posed(self.with_noise)
+            hopeful = any(map(self.with_noise.may_suffice, first.problems))
+            if hopeful and self.with_noise.suffices(first.run().best()):
                 return first
         LOG.info("Estimating the errors of the instrument and of the equation")
         search = posed(self.with_all_errors)
-        seeds = [search.linear_start()]
-        if first and first.dispersion < NEAR_MISS:
+        seeds = list(search.linear_starts())
+        if first and first.fits and first.dispersion < NEAR_MISS:
             best = first.best()
             problem, index = search.problems[list(first.problems).index(best.problem)], list(best.support)
             start = best.coefficients * (best.problem.units / problem.units)[index]

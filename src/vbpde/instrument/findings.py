@@ -7,6 +7,7 @@ import numpy as np
 from vbpde.core.banded import Array
 from vbpde.instrument.model import Covariance, ErrorModel
 from vbpde.instrument.sizes import Slopes, fit_sizes, slopes
+from vbpde.instrument.sources import FINE
 from vbpde.instrument.whitening import Whitening
 
 SHOWN = 10.0  # in score: what a kind of error must earn to be named
@@ -38,12 +39,17 @@ def _refit(
 def misfit_freedom(
     model: ErrorModel, covariance: Covariance, residual: Array, sizes: Array
 ) -> float:
-    """The independent values in the equation's misfit, but no more than the score that it earns."""
+    """The independent values in what may be misfit, but no more than the score that it earns.
+
+    That is the equation's error, noise that is broad along one axis, and any error at its limit.
+    """
     sizes, whitening, score = _refit(covariance, residual, sizes, model.largest)
-    values = (sizes * model.is_misfit) @ _found_slopes(covariance, whitening, residual).expected
+    broad = [k.name == "correlated noise" and FINE not in (k.in_time, k.in_space) for k in model.kinds]
+    doubtful = model.is_misfit | broad | (sizes >= 0.99 * model.largest)
+    values = (sizes * doubtful) @ _found_slopes(covariance, whitening, residual).expected
     if values < 1:
         return 0.0
-    without = _refit(covariance, residual, sizes, np.where(model.is_misfit, 0.0, model.largest))[2]
+    without = _refit(covariance, residual, sizes, np.where(doubtful, 0.0, model.largest))[2]
     return float(np.clip(without - score - SHOWN, 0, values))
 
 
