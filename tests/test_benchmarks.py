@@ -1,0 +1,103 @@
+"""The benchmarks' data obey their stated truth, and their scores count what they say."""
+
+import dataclasses
+import importlib
+import sys
+
+import numpy as np
+import pytest
+import yaml
+from checkout import ROOT
+
+from vbpde.core.parsing import parse_equation
+from vbpde.core.settings import System
+from vbpde.simulate import simulate
+
+
+def benchmark(name):
+    sys.path.insert(0, str(ROOT / "benchmarks"))
+    try:
+        return importlib.import_module(name)
+    finally:
+        sys.path.pop(0)
+
+
+@pytest.mark.parametrize("family", ["first_order", "second_order", "two_fields", "two_axes"])
+def test_random_systems_are_solved_accurately(family):
+    systems = benchmark("random_systems")
+    seed = next(seed for seed in range(1000) if systems.family_of(seed) == family)
+    system, data = systems.random_system(seed)
+    finer = simulate(dataclasses.replace(system, refine=2))
+    assert abs(finer["u"] - data["u"]).max() < 1e-4 * data["u"].std()
+
+
+@pytest.mark.parametrize("rhs", ["u^3", "-0.001*u", "-3*u*u_x", "100*u_x"])
+def test_unfit_systems_are_refused(rhs):
+    """They blow up, hardly change, form a shock, and outrun their frames."""
+    grid = {"t": (0, 2, 50), "x": (0, 2 * np.pi, 64)}
+    system = System((f"u_t = {rhs}",), grid, {"u": "sin(x)"})
+    assert benchmark("random_systems").solve_if_fit(system) is None
+
+
+def test_the_study_holds_the_generators_systems():
+    study = yaml.safe_load((ROOT / "workflow" / "calibration.yaml").read_text())
+    fresh = yaml.safe_load(benchmark("calibration_config").config_text(range(1000, 1002)))
+    assert study["systems"] == list(study["definitions"])
+    for name, definition in fresh["definitions"].items():
+        assert (
+            study["definitions"][name]["simulation"]["equations"]
+            == (definition["simulation"]["equations"])
+        )
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("forcing", [0.0, 0.03])
+def test_an_instruments_field_obeys_its_equation_but_for_the_forcing(seed, forcing):
+    u, ((_, rhs),) = benchmark("instrument_fields").line_field(seed, forcing)
+    at = np.meshgrid(np.linspace(0, 2.8, 60), np.linspace(0, 4, 60))
+    terms = {"u_x": u(*at, dy=1), "u*u_x": u(*at) * u(*at, dy=1), "u_xx": u(*at, dy=2)}
+    left = u(*at, dx=1) - sum(c * terms[str(term)] for term, c in rhs.items())
+    share = np.linalg.norm(left) / np.linalg.norm(u(*at, dx=1))
+    assert share == pytest.approx(forcing, rel=0.4, abs=1e-5)
+
+
+def test_claims_are_judged_against_the_truth():
+    truth = [parse_equation("u_t = u_xx - 0.5*u", ["u"], ["t", "x"])]
+    equation = {
+        "lhs": "u_t",
+        "terms": [{"name": "u_xx"}],
+        "probability": 0.6,
+        "pips": {"u_xx": 1.0, "u": 0.3, "1": 0.1},
+        "limits": {"u": 0.4, "1": 0.1},
+        "alternatives": [
+            {"terms": ["u", "u_xx"], "probability": 0.3},
+            {"terms": ["u", "u_xx"], "probability": 0.1, "lhs": "u_tt"},
+        ],
+    }
+    assert benchmark("calibration").claims([equation], truth) == {
+        "_terms": [(1.0, True), (0.3, True), (0.1, False)],
+        "_equations": [(0.6, False), (0.3, True), (0.1, False)],
+        "_limits": [False, True],
+        "limits_hold_on_missed": [False],
+    }
+
+
+def test_a_crash_is_an_inexact_run():
+    trials = benchmark("trials")
+    equations, row = trials.discover([])
+    assert row["verdict"] == "crashed"
+    assert not trials.compare(equations, [parse_equation("u_t = u", ["u"], ["t", "x"])])["exact"]
+
+
+def test_a_shift_adds_drift_to_burgers():
+    equation = {"lhs": "u_t", "terms": [{"name": "u*u_x", "mean": -1.0}]}
+    expected = {("u_t", "u*u_x"): -1.0, ("u_t", "u_x"): 300.0}
+    assert benchmark("instruments").after_shift([equation]) == expected
+
+
+def test_coefficients_are_converted_to_the_references_units():
+    laws = benchmark("measured_laws")
+    assert laws.SOIL.units.factor("u_t", "u_xx") == pytest.approx(8.64)
+    speed = np.sqrt(laws.GRAVITY * laws.DEPTH)
+    assert laws.SOLITONS.units.factor("u_t", "u*u_x") == pytest.approx(laws.DEPTH / speed)
+    assert laws.SOLITONS.units.factor("u_t", "u_xxt") == pytest.approx(laws.DEPTH**-2)
