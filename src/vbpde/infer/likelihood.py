@@ -15,6 +15,7 @@ from vbpde.instrument.model import Covariance, ErrorModel
 from vbpde.instrument.reference import Reference
 from vbpde.instrument.screen import leaves_noise_alone
 from vbpde.instrument.sizes import fit_sizes
+from vbpde.instrument.sources import CONSTANT, MISFIT
 from vbpde.instrument.white import NoiseOnly
 from vbpde.instrument.whitening import Whitening
 from vbpde.weakform.system import WeakSystem
@@ -28,7 +29,7 @@ SIZE_STEPS = 4  # in each round
 CAUTIOUS_CURVATURE = (0.6, 2.0)  # steps are shorter where the sizes move too
 HOPELESS = 30.0  # in score, for each term that the best fit has paid for
 MISFIT_VALUES = 15.0  # the most independent values that a misfit counts as, in each block
-FIRST_SIZE, FIRST_SENSOR_SIZE = 0.01, 0.1  # of each kind of error, before any equation is fitted
+FIRST_SIZE, FIRST_STEADY_SIZE = 0.01, 0.1  # of each kind of error, before any equation is fitted
 
 
 class WithNoise:
@@ -129,8 +130,10 @@ class WithAllErrors:
         return model, model.covariance([fit.local.operator]), residual
 
     def _first_sizes(self, problem: Problem) -> Array:
-        sensors = [kind.name.startswith("sensor") for kind in self.model(problem).kinds]
-        return np.where(sensors, FIRST_SENSOR_SIZE, FIRST_SIZE) ** 2
+        kinds = self.model(problem).kinds
+        steady = [kind.in_time == CONSTANT and kind.name not in MISFIT for kind in kinds]
+        sizes = np.where(steady, FIRST_STEADY_SIZE, FIRST_SIZE)
+        return np.where([kind.name == "steady source" for kind in kinds], 1.0, sizes) ** 2
 
     def neutral(self, problem: Problem) -> tuple[Array, Array]:
         """Whitened for a little of every kind of error."""
@@ -165,12 +168,13 @@ class WithAllErrors:
         return True
 
     def _at(
-        self, problem: Problem, support: Support, partials: Sequence, about: Array, sizes: Array
+        self, problem: Problem, support: Support, about: Array, sizes: Array, largest: Array
     ) -> tuple[Fit, float]:
         """With the sizes improved for these coefficients. Also what more they may gain."""
         model, operator = self.model(problem), problem.operator(support, about)
         covariance, residual = model.covariance([operator]), problem.residual(support, about)
-        sizes, whitening, left = fit_sizes(covariance, residual, sizes, model.largest, SIZE_STEPS)
+        sizes, whitening, left = fit_sizes(covariance, residual, sizes, largest, SIZE_STEPS)
+        partials = [problem.partial(j) for j in support]
         errors = model.sized(sizes)
         local = linearise(problem, support, about, partials, operator, errors, whitening)
         reference = self.reference.density(operator, covariance.whitening(0 * sizes))
@@ -185,27 +189,43 @@ class WithAllErrors:
         fit = Fit(problem, support, about, local.cost, local, np.eye(len(about)), sizes, reference)
         return fit, left
 
-    def fit(self, problem: Problem, support: Support, start: Array, best: Fit | None) -> Fit:
-        """It gives up once the score looks sure to stay above that of the `best`."""
+    def _descend(self, fit: Fit, left: float, largest: Array, hopeless: float) -> Fit:
+        """Coefficients and sizes in turn. It gives up once the score looks sure to stay too high."""
+        problem, support, share, fall = fit.problem, fit.support, 1.0, np.inf
         partials = [problem.partial(j) for j in support]
-        sizes = best.sizes if best and best.problem is problem else self._first_sizes(problem) / 10
-        fit, left = self._at(problem, support, partials, start, sizes)
-        share, fall = 1.0, np.inf
         for _ in range(ROUNDS):
             step, gain, inflation = newton_step(fit.local, partials, CAUTIOUS_CURVATURE)
             fit = replace(fit, inflation=inflation)
-            hopeless = best and _objective(fit) - 2 * (gain + left + fall) > _objective(best) + HOPELESS * (len(best.support) + 1)
-            if gain * share + left < 1 or hopeless:
+            if gain * share + left < 1 or _objective(fit) - 2 * (gain + left + fall) > hopeless:
                 break
-            trial = self._at(problem, support, partials, fit.coefficients + share * step, fit.sizes)
+            trial = self._at(problem, support, fit.coefficients + share * step, fit.sizes, largest)
             if (fall := _objective(fit) - _objective(trial[0])) > 0:
                 fit, left = replace(trial[0], inflation=inflation), trial[1]
             else:
                 share, fall = share / 4, 0.0
         return fit
 
+    def fit(self, problem: Problem, support: Support, start: Array, best: Fit | None) -> Fit:
+        """From the sizes of the `best` fit. Without one, the instrument's errors are fitted first.
+
+        Misfit can stand in for any of them, and would otherwise never give way.
+        """
+        model = self.model(problem)
+        hopeless = _objective(best) + HOPELESS * (len(best.support) + 1) if best else np.inf
+        sizes = best.sizes if best and best.problem is problem else self._first_sizes(problem) / 10
+        if best is None:
+            largest = np.where(model.is_misfit, 0.0, model.largest)
+            fit, _ = self._at(problem, support, start, np.minimum(sizes, largest), largest)
+            sizes = fit.sizes
+        fit, left = self._at(problem, support, start, sizes, model.largest)
+        return self._descend(fit, left, model.largest, hopeless)
+
     def reference_density(self, fit: Fit) -> tuple[float, float]:
         return fit.reference
+
+    def seed(self, problem: Problem, support: Support, starts: Sequence[Array]) -> Fit:
+        """The best fit from several starts."""
+        return min((self.fit(problem, support, start, None) for start in starts), key=_objective)
 
     def errors_found(self, fit: Fit) -> tuple[list[Found], float]:
         model, covariance, residual = self._residual_of(fit)

@@ -155,19 +155,18 @@ class Search:
     def linear_starts(self) -> Iterator[Proposal]:
         """Diffusion, and every linear term up to its order: any smooth law is near to those.
 
-        An instrument's errors hide curvature from a regression, so diffusion starts at full size.
+        An instrument's errors hide curvature from a regression, so diffusion also starts at full size.
         """
         problem = self.problems[0]
         terms = [leading_term(unknown) for unknown in problem.hypothesis.unknowns]
         own = {j: unknowns(term)[0] for j, term in enumerate(terms) if is_linear(term)}
         own = {j: v for j, v in own.items() if v.name == problem.lhs.name and len(v.axes) <= 2}
         curved = [j for j, v in own.items() if len(v.axes) == 2 and v.axes[0] == v.axes[1]]
-        for chosen in (curved, own):
+        for chosen in dict.fromkeys([tuple(curved), tuple(own)]):
             support = tuple(sorted({*chosen, *problem.forced}))
-            start = self._neutral(problem).solve(support)[0]
+            yield problem, support, self._neutral(problem).solve(support)[0]
             if support and set(support) == set(curved):
-                start = np.full(len(support), 1 / len(support))
-            yield problem, support, start
+                yield problem, support, np.full(len(support), 1 / len(support))
 
     def _try(self, problem: Problem, support: Support, start: Array) -> bool:
         """Fit a set, unless it was tried or has no hope. Returns whether it was fitted."""
@@ -251,11 +250,10 @@ class Search:
         """Whether a time order is far behind an equation that fits."""
         return self._behind(problem) > margin and self.likelihood.is_settled(self.dispersion)
 
-    def run(self, seeds: Iterable[Proposal] = ()) -> "Search":
+    def run(self, seeds: Iterable[Fit] = ()) -> "Search":
         """The lower time order is always explored, since its laws imply laws of the higher one."""
         lowest = self.problems[0]
-        for seed in seeds:
-            self._try(*seed)
+        self.fits |= {(seed.problem, seed.support): seed for seed in seeds}
         if self.fits:
             self._climb(self.best().problem, self._improvements)
         for problem in self.problems if self.fits else sorted(self.problems, key=self._least_left):

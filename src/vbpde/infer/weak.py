@@ -1,6 +1,7 @@
 """Inference for the `weak` method: pose, search and judge, for each field."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -93,7 +94,10 @@ class _Inference:
             problem, index = search.problems[list(first.problems).index(best.problem)], list(best.support)
             start = best.coefficients * (best.problem.units / problem.units)[index]
             seeds.insert(0, (problem, best.support, start))
-        return search.run(seeds)
+        starts = defaultdict(list)
+        for problem, support, start in seeds:
+            starts[problem, support].append(start)
+        return search.run(self.with_all_errors.seed(*key, own) for key, own in starts.items())
 
 
 def infer_weak(
