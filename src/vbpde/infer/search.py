@@ -13,7 +13,7 @@ from itertools import chain
 import numpy as np
 
 from vbpde.core.banded import Array
-from vbpde.core.terms import is_linear, unknowns
+from vbpde.core.terms import Kind, is_linear, product, unknowns
 from vbpde.infer.beam import Regression, beam_search
 from vbpde.infer.fit import SLAB, Fit, slab_cost, slab_variance
 from vbpde.infer.hypotheses import leading_term
@@ -152,20 +152,27 @@ class Search:
             support = min(scores, key=scores.__getitem__)
             yield problem, support, solved[support][0]
 
-    def linear_start(self) -> Proposal:
-        """Every linear term up to second order: any smooth law is near to these."""
+    def linear_starts(self) -> Iterator[Proposal]:
+        """Diffusion, and every linear term up to its order: any smooth law is near to those.
+
+        An instrument's errors hide curvature from a regression, so diffusion also starts at full size.
+        """
         problem = self.problems[0]
         terms = [leading_term(unknown) for unknown in problem.hypothesis.unknowns]
-        own = [{(v.name, len(v.axes) <= 2) for v in unknowns(term)} for term in terms]
-        linear = [j for j, term in enumerate(terms) if is_linear(term) and own[j] == {(problem.lhs.name, True)}]
-        support = tuple(sorted({*linear, *problem.forced}))
-        return problem, support, self._neutral(problem).solve(support)[0]
+        own = {j: unknowns(term)[0] for j, term in enumerate(terms) if is_linear(term)}
+        own = {j: v for j, v in own.items() if v.name == problem.lhs.name and len(v.axes) <= 2}
+        curved = [j for j, v in own.items() if len(v.axes) == 2 and v.axes[0] == v.axes[1]]
+        for chosen in dict.fromkeys([tuple(curved), tuple(own)]):
+            support = tuple(sorted({*chosen, *problem.forced}))
+            yield problem, support, self._neutral(problem).solve(support)[0]
+            if support and set(support) == set(curved):
+                yield problem, support, np.full(len(support), 1 / len(support))
 
     def _try(self, problem: Problem, support: Support, start: Array) -> bool:
         """Fit a set, unless it was tried or has no hope. Returns whether it was fitted."""
         key, likelihood = (problem, support), self.likelihood
-        spent = sum(other is problem for other, _ in self.fits)
-        if key in self.fits or key in self._screened or spent >= likelihood.budget:
+        spent = [fit for fit in self.fits.values() if fit.problem is problem]
+        if key in self.fits or key in self._screened or likelihood.is_spent(spent):
             return False
         best = self.best() if self.fits else None
         if best and not likelihood.may_fit(problem, support, start, best):
@@ -200,6 +207,12 @@ class Search:
         barred = sorted(set(fit.support) - set(problem.forced))
         regression = self.regression(fit)
         own = regression.score(fit.support) + problem.costs[list(fit.support)].sum()
+        terms = [leading_term(unknown) for unknown in problem.hypothesis.unknowns]
+        for term in barred:
+            bare = product(pair for pair in terms[term].factors if pair[0].kind != Kind.FIELD)
+            if bare.factors and bare != terms[term] and bare in terms:
+                support = tuple(sorted({*fit.support, terms.index(bare)} - {term}))
+                yield problem, support, regression.solve(support)[0]
         others: dict[Support, float] = {}
         for beam in self.beams(problem, regression, fit.support, size + 1)[size + 1 - len(problem.forced) :]:
             for support, score in list(beam.items())[:2]:
@@ -237,11 +250,10 @@ class Search:
         """Whether a time order is far behind an equation that fits."""
         return self._behind(problem) > margin and self.likelihood.is_settled(self.dispersion)
 
-    def run(self, seeds: Iterable[Proposal] = ()) -> "Search":
+    def run(self, seeds: Iterable[Fit] = ()) -> "Search":
         """The lower time order is always explored, since its laws imply laws of the higher one."""
         lowest = self.problems[0]
-        for seed in seeds:
-            self._try(*seed)
+        self.fits |= {(seed.problem, seed.support): seed for seed in seeds}
         if self.fits:
             self._climb(self.best().problem, self._improvements)
         for problem in self.problems if self.fits else sorted(self.problems, key=self._least_left):
