@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
+from functools import partial
 
 import numpy as np
 
@@ -46,10 +47,14 @@ def _noise_sd(name: str, values: Array, grids: Sequence[Array], count: int, step
     return max(sd, step / math.sqrt(12))
 
 
+def _is_noisy(values: Array, grids: Sequence[Array]) -> bool:
+    return white_noise_sd(values, grids) > NOISE_FLOOR * moments(values)[1]
+
+
 def examine(name: str, values: Array, grids: Sequence[Array]) -> Examined:
     """Set clipped regions and spikes aside, fill gaps roughly, and measure the noise."""
     sizes = {"quantisation": (step := lattice_step(values))}
-    if (clipped := clipped_samples(values, step)) is not None:
+    if (clipped := clipped_samples(values, step, partial(_is_noisy, values, grids))) is not None:
         sizes["saturation"] = float(clipped.mean())
         values = np.where(saturated(clipped), np.nan, values)
     _, field_sd, count = moments(values)

@@ -1,5 +1,7 @@
 """What a digitiser does to values: it rounds them to a step, and clips them to its range."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from vbpde.core.banded import Array
@@ -15,6 +17,7 @@ MIN_CLIPPED = 10
 # Noise carries samples in and out of a limit. In a clean field, the samples at an extreme form a
 # few solid regions, so that hardly any of the others lie alone between two of them.
 MIN_FLICKERS = 5
+BASELINE = 0.15  # a larger share at one extreme may be where the field is at rest
 CLIPPED_NEARBY = 0.3  # a smaller share shifts the mean by under a fifth of the noise's sd
 NEARBY_SAMPLES = 25
 
@@ -48,7 +51,7 @@ def _flickers(values: Array, at_limit: Array) -> Array:
     return lone[~np.isnan(lone)]
 
 
-def clipped_samples(values: Array, step: float) -> Array | None:
+def clipped_samples(values: Array, step: float, is_noisy: Callable[[], bool]) -> Array | None:
     """Which samples are piled up at the highest or the lowest value of a noisy field.
 
     Flickers of one `step` do not count: small counts, and rounding alone, give those.
@@ -60,7 +63,8 @@ def clipped_samples(values: Array, step: float) -> Array | None:
             continue
         at_limit = values == levels[end]
         heights = np.abs(_flickers(values, at_limit) - levels[end])
-        if len(heights) >= MIN_FLICKERS and np.median(heights) > 1.5 * step:
+        flickers = len(heights) >= MIN_FLICKERS and np.median(heights) > 1.5 * step
+        if flickers or (at_limit.mean() < BASELINE and is_noisy()):
             clipped = at_limit if clipped is None else clipped | at_limit
     return clipped
 

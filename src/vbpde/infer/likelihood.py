@@ -20,7 +20,7 @@ from vbpde.instrument.white import NoiseOnly
 from vbpde.instrument.whitening import Whitening
 from vbpde.weakform.system import WeakSystem
 
-MOST_FITS, MOST_DENSE_FITS = 30, 16  # for each time order
+MOST_FITS, MOST_DENSE_FITS = 30, (10, 18)  # for each time order; the latter before and in tempering
 NEAR_MISS = 2.0  # J / M under noise alone, up to which an equation is worth going on from
 PATIENCE = 3  # fits without much progress
 SCREEN = 3.0  # a set is not fitted if its residual is this many times the noise it lets through
@@ -36,7 +36,7 @@ class WithNoise:
     """Banded and fast. It applies if the best equation leaves nothing else."""
 
     def __init__(self, system: WeakSystem) -> None:
-        self.system, self.errors = system, NoiseOnly(system)
+        self.system, self.errors, self.tempered = system, NoiseOnly(system), False
         self._neutral = cache(lambda problem: self.errors.whitening(*problem.neutral()))
         self._probe = np.random.default_rng(0).standard_normal(self.errors.size)
 
@@ -117,6 +117,7 @@ class WithAllErrors:
 
     def __init__(self, system: WeakSystem) -> None:
         self.system, self.reference = system, Reference(system)
+        self.tempered = False  # far from the truth, tempering would hide the way there
         self._freedom: dict[tuple[Problem, Support], float] = {}
         self._models: dict[Problem, ErrorModel] = {}
 
@@ -146,6 +147,8 @@ class WithAllErrors:
 
         The likelihood is tempered for that, as in Miller and Dunson's (2019) coarsened posterior.
         """
+        if not self.tempered:
+            return 1.0
         closest = min(fits, key=_objective)
         key = closest.problem, closest.support
         if key not in self._freedom:
@@ -156,7 +159,7 @@ class WithAllErrors:
         return (fit.cost + fit.local.whitening.log_det - sum(reference)) / dispersion
 
     def is_spent(self, fits: Sequence[Fit]) -> bool:
-        return len(fits) >= MOST_DENSE_FITS
+        return len(fits) >= MOST_DENSE_FITS[self.tempered]
 
     def is_settled(self, dispersion: float) -> bool:
         return True  # the errors grow until any equation fits

@@ -103,7 +103,7 @@ def posterior_of(search: Search) -> Posterior:
     slight = problem.smooth_design[:, list(best.support)] @ (mean * ~kept)
     return Posterior(
         [leading, *sorted(others, key=lambda component: -component.probability)],
-        (best.inflation @ regression.covariance(best.support) @ best.inflation.T)[np.ix_(kept, kept)],
+        search.covariance(best)[np.ix_(kept, kept)],
         limits,
         float(np.linalg.norm(slight)),
     )

@@ -17,7 +17,7 @@ from vbpde.core.terms import Kind, is_linear, product, unknowns
 from vbpde.infer.beam import Regression, beam_search
 from vbpde.infer.fit import SLAB, Fit, slab_cost, slab_variance
 from vbpde.infer.hypotheses import leading_term
-from vbpde.infer.likelihood import Likelihood
+from vbpde.infer.likelihood import NEAR_MISS, Likelihood
 from vbpde.infer.problem import Problem, Support
 
 MAX_TERMS = 12
@@ -55,7 +55,7 @@ class Search:
         self.fits: dict[Key, Fit] = {}
         self._screened: set[Key] = set()
         self._reference = cache(lambda *key: likelihood.reference_density(self.fits[key]))
-        self._columns = cache(self._whitened_columns)
+        self._columns, self._scores = cache(self._whitened_columns), cache(self._ranked)
         self._neutral, self._outline = cache(self._neutral_regression), cache(self._outline_of)
 
     @property
@@ -80,14 +80,34 @@ class Search:
         occam = np.linalg.slogdet(precision)[1] + slab_cost(c)
         return self.deviance(fit) + occam + prior_cost(fit.problem, fit.support)
 
+    def covariance(self, fit: Fit) -> Array:
+        """The sandwich H⁻¹GH⁻¹."""
+        design, slab = fit.local.design / math.sqrt(self.dispersion), slab_variance(fit.coefficients)
+        plain = Regression.of(design, fit.local.residual, slab).covariance(tuple(range(len(design.T))))
+        return fit.inflation @ plain @ fit.inflation.T
+
+    def _squared_z(self, fit: Fit) -> Array:
+        return fit.coefficients**2 / self.covariance(fit).diagonal()
+
     def scores(self, problem: Problem | None = None) -> dict[Key, float]:
         """Of the fits that can compete, best first. A fit that stands alone needs no reference."""
+        return self._scores(problem, len(self.fits), self.likelihood.tempered)
+
+    def _ranked(self, problem: Problem | None, *state: object) -> dict[Key, float]:
         fits = {key: fit for key, fit in self.fits.items() if problem in (None, fit.problem)}
         limit = self.likelihood.limit(min(fit.cost for fit in fits.values()))
         near = {key: fit for key, fit in fits.items() if fit.cost <= limit}
         if len(near) == 1:
             return dict.fromkeys(near, 0.0)
         scores = {key: self.score(fit) for key, fit in near.items()}
+        for (own, support), fit in sorted(near.items(), key=lambda item: len(item[0][1])):
+            # A term earns no more than its own coefficient shows. Otherwise a high derivative could
+            # earn its place as one more kind of error, by amplifying the others.
+            for place, square in enumerate(self._squared_z(fit)):
+                if (key := (own, (*support[:place], *support[place + 1 :]))) in near:
+                    gain = self.deviance(near[key]) - self.deviance(fit)
+                    bound = scores[key] + self.score(fit) - self.score(near[key]) + gain - square
+                    scores[own, support] = max(scores[own, support], bound)
         return dict(sorted(scores.items(), key=lambda item: item[1]))
 
     def best(self, problem: Problem | None = None) -> Fit:
@@ -152,6 +172,15 @@ class Search:
             support = min(scores, key=scores.__getitem__)
             yield problem, support, solved[support][0]
 
+    def suggestions(self) -> list[Proposal]:
+        """Where a search with more kinds of error might start."""
+        problem = min(self.problems, key=self._least_left)
+        found = list(self._guesses(problem))[1:3]
+        if self.fits and self.dispersion < NEAR_MISS:
+            best = self.best()
+            found.append((best.problem, best.support, best.coefficients))
+        return list({(p, support): (p, support, c) for p, support, c in found}.values())
+
     def linear_starts(self) -> Iterator[Proposal]:
         """Diffusion, and every linear term up to its order: any smooth law is near to those.
 
@@ -207,6 +236,11 @@ class Search:
         barred = sorted(set(fit.support) - set(problem.forced))
         regression = self.regression(fit)
         own = regression.score(fit.support) + problem.costs[list(fit.support)].sum()
+        squares = self._squared_z(fit)
+        for place in np.argsort(squares)[:2]:
+            if fit.support[place] in barred and squares[place] < 2 * FAR:
+                shorter = (*fit.support[:place], *fit.support[place + 1 :])
+                yield problem, shorter, np.delete(fit.coefficients, place)
         terms = [leading_term(unknown) for unknown in problem.hypothesis.unknowns]
         for term in barred:
             bare = product(pair for pair in terms[term].factors if pair[0].kind != Kind.FIELD)
@@ -224,10 +258,6 @@ class Search:
         for rank, support in enumerate(sorted(others, key=others.__getitem__)[:RIVALS]):
             if others[support] - own < max(WORTH_FITTING, self.rows / (2 + 4 * rank)):
                 yield problem, support, regression.solve(support)[0]
-        for place in np.argsort(np.abs(fit.coefficients))[:2]:
-            if fit.support[place] in barred and size > 1:
-                shorter = (*fit.support[:place], *fit.support[place + 1 :])
-                yield problem, shorter, np.delete(fit.coefficients, place)
         if is_kinematic(problem, fit.support):
             neutral = self._neutral(problem)
             for term in barred:
@@ -252,7 +282,7 @@ class Search:
 
     def run(self, seeds: Iterable[Fit] = ()) -> "Search":
         """The lower time order is always explored, since its laws imply laws of the higher one."""
-        lowest = self.problems[0]
+        lowest, self.likelihood.tempered = self.problems[0], False
         self.fits |= {(seed.problem, seed.support): seed for seed in seeds}
         if self.fits:
             self._climb(self.best().problem, self._improvements)
@@ -266,6 +296,7 @@ class Search:
             fitted = any(other is problem for other, _ in self.fits)
             if fitted and (problem is lowest or not self._is_lost(problem, FAR)):
                 self._climb(problem, self._improvements)
+        self.likelihood.tempered = True
         for problem in sorted(self.problems, key=self._behind):
             if self._behind(problem) < (FAR if problem is lowest else WORTH_FITTING):
                 self._climb(problem, lambda fit: chain(self._improvements(fit), self._rivals(fit)))

@@ -14,7 +14,7 @@ from vbpde.core.settings import InferenceSettings
 from vbpde.core.smoothed import Smoothed
 from vbpde.infer.answer import answer_of
 from vbpde.infer.hypotheses import Hypothesis, hypothesis_of
-from vbpde.infer.likelihood import NEAR_MISS, Likelihood, WithAllErrors, WithNoise
+from vbpde.infer.likelihood import Likelihood, WithAllErrors, WithNoise
 from vbpde.infer.problem import Problem
 from vbpde.infer.search import Search
 from vbpde.infer.sharing import share_unknowns
@@ -89,11 +89,9 @@ class _Inference:
         LOG.info("Estimating the errors of the instrument and of the equation")
         search = posed(self.with_all_errors)
         seeds = list(search.linear_starts())
-        if first and first.fits and first.dispersion < NEAR_MISS:
-            best = first.best()
-            problem, index = search.problems[list(first.problems).index(best.problem)], list(best.support)
-            start = best.coefficients * (best.problem.units / problem.units)[index]
-            seeds.insert(0, (problem, best.support, start))
+        for other, support, start in first.suggestions() if first else ():
+            problem = next(p for p in search.problems if p.hypothesis is other.hypothesis)
+            seeds.append((problem, support, start * (other.units / problem.units)[list(support)]))
         starts = defaultdict(list)
         for problem, support, start in seeds:
             starts[problem, support].append(start)

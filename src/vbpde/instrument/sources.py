@@ -151,7 +151,7 @@ def noise_sources(block: Block, modes: Modes, index: int, unit: float) -> Iterat
     """Errors that add to one field. A size of 1 is a standard deviation of `unit`."""
     data, name = block.data, block.data.fields[index]
     spectra = {
-        Kind(_additive_name(*scales), name, *scales): unit**2 * np.r_[0, modes.spectrum(*scales)[1:]]
+        Kind(_additive_name(*scales), name, *scales): unit**2 * modes.spectrum(*scales)
         for scales in product(SCALES, repeat=2)
         if scales not in ((CONSTANT, CONSTANT), (WHITE, WHITE))
     }
