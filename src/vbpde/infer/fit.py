@@ -13,6 +13,7 @@ import numpy as np
 
 from vbpde.core.banded import Array
 from vbpde.infer.problem import Problem, Support
+from vbpde.instrument.reference import Density
 from vbpde.instrument.whitening import Whitening
 from vbpde.weakform.system import Operator
 
@@ -70,7 +71,7 @@ class Fit:
     local: Local
     inflation: Array  # H⁻¹G, by which the covariance G⁻¹ is multiplied on both sides
     sizes: Array = field(default_factory=lambda: np.empty(0))  # squared, of the errors
-    reference: tuple[float, float] = (0.0, 0.0)  # as `Reference.density`, if it is known yet
+    reference: Density = Density()  # if it is known yet
 
 
 def linearise(

@@ -1,7 +1,7 @@
 """The two ways to compute the likelihood: with noise alone, and with every kind of error."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import replace
 from functools import cache, cached_property
 
@@ -12,7 +12,7 @@ from vbpde.infer.fit import Fit, Local, descend, linearise, newton_step, slab_co
 from vbpde.infer.problem import Problem, Support
 from vbpde.instrument.findings import Found, find_errors, misfit_freedom
 from vbpde.instrument.model import Covariance, ErrorModel
-from vbpde.instrument.reference import Reference
+from vbpde.instrument.reference import Density, Reference
 from vbpde.instrument.screen import leaves_noise_alone
 from vbpde.instrument.sizes import fit_sizes
 from vbpde.instrument.sources import CONSTANT, MISFIT
@@ -20,7 +20,7 @@ from vbpde.instrument.white import NoiseOnly
 from vbpde.instrument.whitening import Whitening
 from vbpde.weakform.system import WeakSystem
 
-MOST_FITS, MOST_DENSE_FITS = 30, (10, 18)  # for each time order; the latter before and in tempering
+MOST_FITS, MOST_DENSE_FITS = 30, (12, 20)  # for each time order; the latter before and in tempering
 NEAR_MISS = 2.0  # J / M under noise alone, up to which an equation is worth going on from
 PATIENCE = 3  # fits without much progress
 SCREEN = 3.0  # a set is not fitted if its residual is this many times the noise it lets through
@@ -28,12 +28,14 @@ ROUNDS = 8  # of sizes and coefficients in turn
 SIZE_STEPS = 4  # in each round
 CAUTIOUS_CURVATURE = (0.6, 2.0)  # steps are shorter where the sizes move too
 HOPELESS = 30.0  # in score, for each term that the best fit has paid for
-MISFIT_VALUES = 15.0  # the most independent values that a misfit counts as, in each block
+MISFIT_VALUES = 5.0  # beyond this many, a misfit's values are worth their square root
 FIRST_SIZE, FIRST_STEADY_SIZE = 0.01, 0.1  # of each kind of error, before any equation is fitted
 
 
 class WithNoise:
     """Banded and fast. It applies if the best equation leaves nothing else."""
+
+    hidden: Container = range(2, 9)  # the orders of derivative that are tried outright
 
     def __init__(self, system: WeakSystem) -> None:
         self.system, self.errors, self.tempered = system, NoiseOnly(system), False
@@ -64,14 +66,17 @@ class WithNoise:
         """What divides J where even the best fit leaves more than the noise that was measured."""
         return max(1.0, min(fit.cost for fit in fits) / self.system.rows)
 
-    def deviance(self, fit: Fit, reference: tuple[float, float], dispersion: float) -> float:
-        return (fit.cost - reference[0]) / dispersion + fit.local.whitening.log_det - reference[1]
+    def deviance(self, fit: Fit, reference: Density, dispersion: float) -> float:
+        return (fit.cost - reference.square) / dispersion - reference.signal
 
     def is_spent(self, fits: Sequence[Fit]) -> bool:
         """Whether to stop, after these fits for one time order: J is far too high, and stays so."""
         costs = [fit.cost / self.system.rows for fit in fits]
         recent, earlier = min(costs[-PATIENCE:], default=0), min(costs[:-PATIENCE], default=np.inf)
         return len(fits) >= MOST_FITS or min(recent, earlier) > max(NEAR_MISS, earlier / 3)
+
+    def is_exact(self, fit: Fit) -> bool:
+        return fit.cost < self.system.rows + math.sqrt(2 * self.system.rows)
 
     def is_settled(self, dispersion: float) -> bool:
         """Whether the best fit is good enough for those far behind it to be given up."""
@@ -95,7 +100,7 @@ class WithNoise:
 
         return descend(problem, support, partials, at, start, self.limit(best.cost if best else np.inf))
 
-    def reference_density(self, fit: Fit) -> tuple[float, float]:
+    def reference_density(self, fit: Fit) -> Density:
         return self.reference.density(fit.local.operator, fit.local.whitening)
 
     def suffices(self, fit: Fit) -> bool:
@@ -104,7 +109,10 @@ class WithNoise:
         return leaves_noise_alone(self.errors, local.operator, local.whitening, residual)
 
     def errors_found(self, fit: Fit) -> tuple[list[Found], float]:
-        return [], 0.0
+        if fit.cost < NEAR_MISS * self.system.rows or self.errors.correlated:
+            return [], 0.0
+        left, explained = fit.cost - self.system.rows, np.sum((fit.local.design @ fit.coefficients) ** 2)
+        return [], math.sqrt(left / (left + explained))
 
 
 def _objective(fit: Fit) -> float:
@@ -114,6 +122,8 @@ def _objective(fit: Fit) -> float:
 
 class WithAllErrors:
     """Dense. The sizes of the errors are fitted anew for each set of terms."""
+
+    hidden: Container = (2,)
 
     def __init__(self, system: WeakSystem) -> None:
         self.system, self.reference = system, Reference(system)
@@ -153,13 +163,16 @@ class WithAllErrors:
         key = closest.problem, closest.support
         if key not in self._freedom:
             self._freedom[key] = misfit_freedom(*self._residual_of(closest), closest.sizes)
-        return 1 + self._freedom[key] / len(self.system.blocks) / MISFIT_VALUES
+        return math.sqrt(1 + self._freedom[key] / MISFIT_VALUES)
 
-    def deviance(self, fit: Fit, reference: tuple[float, float], dispersion: float) -> float:
+    def deviance(self, fit: Fit, reference: Density, dispersion: float) -> float:
         return (fit.cost + fit.local.whitening.log_det - sum(reference)) / dispersion
 
     def is_spent(self, fits: Sequence[Fit]) -> bool:
         return len(fits) >= MOST_DENSE_FITS[self.tempered]
+
+    def is_exact(self, fit: Fit) -> bool:
+        return False
 
     def is_settled(self, dispersion: float) -> bool:
         return True  # the errors grow until any equation fits
@@ -223,7 +236,7 @@ class WithAllErrors:
         fit, left = self._at(problem, support, start, sizes, model.largest)
         return self._descend(fit, left, model.largest, hopeless)
 
-    def reference_density(self, fit: Fit) -> tuple[float, float]:
+    def reference_density(self, fit: Fit) -> Density:
         return fit.reference
 
     def seed(self, problem: Problem, support: Support, starts: Sequence[Array]) -> Fit:

@@ -6,14 +6,14 @@ linear regression, whose posterior is cheap to explore. That proposes the next s
 
 import logging
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from itertools import chain
 
 import numpy as np
 
 from vbpde.core.banded import Array
-from vbpde.core.terms import Kind, is_linear, product, unknowns
+from vbpde.core.terms import TIME, Kind, Term, is_linear, product, unknowns
 from vbpde.infer.beam import Regression, beam_search
 from vbpde.infer.fit import SLAB, Fit, slab_cost, slab_variance
 from vbpde.infer.hypotheses import leading_term
@@ -21,6 +21,7 @@ from vbpde.infer.likelihood import NEAR_MISS, Likelihood
 from vbpde.infer.problem import Problem, Support
 
 MAX_TERMS = 12
+SHORT = 3  # terms
 GROWTH = 3  # terms that a fit may gain in one step
 SECOND_ORDER_COST = 2 * math.log(9)  # prior odds of 9 to 1 on u_t
 RIVALS = 6  # sets that lack one of the best's terms, and are tried
@@ -47,6 +48,13 @@ def is_kinematic(problem: Problem, support: Support) -> bool:
     return simple and bool(support) and not problem.forced and not problem.hypothesis.fixed
 
 
+def _order(problem: Problem, term: Term) -> int | None:
+    """The order of a term that is the equation's own field or a derivative along one space axis."""
+    if not is_linear(term) or (variable := unknowns(term)[0]).name != problem.lhs.name:
+        return None
+    return len(variable.axes) if len(set(variable.axes) | {TIME}) <= 2 and TIME not in variable.axes else None
+
+
 class Search:
     """`fits` holds every set that was fitted, in the order of fitting."""
 
@@ -69,8 +77,8 @@ class Search:
 
     def rivalry(self, fit: Fit, best: Fit) -> float:
         """How much worse `fit` is than `best`, if nothing is held against its freedom."""
-        squares = [f.cost - self._reference(f.problem, f.support)[0] for f in (fit, best)]
-        tested = (squares[0] - squares[1]) / self.dispersion if not len(fit.sizes) else np.inf
+        scatter = math.sqrt(2 * self.rows) * self.dispersion  # of J, between two true equations
+        tested = np.inf if len(fit.sizes) else 4 * (fit.cost - best.cost) / scatter
         return min(self.deviance(fit) - self.deviance(best), tested)
 
     def score(self, fit: Fit) -> float:
@@ -89,6 +97,24 @@ class Search:
     def _squared_z(self, fit: Fit) -> Array:
         return fit.coefficients**2 / self.covariance(fit).diagonal()
 
+    def _floors(self, fit: Fit, scores: Mapping[Key, float]) -> Iterator[float]:
+        """What a fit may score at best, given those of the simpler equations that it contains.
+
+        Finitely many rows do not nest as the equations do. So a term earns no more than its own
+        coefficient shows, and a law for u_tt gets no more credit than the best one for u_t.
+        """
+        problem, support, own = fit.problem, fit.support, self.score(fit)
+        for place, square in enumerate(self._squared_z(fit)):
+            if (key := (problem, (*support[:place], *support[place + 1 :]))) in scores:
+                gain = self.deviance(self.fits[key]) - self.deviance(fit)
+                yield own + gain - square + scores[key] - self.score(self.fits[key])
+        lower = [key for key in scores if len(key[0].lhs.axes) < len(problem.lhs.axes)]
+        if lower:
+            reference = self._reference(problem, support)
+            credit = self._reference(*min(lower, key=scores.__getitem__)).signal
+            capped = self.likelihood.deviance(fit, reference._replace(signal=credit), self.dispersion)
+            yield own + capped - self.deviance(fit)
+
     def scores(self, problem: Problem | None = None) -> dict[Key, float]:
         """Of the fits that can compete, best first. A fit that stands alone needs no reference."""
         return self._scores(problem, len(self.fits), self.likelihood.tempered)
@@ -100,14 +126,8 @@ class Search:
         if len(near) == 1:
             return dict.fromkeys(near, 0.0)
         scores = {key: self.score(fit) for key, fit in near.items()}
-        for (own, support), fit in sorted(near.items(), key=lambda item: len(item[0][1])):
-            # A term earns no more than its own coefficient shows. Otherwise a high derivative could
-            # earn its place as one more kind of error, by amplifying the others.
-            for place, square in enumerate(self._squared_z(fit)):
-                if (key := (own, (*support[:place], *support[place + 1 :]))) in near:
-                    gain = self.deviance(near[key]) - self.deviance(fit)
-                    bound = scores[key] + self.score(fit) - self.score(near[key]) + gain - square
-                    scores[own, support] = max(scores[own, support], bound)
+        for key, fit in sorted(near.items(), key=lambda item: (len(item[0][0].lhs.axes), len(item[0][1]))):
+            scores[key] = max([scores[key], *self._floors(fit, scores)])
         return dict(sorted(scores.items(), key=lambda item: item[1]))
 
     def best(self, problem: Problem | None = None) -> Fit:
@@ -187,33 +207,34 @@ class Search:
         An instrument's errors hide curvature from a regression, so diffusion also starts at full size.
         """
         problem = self.problems[0]
-        terms = [leading_term(unknown) for unknown in problem.hypothesis.unknowns]
-        own = {j: unknowns(term)[0] for j, term in enumerate(terms) if is_linear(term)}
-        own = {j: v for j, v in own.items() if v.name == problem.lhs.name and len(v.axes) <= 2}
-        curved = [j for j, v in own.items() if len(v.axes) == 2 and v.axes[0] == v.axes[1]]
+        orders = [_order(problem, leading_term(unknown)) for unknown in problem.hypothesis.unknowns]
+        own, curved = ([j for j, k in enumerate(orders) if k in ks] for ks in ((0, 1, 2), (2,)))
         for chosen in dict.fromkeys([tuple(curved), tuple(own)]):
             support = tuple(sorted({*chosen, *problem.forced}))
             yield problem, support, self._neutral(problem).solve(support)[0]
             if support and set(support) == set(curved):
                 yield problem, support, np.full(len(support), 1 / len(support))
 
-    def _try(self, problem: Problem, support: Support, start: Array) -> bool:
+    def _try(self, problem: Problem, support: Support, start: Array, screened: bool = True) -> bool:
         """Fit a set, unless it was tried or has no hope. Returns whether it was fitted."""
         key, likelihood = (problem, support), self.likelihood
         spent = [fit for fit in self.fits.values() if fit.problem is problem]
         if key in self.fits or key in self._screened or likelihood.is_spent(spent):
             return False
         best = self.best() if self.fits else None
-        if best and not likelihood.may_fit(problem, support, start, best):
+        if best and screened and not likelihood.may_fit(problem, support, start, best):
             self._screened.add(key)
             return False
         own = self.best(problem) if spent else best if self.fits and likelihood.is_settled(self.dispersion) else None
         self.fits[key] = f = likelihood.fit(problem, support, start, own)
-        if LOG.isEnabledFor(logging.DEBUG):
-            from vbpde.core.terms import complexity
-            names = [str(max(problem.hypothesis.unknowns[j].expression, key=complexity)) for j in support]
-            LOG.debug("%s %s J=%.0f/%d dev=%.1f S=%.1f nu=%.1f", problem.lhs, " ".join(f"{c*problem.units[j]:+.3g} {n}" for c,j,n in zip(f.coefficients,support,names)), f.cost, self.rows, self.deviance(f), self.score(f), self.dispersion)
+        self._log(f)
         return True
+
+    def _log(self, f: Fit) -> None:
+        if LOG.isEnabledFor(logging.DEBUG):
+            problem, support = f.problem, f.support
+            names = [str(leading_term(problem.hypothesis.unknowns[j])) for j in support]
+            LOG.debug("%s %s J=%.0f/%d dev=%.1f S=%.1f nu=%.1f", problem.lhs, " ".join(f"{c*problem.units[j]:+.3g} {n}" for c,j,n in zip(f.coefficients,support,names)), f.cost, self.rows, self.deviance(f), self.score(f), self.dispersion)
 
     def _improvements(self, fit: Fit) -> Iterator[Proposal]:
         """What the regression about a fit ranks above it: the best, and the best of each size."""
@@ -265,6 +286,14 @@ class Search:
                     for support in list(beam)[:2]:
                         yield problem, support, neutral.solve(support)[0]
 
+    def _higher_orders(self, fit: Fit) -> Iterator[Proposal]:
+        """The fit with each plain derivative added, which noise hides from any regression."""
+        problem, regression = fit.problem, self._smooth_regression(fit)
+        for j, unknown in enumerate(problem.hypothesis.unknowns):
+            if j not in fit.support and _order(problem, leading_term(unknown)) in self.likelihood.hidden:
+                support = tuple(sorted((*fit.support, j)))
+                yield problem, support, regression.solve(support)[0]
+
     def _climb(self, problem: Problem, steps: Callable[[Fit], Iterable[Proposal]]) -> None:
         while True:
             fit = self.best(problem)
@@ -284,6 +313,7 @@ class Search:
         """The lower time order is always explored, since its laws imply laws of the higher one."""
         lowest, self.likelihood.tempered = self.problems[0], False
         self.fits |= {(seed.problem, seed.support): seed for seed in seeds}
+        for f in self.fits.values(): self._log(f)
         if self.fits:
             self._climb(self.best().problem, self._improvements)
         for problem in self.problems if self.fits else sorted(self.problems, key=self._least_left):
@@ -294,6 +324,11 @@ class Search:
                 if (problem, proposal[1]) in self.fits and self._is_lost(problem, FAR):
                     break
             fitted = any(other is problem for other, _ in self.fits)
+            if fitted and problem is lowest and not self.likelihood.is_exact(self.best(problem)):
+                own = [fit for fit in self.fits.values() if fit.problem is problem]
+                short = min(own, key=lambda fit: (len(fit.support) > SHORT, self.score(fit)))
+                for proposal in self._higher_orders(short):
+                    self._try(*proposal, screened=False)
             if fitted and (problem is lowest or not self._is_lost(problem, FAR)):
                 self._climb(problem, self._improvements)
         self.likelihood.tempered = True

@@ -12,13 +12,15 @@ from vbpde.core.answers import Answer
 from vbpde.core.catalogue import Catalogue
 from vbpde.core.settings import InferenceSettings
 from vbpde.core.smoothed import Smoothed
+from vbpde.core.terms import field, product
 from vbpde.infer.answer import answer_of
-from vbpde.infer.hypotheses import Hypothesis, hypothesis_of
+from vbpde.infer.fit import Fit
+from vbpde.infer.hypotheses import Hypothesis, hypothesis_of, leading_term
 from vbpde.infer.likelihood import Likelihood, WithAllErrors, WithNoise
 from vbpde.infer.problem import Problem
 from vbpde.infer.search import Search
 from vbpde.infer.sharing import share_unknowns
-from vbpde.infer.verdict import COARSE, sampling_warnings
+from vbpde.infer.verdict import COARSE, UNRESOLVED, sampling_warnings
 from vbpde.weakform.basis import highest_orders
 from vbpde.weakform.patch import Patch
 from vbpde.weakform.resolution import dense_patches
@@ -27,6 +29,7 @@ from vbpde.weakform.system import WeakSystem
 # A zero that lies this many standard deviations from a field's mean is that of a scale, such as
 # kelvin. Powers are then taken about the mean.
 FAR_ZERO = 6.0
+REPEATED_POWERS = 2
 MOST_INTERPOLATED = 32  # samples along an axis that does not resolve the field
 
 LOG = logging.getLogger("vbpde")
@@ -43,6 +46,14 @@ def _origins(runs: Sequence[Smoothed]) -> tuple[dict[str, float], dict[str, floa
         else:
             distances[name] = float(abs(means.mean()) / spread)
     return origins, distances
+
+
+def _may_stand_in(fit: Fit) -> bool:
+    """Whether terms repeat with other powers, as in a polynomial that mimics something else."""
+    terms = [leading_term(fit.problem.hypothesis.unknowns[j]) for j in fit.support]
+    own = field(fit.problem.lhs.name)
+    stems = {product(pair for pair in term.factors if pair[0] != own) for term in terms}
+    return len(terms) - len(stems) >= REPEATED_POWERS and fit.support != fit.problem.forced
 
 
 class _Inference:
@@ -80,12 +91,15 @@ class _Inference:
             problems = [Problem(likelihood.system, h, self.origins) for h in hypotheses]
             return Search(likelihood, problems)
 
-        first = None
+        first, noise_alone = None, False
         if all(patch.is_full for patch in self.patches):
             first = posed(self.with_noise)
             hopeful = any(map(self.with_noise.may_suffice, first.problems))
-            if hopeful and self.with_noise.suffices(first.run().best()):
+            noise_alone = hopeful and self.with_noise.suffices(first.run().best())
+            if noise_alone and not _may_stand_in(first.best()):
                 return first
+            if max(run.roughness.max() for run in self.runs) > UNRESOLVED:
+                return first if first.fits else first.run()  # no kind of error would mend that
         LOG.info("Estimating the errors of the instrument and of the equation")
         search = posed(self.with_all_errors)
         seeds = list(search.linear_starts())
@@ -95,7 +109,8 @@ class _Inference:
         starts = defaultdict(list)
         for problem, support, start in seeds:
             starts[problem, support].append(start)
-        return search.run(self.with_all_errors.seed(*key, own) for key, own in starts.items())
+        search.run(self.with_all_errors.seed(*key, own) for key, own in starts.items())
+        return first if first and noise_alone and search.dispersion == 1 else search
 
 
 def infer_weak(

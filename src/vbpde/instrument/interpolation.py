@@ -8,7 +8,6 @@ import numpy as np
 from scipy.ndimage import uniform_filter
 
 from vbpde.core.banded import Array, apply_each
-from vbpde.instrument.reference import WIDTH
 from vbpde.instrument.sources import Modes, Source
 from vbpde.weakform.patch import CELLS_PER_GAP, Line
 from vbpde.weakform.system import Block
@@ -16,9 +15,9 @@ from vbpde.weakform.system import Block
 SMOOTHNESS = 4  # m
 SHAPES_PER_GAP = 3
 NEIGHBOURS = 5  # waves that are averaged
-# On the variance. It is as wide as the reference model, and a field is rougher in some places than
-# on average. So it is the equation that bridges the gaps, and not this prior.
-CAUTION = 4 * WIDTH**2
+# On the variance. With a prior this wide it is the equation that bridges the gaps, and so each order
+# of derivative costs the equation the sensor that it needs for a boundary value.
+CAUTION = 400.0
 
 
 def _shapes(axis: Line) -> tuple[Array, Array]:

@@ -7,6 +7,7 @@ field costs an equation nothing.
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
@@ -17,7 +18,18 @@ from vbpde.instrument.whitening import Whitening
 from vbpde.weakform.system import Block, Operator, WeakSystem
 
 MAX_MODES = 1200
-WIDTH = 10.0  # times the sd that would fit the data best
+
+
+class Density(NamedTuple):
+    """The parts of -2 ln N(z; 0, B), with B = C + GGᵀ.
+
+    C is the residual's covariance from noise, G is what the signal's modes give, and z is what the
+    rest of the data gives.
+    """
+
+    square: float = 0.0  # zᵀB⁻¹z
+    noise: float = 0.0  # ln|C|
+    signal: float = 0.0  # ln|B| - ln|C|: the credit for all that the equation rules out
 
 
 @dataclass(frozen=True)
@@ -56,7 +68,7 @@ def _signal(block: Block, index: int) -> Signal:
     while math.prod(map(len, strengths)) > MAX_MODES:
         weakest = int(np.argmin([s[-1] / s[0] for s in strengths]))
         strengths[weakest] = strengths[weakest][:-1]
-    factors = [v[:, : len(s)] * s * WIDTH ** (1 / count) / w[:, None] for v, s, w in zip(vectors, strengths, weights)]
+    factors = [v[:, : len(s)] * s / w[:, None] for v, s, w in zip(vectors, strengths, weights)]
     return Signal(factors, rest)
 
 
@@ -69,14 +81,10 @@ class Reference:
         ]
         self.rests = [np.array([signal.rest for signal in own]) for own in self.signals]
 
-    def density(self, operator: Operator, noise: Whitening) -> tuple[float, float]:
-        """zᵀB⁻¹z and ln|B|, where B = C + GGᵀ is the residual's covariance without an equation.
-
-        C is that of the `noise` alone, G is what the signal's modes give, and z is what the rest
-        of the data gives.
-        """
+    def density(self, operator: Operator, noise: Whitening) -> Density:
+        """Of the residual if no equation holds, given the whitening for the known `noise`."""
         rests = self.system.split(self.system.apply(operator, self.rests))
-        square, log_det = 0.0, noise.log_det
+        square = log_det = 0.0
         parts = zip(self.system.blocks, self.signals, operator, noise.blocks, rests)
         for block, signals, gains, whitener, rest in parts:
             columns = [
@@ -92,4 +100,4 @@ class Reference:
             solved = solve_triangular(factor, z @ modes if tall else z, lower=True)
             square += z @ z - solved @ solved if tall else solved @ solved
             log_det += 2 * np.log(factor.diagonal()).sum()
-        return float(square), float(log_det)
+        return Density(float(square), noise.log_det, float(log_det))
