@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -43,25 +44,31 @@ class _Expansion:
         return self.fixed + self.matrix[:, list(component.support)] @ component.coefficients
 
 
+def _by_terms(posterior: Posterior, expansions: Mapping[Problem, _Expansion]) -> list[Component]:
+    """The components, with those that expand to the same terms as one."""
+    merged: dict[tuple[Problem, bytes], Component] = {}
+    for one in posterior.components:
+        key = one.problem, expansions[one.problem].present(one).tobytes()
+        first = merged.get(key, replace(one, probability=0.0))
+        merged[key] = replace(first, probability=first.probability + one.probability)
+    return list(merged.values())
+
+
 def _alternatives(
-    posterior: Posterior, expansions: Mapping[Problem, _Expansion], terms: Sequence[Term]
+    components: Sequence[Component], expansions: Mapping[Problem, _Expansion], terms: Sequence[Term]
 ) -> list[Alternative]:
-    leading, *others = posterior.components
-    seen = {(leading.problem, expansions[leading.problem].present(leading).tobytes())}
-    alternatives = []
-    for other in others:
+    (leading, *others), alternatives = components, []
+    for other in sorted(others, key=lambda other: -other.probability):
         present = expansions[other.problem].present(other)
-        if (key := (other.problem, present.tobytes())) not in seen:
-            seen.add(key)
-            alternatives.append(
-                Alternative(
-                    [str(terms[j]) for j in np.flatnonzero(present)],
-                    expansions[other.problem].mean(other)[present].tolist(),
-                    other.probability,
-                    other.tied or other.probability > RIVAL * leading.probability,
-                    str(other.problem.lhs),
-                )
+        alternatives.append(
+            Alternative(
+                [str(terms[j]) for j in np.flatnonzero(present)],
+                expansions[other.problem].mean(other)[present].tolist(),
+                other.probability,
+                bool(other.tied or other.probability > RIVAL * leading.probability),
+                str(other.problem.lhs),
             )
+        )
     alternatives.sort(key=lambda alternative: not alternative.rival)
     return [
         alternative
@@ -89,8 +96,9 @@ def answer_of(
     threshold: float,
 ) -> Answer:
     posterior, best = posterior_of(search), search.best()
-    leading, problem = posterior.components[0], best.problem
     expansions = {p: _Expansion(p, terms) for p in search.problems}
+    components = _by_terms(posterior, expansions)
+    leading, problem = components[0], best.problem
     expansion, question = expansions[problem], questions[list(search.problems).index(problem)]
     selected = expansion.present(leading)
     pip = np.sum([c.probability * expansions[c.problem].present(c) for c in posterior.components if c.problem is problem], axis=0)
@@ -106,7 +114,7 @@ def answer_of(
     doubtful = [str(terms[j]) for j in np.flatnonzero(selected) if pip[j] < threshold]
     sd = np.sqrt(parameters.covariance.diagonal())
     doubtful += [n for n, z in zip(parameters.names, np.abs(parameters.mean) / sd) if n and z < Z95]
-    alternatives = _alternatives(posterior, expansions, terms)
+    alternatives = _alternatives(components, expansions, terms)
     verdict, reason = judge(
         Case(
             str(problem.lhs),

@@ -1,5 +1,6 @@
 """What an equation may hold: its unknowns, each with its prior probability."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from vbpde.core.catalogue import Catalogue, Question
 from vbpde.core.laws import Law
-from vbpde.core.terms import Expression, Factor, Term, complexity, field, shifted, term_of
+from vbpde.core.terms import TIME, Expression, Factor, Term, complexity, field, is_linear, shifted, term_of, variables
 
 EXPECTED_TERMS = 1.0
 SYMBOL_ODDS = np.exp(-0.5)  # each symbol that a term takes to write multiplies its odds by this
@@ -52,6 +53,16 @@ def measured_from(expression: Expression, origins: Mapping[str, float]) -> Expre
     return {term: c for term, c in moved.items() if abs(c) > 1e-12 * sizes.get(term, 0)}
 
 
+def _laplacians(free: Mapping[Term, float]) -> list[Unknown]:
+    """With several space axes, each field's Laplacian is one unknown, as likely as any of its terms."""
+    sums = defaultdict[str, Expression](dict)
+    for term in filter(is_linear, free):
+        (variable,) = variables(term)
+        if len(variable.axes) == 2 and variable.axes[0] == variable.axes[1] != TIME:
+            sums[variable.name][term] = 1.0
+    return [Unknown(own, free[max(own)]) for own in sums.values() if len(own) > 1]
+
+
 def hypothesis_of(
     catalogue: Catalogue, question: Question, origins: Mapping[str, float], remoteness: Mapping[str, float]
 ) -> Hypothesis:
@@ -75,4 +86,5 @@ def hypothesis_of(
         centred = shifted({term: 1.0}, back)
         usable = np.isfinite(own) and set(centred) <= offered
         unknowns.append(Unknown(centred if usable else {term: 1.0}, float(own)))
-    return Hypothesis(question.lhs, law.fixed, unknowns)
+    free = {term: own for term, own in zip(terms, odds) if np.isfinite(own)}
+    return Hypothesis(question.lhs, law.fixed, [*unknowns, *_laplacians(free)])

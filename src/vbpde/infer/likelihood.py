@@ -1,7 +1,7 @@
 """The two ways to compute the likelihood: with noise alone, and with every kind of error."""
 
 import math
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import replace
 from functools import cache, cached_property
 
@@ -184,12 +184,12 @@ class WithAllErrors:
         return True
 
     def _at(
-        self, problem: Problem, support: Support, about: Array, sizes: Array, largest: Array
+        self, problem: Problem, support: Support, about: Array, sizes: Array
     ) -> tuple[Fit, float]:
         """With the sizes improved for these coefficients. Also what more they may gain."""
         model, operator = self.model(problem), problem.operator(support, about)
         covariance, residual = model.covariance([operator]), problem.residual(support, about)
-        sizes, whitening, left = fit_sizes(covariance, residual, sizes, largest, SIZE_STEPS)
+        sizes, whitening, left = fit_sizes(covariance, residual, sizes, model.largest, SIZE_STEPS)
         partials = [problem.partial(j) for j in support]
         errors = model.sized(sizes)
         local = linearise(problem, support, about, partials, operator, errors, whitening)
@@ -205,16 +205,19 @@ class WithAllErrors:
         fit = Fit(problem, support, about, local.cost, local, np.eye(len(about)), sizes, reference)
         return fit, left
 
-    def _descend(self, fit: Fit, left: float, largest: Array, hopeless: float) -> Fit:
-        """Coefficients and sizes in turn. It gives up once the score looks sure to stay too high."""
-        problem, support, share, fall = fit.problem, fit.support, 1.0, np.inf
+    def _descend(
+        self, problem: Problem, support: Support, start: Array, sizes: Array, best: Fit | None
+    ) -> Fit:
+        """Coefficients and sizes in turn. It gives up once it looks sure to stay far behind."""
+        hopeless = _objective(best) + HOPELESS * (len(best.support) + 1) if best else np.inf
+        (fit, left), share, fall = self._at(problem, support, start, sizes), 1.0, np.inf
         partials = [problem.partial(j) for j in support]
         for _ in range(ROUNDS):
             step, gain, inflation = newton_step(fit.local, partials, CAUTIOUS_CURVATURE)
             fit = replace(fit, inflation=inflation)
             if gain * share + left < 1 or _objective(fit) - 2 * (gain + left + fall) > hopeless:
                 break
-            trial = self._at(problem, support, fit.coefficients + share * step, fit.sizes, largest)
+            trial = self._at(problem, support, fit.coefficients + share * step, fit.sizes)
             if (fall := _objective(fit) - _objective(trial[0])) > 0:
                 fit, left = replace(trial[0], inflation=inflation), trial[1]
             else:
@@ -222,26 +225,30 @@ class WithAllErrors:
         return fit
 
     def fit(self, problem: Problem, support: Support, start: Array, best: Fit | None) -> Fit:
-        """From the sizes of the `best` fit. Without one, the instrument's errors are fitted first.
+        """From the sizes of the `best` fit, if that has the same left side."""
+        if best is None or best.problem is not problem:
+            return self._afresh(problem, support, start, best)
+        return self._descend(problem, support, start, best.sizes, best)
 
-        Misfit can stand in for any of them, and would otherwise never give way.
-        """
+    def _afresh(self, problem: Problem, support: Support, start: Array, best: Fit | None) -> Fit:
+        """The instrument's errors come first: misfit can stand in for them, and never gives way."""
         model = self.model(problem)
-        hopeless = _objective(best) + HOPELESS * (len(best.support) + 1) if best else np.inf
-        sizes = best.sizes if best and best.problem is problem else self._first_sizes(problem) / 10
-        if best is None:
-            largest = np.where(model.is_misfit, 0.0, model.largest)
-            fit, _ = self._at(problem, support, start, np.minimum(sizes, largest), largest)
-            sizes = fit.sizes
-        fit, left = self._at(problem, support, start, sizes, model.largest)
-        return self._descend(fit, left, model.largest, hopeless)
+        largest = np.where(model.is_misfit, 0.0, model.largest)
+        covariance = model.covariance([problem.operator(support, start)])
+        sizes = np.minimum(self._first_sizes(problem) / 10, largest)
+        sizes = fit_sizes(covariance, problem.residual(support, start), sizes, largest, SIZE_STEPS)[0]
+        return self._descend(problem, support, start, sizes, best)
+
+    def seeds(self, starts: Iterable[tuple[Problem, Support, Array]]) -> list[Fit]:
+        """Each set's best fit from these starts."""
+        fits = list[Fit]()
+        for start in starts:
+            fits.append(self._afresh(*start, min(fits, key=_objective, default=None)))
+        ranked = sorted(fits, key=_objective, reverse=True)
+        return list({(fit.problem, fit.support): fit for fit in ranked}.values())
 
     def reference_density(self, fit: Fit) -> Density:
         return fit.reference
-
-    def seed(self, problem: Problem, support: Support, starts: Sequence[Array]) -> Fit:
-        """The best fit from several starts."""
-        return min((self.fit(problem, support, start, None) for start in starts), key=_objective)
 
     def errors_found(self, fit: Fit) -> tuple[list[Found], float]:
         model, covariance, residual = self._residual_of(fit)

@@ -13,10 +13,10 @@ from itertools import chain
 import numpy as np
 
 from vbpde.core.banded import Array
-from vbpde.core.terms import TIME, Kind, Term, is_linear, product, unknowns
+from vbpde.core.terms import TIME, Kind, is_linear, product, unknowns
 from vbpde.infer.beam import Regression, beam_search
 from vbpde.infer.fit import SLAB, Fit, slab_cost, slab_variance
-from vbpde.infer.hypotheses import leading_term
+from vbpde.infer.hypotheses import Unknown, leading_term
 from vbpde.infer.likelihood import NEAR_MISS, Likelihood
 from vbpde.infer.problem import Problem, Support
 
@@ -48,8 +48,11 @@ def is_kinematic(problem: Problem, support: Support) -> bool:
     return simple and bool(support) and not problem.forced and not problem.hypothesis.fixed
 
 
-def _order(problem: Problem, term: Term) -> int | None:
+def _order(problem: Problem, unknown: Unknown) -> int | None:
     """The order of a term that is the equation's own field or a derivative along one space axis."""
+    term = leading_term(unknown)
+    if len(unknown.expression) == 1 and any(len(other.expression) > 1 and term in other.expression for other in problem.hypothesis.unknowns if all(map(is_linear, other.expression))):
+        return None  # the Laplacian stands for it
     if not is_linear(term) or (variable := unknowns(term)[0]).name != problem.lhs.name:
         return None
     return len(variable.axes) if len(set(variable.axes) | {TIME}) <= 2 and TIME not in variable.axes else None
@@ -207,7 +210,7 @@ class Search:
         An instrument's errors hide curvature from a regression, so diffusion also starts at full size.
         """
         problem = self.problems[0]
-        orders = [_order(problem, leading_term(unknown)) for unknown in problem.hypothesis.unknowns]
+        orders = [_order(problem, unknown) for unknown in problem.hypothesis.unknowns]
         own, curved = ([j for j, k in enumerate(orders) if k in ks] for ks in ((0, 1, 2), (2,)))
         for chosen in dict.fromkeys([tuple(curved), tuple(own)]):
             support = tuple(sorted({*chosen, *problem.forced}))
@@ -279,7 +282,9 @@ class Search:
         for rank, support in enumerate(sorted(others, key=others.__getitem__)[:RIVALS]):
             if others[support] - own < max(WORTH_FITTING, self.rows / (2 + 4 * rank)):
                 yield problem, support, regression.solve(support)[0]
-        if is_kinematic(problem, fit.support):
+        if self.dispersion > 1 and len(fit.sizes):
+            yield from self._higher_orders(fit)
+        elif is_kinematic(problem, fit.support):
             neutral = self._neutral(problem)
             for term in barred:
                 for beam in self.beams(problem, neutral, fit.support, size + 2, term)[1:]:
@@ -290,7 +295,7 @@ class Search:
         """The fit with each plain derivative added, which noise hides from any regression."""
         problem, regression = fit.problem, self._smooth_regression(fit)
         for j, unknown in enumerate(problem.hypothesis.unknowns):
-            if j not in fit.support and _order(problem, leading_term(unknown)) in self.likelihood.hidden:
+            if j not in fit.support and _order(problem, unknown) in self.likelihood.hidden:
                 support = tuple(sorted((*fit.support, j)))
                 yield problem, support, regression.solve(support)[0]
 
@@ -326,8 +331,8 @@ class Search:
             fitted = any(other is problem for other, _ in self.fits)
             if fitted and problem is lowest and not self.likelihood.is_exact(self.best(problem)):
                 own = [fit for fit in self.fits.values() if fit.problem is problem]
-                short = min(own, key=lambda fit: (len(fit.support) > SHORT, self.score(fit)))
-                for proposal in self._higher_orders(short):
+                short = sorted(own, key=lambda fit: (len(fit.support) > SHORT, self.score(fit)))
+                for proposal in chain(*map(self._higher_orders, short[:2])):
                     self._try(*proposal, screened=False)
             if fitted and (problem is lowest or not self._is_lost(problem, FAR)):
                 self._climb(problem, self._improvements)

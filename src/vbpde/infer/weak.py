@@ -1,7 +1,6 @@
 """Inference for the `weak` method: pose, search and judge, for each field."""
 
 import logging
-from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -102,14 +101,11 @@ class _Inference:
                 return first if first.fits else first.run()  # no kind of error would mend that
         LOG.info("Estimating the errors of the instrument and of the equation")
         search = posed(self.with_all_errors)
-        seeds = list(search.linear_starts())
+        starts = []
         for other, support, start in first.suggestions() if first else ():
             problem = next(p for p in search.problems if p.hypothesis is other.hypothesis)
-            seeds.append((problem, support, start * (other.units / problem.units)[list(support)]))
-        starts = defaultdict(list)
-        for problem, support, start in seeds:
-            starts[problem, support].append(start)
-        search.run(self.with_all_errors.seed(*key, own) for key, own in starts.items())
+            starts.append((problem, support, start * (other.units / problem.units)[list(support)]))
+        search.run(self.with_all_errors.seeds([*starts, *search.linear_starts()]))
         return first if first and noise_alone and search.dispersion == 1 else search
 
 
