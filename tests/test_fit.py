@@ -46,7 +46,9 @@ def test_the_dots_find_the_rest(pulse):
 
 
 def test_second_order_in_time():
-    assert unknowns(vbpde.fit(noisy(wave(), 0.02), "u_tt = c2*u_xx")) == pytest.approx({"c2": 1}, rel=0.01)
+    assert unknowns(vbpde.fit(noisy(wave(), 0.02), "u_tt = c2*u_xx")) == pytest.approx(
+        {"c2": 1}, rel=0.01
+    )
 
 
 def test_an_equation_without_unknowns_is_only_judged(pulse, tmp_path):
@@ -61,7 +63,9 @@ def test_an_equation_that_does_not_hold(pulse, law):
     assert equation(vbpde.fit(pulse, law))["verdict"] == "inadequate"
 
 
-@pytest.mark.parametrize(("equations", "message"), [([], "No equation"), (3, "'equations' cannot be")])
+@pytest.mark.parametrize(
+    ("equations", "message"), [([], "No equation"), (3, "'equations' cannot be")]
+)
 def test_what_is_no_equation(pulse, equations, message):
     with pytest.raises(vbpde.DataError, match=message):
         vbpde.fit(pulse, equations)

@@ -113,9 +113,9 @@ def _analyse(
     build_catalogue(fields, axes, dictionary, method, equations)  # fail before any work
 
     LOG.info("Measuring the noise and smoothing")
-    smoothed = prepared = [differentiate(run) for run in runs]  # prediction starts from these too
-    if method == "paper":
-        prepared = [differentiate(run, (dictionary, PointwiseSettings())) for run in runs]
+    pointwise = (dictionary, PointwiseSettings()) if method == "paper" else None
+    prepared = [differentiate(run, pointwise) for run in runs]
+    smoothed = [differentiate(run) for run in runs] if pointwise else prepared  # for prediction
     LOG.info("Building the dictionary")
     dictionaries = [build_dictionary(run, dictionary, equations) for run in prepared]
     posterior = vb_infer(dictionaries, inference, PaperSettings())

@@ -33,7 +33,11 @@ def rod(**changes):
         ({"datasets": {"../up": "a.nc"}}, "becomes a folder"),
         ({"datasets": {"a": {"path": "a.nc", "read": {"axis": "x"}}}}, "Did you mean 'axes'"),
         (
-            {"datasets": {"a": {"path": "a.nc", "equations": "u_t = D*u_xx", "methods": ["paper"]}}},
+            {
+                "datasets": {
+                    "a": {"path": "a.nc", "equations": "u_t = D*u_xx", "methods": ["paper"]}
+                }
+            },
             "only the weak method",
         ),
         (rod(boundary="dirichlt"), "Did you mean 'dirichlet'"),

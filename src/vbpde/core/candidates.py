@@ -100,7 +100,7 @@ def build_catalogue(
 ) -> Catalogue:
     """The default terms with the user's changes, and the time derivatives that they may explain.
 
-    Given `equations`, only their fields evolve, and the default terms serve those that end in `...`.
+    Given `equations`, only their fields evolve, and default terms serve those that end in `...`.
     """
     evolving, laws = _evolving(fields, settings.inputs), tuple(parse_laws(equations, fields, axes))
     named = dict.fromkeys(term for law in laws for term in law.terms)

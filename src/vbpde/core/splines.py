@@ -43,7 +43,7 @@ def orthonormal_modes(knots: Array, whitener: Array, points: Array) -> Array:
 
 
 def following_knots(grid: Array, size: int, degree: int) -> Array:
-    """Knots that follow the samples, by de Boor's averaging: any size up to theirs is well posed."""
+    """Knots that follow the samples, by de Boor's averaging: any size up to theirs is sound."""
     inner = (np.arange(1, size - degree) + (degree - 1) / 2) / (size - 1)
     return clamped(np.interp(np.r_[0, inner, 1], np.linspace(0, 1, len(grid)), grid), degree)
 

@@ -194,10 +194,10 @@ def shifted(expression: Expression, origins: Mapping[str, float]) -> Expression:
             return {product([(function("inv", inner), -power)]): 1.0}
         return reduce(multiply, [inner] * power)
 
-    return combine(
-        (reduce(multiply, (moved(*pair) for pair in term.factors), {ONE: 1.0}), c)
-        for term, c in expression.items()
-    )
+    def whole(term: Term) -> Expression:
+        return reduce(multiply, (moved(*pair) for pair in term.factors), {ONE: 1.0})
+
+    return combine((whole(term), c) for term, c in expression.items())
 
 
 def signed_sum(parts: Iterable[str]) -> str:

@@ -29,9 +29,9 @@ def measured(smoothed: xr.Dataset, name: str) -> xr.DataArray:
     """A field's scattered samples, or its data on the working grid, blank in any hole."""
     if is_scattered(smoothed):
         places = zip(axes_of(smoothed), smoothed["positions"].values.T)
-        values = smoothed["readings"].sel(field=name).values
+        readings = smoothed["readings"].sel(field=name).values
         coords = {axis: (SAMPLE, own) for axis, own in places}
-        return xr.DataArray(values, coords, SAMPLE, name).dropna(SAMPLE)
+        return xr.DataArray(readings, coords, SAMPLE, name).dropna(SAMPLE)
     values = smoothed["observed"].sel(field=name, drop=True).rename(name)
     return values.where(smoothed["hole"] == 0) if "hole" in smoothed else values
 
@@ -91,7 +91,7 @@ class Comparison:
         return Trace(place, data[axis].values, data.values, mean, sd)
 
     def _near(self, axis: str, wanted: dict[str, float]) -> Trace:
-        """Samples near a line are moved onto it, each keeping its difference from the prediction."""
+        """Samples near a line move onto it, each keeping its difference from the prediction."""
 
         def distances(place: dict[str, float]) -> Array:
             own = {a: self.data[a].values for a in place}

@@ -1,4 +1,4 @@
-"""The self-contained HTML report. Each panel is an image of its own, so that a phone stacks them."""
+"""The self-contained HTML report. Each panel is an image of its own, so a phone stacks them."""
 
 import base64
 import io
