@@ -44,6 +44,19 @@ def test_a_region_without_samples_is_a_hole_in_two_space_axes():
     assert np.std((data.smooth[0] - 300 - wave(t, x, y))[~data.hole]) < 0.02
 
 
+def test_a_few_frames_of_scattered_positions():
+    u = scattered(hump, 1500, 0.05, t=np.linspace(1, 3, 6), x=(-2, 6))
+    result = vbpde.fit(u, BURGERS)
+    assert result.to_dict()["noise_sd"]["u"] == pytest.approx(0.05 * float(u.std()), rel=0.1)
+    assert_covers(result, c=1, nu=0.1)
+
+
+def test_the_axis_that_is_not_resolved_is_named():
+    u = scattered(hump, 600, 0.05, t=(1, 5), x=np.array([0.0, 1, 2]))
+    along_t, along_x = Smoothed.of(differentiate(standardize(u))).roughness
+    assert along_t < 0.02 < 0.2 < along_x
+
+
 def test_what_cannot_be_done_with_scattered_samples_is_said():
     u = scattered(hump, 200, 0.05, t=(1, 5), x=(-2, 6))
     with pytest.raises(vbpde.DataError, match="paper method needs samples on a grid"):

@@ -54,6 +54,7 @@ class Sums:
     ) -> None:
         self.bases, self.shape = bases, tuple(basis.size for basis in bases)
         self.count, self.squares = len(values), float(values @ values)
+        self.gaps = np.array([np.ptp(own) / (len(np.unique(own)) - 1) for own in places.T])
         self.readings, self.totals = np.bincount(sensors), np.bincount(sensors, values)
         size, time = math.prod(self.shape), bases[0]
         self.gram, self.projection = np.zeros((size, size)), np.zeros(size)
@@ -167,8 +168,9 @@ class Posterior:
             return float(np.sum(np.log(spread) + q2 / (1 + s) - g * q2 / spread)), slopes @ gradient
 
         bounds = [(-4 * LARGEST_STEP, 4 * LARGEST_STEP)]
-        for basis, length in zip(self.sums.bases, prior.lengths):
-            room = np.log(np.ptp(basis.grid) * np.array([1 / basis.size, LONGEST]) / length)
+        for basis, gap, length in zip(self.sums.bases, self.sums.gaps, prior.lengths):
+            extent = np.ptp(basis.grid)  # no data show a length shorter than their gaps
+            room = np.log(np.array([max(extent / basis.size, gap), LONGEST * extent]) / length)
             bounds.append(tuple(np.clip(room, -LARGEST_STEP, LARGEST_STEP)))
         step = np.exp(optimize.minimize(cost, np.zeros(len(bounds)), jac=True, bounds=bounds).x)
         offsets, determined = self.offsets

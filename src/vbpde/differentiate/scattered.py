@@ -26,6 +26,7 @@ MIN_SAMPLES = 100
 MAX_MODES = 2000  # the cost is their cube
 ROUNDS = 4  # of fitting the prior and resizing the splines
 STEPS = 5  # of fitting, in a round
+SPLINES_PER_GAP = 10  # between sensors or frames: enough to hold the error of interpolating
 SPARE_SPLINES = 2  # beyond the eigenfunctions that matter, which they must follow
 # `observed` has a prior this much wider in sd, so that it is shrunk only where it is all noise.
 WIDENING = 10.0
@@ -73,13 +74,16 @@ def _bases(places: Array, sizes: Sequence[int]) -> list[SplineBasis]:
 
 
 def _needed_sizes(posterior: Posterior) -> Array:
-    """Splines along each axis. Where all of them matter, more may."""
+    """Splines along each axis. Where all of them matter more may, in proportion to the waves."""
     sizes = np.array(posterior.sums.shape)
     used = np.array([index.max() + 1 for index in posterior.index])
     extents = np.array([np.ptp(basis.grid) for basis in posterior.sums.bases])
     waves = 1 + extents / posterior.prior.lengths
-    grown = 2 * sizes * waves / waves[used == sizes].max(initial=1)
-    return np.where(used < sizes, used + SPARE_SPLINES, grown)
+    grown = 2 * waves * (sizes / waves)[used == sizes].max(initial=0)
+    return np.minimum(
+        np.where(used < sizes, used + SPARE_SPLINES, grown),
+        SPLINES_PER_GAP * extents / posterior.sums.gaps,
+    )
 
 
 def _fit(places: Array, fields: Sequence[_Samples]) -> list[Posterior]:
@@ -123,12 +127,11 @@ def _error_draws(posterior: Posterior) -> Array:
 
 
 def _roughness(posterior: Posterior, hole: Array) -> Array:
-    """The posterior sd beyond the noise, shared among the axes along which the error varies."""
+    """The posterior sd beyond the noise, put down to the axes whose values have wide gaps."""
     modes = [basis.modes(basis.grid) for basis in posterior.sums.bases]
     variance = np.sum(apply_each(modes, _error_draws(posterior)) ** 2, axis=-1)
     excess = max(variance[~hole].mean() - posterior.prior.noise - posterior.prior.offset, 0)
-    roughest = np.argmin([s[i] / s[0] for s, i in zip(posterior.spectra, posterior.index)], axis=0)
-    shares = np.bincount(roughest, posterior.variances * posterior.sd**2, len(modes))
+    shares = (posterior.sums.gaps / posterior.prior.lengths) ** 2
     return np.sqrt(excess * shares / shares.sum())
 
 
