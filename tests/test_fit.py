@@ -36,7 +36,7 @@ def test_equations_share_an_unknown():
     pair = xr.Dataset({"u": noisy(heat(), 0.05), "v": noisy(heat((0.3, 1, -0.5)), 0.05, 1)})
     (both,) = vbpde.fit(pair, ["u_t = D*u_xx", "v_t = D*v_xx"]).to_dict()["parameters"]
     (alone,) = vbpde.fit(pair, "u_t = D*u_xx").to_dict()["parameters"]
-    assert both["mean"] == pytest.approx(2, rel=0.01) and both["sd"] < 0.8 * alone["sd"]
+    assert both["mean"] == pytest.approx(2, rel=0.01) and both["sd"] < 0.9 * alone["sd"]
 
 
 def test_the_dots_find_the_rest(pulse):

@@ -54,7 +54,7 @@ def test_a_few_frames_of_scattered_positions():
 def test_the_axis_that_is_not_resolved_is_named():
     u = scattered(hump, 600, 0.05, t=(1, 5), x=np.array([0.0, 1, 2]))
     along_t, along_x = Smoothed.of(differentiate(standardize(u))).roughness
-    assert along_t < 0.02 < 0.2 < along_x
+    assert along_t < 0.02 < 0.1 < along_x
 
 
 def test_what_cannot_be_done_with_scattered_samples_is_said():

@@ -102,7 +102,7 @@ def test_data_flows_one_way():
         "readers/__init__.py": {"readers"},
         "differentiate/__init__.py": {"differentiate"},
         "dictionary/__init__.py": {"dictionary", "weakform"},
-        "infer/__init__.py": {"infer", "weakform", "regression"},
+        "infer/__init__.py": {"infer", "instrument", "weakform", "regression"},
         "baseline.py": {"regression"},
         "predict/__init__.py": {"predict", "solvers"},
     }

@@ -51,6 +51,15 @@ def _flickers(values: Array, at_limit: Array) -> Array:
     return lone[~np.isnan(lone)]
 
 
+def _is_imposed(at_limit: Array) -> bool:
+    """Whether the samples at a limit only fill whole faces: fixed edges, or a start at rest."""
+    inner = at_limit
+    for axis in range(at_limit.ndim):
+        faces = np.moveaxis(inner, axis, 0)
+        inner = np.moveaxis(faces[int(faces[0].all()) : len(faces) - int(faces[-1].all())], 0, axis)
+    return not inner.any()
+
+
 def clipped_samples(values: Array, step: float, is_noisy: Callable[[], bool]) -> Array | None:
     """Which samples are piled up at the highest or the lowest value of a noisy field.
 
@@ -64,7 +73,7 @@ def clipped_samples(values: Array, step: float, is_noisy: Callable[[], bool]) ->
         at_limit = values == levels[end]
         heights = np.abs(_flickers(values, at_limit) - levels[end])
         flickers = len(heights) >= MIN_FLICKERS and np.median(heights) > 1.5 * step
-        if flickers or (at_limit.mean() < BASELINE and is_noisy()):
+        if flickers or (at_limit.mean() < BASELINE and not _is_imposed(at_limit) and is_noisy()):
             clipped = at_limit if clipped is None else clipped | at_limit
     return clipped
 

@@ -129,8 +129,9 @@ def _error_draws(posterior: Posterior) -> Array:
 def _roughness(posterior: Posterior, hole: Array) -> Array:
     """The posterior sd beyond the noise, put down to the axes whose values have wide gaps."""
     modes = [basis.modes(basis.grid) for basis in posterior.sums.bases]
-    variance = np.sum(apply_each(modes, _error_draws(posterior)) ** 2, axis=-1)
-    excess = max(variance[~hole].mean() - posterior.prior.noise - posterior.prior.offset, 0)
+    errors = apply_each(modes, _error_draws(posterior))
+    variance = np.sum((errors - errors.mean(axis=0)) ** 2, axis=-1)  # the steady part is offsets
+    excess = max(variance[~hole].mean() - posterior.prior.noise, 0)
     shares = (posterior.sums.gaps / posterior.prior.lengths) ** 2
     return np.sqrt(excess * shares / shares.sum())
 
