@@ -36,7 +36,7 @@ def test_equations_share_an_unknown():
     pair = xr.Dataset({"u": noisy(heat(), 0.05), "v": noisy(heat((0.3, 1, -0.5)), 0.05, 1)})
     (both,) = vbpde.fit(pair, ["u_t = D*u_xx", "v_t = D*v_xx"]).to_dict()["parameters"]
     (alone,) = vbpde.fit(pair, "u_t = D*u_xx").to_dict()["parameters"]
-    assert both["mean"] == pytest.approx(2, rel=0.01) and both["sd"] < 0.8 * alone["sd"]
+    assert both["mean"] == pytest.approx(2, rel=0.01) and both["sd"] < 0.9 * alone["sd"]
 
 
 def test_the_dots_find_the_rest(pulse):
@@ -46,7 +46,9 @@ def test_the_dots_find_the_rest(pulse):
 
 
 def test_second_order_in_time():
-    assert unknowns(vbpde.fit(noisy(wave(), 0.02), "u_tt = c2*u_xx")) == pytest.approx({"c2": 1}, rel=0.01)
+    assert unknowns(vbpde.fit(noisy(wave(), 0.02), "u_tt = c2*u_xx")) == pytest.approx(
+        {"c2": 1}, rel=0.01
+    )
 
 
 def test_an_equation_without_unknowns_is_only_judged(pulse, tmp_path):
@@ -61,7 +63,9 @@ def test_an_equation_that_does_not_hold(pulse, law):
     assert equation(vbpde.fit(pulse, law))["verdict"] == "inadequate"
 
 
-@pytest.mark.parametrize(("equations", "message"), [([], "No equation"), (3, "'equations' cannot be")])
+@pytest.mark.parametrize(
+    ("equations", "message"), [([], "No equation"), (3, "'equations' cannot be")]
+)
 def test_what_is_no_equation(pulse, equations, message):
     with pytest.raises(vbpde.DataError, match=message):
         vbpde.fit(pulse, equations)

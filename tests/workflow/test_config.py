@@ -33,7 +33,11 @@ def rod(**changes):
         ({"datasets": {"../up": "a.nc"}}, "becomes a folder"),
         ({"datasets": {"a": {"path": "a.nc", "read": {"axis": "x"}}}}, "Did you mean 'axes'"),
         (
-            {"datasets": {"a": {"path": "a.nc", "equations": "u_t = D*u_xx", "methods": ["paper"]}}},
+            {
+                "datasets": {
+                    "a": {"path": "a.nc", "equations": "u_t = D*u_xx", "methods": ["paper"]}
+                }
+            },
             "only the weak method",
         ),
         (rod(boundary="dirichlt"), "Did you mean 'dirichlet'"),
@@ -98,7 +102,7 @@ def test_data_flows_one_way():
         "readers/__init__.py": {"readers"},
         "differentiate/__init__.py": {"differentiate"},
         "dictionary/__init__.py": {"dictionary", "weakform"},
-        "infer/__init__.py": {"infer", "weakform", "regression"},
+        "infer/__init__.py": {"infer", "instrument", "weakform", "regression"},
         "baseline.py": {"regression"},
         "predict/__init__.py": {"predict", "solvers"},
     }
