@@ -72,6 +72,7 @@ class Fit:
     inflation: Array  # H⁻¹G, by which the covariance G⁻¹ is multiplied on both sides
     sizes: Array = field(default_factory=lambda: np.empty(0))  # squared, of the errors
     reference: Density = Density()  # if it is known yet
+    surprise: float = 0.0  # -2 ln of the prior density of the errors in the smooth copy
 
 
 def linearise(

@@ -53,6 +53,12 @@ def measured_from(expression: Expression, origins: Mapping[str, float]) -> Expre
     return {term: c for term, c in moved.items() if abs(c) > 1e-12 * sizes.get(term, 0)}
 
 
+def _symbols(term: Term) -> int:
+    """Those that it takes to write. High derivatives are seldom in a nonlinear term, and count thrice."""
+    highest = max((len(variable.axes) for variable in variables(term)), default=0)
+    return complexity(term) + (0 if is_linear(term) else 2 * max(highest - 2, 0))
+
+
 def _laplacians(free: Mapping[Term, float]) -> list[Unknown]:
     """With several space axes, each field's Laplacian is one unknown, as likely as any of its terms."""
     sums = defaultdict[str, Expression](dict)
@@ -73,7 +79,7 @@ def hypothesis_of(
     """
     law = catalogue.law(question.lhs.name) or Law(question.lhs, {}, {}, True)
     terms = [catalogue.terms[j] for j in question.columns]
-    weights = np.array([SYMBOL_ODDS ** complexity(term) for term in terms])
+    weights = np.array([SYMBOL_ODDS ** _symbols(term) for term in terms])
     odds = np.where(question.forced, np.inf, EXPECTED_TERMS * weights / weights.sum())
     for name, distance in remoteness.items():
         powers = np.array([dict(term.factors).get(field(name), 0) for term in terms])

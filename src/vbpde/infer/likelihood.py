@@ -29,6 +29,7 @@ SIZE_STEPS = 4  # in each round
 CAUTIOUS_CURVATURE = (0.6, 2.0)  # steps are shorter where the sizes move too
 HOPELESS = 30.0  # in score, for each term that the best fit has paid for
 MISFIT_VALUES = 5.0  # beyond this many, a misfit's values are worth their square root
+USUAL_ERROR = 0.25  # of a field's sd. Larger ones would stand in for terms of a nonlinear equation
 FIRST_SIZE, FIRST_STEADY_SIZE = 0.01, 0.1  # of each kind of error, before any equation is fitted
 
 
@@ -194,6 +195,7 @@ class WithAllErrors:
         errors = model.sized(sizes)
         local = linearise(problem, support, about, partials, operator, errors, whitening)
         reference = self.reference.density(operator, covariance.whitening(0 * sizes))
+        surprise = 0.0
         if any(np.ndim(g) for g in operator[0].values()):
             # Errors in the smooth copy change a nonlinear equation's L. With them in L or out of
             # it, an equation could seem to say more than it does, so it gets the lesser credit.
@@ -202,7 +204,13 @@ class WithAllErrors:
             corrected = problem.operator(support, about, found)
             noise = model.covariance([corrected], known=True).whitening(0 * sizes)
             reference = min(reference, self.reference.density(corrected, noise), key=sum)
-        fit = Fit(problem, support, about, local.cost, local, np.eye(len(about)), sizes, reference)
+            shares = [
+                np.mean(errors**2) / (USUAL_ERROR * block.data.spread(index)) ** 2
+                for block, own in zip(self.system.blocks, found)
+                for index, errors in enumerate(own)
+            ]
+            surprise = float(np.mean(shares))
+        fit = Fit(problem, support, about, local.cost, local, np.eye(len(about)), sizes, reference, surprise)
         return fit, left
 
     def _descend(

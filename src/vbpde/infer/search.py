@@ -89,7 +89,7 @@ class Search:
         design, c = fit.local.design, fit.coefficients
         precision = design.T @ design / self.dispersion + np.eye(len(c)) / slab_variance(c)
         occam = np.linalg.slogdet(precision)[1] + slab_cost(c)
-        return self.deviance(fit) + occam + prior_cost(fit.problem, fit.support)
+        return self.deviance(fit) + occam + fit.surprise + prior_cost(fit.problem, fit.support)
 
     def covariance(self, fit: Fit) -> Array:
         """The sandwich H⁻¹GH⁻¹."""

@@ -68,8 +68,9 @@ def _field_sources(system: WeakSystem) -> tuple[list[list[Source]], dict[Kind, f
             squares = [np.mean(np.square(shape[kind])) for shape in shapes if shape]
             units[kind] = spread / max(float(np.sqrt(np.mean(squares))), 1e-300)
         for block, own, waves, shape in zip(blocks, sources, modes, shapes):
-            own += noise_sources(block, waves, index, spread)
-            units |= {k: spread for k in own[-1].spectra if k.name not in ("noise", *MISFIT)}
+            own += (additive := list(noise_sources(block, waves, index, spread)))
+            kinds = (kind for source in additive for kind in source.spectra)
+            units |= {kind: spread for kind in kinds if kind.name not in ("noise", *MISFIT)}
             own += [patterned_source(block, waves, k, units[k] * p) for k, p in shape.items()]
             sparse = np.flatnonzero([axis.sparse for axis in block.data.axes])
             own += [interpolation_source(block, index, position) for position in sparse]

@@ -167,6 +167,9 @@ def noise_sources(block: Block, modes: Modes, index: int, unit: float) -> Iterat
         yield Source(index, np.sqrt(data.profile[index]), modes.factors, {}, noise)
         noise = 0 * noise
     yield Source(index, 1.0, modes.factors, spectra, noise)
+    envelope = activity(block, block.derivative(field(name, TIME)))
+    following = {Kind("misfit", name, s, s, TIME): unit**2 * modes.spectrum(s, s) for s in (FINE, WHITE)}
+    yield Source(index, envelope / max(np.sqrt(np.mean(envelope**2)), 1e-300), modes.factors, following)
 
 
 def patterns(block: Block, index: int) -> dict[Kind, Any]:
