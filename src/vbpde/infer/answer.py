@@ -10,9 +10,9 @@ from vbpde.core.answers import Z95, Alternative, Answer, Parameters
 from vbpde.core.banded import Array
 from vbpde.core.catalogue import Question
 from vbpde.core.terms import Expression, Term
+from vbpde.infer.evidence import Evidence
 from vbpde.infer.posterior import Component, Posterior, posterior_of
 from vbpde.infer.problem import Problem
-from vbpde.infer.search import Search
 from vbpde.infer.verdict import EXACT, Case, judge
 from vbpde.instrument.findings import Found
 
@@ -44,6 +44,10 @@ class _Expansion:
         return self.fixed + self.matrix[:, list(component.support)] @ component.coefficients
 
 
+def _names(terms: Sequence[Term], chosen: Array) -> list[str]:
+    return [str(term) for term, wanted in zip(terms, chosen) if wanted]
+
+
 def _by_terms(posterior: Posterior, expansions: Mapping[Problem, _Expansion]) -> list[Component]:
     """The components, with those that expand to the same terms as one."""
     merged: dict[tuple[Problem, bytes], Component] = {}
@@ -62,7 +66,7 @@ def _alternatives(
         present = expansions[other.problem].present(other)
         alternatives.append(
             Alternative(
-                [str(terms[j]) for j in np.flatnonzero(present)],
+                _names(terms, present),
                 expansions[other.problem].mean(other)[present].tolist(),
                 other.probability,
                 bool(other.tied or other.probability > RIVAL * leading.probability),
@@ -89,29 +93,36 @@ def _parameters(leading: Component, covariance: Array, expansion: _Expansion) ->
 
 
 def answer_of(
-    search: Search,
+    evidence: Evidence,
     questions: Sequence[Question],
     terms: Sequence[Term],
     roughness: Mapping[str, float],
     threshold: float,
 ) -> Answer:
-    posterior, best = posterior_of(search), search.best()
-    expansions = {p: _Expansion(p, terms) for p in search.problems}
+    posterior, best = posterior_of(evidence), evidence.best()
+    expansions = {p: _Expansion(p, terms) for p in evidence.problems}
     components = _by_terms(posterior, expansions)
     leading, problem = components[0], best.problem
-    expansion, question = expansions[problem], questions[list(search.problems).index(problem)]
+    expansion, question = expansions[problem], questions[list(evidence.problems).index(problem)]
     selected = expansion.present(leading)
-    pip = np.sum([c.probability * expansions[c.problem].present(c) for c in posterior.components if c.problem is problem], axis=0)
+    pip = np.sum(
+        [
+            c.probability * expansions[c.problem].present(c)
+            for c in posterior.components
+            if c.problem is problem
+        ],
+        axis=0,
+    )
     parameters = _parameters(leading, posterior.covariance, expansion)
     covariance = parameters.expansion @ parameters.covariance @ parameters.expansion.T
 
-    reach = np.abs(posterior.limits[:, 0]) + Z95 * posterior.limits[:, 1]
+    reach = posterior.limits
     absent = [j for j in range(len(reach)) if j not in leading.support]
     limits = np.abs(expansion.matrix[:, absent] * reach[absent]).max(axis=1, initial=0)
     hidden = (np.abs(expansion.matrix[:, absent]) * (reach[absent] > ORDINARY)).any(axis=1)
-    errors, misfit = search.likelihood.errors_found(best)
+    errors, misfit = evidence.likelihood.errors_found(best)
     misfit = math.hypot(misfit, posterior.slight)
-    doubtful = [str(terms[j]) for j in np.flatnonzero(selected) if pip[j] < threshold]
+    doubtful = _names(terms, selected & (pip < threshold))
     sd = np.sqrt(parameters.covariance.diagonal())
     doubtful += [n for n, z in zip(parameters.names, np.abs(parameters.mean) / sd) if n and z < Z95]
     alternatives = _alternatives(components, expansions, terms)
@@ -124,7 +135,7 @@ def answer_of(
             errors,
             alternatives,
             doubtful,
-            [str(terms[j]) for j in np.flatnonzero(hidden & ~selected)],
+            _names(terms, hidden & ~selected),
             roughness,
         )
     )
@@ -140,8 +151,8 @@ def answer_of(
         verdict=verdict,
         reason=reason,
         explained=max(1 - misfit**2, 0.0) if selected.any() else 0.0,
-        elbo=search.bounds(),
-        misfit=best.cost / search.rows,
+        elbo=evidence.bounds(),
+        misfit=best.cost / evidence.rows,
         alternatives=alternatives,
         residual=local.residual + local.design @ (best.coefficients - local.about),
         probability=leading.probability,

@@ -8,7 +8,18 @@ import numpy as np
 
 from vbpde.core.catalogue import Catalogue, Question
 from vbpde.core.laws import Law
-from vbpde.core.terms import TIME, Expression, Factor, Term, complexity, field, is_linear, shifted, term_of, variables
+from vbpde.core.terms import (
+    TIME,
+    Expression,
+    Factor,
+    Term,
+    complexity,
+    field,
+    is_linear,
+    shifted,
+    term_of,
+    variables,
+)
 
 EXPECTED_TERMS = 1.0
 SYMBOL_ODDS = np.exp(-0.5)  # each symbol that a term takes to write multiplies its odds by this
@@ -54,13 +65,13 @@ def measured_from(expression: Expression, origins: Mapping[str, float]) -> Expre
 
 
 def _symbols(term: Term) -> int:
-    """Those that it takes to write. High derivatives are seldom in a nonlinear term, and count thrice."""
+    """Those that it takes to write. In a nonlinear term, high derivatives count thrice."""
     highest = max((len(variable.axes) for variable in variables(term)), default=0)
     return complexity(term) + (0 if is_linear(term) else 2 * max(highest - 2, 0))
 
 
 def _laplacians(free: Mapping[Term, float]) -> list[Unknown]:
-    """With several space axes, each field's Laplacian is one unknown, as likely as any of its terms."""
+    """With several space axes, a field's Laplacian is one unknown, as likely as its terms."""
     sums = defaultdict[str, Expression](dict)
     for term in filter(is_linear, free):
         (variable,) = variables(term)
@@ -70,7 +81,10 @@ def _laplacians(free: Mapping[Term, float]) -> list[Unknown]:
 
 
 def hypothesis_of(
-    catalogue: Catalogue, question: Question, origins: Mapping[str, float], remoteness: Mapping[str, float]
+    catalogue: Catalogue,
+    question: Question,
+    origins: Mapping[str, float],
+    remoteness: Mapping[str, float],
 ) -> Hypothesis:
     """Powers are taken about each field's origin, where the dictionary holds what that gives.
 

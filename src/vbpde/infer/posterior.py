@@ -4,19 +4,22 @@ Given the sets that were visited, the variational bound is greatest when each ha
 exp(-score / 2).
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from vbpde.core.answers import Z95
 from vbpde.core.banded import Array
+from vbpde.infer.evidence import Evidence, Key
 from vbpde.infer.problem import Problem, Support
-from vbpde.infer.search import GROWTH, Search, is_kinematic
+from vbpde.infer.proposals import GROWTH, beams
 
 # A term this much smaller than the left side is as likely to be a solver's error as physics. It is
 # fitted, but counted among the errors.
 SLIGHT = 5e-3
-TIE = 12.0  # in score: a likelihood this near to the best is as good
-CHANCE = 4.0  # what either of two equally true equations may lose by luck
+CHANCE = 4.0  # in score: what either of two equally true equations may lose by luck
+TIE = 3 * CHANCE
 
 
 @dataclass(frozen=True)
@@ -34,76 +37,93 @@ class Component:
 class Posterior:
     components: list[Component]  # the likeliest first
     covariance: Array  # of the first's coefficients
-    limits: Array  # for each of its problem's unknowns, the mean and sd if it were added
+    limits: Array  # for each of its problem's unknowns, how large it could be
     slight: float  # the size of what its slight terms add up to
 
 
-def _ties(search: Search, scores: dict[tuple[Problem, Support], float]) -> dict:
+def _ties(evidence: Evidence, scores: dict[Key, float]) -> dict[Key, float]:
     """New scores for the equations that fit a single wave or mode as well as the best does.
 
     Such a state is no accident, since systems settle into it. So it is no evidence for the shorter
-    equation, and only the symbols that each takes to write are held against the others.
+    equation, and only the prior of its rarest term is held against each of the others.
     """
-    best = search.best()
-    problem, own, ties = best.problem, best.support, dict[tuple[Problem, Support], float]()
-    if not is_kinematic(problem, own):
-        return ties
-    for key in sorted(scores, key=lambda key: len(key[1])):
-        other, support = key
+    best, ties = evidence.best(), dict[Key, float]()
+    problem, own = best.problem, best.support
+    scatter = math.sqrt(2 * evidence.rows) * evidence.dispersion  # of J, between true equations
+    for key in sorted(scores, key=lambda key: len(key[1])) if problem.is_kinematic(own) else ():
+        fit, support = evidence.fits[key], key[1]
         padded = any(set(shorter) <= set(support) for _, shorter in [(problem, own), *ties])
-        if other is problem and not padded and len(support) <= len(own) + 2:
-            excess = search.rivalry(search.fits[key], best)
-            if excess < TIE:
-                symbols = max(problem.costs[list(support)].max(initial=0) - problem.costs[list(own)].max(), 0)
-                ties[key] = min(scores[key], max(excess - CHANCE, 0) + symbols)
+        if fit.problem is not problem or padded or len(support) > len(own) + 2:
+            continue
+        excess = evidence.deviance(fit) - evidence.deviance(best)
+        if not len(fit.sizes):
+            excess = min(excess, CHANCE * (fit.cost - best.cost) / scatter)
+        if excess < TIE:
+            rarest = [problem.costs[list(s)].max(initial=0) for s in (support, own)]
+            ties[key] = min(scores[key], max(excess - CHANCE, 0) + max(rarest[0] - rarest[1], 0))
     return ties
+
+
+def _unfitted(evidence: Evidence, scores: dict[Key, float]) -> dict[Key, float]:
+    """The scores that the regression about the best fit gives the sets near it.
+
+    Where it promised more than a fit then gave, it is taken to do so for these too.
+    """
+    best, floor = evidence.best(), 0.0
+    problem, regression = best.problem, evidence.regression(best)
+    found = beams(problem, regression, best.support, len(best.support) + GROWTH)
+    promised = {(problem, support): score for beam in found for support, score in beam.items()}
+    for key, score in scores.items():
+        if set(key[1]) > set(best.support) and promised.get(key, 0) < 0:
+            floor = max(floor, min(score, TIE))
+    near = {key: score for key, score in promised.items() if score < 2 * TIE}
+    return {key: max(score, floor) for key, score in near.items() if key not in evidence.fits}
+
+
+def _limits(evidence: Evidence, scores: dict[Key, float]) -> Array:
+    """The far end of each unknown's 95% interval: beside the best's terms, or in any near set."""
+    best = evidence.best()
+    problem, regression = best.problem, evidence.regression(best)
+    limits = np.zeros(len(problem.costs))
+    longer = [tuple(sorted({*best.support, j})) for j in range(len(limits))]
+    near = [key[1] for key, score in scores.items() if key[0] is problem and score < 2 * TIE]
+    for support in dict.fromkeys([*longer, *near]):
+        if fit := evidence.fits.get((problem, support)):
+            mean, covariance = fit.coefficients, evidence.covariance(fit)
+        else:
+            mean, covariance = regression.solve(support)[0], regression.covariance(support)
+        reach = np.abs(mean) + Z95 * np.sqrt(covariance.diagonal())
+        limits[list(support)] = np.maximum(limits[list(support)], reach)
+    return limits
 
 
 def _counted(problem: Problem, support: Support, coefficients: Array) -> Array:
     return (np.abs(coefficients) > SLIGHT) | np.isin(support, problem.forced)
 
 
-def posterior_of(search: Search) -> Posterior:
-    best, scores = search.best(), search.scores()
-    least = min(scores.values())
-    scores = {key: score - least for key, score in scores.items()}
-    scores |= (ties := _ties(search, scores))
-    means = {key: search.fits[key].coefficients for key in scores}
-    problem, regression = best.problem, search.regression(best)
-    own = regression.score(best.support) + problem.costs[list(best.support)].sum()
-    floor = 0.0
-    # Where the regression promised more than a fit then gave, it does for the sets not fitted too.
-    for other, score in list(scores.items()):
-        if other[0] is problem and set(other[1]) > set(best.support):
-            promised = regression.score(other[1]) + problem.costs[list(other[1])].sum() - own
-            floor = max(floor, score if promised < 0 else 0.0)
-    for beam in search.beams(problem, regression, best.support, len(best.support) + GROWTH):
-        for support, score in beam.items():
-            if (problem, support) not in search.fits and score < own + 2 * TIE:
-                scores[problem, support] = max(score - own, min(floor, TIE))
-                means[problem, support] = regression.solve(support)[0]
+def posterior_of(evidence: Evidence) -> Posterior:
+    best, least = evidence.best(), min(evidence.scores().values())
+    problem, regression = best.problem, evidence.regression(best)
+    scores = {key: score - least for key, score in evidence.scores().items()}
+    ties = _ties(evidence, scores)
+    scores |= ties | _unfitted(evidence, scores)
 
-    merged: dict[tuple[Problem, Support], Component] = {}
-    total = sum(np.exp(-score / 2) for score in scores.values())
+    merged: dict[Key, Component] = {}
+    total = sum(math.exp(-score / 2) for score in scores.values())
     for key in sorted(scores, key=scores.__getitem__):
-        kept, weight = _counted(*key, means[key]), float(np.exp(-scores[key] / 2) / total)
+        fit = evidence.fits.get(key)
+        mean = fit.coefficients if fit else regression.solve(key[1])[0]
+        kept = _counted(*key, mean)
         support = tuple(np.array(key[1], int)[kept].tolist())
-        first = Component(key[0], support, means[key][kept], 0.0, key in ties)
-        first = merged.get((key[0], support), first)
+        first = merged.get(
+            (key[0], support), Component(key[0], support, mean[kept], 0, key in ties)
+        )
+        weight = math.exp(-scores[key] / 2) / total
         merged[key[0], support] = replace(first, probability=first.probability + weight)
-    leading, *others = merged.values()
 
-    mean = means[problem, best.support]
-    kept, limits = _counted(problem, best.support, mean), np.zeros((len(problem.costs), 2))
-    for j in range(len(limits)):
-        longer = tuple(sorted({*best.support, j}))
-        place = longer.index(j)
-        variance = regression.covariance(longer)[place, place]
-        limits[j] = regression.solve(longer)[0][place], np.sqrt(variance)
-    slight = problem.smooth_design[:, list(best.support)] @ (mean * ~kept)
+    kept = _counted(problem, best.support, best.coefficients)
+    slight = problem.smooth_design[:, list(best.support)] @ (best.coefficients * ~kept)
+    covariance = evidence.covariance(best)[np.ix_(kept, kept)]
     return Posterior(
-        [leading, *sorted(others, key=lambda component: -component.probability)],
-        search.covariance(best)[np.ix_(kept, kept)],
-        limits,
-        float(np.linalg.norm(slight)),
+        list(merged.values()), covariance, _limits(evidence, scores), float(np.linalg.norm(slight))
     )

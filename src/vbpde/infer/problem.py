@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from vbpde.core.banded import Array
-from vbpde.core.terms import Expression, Factor, Kind, Term, term_of
-from vbpde.infer.hypotheses import Hypothesis, measured_from
+from vbpde.core.terms import TIME, Expression, is_linear, term_of, unknowns
+from vbpde.infer.hypotheses import Hypothesis, leading_term, measured_from
 from vbpde.regression.systems import column_lengths
 from vbpde.weakform.system import Operator, WeakSystem
 
@@ -21,6 +21,7 @@ class Problem:
         self, system: WeakSystem, hypothesis: Hypothesis, origins: Mapping[str, float]
     ) -> None:
         self.system, self.hypothesis, self.lhs = system, hypothesis, hypothesis.lhs
+        self.order = len(self.lhs.axes)
         self._places = {term: j for j, term in enumerate(system.terms)}
         left = self._vector({term_of(self.lhs): 1.0})
         expressions = [measured_from(u.expression, origins) for u in hypothesis.unknowns]
@@ -32,7 +33,7 @@ class Problem:
         self.rate = left / self.scale
         self.left = (left - self._vector(measured_from(hypothesis.fixed, origins))) / self.scale
         self.design, self.target = system.matrix @ self.weights, system.matrix @ self.left
-        self._expressions = expressions
+        self.terms = [leading_term(unknown) for unknown in hypothesis.unknowns]
         odds = np.array([unknown.odds for unknown in hypothesis.unknowns])
         self.forced = tuple(np.flatnonzero(np.isinf(odds)).tolist())
         self.costs = np.where(np.isinf(odds), 0.0, -2 * np.log(odds))  # -2 ln of the prior odds
@@ -42,10 +43,34 @@ class Problem:
         vector[[self._places[term] for term in expression]] = list(expression.values())
         return vector
 
+    @cached_property
+    def plain_orders(self) -> dict[int, int]:
+        """The order of each unknown that is the field or its derivative along one space axis.
+
+        A Laplacian takes the place of its terms.
+        """
+        sums = [u.expression for u in self.hypothesis.unknowns]
+        summed = {t for s in sums if len(s) > 1 and all(map(is_linear, s)) for t in s}
+        orders = {}
+        for j, term in enumerate(self.terms):
+            if is_linear(term) and (len(sums[j]) > 1 or term not in summed):
+                (v,) = unknowns(term)
+                if v.name == self.lhs.name and len(set(v.axes)) <= 1 and TIME not in v.axes:
+                    orders[j] = len(v.axes)
+        return orders
+
+    def is_kinematic(self, support: Support) -> bool:
+        """Whether the terms only move or rescale the field, as in any single wave or mode."""
+        terms = [self.terms[j] for j in support]
+        simple = all(is_linear(term) and len(unknowns(term)[0].axes) <= 1 for term in terms)
+        return simple and bool(support) and not self.forced and not self.hypothesis.fixed
+
     def residual(self, support: Support, coefficients: Array) -> Array:
         return self.design[:, list(support)] @ coefficients - self.target
 
-    def operator(self, support: Support, coefficients: Array, errors: Sequence[Array] | None = None) -> Operator:
+    def operator(
+        self, support: Support, coefficients: Array, errors: Sequence[Array] | None = None
+    ) -> Operator:
         """L, by which errors in the fields reach the residual."""
         weights = self.weights[:, list(support)] @ coefficients - self.left
         return self.system.operator(weights, errors)

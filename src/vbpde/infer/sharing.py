@@ -1,7 +1,7 @@
 """Unknowns that several equations have in common.
 
-Each equation is fitted with its own copy. The joint Gaussian is then conditioned on the copies being
-equal, which treats the equations' residuals as independent.
+Each equation is fitted with its own copy. The joint Gaussian is then conditioned on the copies
+being equal, which treats the equations' residuals as independent.
 """
 
 from collections.abc import Sequence

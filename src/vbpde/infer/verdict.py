@@ -50,7 +50,9 @@ def _inadequacy(case: Case) -> str:
     hint = NAMED_HINT if case.named else HINT
     unresolved = {axis: share for axis, share in case.roughness.items() if share > UNRESOLVED}
     if unresolved and (case.empty or case.misfit > EXACT or case.errors):
-        return " ".join(["No equation can be read from these samples.", *sampling_warnings(unresolved)])
+        return " ".join(
+            ["No equation can be read from these samples.", *sampling_warnings(unresolved)]
+        )
     if case.empty and case.misfit <= EXACT:
         return (
             f"No term stands out from the noise: the data are consistent with {case.lhs} = 0. They "

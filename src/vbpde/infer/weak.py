@@ -13,13 +13,17 @@ from vbpde.core.settings import InferenceSettings
 from vbpde.core.smoothed import Smoothed
 from vbpde.core.terms import field, product
 from vbpde.infer.answer import answer_of
+from vbpde.infer.evidence import Evidence
 from vbpde.infer.fit import Fit
-from vbpde.infer.hypotheses import Hypothesis, hypothesis_of, leading_term
-from vbpde.infer.likelihood import Likelihood, WithAllErrors, WithNoise
+from vbpde.infer.hypotheses import Hypothesis, hypothesis_of
+from vbpde.infer.likelihood import Likelihood
 from vbpde.infer.problem import Problem
+from vbpde.infer.proposals import Proposal
 from vbpde.infer.search import Search
 from vbpde.infer.sharing import share_unknowns
 from vbpde.infer.verdict import COARSE, UNRESOLVED, sampling_warnings
+from vbpde.infer.with_errors import WithAllErrors
+from vbpde.infer.with_noise import NEAR_MISS, WithNoise
 from vbpde.weakform.basis import highest_orders
 from vbpde.weakform.patch import Patch
 from vbpde.weakform.resolution import dense_patches
@@ -28,7 +32,7 @@ from vbpde.weakform.system import WeakSystem
 # A zero that lies this many standard deviations from a field's mean is that of a scale, such as
 # kelvin. Powers are then taken about the mean.
 FAR_ZERO = 6.0
-REPEATED_POWERS = 2
+REPEATED_POWERS = 2  # so many terms that differ from another in their power alone raise a doubt
 MOST_INTERPOLATED = 32  # samples along an axis that does not resolve the field
 
 LOG = logging.getLogger("vbpde")
@@ -49,10 +53,18 @@ def _origins(runs: Sequence[Smoothed]) -> tuple[dict[str, float], dict[str, floa
 
 def _may_stand_in(fit: Fit) -> bool:
     """Whether terms repeat with other powers, as in a polynomial that mimics something else."""
-    terms = [leading_term(fit.problem.hypothesis.unknowns[j]) for j in fit.support]
+    terms = [fit.problem.terms[j] for j in fit.support]
     own = field(fit.problem.lhs.name)
     stems = {product(pair for pair in term.factors if pair[0] != own) for term in terms}
     return len(terms) - len(stems) >= REPEATED_POWERS and fit.support != fit.problem.forced
+
+
+def _suggestions(search: Search) -> list[Proposal]:
+    found = list(search.outline(search.by_promise()[0]).guesses())[1:3]
+    if search.evidence.fits and search.evidence.dispersion < NEAR_MISS:
+        best = search.evidence.best()
+        found.append(Proposal(best.problem, best.support, best.coefficients))
+    return list({proposal[:2]: proposal for proposal in found}.values())
 
 
 class _Inference:
@@ -64,7 +76,10 @@ class _Inference:
         (self.origins, distances), self.questions = _origins(self.runs), self.catalogue.questions()
         self.patches = [Patch.of(run, self.origins) for run in self.runs]
         self.hypotheses = [
-            [hypothesis_of(self.catalogue, question, self.origins, distances) for question in questions]
+            [
+                hypothesis_of(self.catalogue, question, self.origins, distances)
+                for question in questions
+            ]
             for questions in self.questions
         ]
         needed = (t for own in self.hypotheses for h in own for t in h.terms(self.origins))
@@ -85,28 +100,41 @@ class _Inference:
             patches += dense_patches(patch.interpolated(coarse.tolist()), orders)
         return WithAllErrors(WeakSystem(patches, self.terms))
 
-    def search(self, hypotheses: Sequence[Hypothesis]) -> Search:
-        def posed(likelihood: Likelihood) -> Search:
-            problems = [Problem(likelihood.system, h, self.origins) for h in hypotheses]
-            return Search(likelihood, problems)
+    def _posed(self, likelihood: Likelihood, hypotheses: Sequence[Hypothesis]) -> Search:
+        return Search(likelihood, [Problem(likelihood.system, h, self.origins) for h in hypotheses])
 
-        first, noise_alone = None, False
-        if all(patch.is_full for patch in self.patches):
-            first = posed(self.with_noise)
-            hopeful = any(map(self.with_noise.may_suffice, first.problems))
-            noise_alone = hopeful and self.with_noise.suffices(first.run().best())
-            if noise_alone and not _may_stand_in(first.best()):
-                return first
-            if max(run.roughness.max() for run in self.runs) > UNRESOLVED:
-                return first if first.fits else first.run()  # no kind of error would mend that
+    def _with_errors(self, hypotheses: Sequence[Hypothesis], first: Search | None) -> Evidence:
+        """It starts from the linear terms, and from what the `first` search suggests."""
         LOG.info("Estimating the errors of the instrument and of the equation")
-        search = posed(self.with_all_errors)
-        starts = []
-        for other, support, start in first.suggestions() if first else ():
+        search, starts = self._posed(self.with_all_errors, hypotheses), []
+        for other, support, start in _suggestions(first) if first else ():
             problem = next(p for p in search.problems if p.hypothesis is other.hypothesis)
-            starts.append((problem, support, start * (other.units / problem.units)[list(support)]))
-        search.run(self.with_all_errors.seeds([*starts, *search.linear_starts()]))
-        return first if first and noise_alone and search.dispersion == 1 else search
+            units = (other.units / problem.units)[list(support)]
+            starts.append(Proposal(problem, support, start * units))
+        starts += search.outline(search.problems[0]).linear_starts()
+        return search.run(self.with_all_errors.seeds(starts))
+
+    def evidence(self, hypotheses: Sequence[Hypothesis]) -> Evidence:
+        """With noise alone where that is enough, and otherwise with every kind of error."""
+        if not all(patch.is_full for patch in self.patches):
+            return self._with_errors(hypotheses, None)
+        first = self._posed(self.with_noise, hypotheses)
+        if max(run.roughness.max() for run in self.runs) > UNRESOLVED:
+            return first.run()  # no kind of error would mend that
+        if not any(map(self.with_noise.may_suffice, first.problems)):
+            return self._with_errors(hypotheses, first)
+        plain = first.run()
+        best = plain.best()
+        noise_alone = self.with_noise.suffices(best)
+        if noise_alone and not _may_stand_in(best):
+            return plain
+        full = self._with_errors(hypotheses, first)
+        other = full.best()
+        same = other.problem.lhs == best.problem.lhs and other.support == best.support
+        if noise_alone or (same and plain.dispersion < NEAR_MISS):
+            errors, misfit = self.with_all_errors.errors_found(other)
+            return full if errors or misfit else plain
+        return full
 
 
 def infer_weak(
@@ -118,7 +146,9 @@ def infer_weak(
     roughness = dict(zip(inference.runs[0].axis_names, shares.tolist()))
     terms = inference.catalogue.terms
     answers = [
-        answer_of(inference.search(hypotheses), questions, terms, roughness, settings.pip_threshold)
+        answer_of(
+            inference.evidence(hypotheses), questions, terms, roughness, settings.pip_threshold
+        )
         for hypotheses, questions in zip(inference.hypotheses, inference.questions)
     ]
     return share_unknowns(answers), sampling_warnings(roughness)

@@ -32,7 +32,9 @@ def _found_slopes(covariance: Covariance, whitening: Whitening, residual: Array)
 def _refit(
     covariance: Covariance, residual: Array, start: Array, largest: Array
 ) -> tuple[Array, Whitening, float]:
-    fitted, whitening, _ = fit_sizes(covariance, residual, np.minimum(start, largest), largest, STEPS)
+    fitted, whitening, _ = fit_sizes(
+        covariance, residual, np.minimum(start, largest), largest, STEPS
+    )
     return fitted, whitening, float(np.sum(whitening.whiten(residual) ** 2) + whitening.log_det)
 
 
@@ -44,7 +46,9 @@ def misfit_freedom(
     That is the equation's error, noise that is broad along one axis, and any error at its limit.
     """
     sizes, whitening, score = _refit(covariance, residual, sizes, model.largest)
-    broad = [k.name == "correlated noise" and FINE not in (k.in_time, k.in_space) for k in model.kinds]
+    broad = [
+        k.name == "correlated noise" and FINE not in (k.in_time, k.in_space) for k in model.kinds
+    ]
     doubtful = model.is_misfit | broad | (sizes >= 0.99 * model.largest)
     values = (sizes * doubtful) @ _found_slopes(covariance, whitening, residual).expected
     if values < 1:

@@ -15,8 +15,8 @@ from vbpde.weakform.system import Block
 SMOOTHNESS = 4  # m
 SHAPES_PER_GAP = 3
 NEIGHBOURS = 5  # waves that are averaged
-# On the variance. With a prior this wide it is the equation that bridges the gaps, and so each order
-# of derivative costs the equation the sensor that it needs for a boundary value.
+# On the variance. With a prior this wide it is the equation that bridges the gaps, and so each
+# order of derivative costs the equation the sensor that it needs for a boundary value.
 CAUTION = 400.0
 
 
@@ -35,7 +35,7 @@ def _shapes(axis: Line) -> tuple[Array, Array]:
     for k in range(1, m + 1):
         differences = np.diff(differences, axis=0) / (axis.sites[k:] - axis.sites[:-k])[:, None]
     differences = differences @ picked
-    factor = np.linalg.qr((differences @ root).T, mode="r").T
+    factor = np.linalg.qr((differences @ root).T)[1].T
     return shapes[:, kept] * sizes[kept], np.linalg.solve(factor, differences)
 
 

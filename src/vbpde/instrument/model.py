@@ -21,8 +21,8 @@ from vbpde.instrument.sources import (
     patterns,
 )
 from vbpde.instrument.whitening import Whitening
-from vbpde.weakform.noise_map import NoiseMap, Whitener
 from vbpde.weakform.basis import Gains
+from vbpde.weakform.noise_map import NoiseMap, Whitener
 from vbpde.weakform.system import Operator, WeakSystem
 
 
@@ -73,7 +73,7 @@ def _field_sources(system: WeakSystem) -> tuple[list[list[Source]], dict[Kind, f
             units |= {kind: spread for kind in kinds if kind.name not in ("noise", *MISFIT)}
             own += [patterned_source(block, waves, k, units[k] * p) for k, p in shape.items()]
             sparse = np.flatnonzero([axis.sparse for axis in block.data.axes])
-            own += [interpolation_source(block, index, position) for position in sparse]
+            own += [interpolation_source(block, index, position) for position in sparse.tolist()]
     return sources, units
 
 
@@ -96,7 +96,7 @@ class ErrorModel:
         self.kinds = list(dict.fromkeys(kinds))
         self.is_misfit = np.array([kind.name in MISFIT for kind in self.kinds])
         self.largest = np.array([kind.largest**2 for kind in self.kinds])
-        # On a full grid the noise is taken exactly, since waves beyond any set of modes get through.
+        # On a full grid the noise is exact, since waves beyond any set of modes get through.
         self._noise = [
             NoiseMap(block.data, block.basis, dense=True) if block.data.is_full else None
             for block in system.blocks
@@ -125,7 +125,9 @@ class ErrorModel:
         own = {orders: g for (field, orders), g in gains.items() if field == source.field}
         if not own:
             return None
-        return Effects(source.effects(self.system.blocks[b].basis, own), self._spectra[source.key][1:])
+        return Effects(
+            source.effects(self.system.blocks[b].basis, own), self._spectra[source.key][1:]
+        )
 
     def _nothing(self, rows: int) -> Effects:
         return Effects(np.zeros((rows, 0)), np.zeros((len(self.kinds), 0)))
@@ -138,19 +140,28 @@ class ErrorModel:
             parts = [self._nothing(len(rows[b])) if known else self._modelled[b]]
             noise.append(exact.covariance(o[b] for o in operators) if exact else 0.0)
             for (number, operator), source in product(enumerate(operators), sources):
-                is_noise, is_sized = not exact and np.any(source.known), source.spectra and not known
-                if not (effects := (is_noise or is_sized) and self._effects(b, source, operator[b])):
+                is_noise, is_sized = (
+                    not exact and np.any(source.known),
+                    source.spectra and not known,
+                )
+                if not (
+                    effects := (is_noise or is_sized) and self._effects(b, source, operator[b])
+                ):
                     continue
                 if is_noise:
                     root = effects.columns * np.sqrt(source.known)
                     noise[b] += root @ root.T
                 if source.key in self.shared_keys:
                     empty = replace(effects, columns=np.zeros((self.system.rows, source.size)))
-                    shared.setdefault((number, source.key), empty).columns[rows[b]] = effects.columns
+                    shared.setdefault((number, source.key), empty).columns[rows[b]] = (
+                        effects.columns
+                    )
                 elif is_sized:
                     parts.append(effects)
             own.append(Effects.join(parts))
-        return Covariance(own, Effects.join([*shared.values(), self._nothing(self.system.rows)]), noise)
+        return Covariance(
+            own, Effects.join([*shared.values(), self._nothing(self.system.rows)]), noise
+        )
 
     def systematic(self, sizes: Array) -> "SizedErrors":
         """The errors that the smooth copy holds too."""

@@ -13,7 +13,6 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
 from vbpde.core.banded import Array, along, apply_each
-
 from vbpde.instrument.whitening import Whitening
 from vbpde.weakform.system import Block, Operator, WeakSystem
 

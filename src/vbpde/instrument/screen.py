@@ -17,7 +17,7 @@ from vbpde.instrument.whitening import Whitening
 from vbpde.weakform.system import Operator
 
 DRAWS = 8
-SIGNIFICANT = 3.5  # standard deviations
+SIGNIFICANT = 4.0  # standard deviations
 LEVEL_ALLOWANCE = 0.1  # of J / M, for the error of the measured noise level
 CORRELATED_ALLOWANCE = 1.5  # the level of correlated noise is extrapolated, so less sure
 BROAD_MODES = 36
@@ -77,7 +77,7 @@ def leaves_noise_alone(
     for number, whitened in enumerate([residual, *draws]):
         for key, values in projections(whitening.weights(whitened)):
             tests.setdefault(key, [[] for _ in range(DRAWS + 1)])[number].append(values.ravel())
-    dispersion = max(ratio, 1.0) if errors.correlated else 1.0
+    dispersion = max(ratio, 1.0)
     return all(
         _excess(np.array([np.concatenate(parts) for parts in test]), dispersion) < SIGNIFICANT
         for test in tests.values()

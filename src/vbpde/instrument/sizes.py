@@ -53,7 +53,9 @@ def _step(sizes: Array, largest: Array, found: Slopes, whitening: Whitening) -> 
     step = np.zeros(len(sizes))
     if not free.any():
         return step, 0.0
-    root = whitening.whiten(found.images[:, free]) * np.sqrt(found.expected[free] / found.seen[free])
+    root = whitening.whiten(found.images[:, free]) * np.sqrt(
+        found.expected[free] / found.seen[free]
+    )
     lengths = np.maximum(np.linalg.norm(root, axis=0), 1e-300)
     curvature = (root / lengths).T @ (root / lengths) + 1e-2 * np.eye(free.sum())
     matters = sizes * found.expected > 0.3

@@ -26,7 +26,7 @@ CONSTANT, BROAD, MEDIUM, FINE, WHITE = SCALES = range(5)
 # Shorter waves hardly reach the test functions. On a full grid the modes need not carry the noise.
 MODES_PER_ROW = {False: 4.0, True: 2.5}
 # Patterns are taken from the data, so a large enough error of gain or timing would explain any data
-# away, and so would a drift through a nonlinear term. They are at most this share of the field's sd.
+# away, and so would a drift through a nonlinear term. They are at most this share of the sd.
 MODEST = 0.15
 MISFIT = ("forcing", "misfit", "smooth noise")  # kinds that cannot be told from a missing term
 BROADEST = 2.0  # half waves across an axis
@@ -129,7 +129,7 @@ class Modes:
     def spectrum(self, in_time: int, in_space: int) -> Array:
         scales = [in_time, *[in_space] * (len(self.factors) - 1)]
         parts = zip(scales, self.factors, self.rows, self.samples)
-        return outer([_spectrum(scale, f.shape[1], *rest) for scale, f, *rest in parts])
+        return outer([_spectrum(scale, f.shape[1], rows, n) for scale, f, rows, n in parts])
 
 
 def _additive_name(in_time: int, in_space: int) -> str:
@@ -151,7 +151,7 @@ def noise_sources(block: Block, modes: Modes, index: int, unit: float) -> Iterat
     """Errors that add to one field. A size of 1 is a standard deviation of `unit`."""
     data, name = block.data, block.data.fields[index]
     spectra = {
-        Kind(_additive_name(*scales), name, *scales): unit**2 * modes.spectrum(*scales)
+        Kind(_additive_name(*scales), name, scales[0], scales[1]): unit**2 * modes.spectrum(*scales)
         for scales in product(SCALES, repeat=2)
         if scales not in ((CONSTANT, CONSTANT), (WHITE, WHITE))
     }
@@ -168,8 +168,12 @@ def noise_sources(block: Block, modes: Modes, index: int, unit: float) -> Iterat
         noise = 0 * noise
     yield Source(index, 1.0, modes.factors, spectra, noise)
     envelope = activity(block, block.derivative(field(name, TIME)))
-    following = {Kind("misfit", name, s, s, TIME): unit**2 * modes.spectrum(s, s) for s in (FINE, WHITE)}
-    yield Source(index, envelope / max(np.sqrt(np.mean(envelope**2)), 1e-300), modes.factors, following)
+    following = {
+        Kind("misfit", name, s, s, TIME): unit**2 * modes.spectrum(s, s) for s in (FINE, WHITE)
+    }
+    yield Source(
+        index, envelope / max(np.sqrt(np.mean(envelope**2)), 1e-300), modes.factors, following
+    )
 
 
 def patterns(block: Block, index: int) -> dict[Kind, Any]:
@@ -203,7 +207,10 @@ def patterned_source(block: Block, modes: Modes, kind: Kind, pattern: Any) -> So
     for position, axis in enumerate(axes):
         if axis.mixing is not None and factors[position].shape[1] > 1 and np.ndim(pattern):
             at_sites = np.arange(0, len(axis.centres), CELLS_PER_GAP)
-            factors[position], pattern = factors[position][at_sites], pattern.take(at_sites, position)
+            factors[position], pattern = (
+                factors[position][at_sites],
+                pattern.take(at_sites, position),
+            )
             mixing.append((position, axis.mixing))
     index = block.data.fields.index(kind.field)
     return Source(index, pattern, factors, {kind: spectrum}, key=key, mixing=mixing)
@@ -223,7 +230,9 @@ def equation_sources(block: Block, lhs: Factor) -> list[Source]:
     for name, pattern in (("forcing", np.sqrt(np.mean(envelope**2))), ("misfit", envelope)):
         steady = "steady source" if name == "forcing" else name
         spectra = {
-            Kind(name if scales[0] else steady, lhs.name, *scales): modes.spectrum(*scales)
+            Kind(name if scales[0] else steady, lhs.name, scales[0], scales[1]): modes.spectrum(
+                *scales
+            )
             for scales in product((CONSTANT, BROAD, FINE, WHITE), repeat=2)
             if scales != (CONSTANT, CONSTANT)
         }

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from vbpde.core.banded import Array, Banded, apply_dense, extents
-from vbpde.weakform.patch import Patch
 from vbpde.core.terms import Term, unknowns
+from vbpde.weakform.patch import Patch
 from vbpde.weakform.quadrature import weak_derivatives, whole_derivatives
 from vbpde.weakform.resolution import clear_of_holes
 
@@ -93,7 +93,10 @@ class Basis:
             return (weights @ modes).reshape(-1, 1)
         if (known := self._kept.get((axis, order, id(modes)))) is None:
             pairs = np.multiply(weights[:, None], modes.T, order="C").reshape(-1, len(modes))
-            known = self._kept[axis, order, id(modes)] = modes, pairs  # holding `modes` keeps its id
+            known = self._kept[axis, order, id(modes)] = (
+                modes,
+                pairs,
+            )  # holding `modes` keeps its id
         return known[1]
 
     def apply_to_modes(self, gains: Mapping[Orders, Any], factors: Sequence[Array]) -> Array:

@@ -12,11 +12,11 @@ import numpy as np
 
 from vbpde.core.banded import Array, along, slabs
 from vbpde.core.evaluation import Evaluator
-from vbpde.weakform.patch import Patch
 from vbpde.core.stencils import derivative_matrix
 from vbpde.core.terms import Factor, Kind, Term
 from vbpde.weakform.basis import Basis
 from vbpde.weakform.by_parts import divergence_form, expansion
+from vbpde.weakform.patch import Patch
 
 STENCIL = 11
 SLAB_CELLS = 2**16

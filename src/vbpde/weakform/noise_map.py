@@ -13,10 +13,16 @@ import numpy as np
 from scipy.linalg.lapack import dpbtrf, dpotrf, dtbtrs, dtrtrs
 
 from vbpde.core.banded import Array, Banded, extents, row_groups
-from vbpde.weakform.patch import Line, Patch
 from vbpde.weakform.basis import Basis, Gains, overlaps
+from vbpde.weakform.patch import Line, Patch
 
-JITTERS = (1e-13, 1e-11, 1e-8, 1e-5, 1e-2)  # relative, on the diagonal; the first nearly always suffices
+JITTERS = (
+    1e-13,
+    1e-11,
+    1e-8,
+    1e-5,
+    1e-2,
+)  # relative, on the diagonal; the first nearly always suffices
 DENSE_SHARE = 0.4  # of the rows; a wider band is faster as a dense matrix
 
 

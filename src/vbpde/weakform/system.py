@@ -78,7 +78,9 @@ class WeakSystem:
         for column in np.flatnonzero(weights):
             for key, g in linearisation(self.terms[column]).items():
                 form[key] = combine([(form.get(key, {}), 1.0), (g, weights[column])])
-        return [b.gains(form, e) for b, e in zip(self.blocks, errors or [None] * len(self.blocks))]
+        return [
+            block.gains(form, errors[b] if errors else None) for b, block in enumerate(self.blocks)
+        ]
 
     def apply(self, operator: Operator, errors: Sequence[Array]) -> Array:
         parts = zip(self.blocks, operator, errors)

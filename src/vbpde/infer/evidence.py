@@ -1,0 +1,121 @@
+"""The score of each fitted set: -2 ln of its posterior probability, up to a constant."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
+
+import numpy as np
+
+from vbpde.core.banded import Array
+from vbpde.infer.beam import Regression
+from vbpde.infer.fit import Fit, slab_cost, slab_variance
+from vbpde.infer.likelihood import Likelihood
+from vbpde.infer.problem import Problem, Support
+
+SECOND_ORDER_COST = 2 * math.log(9)  # prior odds of 9 to 1 on u_t
+
+Key = tuple[Problem, Support]
+
+
+def prior_cost(problem: Problem, support: Support) -> float:
+    return SECOND_ORDER_COST * (problem.order - 1) + float(problem.costs[list(support)].sum())
+
+
+class Evidence:
+    """`fits` holds every set that was fitted, for either time order, in the order of fitting."""
+
+    def __init__(self, likelihood: Likelihood, problems: Sequence[Problem]) -> None:
+        self.likelihood, self.problems, self.rows = likelihood, problems, likelihood.system.rows
+        self.fits: dict[Key, Fit] = {}
+        self.tempered = False  # far from the truth, tempering would hide the way there
+        self._reference = cache(lambda *key: likelihood.reference_density(self.fits[key]))
+        self._columns, self._scores = cache(self._whitened_columns), cache(self._ranked)
+
+    def of(self, problem: Problem) -> list[Fit]:
+        return [fit for fit in self.fits.values() if fit.problem is problem]
+
+    @property
+    def dispersion(self) -> float:
+        return self.likelihood.dispersion(list(self.fits.values()), self.tempered)
+
+    def deviance(self, fit: Fit) -> float:
+        """-2 ln of the likelihood at the fitted coefficients, over the reference model's."""
+        reference = self._reference(fit.problem, fit.support)
+        return self.likelihood.deviance(fit, reference, self.dispersion)
+
+    def _own_regression(self, fit: Fit) -> Regression:
+        design = fit.local.design / math.sqrt(self.dispersion)
+        return Regression.of(design, fit.local.residual, slab_variance(fit.coefficients))
+
+    def score(self, fit: Fit) -> float:
+        """The deviance, the Occam factor by Laplace's method, and the priors."""
+        own, count = self._own_regression(fit), len(fit.support)
+        curvature = own.occam(tuple(range(count))) - count * math.log(own.slab)
+        priors = slab_cost(fit.coefficients) + fit.surprise + prior_cost(fit.problem, fit.support)
+        return self.deviance(fit) + curvature + priors
+
+    def covariance(self, fit: Fit) -> Array:
+        """The sandwich H⁻¹GH⁻¹."""
+        plain = self._own_regression(fit).covariance(tuple(range(len(fit.support))))
+        return fit.inflation @ plain @ fit.inflation.T
+
+    def squared_z(self, fit: Fit) -> Array:
+        return fit.coefficients**2 / self.covariance(fit).diagonal()
+
+    def _floors(self, fit: Fit, scores: Mapping[Key, float]) -> Iterator[float]:
+        """What a fit may score at best, given the scores of the simpler equations that it contains.
+
+        Finitely many rows do not nest as the equations do. So a term earns no more than its own
+        coefficient shows, and a law for u_tt gets no more credit than the best one for u_t.
+        """
+        problem, support, own = fit.problem, fit.support, self.score(fit)
+        for place, square in enumerate(self.squared_z(fit)):
+            if (key := (problem, (*support[:place], *support[place + 1 :]))) in scores:
+                gain = self.deviance(self.fits[key]) - self.deviance(fit)
+                yield own + gain - square + scores[key] - self.score(self.fits[key])
+        if lower := [key for key in scores if key[0].order < problem.order]:
+            credit = self._reference(*min(lower, key=scores.__getitem__)).signal
+            capped = self._reference(problem, support)._replace(signal=credit)
+            yield own + self.likelihood.deviance(fit, capped, self.dispersion) - self.deviance(fit)
+
+    def _ranked(self, problem: Problem | None, *state: object) -> dict[Key, float]:
+        fits = {key: fit for key, fit in self.fits.items() if problem in (None, fit.problem)}
+        limit = self.likelihood.limit(min(fit.cost for fit in fits.values()))
+        near = [key for key, fit in fits.items() if fit.cost <= limit]
+        if len(near) == 1:
+            return dict.fromkeys(near, 0.0)  # a fit that stands alone needs no reference
+        scores = {key: self.score(fits[key]) for key in near}
+        for key in sorted(near, key=lambda key: (key[0].order, len(key[1]))):
+            scores[key] = max([scores[key], *self._floors(fits[key], scores)])
+        return dict(sorted(scores.items(), key=lambda item: item[1]))
+
+    def scores(self, problem: Problem | None = None) -> dict[Key, float]:
+        """Of the fits that can compete, best first."""
+        return self._scores(problem, len(self.fits), self.tempered)
+
+    def best(self, problem: Problem | None = None) -> Fit:
+        return self.fits[next(iter(self.scores(problem)))]
+
+    def bounds(self) -> Array:
+        """The variational bound as each competing set joined the mixture, less its last value."""
+        scores = self.scores()
+        trace = np.logaddexp.accumulate([-scores[key] / 2 for key in self.fits if key in scores])
+        return trace - trace[-1]
+
+    def _whitened_columns(self, problem: Problem, support: Support) -> tuple[Array, Array]:
+        local = self.fits[problem, support].local
+        matrix = problem.system.without(local.errors.in_fields(local.noise))
+        design = local.whitening.whiten(matrix @ problem.weights)
+        return design, design[:, list(support)] @ local.about - local.residual
+
+    def regression(self, fit: Fit) -> Regression:
+        """The equation linearised about one fit, on every unknown."""
+        design, target = self._columns(fit.problem, fit.support)
+        sd = math.sqrt(self.dispersion)
+        return Regression.of(design / sd, target / sd, slab_variance(fit.coefficients))
+
+    def smooth_regression(self, fit: Fit) -> Regression:
+        """The same on the smooth copy. It is biased, but noise does not hide high derivatives."""
+        problem, sd = fit.problem, math.sqrt(self.dispersion)
+        both = fit.local.whitening.whiten(np.c_[problem.smooth_design, problem.smooth_target]) / sd
+        return Regression.of(both[:, :-1], both[:, -1], slab_variance(fit.coefficients))

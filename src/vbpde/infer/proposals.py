@@ -1,0 +1,141 @@
+"""Which sets of terms are worth fitting. Nothing here changes a score."""
+
+import math
+from collections.abc import Container, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from vbpde.core.banded import Array
+from vbpde.core.terms import Kind, product
+from vbpde.infer.beam import Regression, beam_search
+from vbpde.infer.evidence import Evidence, prior_cost
+from vbpde.infer.fit import SLAB, Fit
+from vbpde.infer.problem import Problem, Support
+
+MAX_TERMS = 12
+GUESSED_TERMS = 8
+GROWTH = 3  # terms that a fit may gain in one step
+RIVALS = 6  # sets that lack one of the best's terms
+WORTH_FITTING = 8.0  # in score
+SURE = 120.0  # z² of a term that need not be tried without
+# Far from a fit, a regression does not know how many independent values its residual holds. Each of
+# these guesses proposes the set that is best if it is right.
+EFFECTIVE_ROWS = (5, 15, 40, 200)
+
+
+class Proposal(NamedTuple):
+    problem: Problem
+    support: Support
+    start: Array
+
+
+def _solved(problem: Problem, regression: Regression, support: Support) -> Proposal:
+    return Proposal(problem, support, regression.solve(support)[0])
+
+
+def beams(
+    problem: Problem, regression: Regression, seed: Support, size: int, barred: int = -1
+) -> list[dict[Support, float]]:
+    """The best sets of each size up to `size`, with their scores less that of `seed`."""
+    costs = np.where(np.arange(len(problem.costs)) == barred, np.inf, problem.costs)
+    free = min(MAX_TERMS, len(costs) - len(problem.forced), problem.system.rows // 4)
+    largest, seeds = min(size, len(problem.forced) + free), [tuple(j for j in seed if j != barred)]
+    own = regression.score(seed) + problem.costs[list(seed)].sum()
+    found = beam_search(regression, costs, largest, problem.forced, seeds)
+    return [{support: score - own for support, score in beam.items()} for beam in found]
+
+
+class Outline:
+    """A regression that is whitened for no equation in particular, and its best sets."""
+
+    def __init__(self, problem: Problem, design: Array, target: Array) -> None:
+        sharp = 1e3 / max(float(np.linalg.norm(target)), 1e-300)  # a residual under 1 is no misfit
+        self.problem = problem
+        self.regression = regression = Regression.of(sharp * design, sharp * target, SLAB)
+        found = beams(problem, regression, problem.forced, len(problem.forced) + GUESSED_TERMS)
+        supports = [support for beam in found[-GUESSED_TERMS:] for support in list(beam)[:3]]
+        self.errors = {support: regression.solve(support)[1] + 1 for support in supports}
+        self.left = min(self.errors.values()) * problem.order**2
+
+    def guesses(self) -> Iterator[Proposal]:
+        """The best set for each of EFFECTIVE_ROWS: from short to long."""
+        for rows in EFFECTIVE_ROWS:
+            scores = {
+                s: rows * math.log(error) + len(s) * math.log(rows) + prior_cost(self.problem, s)
+                for s, error in self.errors.items()
+            }
+            yield _solved(self.problem, self.regression, min(scores, key=scores.__getitem__))
+
+    def linear_starts(self) -> Iterator[Proposal]:
+        """Diffusion, and every linear term up to its order: any smooth law is near to those.
+
+        Sensors' errors hide curvature from a regression, so diffusion also starts at full size.
+        """
+        problem, orders = self.problem, self.problem.plain_orders
+        curved = tuple(j for j, order in orders.items() if order == 2)
+        linear = tuple(j for j, order in orders.items() if order <= 2)
+        for chosen in dict.fromkeys([curved, linear]):
+            support = tuple(sorted({*chosen, *problem.forced}))
+            yield _solved(problem, self.regression, support)
+            if support and support == curved:
+                yield Proposal(problem, support, np.full(len(support), 1 / len(support)))
+
+    def other_drivers(self, support: Support) -> Iterator[Proposal]:
+        """What else might drive a single wave or mode."""
+        for term in support:
+            for beam in beams(self.problem, self.regression, support, len(support) + 2, term)[1:]:
+                for other in list(beam)[:2]:
+                    yield _solved(self.problem, self.regression, other)
+
+
+def improvements(evidence: Evidence, fit: Fit) -> Iterator[Proposal]:
+    """What the regressions about a fit rank above it: the shortest, and the best two."""
+    for linearised in (evidence.regression, evidence.smooth_regression):
+        regression = linearised(fit)
+        found = beams(fit.problem, regression, fit.support, len(fit.support) + GROWTH)
+        leaders = dict(next(iter(beam.items())) for beam in found)
+        better = [support for support, score in leaders.items() if score < -1e-6]
+        for support in dict.fromkeys(better[:1] + sorted(better, key=leaders.__getitem__)[:2]):
+            yield _solved(fit.problem, regression, support)
+
+
+def derivatives(evidence: Evidence, fit: Fit, orders: Container[int]) -> Iterator[Proposal]:
+    """The fit with each plain derivative of these orders, which noise hides from a regression."""
+    regression = evidence.smooth_regression(fit)
+    for j, order in fit.problem.plain_orders.items():
+        if j not in fit.support and order in orders:
+            yield _solved(fit.problem, regression, tuple(sorted((*fit.support, j))))
+
+
+def simplifications(evidence: Evidence, fit: Fit) -> Iterator[Proposal]:
+    """The fit without a weak term, or without the power that multiplies a derivative."""
+    problem, support, squares = fit.problem, fit.support, evidence.squared_z(fit)
+    for place in np.argsort(squares)[:2]:
+        if support[place] not in problem.forced and squares[place] < SURE:
+            shorter = (*support[:place], *support[place + 1 :])
+            yield Proposal(problem, shorter, np.delete(fit.coefficients, place))
+    for j in sorted(set(support) - set(problem.forced)):
+        bare = product(pair for pair in problem.terms[j].factors if pair[0].kind != Kind.FIELD)
+        if bare.factors and bare != problem.terms[j] and bare in problem.terms:
+            swapped = tuple(sorted({*support, problem.terms.index(bare)} - {j}))
+            yield _solved(problem, evidence.regression(fit), swapped)
+
+
+def rivals(evidence: Evidence, fit: Fit) -> Iterator[Proposal]:
+    """Sets that come close with a term more, and those that may do without one of the fit's terms.
+
+    A regression overstates the misfit of a set that is far from its own. So it ranks the latter,
+    but only a fit rules them out.
+    """
+    problem, regression, size = fit.problem, evidence.regression(fit), len(fit.support) + 1
+    for support, score in list(beams(problem, regression, fit.support, size)[-1].items())[:2]:
+        if score < WORTH_FITTING:
+            yield _solved(problem, regression, support)
+    others: dict[Support, float] = {}
+    for term in sorted(set(fit.support) - set(problem.forced)):
+        for beam in beams(problem, regression, fit.support, size, term):
+            others |= list(beam.items())[:3]
+    for rank, support in enumerate(sorted(others, key=others.__getitem__)[:RIVALS]):
+        if others[support] < max(WORTH_FITTING, evidence.rows / (2 + 4 * rank)):
+            yield _solved(problem, regression, support)

@@ -1,0 +1,211 @@
+"""The likelihood with every kind of error, whose sizes are fitted for each set of terms."""
+
+import math
+from collections.abc import Container, Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from vbpde.core.banded import Array
+from vbpde.infer.fit import Fit, linearise, newton_step, slab_cost
+from vbpde.infer.problem import Problem, Support
+from vbpde.instrument.findings import Found, find_errors, misfit_freedom
+from vbpde.instrument.model import Covariance, ErrorModel
+from vbpde.instrument.reference import Density, Reference
+from vbpde.instrument.sizes import fit_sizes
+from vbpde.instrument.sources import CONSTANT, MISFIT
+from vbpde.weakform.system import WeakSystem
+
+MOST_FITS = (12, 20)  # for each time order, before tempering and in all
+ROUNDS = 8  # of sizes and coefficients in turn
+SIZE_STEPS = 4  # in each round
+CAUTIOUS_CURVATURE = (0.6, 2.0)  # steps are shorter where the sizes move too
+LEEWAY = 12.0  # the coefficients minimise J, which is unbiased, unless the score rises by this much
+HOPELESS = 30.0  # in score, for each term that the best fit has paid for
+MISFIT_VALUES = 5.0  # beyond this many, a misfit's independent values are worth their square root
+USUAL_ERROR = (
+    0.25  # of a field's sd; larger errors would stand in for terms of a nonlinear equation
+)
+FIRST_SIZE, FIRST_STEADY_SIZE = 0.01, 0.1  # of each kind of error, before any equation is fitted
+
+
+def _objective(fit: Fit) -> float:
+    likelihood = fit.cost + fit.local.whitening.log_det - sum(fit.reference)
+    return likelihood + slab_cost(fit.coefficients)
+
+
+class WithAllErrors:
+    """Dense, and so on fewer rows."""
+
+    hidden: Container = (2,)
+
+    def __init__(self, system: WeakSystem) -> None:
+        self.system, self.reference = system, Reference(system)
+        self._freedom: dict[tuple[Problem, Support], float] = {}
+        self._models: dict[Problem, ErrorModel] = {}
+
+    def model(self, problem: Problem) -> ErrorModel:
+        if problem not in self._models:
+            self._models[problem] = ErrorModel(self.system, problem.lhs, problem.scale)
+        return self._models[problem]
+
+    def _residual_of(self, fit: Fit) -> tuple[ErrorModel, Covariance, Array]:
+        model, residual = (
+            self.model(fit.problem),
+            fit.problem.residual(fit.support, fit.coefficients),
+        )
+        return model, model.covariance([fit.local.operator]), residual
+
+    def _first_sizes(self, problem: Problem) -> Array:
+        kinds = self.model(problem).kinds
+        steady = [kind.in_time == CONSTANT and kind.name not in MISFIT for kind in kinds]
+        sizes = np.where(steady, FIRST_STEADY_SIZE, FIRST_SIZE)
+        return np.where([kind.name == "steady source" for kind in kinds], 1.0, sizes) ** 2
+
+    def neutral(self, problem: Problem) -> tuple[Array, Array]:
+        """Whitened for a little of every kind of error."""
+        covariance = self.model(problem).covariance(problem.neutral())
+        whitening = covariance.whitening(self._first_sizes(problem))
+        return whitening.whiten(problem.design), whitening.whiten(problem.target)
+
+    def dispersion(self, fits: Sequence[Fit], tempered: bool) -> float:
+        """An equation's misfit is no random field, so it is worth fewer values than it seems to be.
+
+        The likelihood is tempered for that, as in Miller and Dunson's (2019) coarsened posterior.
+        """
+        if not tempered:
+            return 1.0
+        closest = min(fits, key=_objective)
+        key = closest.problem, closest.support
+        if key not in self._freedom:
+            self._freedom[key] = misfit_freedom(*self._residual_of(closest), closest.sizes)
+        return math.sqrt(1 + self._freedom[key] / MISFIT_VALUES)
+
+    def deviance(self, fit: Fit, reference: Density, dispersion: float) -> float:
+        return (fit.cost + fit.local.whitening.log_det - sum(reference)) / dispersion
+
+    def is_spent(self, fits: Sequence[Fit], tempered: bool) -> bool:
+        return len(fits) >= MOST_FITS[tempered]
+
+    def is_exact(self, fit: Fit) -> bool:
+        return False
+
+    def is_settled(self, dispersion: float) -> bool:
+        return True  # the errors grow until any equation fits
+
+    def limit(self, cost: float) -> float:
+        return np.inf
+
+    def may_fit(self, problem: Problem, support: Support, start: Array, best: Fit) -> bool:
+        return True
+
+    def _at(
+        self, problem: Problem, support: Support, about: Array, sizes: Array
+    ) -> tuple[Fit, float]:
+        """With the sizes improved for these coefficients. Also what more they may gain."""
+        model, operator = self.model(problem), problem.operator(support, about)
+        covariance, residual = model.covariance([operator]), problem.residual(support, about)
+        sizes, whitening, left = fit_sizes(covariance, residual, sizes, model.largest, SIZE_STEPS)
+        partials = [problem.partial(j) for j in support]
+        errors = model.sized(sizes)
+        local = linearise(problem, support, about, partials, operator, errors, whitening)
+        reference = self.reference.density(operator, covariance.whitening(0 * sizes))
+        surprise = 0.0
+        if any(np.ndim(g) for g in operator[0].values()):
+            # Errors in the smooth copy change a nonlinear equation's L. With them in L or out of
+            # it, an equation could seem to say more than it does, so it gets the lesser credit.
+            lasting = model.systematic(sizes)
+            found = lasting.in_fields(lasting.pull(operator, whitening.weights(local.residual)))
+            corrected = problem.operator(support, about, found)
+            noise = model.covariance([corrected], known=True).whitening(0 * sizes)
+            reference = min(reference, self.reference.density(corrected, noise), key=sum)
+            shares = [
+                np.mean(errors**2) / (USUAL_ERROR * block.data.spread(index)) ** 2
+                for block, own in zip(self.system.blocks, found)
+                for index, errors in enumerate(own)
+            ]
+            surprise = float(np.mean(shares))
+        fit = Fit(
+            problem,
+            support,
+            about,
+            local.cost,
+            local,
+            np.eye(len(about)),
+            sizes,
+            reference,
+            surprise,
+        )
+        return fit, left
+
+    def _descend(
+        self, problem: Problem, support: Support, start: Array, sizes: Array, best: Fit | None
+    ) -> Fit:
+        """Coefficients and sizes in turn. It gives up once it looks sure to stay far behind."""
+        hopeless = _objective(best) + HOPELESS * (len(best.support) + 1) if best else np.inf
+        (fit, left), share, fall = self._at(problem, support, start, sizes), 1.0, np.inf
+        partials, lowest = [problem.partial(j) for j in support], np.inf
+        for _ in range(ROUNDS):
+            step, gain, inflation = newton_step(fit.local, partials, CAUTIOUS_CURVATURE)
+            fit = replace(fit, inflation=inflation)
+            if gain * share + left < 1 or _objective(fit) - 2 * (gain + left + fall) > hopeless:
+                break
+            trial = self._at(problem, support, fit.coefficients + share * step, fit.sizes)
+            lowest = min(lowest, _objective(fit))
+            if _objective(trial[0]) < lowest + LEEWAY:
+                fall = max(_objective(fit) - _objective(trial[0]), 0.0)
+                fit, left = replace(trial[0], inflation=inflation), trial[1]
+            else:
+                share, fall = share / 4, 0.0
+        return fit
+
+    def fit(self, problem: Problem, support: Support, start: Array, best: Fit | None) -> Fit:
+        """From the sizes of the `best` fit, if that has the same left side."""
+        if best is None or best.problem is not problem:
+            return self._afresh(problem, support, start, best)
+        return self._descend(problem, support, start, best.sizes, best)
+
+    def _afresh(self, problem: Problem, support: Support, start: Array, best: Fit | None) -> Fit:
+        """The instrument's errors come first: misfit can stand in for them, and never gives way."""
+        model = self.model(problem)
+        largest = np.where(model.is_misfit, 0.0, model.largest)
+        covariance = model.covariance([problem.operator(support, start)])
+        sizes = np.minimum(self._first_sizes(problem) / 10, largest)
+        sizes = fit_sizes(covariance, problem.residual(support, start), sizes, largest, SIZE_STEPS)[
+            0
+        ]
+        return self._descend(problem, support, start, sizes, best)
+
+    def _enlarged(self, fit: Fit) -> Fit:
+        """With the coefficients doubled while that helps.
+
+        Errors that stand in for part of the right side hold Newton's method at too small a size.
+        """
+        while fit.support:
+            start = fit.problem, fit.support, 2 * fit.coefficients, fit.sizes
+            if _objective(self._at(*start)[0]) >= _objective(fit):
+                break
+            fit = self._descend(*start, None)
+        return fit
+
+    def seeds(self, starts: Iterable[tuple[Problem, Support, Array]]) -> list[Fit]:
+        """Each set's best fit from these starts."""
+        fits = list[Fit]()
+        for start in starts:
+            fits.append(self._afresh(*start, min(fits, key=_objective, default=None)))
+        fits.append(self._enlarged(min(fits, key=_objective)))
+        ranked = sorted(fits, key=_objective, reverse=True)
+        return list({(fit.problem, fit.support): fit for fit in ranked}.values())
+
+    def reference_density(self, fit: Fit) -> Density:
+        return fit.reference
+
+    def errors_found(self, fit: Fit) -> tuple[list[Found], float]:
+        model, covariance, residual = self._residual_of(fit)
+        found, misfit = find_errors(model, covariance, residual, fit.sizes)
+        rate = fit.problem.system.operator(fit.problem.rate)
+        left = self.system.matrix @ fit.problem.rate - fit.local.errors.push(rate, fit.local.noise)
+        lengths = np.linalg.norm(
+            covariance.whitening(0 * fit.sizes).whiten(np.c_[misfit, left]), axis=0
+        )
+        return found, float(lengths[0] / max(lengths[1], 1e-300))

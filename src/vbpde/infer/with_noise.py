@@ -1,0 +1,114 @@
+"""The likelihood if the data hold nothing but noise."""
+
+import math
+from collections.abc import Container, Sequence
+from functools import cache, cached_property
+
+import numpy as np
+
+from vbpde.core.banded import Array
+from vbpde.infer.fit import Fit, Local, descend, linearise
+from vbpde.infer.problem import Problem, Support
+from vbpde.instrument.findings import Found
+from vbpde.instrument.reference import Density, Reference
+from vbpde.instrument.screen import leaves_noise_alone
+from vbpde.instrument.white import NoiseOnly
+from vbpde.instrument.whitening import Whitening
+from vbpde.weakform.system import WeakSystem
+
+MOST_FITS = 30  # for each time order
+NEAR_MISS = 2.0  # J / M up to which an equation is worth going on from
+SETTLED = 1.15  # J / M of an equation that fits
+PATIENCE = 3  # fits without much progress
+SCREEN = 3.0  # a set is not fitted if its residual is this many times the noise it lets through
+
+
+class WithNoise:
+    """Banded and fast. It applies if the best equation leaves nothing else."""
+
+    hidden: Container = range(2, 9)  # the orders of derivative that are tried outright
+
+    def __init__(self, system: WeakSystem) -> None:
+        self.system, self.errors = system, NoiseOnly(system)
+        self._neutral = cache(lambda problem: self.errors.whitening(*problem.neutral()))
+        self._probe = np.random.default_rng(0).standard_normal(self.errors.size)
+
+    @cached_property
+    def reference(self) -> Reference:
+        return Reference(self.system)
+
+    def neutral(self, problem: Problem) -> tuple[Array, Array]:
+        whitening = self._neutral(problem)
+        return whitening.whiten(problem.design), whitening.whiten(problem.target)
+
+    def _excess(self, problem: Problem, support: Support, c: Array, whitening: Whitening) -> float:
+        """The residual over the noise that the equation lets through, without a new whitening."""
+        passed = self.errors.push(problem.operator(support, c), self._probe)
+        both = np.column_stack([problem.residual(support, c), passed])
+        residual, noise = np.sum(whitening.whiten(both) ** 2, axis=0)
+        return float(residual / noise)
+
+    def may_suffice(self, problem: Problem) -> bool:
+        """False if far more than noise is left even with every term in."""
+        c = np.linalg.lstsq(*self.neutral(problem), rcond=1e-10)[0]
+        return self._excess(problem, tuple(range(len(c))), c, self._neutral(problem)) < SCREEN**3
+
+    def dispersion(self, fits: Sequence[Fit], tempered: bool) -> float:
+        """What divides J where even the best fit leaves more than the noise that was measured."""
+        return max(1.0, min(fit.cost for fit in fits) / self.system.rows)
+
+    def deviance(self, fit: Fit, reference: Density, dispersion: float) -> float:
+        return (fit.cost - reference.square) / dispersion - reference.signal
+
+    def is_spent(self, fits: Sequence[Fit], tempered: bool) -> bool:
+        """Whether to stop, after these fits for one time order: J is far too high, and stays so."""
+        costs = [fit.cost / self.system.rows for fit in fits]
+        recent, earlier = min(costs[-PATIENCE:], default=0), min(costs[:-PATIENCE], default=np.inf)
+        return len(fits) >= MOST_FITS or min(recent, earlier) > max(NEAR_MISS, earlier / 3)
+
+    def is_exact(self, fit: Fit) -> bool:
+        return fit.cost < self.system.rows + math.sqrt(2 * self.system.rows)
+
+    def is_settled(self, dispersion: float) -> bool:
+        """Whether the best fit is good enough for those far behind it to be given up."""
+        return dispersion < SETTLED
+
+    def limit(self, cost: float) -> float:
+        """The J beyond which a fit cannot compete with one of this `cost`."""
+        return cost + 10 * max(cost, self.system.rows) / math.sqrt(self.system.rows)
+
+    def may_fit(self, problem: Problem, support: Support, start: Array, best: Fit) -> bool:
+        longer = problem.order > best.problem.order and len(support) > len(best.support)
+        if longer and self.is_settled(best.cost / self.system.rows):
+            return False  # it would be a consequence of the best
+        excess = self._excess(problem, support, start, best.local.whitening)
+        return excess < SCREEN * self.dispersion([best], False)
+
+    def fit(self, problem: Problem, support: Support, start: Array, best: Fit | None) -> Fit:
+        partials = [problem.partial(j) for j in support]
+
+        def at(about: Array) -> Local:
+            operator = problem.operator(support, about)
+            whitening = self.errors.whitening(operator)
+            return linearise(problem, support, about, partials, operator, self.errors, whitening)
+
+        return descend(
+            problem, support, partials, at, start, self.limit(best.cost if best else np.inf)
+        )
+
+    def reference_density(self, fit: Fit) -> Density:
+        return self.reference.density(fit.local.operator, fit.local.whitening)
+
+    def suffices(self, fit: Fit) -> bool:
+        local = fit.local
+        residual = local.residual + local.design @ (fit.coefficients - local.about)
+        return leaves_noise_alone(self.errors, local.operator, local.whitening, residual)
+
+    def errors_found(self, fit: Fit) -> tuple[list[Found], float]:
+        if fit.cost < NEAR_MISS * self.system.rows or self.errors.correlated:
+            return [], 0.0
+        left, explained = (
+            fit.cost - self.system.rows,
+            np.sum((fit.local.design @ fit.coefficients) ** 2),
+        )
+        return [], math.sqrt(left / (left + explained))
