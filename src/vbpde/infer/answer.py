@@ -19,6 +19,10 @@ from vbpde.instrument.findings import Found
 RIVAL = 1 / 20  # odds against the leading equation
 LISTED = 5  # alternatives that are reported even though they are not rivals
 MAX_LISTED = 20
+MISFIT_WARNING = (
+    "The equation for {} leaves more than noise and the instrument's errors. Its intervals are "
+    "widened for that, but cannot be trusted as exact."
+)
 ORDINARY = 0.5  # a term's size, over the left side's
 
 
@@ -69,7 +73,7 @@ def _alternatives(
                 _names(terms, present),
                 expansions[other.problem].mean(other)[present].tolist(),
                 other.probability,
-                bool(other.tied or other.probability > RIVAL * leading.probability),
+                bool(other.probability > RIVAL * leading.probability),
                 str(other.problem.lhs),
             )
         )
@@ -131,6 +135,8 @@ def answer_of(
             str(problem.lhs),
             not selected.any(),
             len(problem.forced) == len(problem.costs),
+            leading.probability,
+            problem.repeats(leading.support),
             misfit,
             errors,
             alternatives,
@@ -159,4 +165,5 @@ def answer_of(
         limits=np.where(selected, np.nan, limits)[columns],
         errors=[{k: v for k, v in vars(e).items() if k != "extreme" and v != ""} for e in errors],
         parameters=parameters,
+        warnings=[MISFIT_WARNING.format(problem.lhs)] if misfit > EXACT else [],
     )

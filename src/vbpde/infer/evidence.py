@@ -13,6 +13,8 @@ from vbpde.infer.likelihood import Likelihood
 from vbpde.infer.problem import Problem, Support
 
 SECOND_ORDER_COST = 2 * math.log(9)  # prior odds of 9 to 1 on u_t
+SCATTER = 3.0  # standard deviations
+CHANCE = 4.0  # in score: what either of two equally true equations may lose by luck
 
 Key = tuple[Problem, Support]
 
@@ -62,6 +64,20 @@ class Evidence:
     def squared_z(self, fit: Fit) -> Array:
         return fit.coefficients**2 / self.covariance(fit).diagonal()
 
+    def _shown(self, fit: Fit, shorter: Fit, square: float) -> float:
+        """What the data show of the one term that `shorter` lacks, whose z² is `square`.
+
+        Under noise alone the two fits test different projections of it, so their J differ by chance
+        with variance 2‖η̂ - η̂′‖². Only the score test, and what lies beyond that chance, count.
+        """
+        if len(fit.sizes) or self.score(fit) > self.score(shorter):
+            return square
+        regression = self.regression(shorter)
+        tested = regression.solve(shorter.support)[1] - regression.solve(fit.support)[1]
+        chance = math.sqrt(2 * np.sum((fit.local.noise - shorter.local.noise) ** 2))
+        beyond = (shorter.cost - fit.cost - SCATTER * chance) / self.dispersion
+        return min(square, max(tested, beyond))
+
     def _floors(self, fit: Fit, scores: Mapping[Key, float]) -> Iterator[float]:
         """What a fit may score at best, given the scores of the simpler equations that it contains.
 
@@ -72,11 +88,47 @@ class Evidence:
         for place, square in enumerate(self.squared_z(fit)):
             if (key := (problem, (*support[:place], *support[place + 1 :]))) in scores:
                 gain = self.deviance(self.fits[key]) - self.deviance(fit)
-                yield own + gain - square + scores[key] - self.score(self.fits[key])
+                shown = self._shown(fit, self.fits[key], square)
+                yield own + gain - shown + scores[key] - self.score(self.fits[key])
         if lower := [key for key in scores if key[0].order < problem.order]:
             credit = self._reference(*min(lower, key=scores.__getitem__)).signal
             capped = self._reference(problem, support)._replace(signal=credit)
             yield own + self.likelihood.deviance(fit, capped, self.dispersion) - self.deviance(fit)
+
+    def _excess(self, fit: Fit, other: Fit) -> float:
+        """How much worse `fit` is than `other`, if neither's freedom is held against it."""
+        squares = [f.cost - self._reference(f.problem, f.support).square for f in (fit, other)]
+        tested = np.inf if len(fit.sizes) else (squares[0] - squares[1]) / self.dispersion
+        return min(self.deviance(fit) - self.deviance(other), tested)
+
+    def _ties(self, scores: Mapping[Key, float]) -> dict[Key, float]:
+        """New scores if the data are a single wave or mode, which many equations fit alike.
+
+        Such a state is no accident, since systems settle into it. So it is no evidence between
+        them: the kinematic equation leads, and each other pays the prior of its rarest term.
+        """
+        problem, top = min(scores, key=scores.__getitem__)
+        own = sorted((s for p, s in scores if p is problem), key=lambda s: prior_cost(problem, s))
+        fits, least = {s: self.fits[problem, s] for s in own}, scores[problem, top]
+        simple = (s for s in own if problem.is_kinematic(s) and not set(s) < set(top))
+        lead = next((s for s in simple if self._excess(fits[s], fits[top]) < CHANCE), None)
+        if lead is None:
+            return {}
+        ties, scatter = {lead: least}, math.sqrt(2 * self.rows) * self.dispersion
+        for support in own:
+            if (
+                any(set(shorter) <= set(support) for shorter in ties)
+                or len(support) > len(lead) + 2
+            ):
+                continue
+            excess = self._excess(fits[support], fits[lead])
+            if not len(fits[lead].sizes):  # J differs by `scatter` between equations that both hold
+                excess = min(excess, CHANCE * (fits[support].cost - fits[lead].cost) / scatter)
+            if excess < 3 * CHANCE:
+                rarest = [problem.costs[list(s)].max(initial=0) for s in (support, lead)]
+                handicap = max(excess - CHANCE, 0) + max(rarest[0] - rarest[1], 1e-3)
+                ties[support] = least + min(handicap, CHANCE)
+        return {(problem, support): score for support, score in ties.items()}
 
     def _ranked(self, problem: Problem | None, *state: object) -> dict[Key, float]:
         fits = {key: fit for key, fit in self.fits.items() if problem in (None, fit.problem)}
@@ -87,6 +139,7 @@ class Evidence:
         scores = {key: self.score(fits[key]) for key in near}
         for key in sorted(near, key=lambda key: (key[0].order, len(key[1]))):
             scores[key] = max([scores[key], *self._floors(fits[key], scores)])
+        scores |= self._ties(scores)
         return dict(sorted(scores.items(), key=lambda item: item[1]))
 
     def scores(self, problem: Problem | None = None) -> dict[Key, float]:

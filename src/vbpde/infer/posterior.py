@@ -18,8 +18,7 @@ from vbpde.infer.proposals import GROWTH, beams
 # A term this much smaller than the left side is as likely to be a solver's error as physics. It is
 # fitted, but counted among the errors.
 SLIGHT = 5e-3
-CHANCE = 4.0  # in score: what either of two equally true equations may lose by luck
-TIE = 3 * CHANCE
+NEAR = 24.0  # in score: sets further behind the best have no weight to speak of
 
 
 @dataclass(frozen=True)
@@ -30,7 +29,6 @@ class Component:
     support: Support
     coefficients: Array
     probability: float
-    tied: bool = False  # it fits a single wave as well as the kinematic equation does
 
 
 @dataclass(frozen=True)
@@ -39,29 +37,6 @@ class Posterior:
     covariance: Array  # of the first's coefficients
     limits: Array  # for each of its problem's unknowns, how large it could be
     slight: float  # the size of what its slight terms add up to
-
-
-def _ties(evidence: Evidence, scores: dict[Key, float]) -> dict[Key, float]:
-    """New scores for the equations that fit a single wave or mode as well as the best does.
-
-    Such a state is no accident, since systems settle into it. So it is no evidence for the shorter
-    equation, and only the prior of its rarest term is held against each of the others.
-    """
-    best, ties = evidence.best(), dict[Key, float]()
-    problem, own = best.problem, best.support
-    scatter = math.sqrt(2 * evidence.rows) * evidence.dispersion  # of J, between true equations
-    for key in sorted(scores, key=lambda key: len(key[1])) if problem.is_kinematic(own) else ():
-        fit, support = evidence.fits[key], key[1]
-        padded = any(set(shorter) <= set(support) for _, shorter in [(problem, own), *ties])
-        if fit.problem is not problem or padded or len(support) > len(own) + 2:
-            continue
-        excess = evidence.deviance(fit) - evidence.deviance(best)
-        if not len(fit.sizes):
-            excess = min(excess, CHANCE * (fit.cost - best.cost) / scatter)
-        if excess < TIE:
-            rarest = [problem.costs[list(s)].max(initial=0) for s in (support, own)]
-            ties[key] = min(scores[key], max(excess - CHANCE, 0) + max(rarest[0] - rarest[1], 0))
-    return ties
 
 
 def _unfitted(evidence: Evidence, scores: dict[Key, float]) -> dict[Key, float]:
@@ -75,8 +50,8 @@ def _unfitted(evidence: Evidence, scores: dict[Key, float]) -> dict[Key, float]:
     promised = {(problem, support): score for beam in found for support, score in beam.items()}
     for key, score in scores.items():
         if set(key[1]) > set(best.support) and promised.get(key, 0) < 0:
-            floor = max(floor, min(score, TIE))
-    near = {key: score for key, score in promised.items() if score < 2 * TIE}
+            floor = max(floor, min(score, NEAR / 2))
+    near = {key: score for key, score in promised.items() if score < NEAR}
     return {key: max(score, floor) for key, score in near.items() if key not in evidence.fits}
 
 
@@ -86,7 +61,7 @@ def _limits(evidence: Evidence, scores: dict[Key, float]) -> Array:
     problem, regression = best.problem, evidence.regression(best)
     limits = np.zeros(len(problem.costs))
     longer = [tuple(sorted({*best.support, j})) for j in range(len(limits))]
-    near = [key[1] for key, score in scores.items() if key[0] is problem and score < 2 * TIE]
+    near = [key[1] for key, score in scores.items() if key[0] is problem and score < NEAR]
     for support in dict.fromkeys([*longer, *near]):
         if fit := evidence.fits.get((problem, support)):
             mean, covariance = fit.coefficients, evidence.covariance(fit)
@@ -105,8 +80,7 @@ def posterior_of(evidence: Evidence) -> Posterior:
     best, least = evidence.best(), min(evidence.scores().values())
     problem, regression = best.problem, evidence.regression(best)
     scores = {key: score - least for key, score in evidence.scores().items()}
-    ties = _ties(evidence, scores)
-    scores |= ties | _unfitted(evidence, scores)
+    scores |= _unfitted(evidence, scores)
 
     merged: dict[Key, Component] = {}
     total = sum(math.exp(-score / 2) for score in scores.values())
@@ -115,9 +89,7 @@ def posterior_of(evidence: Evidence) -> Posterior:
         mean = fit.coefficients if fit else regression.solve(key[1])[0]
         kept = _counted(*key, mean)
         support = tuple(np.array(key[1], int)[kept].tolist())
-        first = merged.get(
-            (key[0], support), Component(key[0], support, mean[kept], 0, key in ties)
-        )
+        first = merged.get((key[0], support), Component(key[0], support, mean[kept], 0))
         weight = math.exp(-scores[key] / 2) / total
         merged[key[0], support] = replace(first, probability=first.probability + weight)
 

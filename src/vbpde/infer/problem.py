@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from vbpde.core.banded import Array
-from vbpde.core.terms import TIME, Expression, is_linear, term_of, unknowns
+from vbpde.core.terms import TIME, Expression, field, is_linear, product, term_of, unknowns
 from vbpde.infer.hypotheses import Hypothesis, leading_term, measured_from
 from vbpde.regression.systems import column_lengths
 from vbpde.weakform.system import Operator, WeakSystem
@@ -58,6 +58,11 @@ class Problem:
                 if v.name == self.lhs.name and len(set(v.axes)) <= 1 and TIME not in v.axes:
                     orders[j] = len(v.axes)
         return orders
+
+    def repeats(self, support: Support) -> int:
+        """How many free terms differ from another in their power alone, as in a polynomial."""
+        own, terms = field(self.lhs.name), [self.terms[j] for j in support if j not in self.forced]
+        return len(terms) - len({product(p for p in term.factors if p[0] != own) for term in terms})
 
     def is_kinematic(self, support: Support) -> bool:
         """Whether the terms only move or rescale the field, as in any single wave or mode."""

@@ -52,10 +52,13 @@ class Search:
         tried = key in evidence.fits or key in self._screened
         if tried or self.likelihood.is_spent(own, evidence.tempered):
             return False
-        if screened and evidence.fits and not self.likelihood.may_fit(*proposal, evidence.best()):
+        # A law for u_tt that fits says little of how near to one for u_t the search is.
+        rivals_fit = problem is not self.problems[0] and bool(evidence.fits)
+        best = evidence.best(None if rivals_fit else problem) if own or rivals_fit else None
+        if screened and best and not self.likelihood.may_fit(*proposal, best):
             self._screened.add(key)
             return False
-        to_beat = evidence.best(problem if own else None) if own or self._is_settled else None
+        to_beat = evidence.best(problem) if own else best if self._is_settled else None
         evidence.fits[key] = self.likelihood.fit(*proposal, to_beat)
         return True
 
@@ -82,7 +85,7 @@ class Search:
         for proposal in self.outline(problem).guesses():
             if self._try(proposal) and evidence.best(problem).support != proposal.support:
                 break
-            if proposal[:2] in evidence.fits and self._is_lost(problem):
+            if proposal[:2] in evidence.fits and not lowest and self._is_lost(problem):
                 break
         if not (own := evidence.of(problem)):
             return

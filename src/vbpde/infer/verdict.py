@@ -11,6 +11,8 @@ from vbpde.instrument.findings import Found
 EXACT, APPROXIMATE = 0.01, 0.3
 # The share of a field's sd that changes from one sample to the next: worth a warning, and hopeless.
 COARSE, UNRESOLVED = 0.15, 0.5
+POLYNOMIAL = 2  # so many terms that repeat another with a different power may mimic something else
+PROBABLE = 0.9  # the probability that an identified equation has, at least
 HINT = (
     "Try a higher --max-derivative or --max-power, add terms such as sin(u) or x*u_x with "
     "--add-term, give other measured fields too, or check that the axes are not swapped."
@@ -25,6 +27,8 @@ class Case:
     lhs: str
     empty: bool
     named: bool  # the user gave the whole equation
+    probability: float
+    repeats: int  # terms that differ from another in their power alone
     misfit: float
     errors: Sequence[Found]
     alternatives: Sequence[Alternative]
@@ -61,6 +65,11 @@ def _inadequacy(case: Case) -> str:
         )
     if case.empty:
         return f"No term in the dictionary explains much of {case.lhs}. {hint}"
+    if case.repeats >= POLYNOMIAL and case.misfit > EXACT:
+        return (
+            f"These terms are a polynomial that stands in for something that the dictionary lacks, "
+            f"and they are still off by {case.misfit:.1%} of {case.lhs}. {hint}"
+        )
     if case.misfit > APPROXIMATE:
         return (
             f"The equation does not describe the data: beyond noise and instrument errors, it is "
@@ -91,6 +100,13 @@ def _doubts(case: Case) -> list[str]:
             f"Other terms fit the data as well: {_listed(rivals)}. A single mode or travelling "
             "wave, few sensors or heavy noise cannot tell them apart. Add a run from a different "
             "start."
+        )
+    elif case.probability < PROBABLE:
+        doubts.append(f"These terms have a probability of only {case.probability:.0%}.")
+    if case.repeats > POLYNOMIAL:
+        doubts.append(
+            "So many powers of the field may stand in for something that the dictionary lacks. "
+            "Add terms such as sin(u) or x*u_x with --add-term."
         )
     if case.doubtful:
         doubts.append(f"The data do not establish {_listed(case.doubtful)}.")

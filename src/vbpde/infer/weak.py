@@ -11,17 +11,15 @@ from vbpde.core.answers import Answer
 from vbpde.core.catalogue import Catalogue
 from vbpde.core.settings import InferenceSettings
 from vbpde.core.smoothed import Smoothed
-from vbpde.core.terms import field, product
 from vbpde.infer.answer import answer_of
 from vbpde.infer.evidence import Evidence
-from vbpde.infer.fit import Fit
 from vbpde.infer.hypotheses import Hypothesis, hypothesis_of
 from vbpde.infer.likelihood import Likelihood
 from vbpde.infer.problem import Problem
 from vbpde.infer.proposals import Proposal
 from vbpde.infer.search import Search
 from vbpde.infer.sharing import share_unknowns
-from vbpde.infer.verdict import COARSE, UNRESOLVED, sampling_warnings
+from vbpde.infer.verdict import COARSE, POLYNOMIAL, UNRESOLVED, sampling_warnings
 from vbpde.infer.with_errors import WithAllErrors
 from vbpde.infer.with_noise import NEAR_MISS, WithNoise
 from vbpde.weakform.basis import highest_orders
@@ -32,7 +30,6 @@ from vbpde.weakform.system import WeakSystem
 # A zero that lies this many standard deviations from a field's mean is that of a scale, such as
 # kelvin. Powers are then taken about the mean.
 FAR_ZERO = 6.0
-REPEATED_POWERS = 2  # so many terms that differ from another in their power alone raise a doubt
 MOST_INTERPOLATED = 32  # samples along an axis that does not resolve the field
 
 LOG = logging.getLogger("vbpde")
@@ -49,14 +46,6 @@ def _origins(runs: Sequence[Smoothed]) -> tuple[dict[str, float], dict[str, floa
         else:
             distances[name] = float(abs(means.mean()) / spread)
     return origins, distances
-
-
-def _may_stand_in(fit: Fit) -> bool:
-    """Whether terms repeat with other powers, as in a polynomial that mimics something else."""
-    terms = [fit.problem.terms[j] for j in fit.support]
-    own = field(fit.problem.lhs.name)
-    stems = {product(pair for pair in term.factors if pair[0] != own) for term in terms}
-    return len(terms) - len(stems) >= REPEATED_POWERS and fit.support != fit.problem.forced
 
 
 def _suggestions(search: Search) -> list[Proposal]:
@@ -126,7 +115,7 @@ class _Inference:
         plain = first.run()
         best = plain.best()
         noise_alone = self.with_noise.suffices(best)
-        if noise_alone and not _may_stand_in(best):
+        if noise_alone and best.problem.repeats(best.support) < POLYNOMIAL:
             return plain
         full = self._with_errors(hypotheses, first)
         other = full.best()

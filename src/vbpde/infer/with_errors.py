@@ -17,6 +17,7 @@ from vbpde.instrument.sources import CONSTANT, MISFIT
 from vbpde.weakform.system import WeakSystem
 
 MOST_FITS = (12, 20)  # for each time order, before tempering and in all
+DOUBLINGS = 3
 ROUNDS = 8  # of sizes and coefficients in turn
 SIZE_STEPS = 4  # in each round
 CAUTIOUS_CURVATURE = (0.6, 2.0)  # steps are shorter where the sizes move too
@@ -181,11 +182,11 @@ class WithAllErrors:
 
         Errors that stand in for part of the right side hold Newton's method at too small a size.
         """
-        while fit.support:
+        for _ in range(DOUBLINGS if fit.support else 0):
             start = fit.problem, fit.support, 2 * fit.coefficients, fit.sizes
             if _objective(self._at(*start)[0]) >= _objective(fit):
                 break
-            fit = self._descend(*start, None)
+            fit = min(fit, self._descend(*start, None), key=_objective)
         return fit
 
     def seeds(self, starts: Iterable[tuple[Problem, Support, Array]]) -> list[Fit]:

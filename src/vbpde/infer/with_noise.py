@@ -97,7 +97,9 @@ class WithNoise:
         )
 
     def reference_density(self, fit: Fit) -> Density:
-        return self.reference.density(fit.local.operator, fit.local.whitening)
+        """On data that are cleaner than assumed, faint signal must not count as noise."""
+        density = self.reference.density(fit.local.operator, fit.local.whitening)
+        return density._replace(square=min(density.square, 1.5 * fit.cost))
 
     def suffices(self, fit: Fit) -> bool:
         local = fit.local

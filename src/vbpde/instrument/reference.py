@@ -23,7 +23,7 @@ class Density(NamedTuple):
     """The parts of -2 ln N(z; 0, B), with B = C + GGᵀ.
 
     C is the residual's covariance from noise, G is what the signal's modes give, and z is what the
-    rest of the data gives.
+    data give.
     """
 
     square: float = 0.0  # zᵀB⁻¹z
@@ -33,7 +33,10 @@ class Density(NamedTuple):
 
 @dataclass(frozen=True)
 class Signal:
-    """One field in one block: ⊗ factors times standard normal amplitudes, and what that leaves."""
+    """One field in one block: ⊗ factors times standard normal amplitudes.
+
+    `rest` is the data without their mean, and without any signal in modes beyond those.
+    """
 
     factors: list[Array]
     rest: Array
@@ -63,10 +66,11 @@ def _signal(block: Block, index: int) -> Signal:
         vectors.append(left[:, : -kept - 1 : -1])
         strengths.append(np.maximum(powers[: -kept - 1 : -1], 0) ** (1 / (2 * count)))
     core = apply_each([v.T for v in vectors], values)
-    rest = data.observed[index] - mean - apply_each(vectors, core) / weight
     while math.prod(map(len, strengths)) > MAX_MODES:
         weakest = int(np.argmin([s[-1] / s[0] for s in strengths]))
         strengths[weakest] = strengths[weakest][:-1]
+    core[tuple(slice(len(s)) for s in strengths)] = 0
+    rest = data.observed[index] - mean - apply_each(vectors, core) / weight
     factors = [v[:, : len(s)] * s / w[:, None] for v, s, w in zip(vectors, strengths, weights)]
     return Signal(factors, rest)
 
