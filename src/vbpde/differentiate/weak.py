@@ -13,7 +13,7 @@ from vbpde.core.fields import axes_of, fields_of, inherit
 from vbpde.core.smoothed import FEW_SAMPLES, Axis, Smoothed
 from vbpde.differentiate.cells import HOLE_SAMPLES, Cells, working_grid
 from vbpde.differentiate.examination import Examined, examine
-from vbpde.differentiate.noise_level import roughness, white_noise_sd
+from vbpde.differentiate.noise_level import roughness
 from vbpde.differentiate.smoother import SplineBasis, analyse, choose_bases
 from vbpde.differentiate.variance import variance_curve
 
@@ -104,19 +104,6 @@ def _on_cells(
     return observed, spline, profile, hole
 
 
-def _weights(fields: Sequence[Examined], times: Array, position: int, counts: Array) -> Array:
-    """What each cell is worth, in samples. Each of a few sensors has a noise level of its own."""
-    shape = fields[0].values.shape
-    if not (position and shape[position] <= FEW_SAMPLES < shape[0]):
-        return counts
-    variances = np.zeros(len(counts))
-    for field in fields:
-        lines = (field.values.take([k], position) for k in range(len(counts)))
-        own = np.array([white_noise_sd(line, [times]) for line in lines]) ** 2
-        variances += np.maximum(own, field.floor) / field.assumed.sd**2 / len(fields)
-    return counts / variances
-
-
 def smooth_data(data: xr.Dataset) -> xr.Dataset:
     """The data on the working grid, as `Smoothed.to_dataset` lays them out."""
     names, axes = fields_of(data), axes_of(data)
@@ -139,15 +126,7 @@ def smooth_data(data: xr.Dataset) -> xr.Dataset:
     smoothed = Smoothed(
         names,
         [
-            Axis(
-                a,
-                s,
-                c.centres,
-                _weights(fields, grids[0], axes.index(a), c.counts),
-                b.knots,
-                b.whitener,
-                k,
-            )
+            Axis(a, s, c.centres, c.counts, b.knots, b.whitener, k)
             for a, s, c, b, k in zip(axes, samples, cells, bases, kernels)
         ],
         observed=np.array(observed),

@@ -68,14 +68,15 @@ class Outline:
             yield _solved(self.problem, self.regression, min(scores, key=scores.__getitem__))
 
     def linear_starts(self) -> Iterator[Proposal]:
-        """Diffusion, and every linear term up to its order: any smooth law is near to those.
+        """Diffusion, with decay, and with drift too: any smooth law is near to those.
 
         Sensors' errors hide curvature from a regression, so diffusion also starts at full size.
         """
         problem, orders = self.problem, self.problem.plain_orders
         curved = tuple(j for j, order in orders.items() if order == 2)
         linear = tuple(j for j, order in orders.items() if order <= 2)
-        for chosen in dict.fromkeys([curved, linear]):
+        even = tuple(j for j, order in orders.items() if order in (0, 2))
+        for chosen in dict.fromkeys([curved, even, linear]):
             support = tuple(sorted({*chosen, *problem.forced}))
             yield _solved(problem, self.regression, support)
             if support and support == curved:
