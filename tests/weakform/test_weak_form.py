@@ -5,25 +5,32 @@ from scipy.interpolate import BSpline
 from scipy.ndimage import gaussian_filter
 
 from vbpde.core.candidates import default_terms
+from vbpde.core.catalogue import Catalogue
 from vbpde.core.settings import DictionarySettings
+from vbpde.core.smoothed import Smoothed
 from vbpde.core.splines import clamped, design_matrix
 from vbpde.core.standard import standardize
 from vbpde.core.terms import combine, derivative
 from vbpde.dictionary import build_dictionary
 from vbpde.differentiate import differentiate
+from vbpde.instrument.white import NoiseOnly
 from vbpde.weakform.by_parts import divergence_form
+from vbpde.weakform.patch import Patch
 from vbpde.weakform.quadrature import weak_derivatives
 from vbpde.weakform.system import WeakSystem
 
 
 def system_of(*runs, **settings):
-    prepared = [differentiate(standardize(run)) for run in runs]
-    return WeakSystem([build_dictionary(p, DictionarySettings(**settings)) for p in prepared])
+    built = [
+        build_dictionary(differentiate(standardize(run)), DictionarySettings(**settings))
+        for run in runs
+    ]
+    patches = [(Patch.of(Smoothed.of(one)), one.attrs["intervals"].tolist()) for one in built]
+    return WeakSystem(patches, Catalogue.of(built[0]).terms)
 
 
 def combination(system, weights):
-    names = [str(term) for term in system.catalogue.terms]
-    return [(names.index(k), c * system.lengths[names.index(k)]) for k, c in weights.items()]
+    return np.array([weights.get(str(term), 0.0) for term in system.terms])
 
 
 def test_splines_agree_with_scipy(rng):
@@ -50,11 +57,13 @@ def test_the_banded_covariance_is_l_l_transposed(rng):
     u = burgers(31, 61)
     blurred = u + 0.05 * gaussian_filter(rng.standard_normal(u.shape), 0.8)
     system = system_of(noisy(u, 0.05).where(abs(u["x"] - 2) > 0.3), blurred)
-    mapping = system.sensitivity(combination(system, {"u_t": -1, "u*u_xx": 0.3, "u_x^2": 2}))
-    dense = np.array([mapping.apply_transposed(row) for row in np.eye(len(system.matrix))])
-    whitened = mapping.whitening().whiten(dense)
+    operator = system.operator(combination(system, {"u_t": -1, "u*u_xx": 0.3, "u_x^2": 2}))
+    errors = NoiseOnly(system)
+    dense = np.array([errors.pull(operator, row) for row in np.eye(system.rows)])
+    whitened = errors.whitening(operator).whiten(dense)
     assert np.abs(whitened @ whitened.T - np.eye(len(dense))).max() < 1e-4
-    assert mapping.apply(system.probe) == pytest.approx(dense @ system.probe)
+    white = rng.standard_normal(errors.size)
+    assert errors.push(operator, white) == pytest.approx(dense @ white)
 
 
 def test_the_true_equation_leaves_unit_white_noise():
@@ -62,6 +71,18 @@ def test_the_true_equation_leaves_unit_white_noise():
     for seed in range(6):
         system = system_of(noisy(burgers(), 0.2, seed))
         truth = combination(system, {"u_t": -1, "u*u_x": -1, "u_xx": 0.1})
-        residual = sum(weight * system.matrix[:, j] for j, weight in truth)
-        squares.append(np.mean(system.sensitivity(truth).whitening().whiten(residual) ** 2))
+        whitening = NoiseOnly(system).whitening(system.operator(truth))
+        squares.append(np.mean(whitening.whiten(system.matrix @ truth) ** 2))
     assert np.mean(squares) == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.parametrize("points", [61, 9])
+def test_modes_pass_through_the_equation_as_any_field_does(points, rng):
+    system = system_of(noisy(burgers(31, points), 0.05))
+    (block,) = system.blocks
+    (gains,) = system.operator(combination(system, {"u_t": -1, "u*u_x": 2, "u_xx": 0.3}))
+    factors = [rng.standard_normal((cells, 3)) for cells in block.data.shape]
+    together = block.basis.apply_to_modes({orders: g for (_, orders), g in gains.items()}, factors)
+    for mode, (p, q) in enumerate(np.ndindex(3, 3)):
+        alone = block.basis.apply(gains, np.outer(factors[0][:, p], factors[1][:, q])[None])
+        assert together[:, mode] == pytest.approx(alone, abs=1e-9 * np.abs(alone).max())

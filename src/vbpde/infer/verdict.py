@@ -79,7 +79,8 @@ def _inadequacy(case: Case) -> str:
 
 
 def _doubts(case: Case) -> list[str]:
-    doubts = []
+    unresolved = {axis: share for axis, share in case.roughness.items() if share > UNRESOLVED}
+    doubts = [f"{text} The terms may be aliases." for text in sampling_warnings(unresolved)]
     if case.misfit > EXACT:
         doubts.append(
             f"The equation is an approximation: beyond noise and instrument errors, it is off by "
