@@ -1,6 +1,9 @@
+import os
+from pathlib import Path
+
 import numpy as np
 import pytest
-from fields import ROOT, burgers, noisy
+from fields import burgers, noisy
 from hypothesis import settings
 
 import vbpde
@@ -21,8 +24,8 @@ def result():
 
 @pytest.fixture
 def third_party():
-    """The folder of other people's data, if it lies beside the checkout."""
-    folder = ROOT.parent / "shared" / "data"
-    if not folder.is_dir():
-        pytest.skip("the third-party data are not present")
+    """The folder of other people's data, which VBPDE_DATA names."""
+    folder = Path(os.environ.get("VBPDE_DATA", ""))
+    if not (folder / "burgers.mat").is_file():
+        pytest.skip("VBPDE_DATA does not name a folder with the third-party data")
     return folder

@@ -95,7 +95,7 @@ def test_pure_noise_yields_nothing(seed):
     assert max(found["pips"].values()) < 0.5
 
 
-def test_a_misfit_gives_the_dominant_terms_with_wider_intervals():
+def test_a_misfit_leaves_the_terms_with_wider_intervals():
     u = burgers()
     drifting_gain = 1 + 0.03 * np.sin(2 * u["x"] + 3 * u["t"])
     honest, flawed = (vbpde.discover(noisy(v, 0.005)) for v in (u, u * drifting_gain))

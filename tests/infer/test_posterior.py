@@ -63,8 +63,5 @@ def test_a_solver_s_error_is_no_term():
 def test_the_result_states_the_probability_of_its_terms(result):
     found = equation(result)
     assert terms(result).keys() == BURGERS.keys()
-    assert (
-        0.9
-        < found["probability"]
-        <= 1 - sum(a["probability"] for a in found["alternatives"]) + 1e-9
-    )
+    others = sum(other["probability"] for other in found["alternatives"])
+    assert 0.9 < found["probability"] <= 1 - others + 1e-9

@@ -22,7 +22,7 @@ from vbpde.report.record import Record, to_record
 from vbpde.report.templates import render
 
 PANEL_INCHES = (4.6, 3.1)
-STEADY_ERRORS = ("sensor offset", "background")
+STEADY_ERRORS = ("sensor offset", "background", "steady source")
 
 
 def _images(drawn: Iterable[Panel]) -> list[dict[str, str]]:

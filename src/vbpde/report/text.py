@@ -22,6 +22,7 @@ MEANINGS = {
     "frame gain": "each frame is scaled as a whole",
     "frame timing": "each frame is off its stated time",
     "background": "a fixed pattern lies under the field",
+    "steady source": "a fixed pattern is added to the right side",
     "correlated noise": "noise that neighbouring samples share",
     "equation": "the share of the left side that nothing explains",
     "quantisation": "the step that values are rounded to",
