@@ -69,11 +69,17 @@ class Evidence:
 
         Under noise alone the two fits test different projections of it, so their J differ by chance
         with variance 2‖η̂ - η̂′‖². Only the score test, and what lies beyond that chance, count.
+        Between few samples, a high derivative mostly amplifies the prior on what lies between
+        them, and so only the score test counts.
         """
-        if len(fit.sizes) or self.score(fit) > self.score(shorter):
+        (term,) = set(fit.support) - set(shorter.support)
+        guessed = fit.problem.is_guessed(term)
+        if (len(fit.sizes) and not guessed) or self.score(fit) > self.score(shorter):
             return square
         regression = self.regression(shorter)
         tested = regression.solve(shorter.support)[1] - regression.solve(fit.support)[1]
+        if guessed:
+            return min(square, tested)
         chance = math.sqrt(2 * np.sum((fit.local.noise - shorter.local.noise) ** 2))
         beyond = (shorter.cost - fit.cost - SCATTER * chance) / self.dispersion
         return min(square, max(tested, beyond))

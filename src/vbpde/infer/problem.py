@@ -59,6 +59,11 @@ class Problem:
                     orders[j] = len(v.axes)
         return orders
 
+    def is_guessed(self, unknown: int) -> bool:
+        """Whether it takes more than two derivatives along an axis of few samples."""
+        sparse = {a.name for block in self.system.blocks for a in block.data.axes if a.sparse}
+        return any(v.axes.count(a) > 2 for v in unknowns(self.terms[unknown]) for a in sparse)
+
     def repeats(self, support: Support) -> int:
         """How many free terms differ from another in their power alone, as in a polynomial."""
         own, terms = field(self.lhs.name), [self.terms[j] for j in support if j not in self.forced]

@@ -112,6 +112,7 @@ def derivatives(evidence: Evidence, fit: Fit, orders: Container[int]) -> Iterato
 def simplifications(evidence: Evidence, fit: Fit) -> Iterator[Proposal]:
     """The fit without a weak term, or without the power that multiplies a derivative."""
     problem, support, squares = fit.problem, fit.support, evidence.squared_z(fit)
+    squares = np.where([problem.is_guessed(j) for j in support], 0.0, squares)
     for place in np.argsort(squares)[:2]:
         if support[place] not in problem.forced and squares[place] < SURE:
             shorter = (*support[:place], *support[place + 1 :])

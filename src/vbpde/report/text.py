@@ -94,6 +94,8 @@ def parameter_rows(record: Record) -> list[list[str]]:
 def _error_size(error: Record, symbols: Record) -> str:
     if error["kind"] in SHARES:
         return f"{100 * error['size']:.3g}%"
+    if error["kind"] == "steady source":  # in the unit of the left side
+        return f"{error['size']:.3g}"
     symbol = TIME if error["kind"] in IN_TIME else error.get("axis") or error["field"]
     unit = symbols[symbol]["unit"].partition(" since ")[0]
     return f"{error['size']:.3g} {printable(unit)}".rstrip()
