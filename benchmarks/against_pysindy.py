@@ -100,7 +100,7 @@ def speed(report: Report, cases: list[Case]) -> None:
                 case.name,
                 f"{ours:.2f} s",
                 f"{theirs:.1f} s",
-                report.check(theirs >= 5 * ours, f"{theirs / ours:.0f}"),
+                report.check(theirs >= 10 * ours, f"{theirs / ours:.0f}"),
             ]
         )
     report.table(["Data at 5% noise", "`discover`", "PySINDy, one fit", "Ratio"], lines)

@@ -61,8 +61,8 @@ def test_a_background_leaves_the_terms_but_is_not_told_from_a_source(rng):
 
 @pytest.mark.parametrize(("count", "verdict"), [(5, "ambiguous"), (20, "inadequate")])
 def test_sampling_that_does_not_resolve_the_field_is_named(count, verdict):
-    def ripples(t, x):  # some equation fits the aliases of a few waves, and none those of many
-        return sum(np.sin(k * x - k**1.5 * t + k**2) for k in np.linspace(2.2, 5.3, count))
+    def ripples(t, x):  # some equation fits the aliases of a few waves, and none many
+        return sum(np.sin(k * x - k**1.5 * t + k**2) for k in 2.2 + 0.77 * np.arange(count))
 
     found = equation(vbpde.discover(noisy(on_grid(ripples, t=(0, 6, 200), x=(0, 23, 24)), 0.02)))
     assert found["verdict"] == verdict

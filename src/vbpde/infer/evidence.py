@@ -118,7 +118,7 @@ class Evidence:
         fits, least = {s: self.fits[problem, s] for s in own}, scores[problem, top]
         simple = (s for s in own if problem.is_kinematic(s) and not set(s) < set(top))
         lead = next((s for s in simple if self._excess(fits[s], fits[top]) < CHANCE), None)
-        if lead is None:
+        if lead is None or not top:
             return {}
         ties, scatter = {lead: least}, math.sqrt(2 * self.rows) * self.dispersion
         for support in own:
