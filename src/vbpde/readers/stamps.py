@@ -111,7 +111,7 @@ def _undo_clock_changes(stamps: Array, lines: Array, request: Request) -> Array:
     rows = np.flatnonzero(abs(abs(steps - usual) - HOUR) < slack)
     after = pd.DatetimeIndex(stamps[rows + 1])
     rows = rows[
-        (after.dayofweek == 6) & (after.hour < CHANGE_HOURS) & after.month.isin(CHANGE_MONTHS)
+        (after.day_of_week == 6) & (after.hour < CHANGE_HOURS) & after.month.isin(CHANGE_MONTHS)
     ]
     back, where = steps[rows] < usual, ", ".join(map(str, lines[rows + 1]))
     if back.any():
