@@ -13,6 +13,7 @@ from vbpde.infer.likelihood import Likelihood
 from vbpde.infer.problem import Problem, Support
 
 SECOND_ORDER_COST = 2 * math.log(9)  # prior odds of 9 to 1 on u_t
+ESTABLISHED = 25.0  # z² of a coefficient
 SCATTER = 3.0  # standard deviations
 CHANCE = 4.0  # in score: what either of two equally true equations may lose by luck
 
@@ -96,7 +97,9 @@ class Evidence:
                 gain = self.deviance(self.fits[key]) - self.deviance(fit)
                 shown = self._shown(fit, self.fits[key], square)
                 yield own + gain - shown + scores[key] - self.score(self.fits[key])
-        if lower := [key for key in scores if key[0].order < problem.order]:
+        lower = [key for key in scores if key[0].order < problem.order]
+        # Terms that only obey a relation among themselves fit at any large size, and are no law.
+        if lower := [k for k in lower if (self.squared_z(self.fits[k]) > ESTABLISHED).any()]:
             credit = self._reference(*min(lower, key=scores.__getitem__)).signal
             capped = self._reference(problem, support)._replace(signal=credit)
             yield own + self.likelihood.deviance(fit, capped, self.dispersion) - self.deviance(fit)
