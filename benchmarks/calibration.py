@@ -15,8 +15,8 @@ from trials import Trials, compare, discover, fit, identified, share
 from vbpde.compare.figures import saved_figure
 from vbpde.compare.scores import Row, coefficients, group
 from vbpde.compare.tables import percent
-from vbpde.core.answers import Z95
-from vbpde.core.terms import Equation
+from vbpde.equations.answers import Z95
+from vbpde.terms.algebra import Equation
 
 EXACT = {0.02: 0.98, 0.2: 0.90, 0.5: 0.75}  # by noise, the least share of the detectable runs
 CLEAR = 5.0  # standard deviations from zero at which a term is detectable

@@ -9,7 +9,7 @@ from common import ROOT
 from random_systems import name_of, random_system
 from trials import FIRST_SEED
 
-from vbpde.core import storage
+from vbpde.data import storage
 
 HEADER = """\
 # The calibration study: {count} random systems at {levels} noise levels, meant for a cluster.

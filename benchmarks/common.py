@@ -15,12 +15,12 @@ import yaml
 import vbpde
 from vbpde.compare.scores import Row, score
 from vbpde.compare.tables import markdown_table
-from vbpde.core import storage
-from vbpde.core.settings import System
-from vbpde.core.standard import standardize
-from vbpde.core.systems import parse_system
-from vbpde.core.terms import Equation
+from vbpde.data import storage
+from vbpde.data.standard import standardize
+from vbpde.equations.systems import parse_system
+from vbpde.settings.definitions import System
 from vbpde.simulate import simulate
+from vbpde.terms.algebra import Equation
 from vbpde.workflow.config import load_config
 
 ROOT = Path(__file__).resolve().parents[1]

@@ -22,8 +22,8 @@ from flaws import FLAWS, NOISE
 import vbpde
 from vbpde.add_noise import add_noise
 from vbpde.compare.scores import Row, coverage
-from vbpde.core.settings import System
-from vbpde.core.standard import standardize
+from vbpde.data.standard import standardize
+from vbpde.settings.definitions import System
 
 PERIOD = (0, 2 * math.pi)
 WIDER = {

@@ -9,7 +9,7 @@ import xarray as xr
 from periodic_line import TIMES, K, X, filtered, integrate, random_waves, slope
 
 from vbpde.add_noise import add_noise
-from vbpde.core.standard import standardize
+from vbpde.data.standard import standardize
 
 MODES = 10  # too many for a few derivatives to match a nonlocal operator on each of them
 KEPT = np.s_[::5, ::2]  # 121 frames of 128 points

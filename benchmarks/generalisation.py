@@ -9,8 +9,8 @@ from py_pde_solver import solve_with_py_pde
 
 from vbpde.compare.scores import Row, write_summary
 from vbpde.compare.tables import percent
-from vbpde.core.settings import System
-from vbpde.core.validation import validate
+from vbpde.settings.definitions import System
+from vbpde.settings.validation import validate
 from vbpde.simulate import simulate
 
 LEVELS = (0.0, 0.01, 0.1)

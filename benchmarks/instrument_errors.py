@@ -10,7 +10,7 @@ import xarray as xr
 from instrument_fields import DURATION, LENGTH, line_field, plane_field
 from scipy.ndimage import gaussian_filter
 
-from vbpde.core.terms import Equation
+from vbpde.terms.algebra import Equation
 
 NOISE = (0.01, 0.02)  # the range of the white noise that every instrument has
 # Standard deviations, as shares of the field's own unless a comment says otherwise.

@@ -7,8 +7,8 @@ from periodic_line import POINTS, TIMES, K, X, integrate, random_waves, slope
 from scipy.interpolate import CubicSpline, RectBivariateSpline
 from scipy.ndimage import gaussian_filter
 
-from vbpde.core.parsing import parse_equation
-from vbpde.core.terms import Equation
+from vbpde.terms.algebra import Equation
+from vbpde.terms.parsing import parse_equation
 
 Field = Callable[..., np.ndarray]  # of t, x and perhaps y, which broadcast
 SYSTEMS = ("advection_diffusion", "burgers", "rod")

@@ -12,9 +12,9 @@ from instrument_errors import INSTRUMENTS, instrument_case
 from trials import Trials, compare, discover, identified, share, terms_of
 
 from vbpde.compare.scores import Row, group
-from vbpde.core.answers import Z95
-from vbpde.core.parsing import parse_term
-from vbpde.core.terms import field, product
+from vbpde.equations.answers import Z95
+from vbpde.terms.algebra import field, product
+from vbpde.terms.parsing import parse_term
 
 LEAST_EXACT = 0.8
 SYNONYMS = {"correlated noise": "smooth noise", "misfit": "forcing"}

@@ -17,7 +17,7 @@ from trials import Trials, discover, fit, written
 
 import vbpde
 from vbpde.compare.scores import Row
-from vbpde.core.answers import Z95
+from vbpde.equations.answers import Z95
 
 RODS = tuple(f"rod_{period}s" for period in (10, 20, 50))
 FLUME_RUNS = tuple(f"solitons_{run}" for run in range(1, 9))

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from vbpde.core.parsing import parse_term
+from vbpde.terms.parsing import parse_term
 
 Range = tuple[float, float]
 POSITIVE, ANY = (0.0, math.inf), (-math.inf, math.inf)

@@ -4,7 +4,7 @@ import numpy as np
 import pde
 import xarray as xr
 
-from vbpde.core.settings import System
+from vbpde.settings.definitions import System
 
 EDGES = {"periodic": "periodic", "neumann": {"derivative": 0}, "dirichlet": {"value": 0}}
 

@@ -12,13 +12,13 @@ import numpy as np
 import xarray as xr
 
 from vbpde.add_noise import add_noise
-from vbpde.core.parsing import parse_term
-from vbpde.core.settings import System
-from vbpde.core.standard import standardize
-from vbpde.core.systems import parse_system
-from vbpde.core.terms import Equation, field, format_expression
+from vbpde.data.standard import standardize
+from vbpde.equations.systems import parse_system
+from vbpde.settings.definitions import System
 from vbpde.solvers.spectral import SpectralSolver
 from vbpde.solvers.state import IntegrationError, first_order_system
+from vbpde.terms.algebra import Equation, field, format_expression
+from vbpde.terms.parsing import parse_term
 
 FAMILIES = {"first_order": 0.70, "second_order": 0.12, "two_fields": 0.12, "two_axes": 0.06}
 

@@ -17,8 +17,8 @@ from common import ROOT, Report
 
 import vbpde
 from vbpde.compare.scores import VERDICTS, Row, coefficients
-from vbpde.core import storage
-from vbpde.core.terms import Equation
+from vbpde.data import storage
+from vbpde.terms.algebra import Equation
 
 FIRST_SEED = 1000  # those below are for development
 

@@ -10,10 +10,10 @@ from common import DEFINITIONS, Case, cell, exact_runs, from_config, in_parallel
 
 from vbpde.add_noise import add_noise
 from vbpde.compare.scores import Row, score
-from vbpde.core.settings import InferenceSettings, PaperSettings, PointwiseSettings
 from vbpde.dictionary import build_dictionary
 from vbpde.differentiate import differentiate
 from vbpde.infer import vb_infer
+from vbpde.settings.definitions import InferenceSettings, PaperSettings, PointwiseSettings
 
 LEVELS = (0.01, 0.02, 0.05)
 SEEDS = (1000, 1001)

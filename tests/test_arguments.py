@@ -11,11 +11,11 @@ import xarray as xr
 from fields import burgers, noisy, terms
 
 import vbpde
-from vbpde.core.candidates import build_catalogue
-from vbpde.core.parsing import parse_expression
-from vbpde.core.settings import DictionarySettings
-from vbpde.core.terms import field, term_of
+from vbpde.equations.candidates import build_catalogue
+from vbpde.settings.definitions import DictionarySettings
 from vbpde.solvers.lines import Problem, integrate_lines
+from vbpde.terms.algebra import field, term_of
+from vbpde.terms.parsing import parse_expression
 
 U = noisy(burgers(), 0.02).rename(x="depth")
 U["t"].attrs["units"] = "min"
@@ -104,7 +104,7 @@ def test_a_matplotlibrc_cannot_spoil_the_report(result, tmp_path):
 def test_a_blas_that_a_stage_loads_is_limited_too():
     code = """
 from threadpoolctl import threadpool_info
-from vbpde.core.threads import _controller, single_threaded
+from vbpde.numerics.threads import _controller, single_threaded
 single_threaded(lambda: __import__("scipy.linalg"))()
 assert len(_controller().info()) == len(threadpool_info())"""
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -9,9 +9,9 @@ import pytest
 import yaml
 from checkout import ROOT
 
-from vbpde.core.parsing import parse_equation
-from vbpde.core.settings import System
+from vbpde.settings.definitions import System
 from vbpde.simulate import simulate
+from vbpde.terms.parsing import parse_equation
 
 
 def benchmark(name):

@@ -11,7 +11,7 @@ from checkout import Checkout
 from fields import ROOT
 
 from vbpde.cli import main
-from vbpde.core.settings import Settings
+from vbpde.settings.definitions import Settings
 from vbpde.workflow.config import load_config
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -5,8 +5,8 @@ from fields import ROOT, heat, modes, on_grid
 
 import vbpde
 from vbpde.add_noise import add_noise
-from vbpde.core.settings import System
-from vbpde.core.standard import standardize
+from vbpde.data.standard import standardize
+from vbpde.settings.definitions import System
 from vbpde.simulate import simulate
 from vbpde.workflow.config import load_config
 

@@ -8,8 +8,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from vbpde.core.errors import DataError
     from vbpde.discovery import discover, fit
+    from vbpde.errors import DataError
     from vbpde.readers import load
     from vbpde.result import Result
 
@@ -17,7 +17,7 @@ __version__ = "0.1.0"
 __all__ = ["DataError", "Result", "discover", "fit", "load"]
 
 _HOMES = {
-    "DataError": "core.errors",
+    "DataError": "errors",
     "Result": "result",
     "discover": "discovery",
     "fit": "discovery",

@@ -5,7 +5,7 @@ import zlib
 import numpy as np
 import xarray as xr
 
-from vbpde.core.fields import fields_of, moments
+from vbpde.data.fields import fields_of, moments
 
 
 def add_noise(data: xr.Dataset, level: float, seed: int, stream: str = "") -> xr.Dataset:

@@ -6,13 +6,13 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from vbpde.core.answers import spread
-from vbpde.core.banded import Array
-from vbpde.core.fields import inherit
-from vbpde.core.settings import BaselineSettings
-from vbpde.core.threads import single_threaded
+from vbpde.data.fields import inherit
+from vbpde.equations.answers import spread
+from vbpde.numerics.banded import Array
+from vbpde.numerics.threads import single_threaded
 from vbpde.regression.systems import Regression, solve_each_field
 from vbpde.regression.thresholding import search_thresholds
+from vbpde.settings.definitions import BaselineSettings
 
 # STLSQ has no ridge. STRidge may take whichever of these suits the data best.
 RIDGES = {"sindy": (0.0,), "stridge": (1e-8, 1e-6, 1e-4, 1e-2)}

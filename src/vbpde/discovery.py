@@ -4,10 +4,15 @@ import logging
 from collections.abc import Sequence
 from typing import Any
 
-from vbpde.core.candidates import build_catalogue
-from vbpde.core.errors import DataError
-from vbpde.core.fields import axes_of, fields_of
-from vbpde.core.settings import (
+from vbpde.data.fields import axes_of, fields_of
+from vbpde.data.standard import check_poolable, standardize
+from vbpde.dictionary import build_dictionary
+from vbpde.differentiate import differentiate
+from vbpde.equations.candidates import build_catalogue
+from vbpde.errors import DataError
+from vbpde.infer import vb_infer
+from vbpde.result import Result
+from vbpde.settings.definitions import (
     DictionarySettings,
     InferenceSettings,
     Method,
@@ -15,12 +20,7 @@ from vbpde.core.settings import (
     PointwiseSettings,
     encode,
 )
-from vbpde.core.standard import check_poolable, standardize
-from vbpde.core.validation import listed, validate
-from vbpde.dictionary import build_dictionary
-from vbpde.differentiate import differentiate
-from vbpde.infer import vb_infer
-from vbpde.result import Result
+from vbpde.settings.validation import listed, validate
 
 LOG = logging.getLogger("vbpde")
 

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import xarray as xr
 
-from vbpde.core import storage
-from vbpde.core.answers import equations_of
-from vbpde.core.arguments import as_times, on_grid
-from vbpde.core.errors import DataError
-from vbpde.core.settings import Boundary, PredictionSettings
-from vbpde.core.validation import validate
+from vbpde.data import storage
+from vbpde.data.arguments import as_times, on_grid
+from vbpde.equations.answers import equations_of
+from vbpde.errors import DataError
 from vbpde.report.folder import save_result, write_folder
 from vbpde.report.latex import to_latex
 from vbpde.report.record import to_record
 from vbpde.report.text import format_record
+from vbpde.settings.definitions import Boundary, PredictionSettings
+from vbpde.settings.validation import validate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from vbpde.core.banded import Array, along
-from vbpde.core.errors import DataError
-from vbpde.core.evaluation import Evaluator
-from vbpde.core.settings import System
-from vbpde.core.standard import standardize
-from vbpde.core.systems import ParsedSystem, parse_system
-from vbpde.core.terms import TIME, Expression, Factor, Kind, field, variables
-from vbpde.core.threads import single_threaded
+from vbpde.data.standard import standardize
+from vbpde.equations.systems import ParsedSystem, parse_system
+from vbpde.errors import DataError
+from vbpde.numerics.banded import Array, along
+from vbpde.numerics.threads import single_threaded
+from vbpde.settings.definitions import System
 from vbpde.solvers.spectral import SpectralSolver
 from vbpde.solvers.state import first_order_system
+from vbpde.terms.algebra import TIME, Expression, Factor, Kind, field, variables
+from vbpde.terms.evaluation import Evaluator
 
 LINES_TOLERANCE = 1e-8
 ZERO_AT_EDGE = 1e-8  # of the largest value

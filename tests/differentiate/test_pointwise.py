@@ -4,11 +4,11 @@ from fields import BURGERS, burgers, equation, heat, noisy, on_grid, terms, wave
 
 import vbpde
 from vbpde.baseline import sindy_baseline
-from vbpde.core.settings import BaselineSettings, DictionarySettings, PointwiseSettings
-from vbpde.core.standard import standardize
+from vbpde.data.standard import standardize
 from vbpde.dictionary import build_dictionary
 from vbpde.differentiate import differentiate
 from vbpde.differentiate.pointwise import truncate_rank
+from vbpde.settings.definitions import BaselineSettings, DictionarySettings, PointwiseSettings
 
 ORDERS = {"u_t": 1, "u_tt": 2, "u_x": 1, "u_xy": 2, "u_xxxyy": 5, "u_xxxxxx": 6}
 

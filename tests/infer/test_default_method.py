@@ -4,7 +4,7 @@ import xarray as xr
 from fields import BURGERS, burgers, equation, heat, kdv, noisy, on_grid, rivals, terms, wave
 
 import vbpde
-from vbpde.core.settings import System
+from vbpde.settings.definitions import System
 from vbpde.simulate import simulate
 
 CASES = {

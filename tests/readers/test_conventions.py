@@ -18,8 +18,8 @@ from scipy import sparse
 from scipy.io import savemat
 
 import vbpde
-from vbpde.core import storage
-from vbpde.core.fields import is_scattered, notes_of
+from vbpde.data import storage
+from vbpde.data.fields import is_scattered, notes_of
 
 U = burgers(11, 17).rename("u")
 T, X, VALUES = U["t"].values, U["x"].values, U.values

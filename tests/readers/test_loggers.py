@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import vbpde
-from vbpde.core.fields import is_scattered, notes_of
+from vbpde.data.fields import is_scattered, notes_of
 
 VALUES = np.random.default_rng(1).normal(20, 3, (60, 5)).round(3)
 DEPTHS = [5, 10, 20, 50, 100]

@@ -8,7 +8,7 @@ from fields import burgers
 from PIL import Image
 
 import vbpde
-from vbpde.core.fields import is_scattered, notes_of
+from vbpde.data.fields import is_scattered, notes_of
 
 U = burgers(13, 12).rename("u")
 T, X, VALUES = U["t"].values, U["x"].values, U.values

@@ -4,16 +4,16 @@ from fields import burgers, noisy
 from scipy.interpolate import BSpline
 from scipy.ndimage import gaussian_filter
 
-from vbpde.core.candidates import default_terms
-from vbpde.core.catalogue import Catalogue
-from vbpde.core.settings import DictionarySettings
-from vbpde.core.smoothed import Smoothed
-from vbpde.core.splines import clamped, design_matrix
-from vbpde.core.standard import standardize
-from vbpde.core.terms import combine, derivative
+from vbpde.data.smoothed import Smoothed
+from vbpde.data.standard import standardize
 from vbpde.dictionary import build_dictionary
 from vbpde.differentiate import differentiate
+from vbpde.equations.candidates import default_terms
+from vbpde.equations.catalogue import Catalogue
 from vbpde.instrument.white import NoiseOnly
+from vbpde.numerics.splines import clamped, design_matrix
+from vbpde.settings.definitions import DictionarySettings
+from vbpde.terms.algebra import combine, derivative
 from vbpde.weakform.by_parts import divergence_form
 from vbpde.weakform.patch import Patch
 from vbpde.weakform.quadrature import weak_derivatives

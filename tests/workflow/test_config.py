@@ -95,20 +95,21 @@ def test_one_run_at_a_time(tmp_path):
 
 
 def test_data_flows_one_way():
-    """What each stage imports besides the core. None sees a later stage, or the true equations."""
+    """What each stage imports besides what all share. None sees a later stage, or the truth."""
     allowed = {
         "simulate.py": {"solvers"},
         "add_noise.py": set(),
         "readers/__init__.py": {"readers"},
-        "differentiate/__init__.py": {"differentiate"},
+        "differentiate/__init__.py": {"differentiate", "noise", "smoothing"},
         "dictionary/__init__.py": {"dictionary", "weakform"},
         "infer/__init__.py": {"infer", "instrument", "weakform", "regression"},
         "baseline.py": {"regression"},
         "predict/__init__.py": {"predict", "solvers"},
     }
+    shared = {"__init__.py", "errors.py", "numerics", "terms", "settings", "data", "equations"}
     for stage, packages in allowed.items():
         used = {file.relative_to(PACKAGE).parts[0] for file in library_files(PACKAGE / stage)}
-        assert used - {"__init__.py", "core"} == packages
+        assert used - shared == packages
     assert not any(
         re.search(r"(import|from) snakemake", f.read_text()) for f in PACKAGE.rglob("*.py")
     )

@@ -7,7 +7,7 @@ import yaml
 from snakemake.exceptions import WorkflowError
 
 from vbpde import DataError
-from vbpde.core.settings import encode
+from vbpde.settings.definitions import encode
 from vbpde.workflow.config import NAME, load_config
 from vbpde.workflow.inputs import fingerprint, is_plain
 from vbpde.workflow.lock import lock_folder

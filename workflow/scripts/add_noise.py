@@ -1,6 +1,6 @@
 from vbpde.workflow.job import job
 from vbpde.add_noise import add_noise
-from vbpde.core.storage import restore
+from vbpde.data.storage import restore
 
 with job(snakemake) as this:
     (clean,) = restore(snakemake.input[0])

@@ -1,7 +1,7 @@
 from vbpde.workflow.job import job
-from vbpde.core.settings import DictionarySettings
-from vbpde.core.storage import restore
+from vbpde.data.storage import restore
 from vbpde.dictionary import build_dictionary
+from vbpde.settings.definitions import DictionarySettings
 
 with job(snakemake) as this:
     settings = DictionarySettings(**this.settings["dictionary"])

@@ -1,7 +1,7 @@
 from vbpde.workflow.job import job
 from vbpde.compare.scores import score_files, true_equations, write_summary
 from vbpde.compare.tables import equations_table, false_positive_table
-from vbpde.core.storage import write_text
+from vbpde.data.storage import write_text
 
 with job(snakemake) as this:
     truths = true_equations(this.settings)

@@ -1,7 +1,7 @@
 from vbpde.workflow.job import job
-from vbpde.core.settings import DictionarySettings, PointwiseSettings
-from vbpde.core.storage import restore
+from vbpde.data.storage import restore
 from vbpde.differentiate import differentiate
+from vbpde.settings.definitions import DictionarySettings, PointwiseSettings
 
 with job(snakemake) as this:
     pointwise = None

@@ -1,7 +1,7 @@
 from vbpde.workflow.job import job
-from vbpde.core.settings import ReadSettings
-from vbpde.core.standard import check_poolable
+from vbpde.data.standard import check_poolable
 from vbpde.readers import read
+from vbpde.settings.definitions import ReadSettings
 from vbpde.workflow.inputs import files_of
 
 with job(snakemake) as this:

@@ -1,7 +1,7 @@
 from vbpde.workflow.job import job
 from vbpde.compare.figures import plot_errors, plot_fields, plot_pips
 from vbpde.compare.scores import score_files, true_equations
-from vbpde.core.storage import restore
+from vbpde.data.storage import restore
 
 with job(snakemake) as this:
     truths, given, out = true_equations(this.settings), snakemake.input, snakemake.output

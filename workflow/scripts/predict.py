@@ -1,8 +1,8 @@
 from vbpde.workflow.job import job
-from vbpde.core.settings import PredictionSettings
-from vbpde.core.storage import restore
+from vbpde.data.storage import restore
 from vbpde.differentiate import differentiate
 from vbpde.predict import Scenario, predict
+from vbpde.settings.definitions import PredictionSettings
 
 with job(snakemake) as this:
     (posterior,) = restore(snakemake.input.posterior)

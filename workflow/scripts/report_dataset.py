@@ -1,7 +1,7 @@
 from pathlib import Path
 
 from vbpde.workflow.job import job
-from vbpde.core.storage import restore
+from vbpde.data.storage import restore
 from vbpde.differentiate import differentiate
 from vbpde.report.folder import write_folder
 

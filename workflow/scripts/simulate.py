@@ -1,5 +1,5 @@
 from vbpde.workflow.job import job
-from vbpde.core.settings import System
+from vbpde.settings.definitions import System
 from vbpde.simulate import simulate
 
 with job(snakemake) as this:

@@ -1,7 +1,7 @@
 from vbpde.workflow.job import job
 from vbpde.baseline import sindy_baseline
-from vbpde.core.settings import BaselineSettings
-from vbpde.core.storage import restore
+from vbpde.data.storage import restore
+from vbpde.settings.definitions import BaselineSettings
 
 with job(snakemake) as this:
     settings = BaselineSettings(**this.settings["baseline"])

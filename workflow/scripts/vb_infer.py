@@ -1,7 +1,7 @@
 from vbpde.workflow.job import job
-from vbpde.core.settings import InferenceSettings, PaperSettings
-from vbpde.core.storage import restore
+from vbpde.data.storage import restore
 from vbpde.infer import vb_infer
+from vbpde.settings.definitions import InferenceSettings, PaperSettings
 
 with job(snakemake) as this:
     inference = InferenceSettings(**this.settings["inference"])

@@ -9,7 +9,7 @@ from typing import Any
 
 import vbpde
 from vbpde.cli import flags
-from vbpde.core.errors import DataError
+from vbpde.errors import DataError
 
 EXIT_STATUS = "The exit status is 0 for any verdict, and 2 for input that cannot be used."
 DISCOVER_EXAMPLES = """\

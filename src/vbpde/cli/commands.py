@@ -12,8 +12,8 @@ import vbpde
 from vbpde.cli.describe import describe, draw
 from vbpde.cli.flags import OUTPUT_FILES, take_reading
 from vbpde.cli.reading import read_runs
-from vbpde.core.errors import DataError
-from vbpde.core.fields import notes_of
+from vbpde.data.fields import notes_of
+from vbpde.errors import DataError
 from vbpde.report.record import to_json
 from vbpde.report.text import printable
 

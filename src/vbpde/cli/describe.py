@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from vbpde.core import storage
-from vbpde.core.coordinates import is_even
-from vbpde.core.fields import axes_of, fields_of, is_scattered
+from vbpde.data import storage
+from vbpde.data.coordinates import is_even
+from vbpde.data.fields import axes_of, fields_of, is_scattered
 from vbpde.report.text import printable
 
 LISTED_POSITIONS = 16

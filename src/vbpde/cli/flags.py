@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from vbpde.core.settings import DictionarySettings, InferenceSettings, ReadSettings
+from vbpde.settings.definitions import DictionarySettings, InferenceSettings, ReadSettings
 
 OUTPUT_FILES = ("result.nc", "result.json", "report.html")
 BY_AXIS = ("coordinates", "spacing", "crop")

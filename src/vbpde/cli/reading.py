@@ -9,11 +9,11 @@ from typing import Any
 import xarray as xr
 
 from vbpde.cli.flags import BY_AXIS, as_flags
-from vbpde.core.errors import DataError
-from vbpde.core.settings import ReadSettings
-from vbpde.core.validation import validate
+from vbpde.errors import DataError
 from vbpde.readers import group_runs, read
 from vbpde.readers.request import Ambiguous
+from vbpde.settings.definitions import ReadSettings
+from vbpde.settings.validation import validate
 
 MOST_QUESTIONS = 6  # that one file can raise, one after another
 

@@ -14,10 +14,10 @@ from matplotlib.figure import Figure
 
 from vbpde.compare.scores import Row, coefficients, coverage, group
 from vbpde.compare.tables import ALGORITHMS, percent
-from vbpde.core import storage
-from vbpde.core.fields import fields_of
-from vbpde.core.terms import Equation
+from vbpde.data import storage
+from vbpde.data.fields import fields_of
 from vbpde.report.panels import BLUE, GREY, ORANGE, STYLE, draw_prediction
+from vbpde.terms.algebra import Equation
 
 COLOURS = {"weak": BLUE, "paper": ORANGE}
 LINES = {"vb": ("-", "o", 2.0), "sindy": ("--", "s", 1.0), "stridge": (":", "^", 1.0)}

@@ -9,11 +9,11 @@ from typing import Any
 
 import xarray as xr
 
-from vbpde.core import storage
-from vbpde.core.answers import Z95, equations_of
-from vbpde.core.settings import System
-from vbpde.core.systems import parse_system
-from vbpde.core.terms import Equation
+from vbpde.data import storage
+from vbpde.equations.answers import Z95, equations_of
+from vbpde.equations.systems import parse_system
+from vbpde.settings.definitions import System
+from vbpde.terms.algebra import Equation
 
 Row = dict[str, Any]
 COLUMNS = (

@@ -4,7 +4,7 @@ import statistics
 from collections.abc import Iterable, Mapping, Sequence
 
 from vbpde.compare.scores import Row, group
-from vbpde.core.terms import Equation
+from vbpde.terms.algebra import Equation
 
 SOURCE = "More, Tripura, Nayek and Chakraborty (2023), doi:10.1016/j.physd.2023.133927"
 # The paper's 1-D heat and wave cases start from a single mode.

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from vbpde.core.candidates import build_catalogue
-from vbpde.core.errors import DataError
-from vbpde.core.fields import axes_of, fields_of, inherit
-from vbpde.core.settings import DictionarySettings
-from vbpde.core.threads import single_threaded
+from vbpde.data.fields import axes_of, fields_of, inherit
 from vbpde.dictionary.pointwise import pointwise_dictionary
 from vbpde.dictionary.weak import weak_dictionary
+from vbpde.equations.candidates import build_catalogue
+from vbpde.errors import DataError
+from vbpde.numerics.threads import single_threaded
+from vbpde.settings.definitions import DictionarySettings
 
 
 @single_threaded

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from vbpde.core.banded import Array, along, read_slab, slabs
-from vbpde.core.catalogue import Catalogue
-from vbpde.core.evaluation import Evaluator
-from vbpde.core.fields import axes_of
-from vbpde.core.terms import Factor, Kind, Term
+from vbpde.data.fields import axes_of
+from vbpde.equations.catalogue import Catalogue
+from vbpde.numerics.banded import Array, along, read_slab, slabs
+from vbpde.terms.algebra import Factor, Kind, Term
+from vbpde.terms.evaluation import Evaluator
 
 BLOCK_ROWS = 4096  # a block of this height stays in the processor's cache
 PANEL = 4  # columns that LAPACK reduces at a time

@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from vbpde.core.catalogue import Catalogue
-from vbpde.core.smoothed import Smoothed
+from vbpde.data.smoothed import Smoothed
+from vbpde.equations.catalogue import Catalogue
 from vbpde.weakform.basis import Basis, highest_orders
 from vbpde.weakform.columns import Columns
 from vbpde.weakform.patch import Patch

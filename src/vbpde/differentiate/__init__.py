@@ -2,10 +2,10 @@
 
 import xarray as xr
 
-from vbpde.core.errors import DataError
-from vbpde.core.fields import is_scattered
-from vbpde.core.settings import DictionarySettings, PointwiseSettings
-from vbpde.core.threads import single_threaded
+from vbpde.data.fields import is_scattered
+from vbpde.errors import DataError
+from vbpde.numerics.threads import single_threaded
+from vbpde.settings.definitions import DictionarySettings, PointwiseSettings
 
 
 def differentiate(
@@ -20,13 +20,13 @@ def differentiate(
             raise DataError(
                 "The paper method needs samples on a grid, not scattered ones. Use --method weak."
             )
-        from vbpde.differentiate.scattered import smooth_scattered
+        from vbpde.smoothing.scattered import smooth_scattered
 
         return single_threaded(smooth_scattered)(data).assign_attrs(method="weak")
     if pointwise:
         from vbpde.differentiate.pointwise import pointwise_derivatives
 
         return single_threaded(pointwise_derivatives)(data, *pointwise).assign_attrs(method="paper")
-    from vbpde.differentiate.weak import smooth_data
+    from vbpde.smoothing.gridded import smooth_data
 
     return single_threaded(smooth_data)(data).assign_attrs(method="weak")

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from vbpde.core.banded import Array, Banded, read_slab
-from vbpde.core.candidates import build_catalogue
-from vbpde.core.errors import DataError
-from vbpde.core.fields import axes_of, fields_of, inherit, moments
-from vbpde.core.settings import DictionarySettings, PointwiseSettings
-from vbpde.core.stencils import derivative_matrix
-from vbpde.core.terms import TIME, field, unknowns
-from vbpde.differentiate.noise_level import white_noise_sd
+from vbpde.data.fields import axes_of, fields_of, inherit, moments
+from vbpde.equations.candidates import build_catalogue
+from vbpde.errors import DataError
+from vbpde.noise.level import white_noise_sd
+from vbpde.numerics.banded import Array, Banded, read_slab
+from vbpde.numerics.stencils import derivative_matrix
+from vbpde.settings.definitions import DictionarySettings, PointwiseSettings
+from vbpde.terms.algebra import TIME, field, unknowns
 
 # Below this share of the field's standard deviation, `scheme: auto` takes the data as clean.
 CLEAN = 1e-4

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from vbpde.core.answers import to_dataset
-from vbpde.core.catalogue import Catalogue
-from vbpde.core.fields import errors_of, inherit, notes_of
-from vbpde.core.settings import InferenceSettings, PaperSettings
-from vbpde.core.threads import single_threaded
+from vbpde.data.fields import errors_of, inherit, notes_of
+from vbpde.equations.answers import to_dataset
+from vbpde.equations.catalogue import Catalogue
 from vbpde.infer.paper import infer_paper
+from vbpde.numerics.threads import single_threaded
+from vbpde.settings.definitions import InferenceSettings, PaperSettings
 
 
 def _errors_in_samples(runs: Sequence[xr.Dataset]) -> list[dict[str, Any]]:

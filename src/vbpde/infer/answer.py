@@ -6,15 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from vbpde.core.answers import Z95, Alternative, Answer, Parameters
-from vbpde.core.banded import Array
-from vbpde.core.catalogue import Question
-from vbpde.core.terms import Expression, Term
+from vbpde.equations.answers import Z95, Alternative, Answer, Parameters
+from vbpde.equations.catalogue import Question
 from vbpde.infer.evidence import Evidence
 from vbpde.infer.posterior import Component, Posterior, posterior_of
 from vbpde.infer.problem import Problem
 from vbpde.infer.verdict import EXACT, Case, judge
 from vbpde.instrument.findings import Found
+from vbpde.numerics.banded import Array
+from vbpde.terms.algebra import Expression, Term
 
 RIVAL = 1 / 20  # odds against the leading equation
 LISTED = 5  # alternatives that are reported even though they are not rivals

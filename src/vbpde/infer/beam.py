@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vbpde.core.banded import Array
 from vbpde.infer.problem import Support
+from vbpde.numerics.banded import Array
 
 WIDTH = 12
 ROUNDING = 1e-13  # of a unit column's squared length

@@ -6,11 +6,11 @@ from functools import cache
 
 import numpy as np
 
-from vbpde.core.banded import Array
 from vbpde.infer.beam import Regression
 from vbpde.infer.fit import Fit, slab_cost, slab_variance
 from vbpde.infer.likelihood import Likelihood
 from vbpde.infer.problem import Problem, Support
+from vbpde.numerics.banded import Array
 
 SECOND_ORDER_COST = 2 * math.log(9)  # prior odds of 9 to 1 on u_t
 ESTABLISHED = 25.0  # z² of a coefficient

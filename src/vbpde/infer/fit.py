@@ -11,10 +11,10 @@ from typing import Protocol
 
 import numpy as np
 
-from vbpde.core.banded import Array
 from vbpde.infer.problem import Problem, Support
 from vbpde.instrument.reference import Density
 from vbpde.instrument.whitening import Whitening
+from vbpde.numerics.banded import Array
 from vbpde.weakform.system import Operator
 
 MAX_WHITENINGS = 7

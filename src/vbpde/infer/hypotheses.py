@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vbpde.core.catalogue import Catalogue, Question
-from vbpde.core.laws import Law
-from vbpde.core.terms import (
+from vbpde.equations.catalogue import Catalogue, Question
+from vbpde.equations.laws import Law
+from vbpde.terms.algebra import (
     TIME,
     Expression,
     Factor,

@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from vbpde.core.answers import Answer, Verdict
-from vbpde.core.banded import Array
-from vbpde.core.settings import InferenceSettings, PaperSettings
+from vbpde.equations.answers import Answer, Verdict
+from vbpde.numerics.banded import Array
 from vbpde.regression.systems import Regression, solve_each_field
 from vbpde.regression.thresholding import search_thresholds
 from vbpde.regression.variational import Prior, Statistics, variational_bayes
+from vbpde.settings.definitions import InferenceSettings, PaperSettings
 
 WARNING = (
     "The paper method ignores the bias and the correlation of pointwise derivatives, so its error "

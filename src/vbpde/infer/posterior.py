@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vbpde.core.answers import Z95
-from vbpde.core.banded import Array
+from vbpde.equations.answers import Z95
 from vbpde.infer.evidence import Evidence, Key
 from vbpde.infer.problem import Problem, Support
 from vbpde.infer.proposals import GROWTH, beams
+from vbpde.numerics.banded import Array
 
 # A term this much smaller than the left side is as likely to be a solver's error as physics. It is
 # fitted, but counted among the errors.

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from vbpde.core.banded import Array
-from vbpde.core.terms import TIME, Expression, field, is_linear, product, term_of, unknowns
 from vbpde.infer.hypotheses import Hypothesis, leading_term, measured_from
+from vbpde.numerics.banded import Array
 from vbpde.regression.systems import column_lengths
+from vbpde.terms.algebra import TIME, Expression, field, is_linear, product, term_of, unknowns
 from vbpde.weakform.system import Operator, WeakSystem
 
 Support = tuple[int, ...]  # unknowns, ascending

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vbpde.core.banded import Array
-from vbpde.core.terms import Kind, product
 from vbpde.infer.beam import Regression, beam_search
 from vbpde.infer.evidence import Evidence, prior_cost
 from vbpde.infer.fit import SLAB, Fit
 from vbpde.infer.problem import Problem, Support
+from vbpde.numerics.banded import Array
+from vbpde.terms.algebra import Kind, product
 
 MAX_TERMS = 12
 GUESSED_TERMS = 8

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.special import chdtri
 
-from vbpde.core.answers import Answer
+from vbpde.equations.answers import Answer
 
 DISAGREEMENT = 1e-3  # the chance of copies that differ so much, below which they are not one
 

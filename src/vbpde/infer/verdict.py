@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from vbpde.core.answers import Alternative, Verdict
+from vbpde.equations.answers import Alternative, Verdict
 from vbpde.instrument.findings import Found
 
 # The root-mean-square error of an equation, over its left side. Up to the first, it is a solver's

@@ -7,10 +7,9 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from vbpde.core.answers import Answer
-from vbpde.core.catalogue import Catalogue
-from vbpde.core.settings import InferenceSettings
-from vbpde.core.smoothed import Smoothed
+from vbpde.data.smoothed import Smoothed
+from vbpde.equations.answers import Answer
+from vbpde.equations.catalogue import Catalogue
 from vbpde.infer.answer import answer_of
 from vbpde.infer.evidence import Evidence
 from vbpde.infer.hypotheses import Hypothesis, hypothesis_of
@@ -22,6 +21,7 @@ from vbpde.infer.sharing import share_unknowns
 from vbpde.infer.verdict import COARSE, POLYNOMIAL, UNRESOLVED, sampling_warnings
 from vbpde.infer.with_errors import WithAllErrors
 from vbpde.infer.with_noise import NEAR_MISS, WithNoise
+from vbpde.settings.definitions import InferenceSettings
 from vbpde.weakform.basis import highest_orders
 from vbpde.weakform.patch import Patch
 from vbpde.weakform.resolution import dense_patches

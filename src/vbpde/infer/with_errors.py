@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from vbpde.core.banded import Array
 from vbpde.infer.fit import Fit, linearise, newton_step, slab_cost
 from vbpde.infer.problem import Problem, Support
 from vbpde.instrument.findings import Found, find_errors, misfit_freedom
@@ -14,6 +13,7 @@ from vbpde.instrument.model import Covariance, ErrorModel
 from vbpde.instrument.reference import Density, Reference
 from vbpde.instrument.sizes import fit_sizes
 from vbpde.instrument.sources import CONSTANT, MISFIT
+from vbpde.numerics.banded import Array
 from vbpde.weakform.system import WeakSystem
 
 MOST_FITS = (12, 20)  # for each time order, before tempering and in all

@@ -6,7 +6,6 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from vbpde.core.banded import Array
 from vbpde.infer.fit import Fit, Local, descend, linearise
 from vbpde.infer.problem import Problem, Support
 from vbpde.instrument.findings import Found
@@ -14,6 +13,7 @@ from vbpde.instrument.reference import Density, Reference
 from vbpde.instrument.screen import leaves_noise_alone
 from vbpde.instrument.white import NoiseOnly
 from vbpde.instrument.whitening import Whitening
+from vbpde.numerics.banded import Array
 from vbpde.weakform.system import WeakSystem
 
 MOST_FITS = 30  # for each time order

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vbpde.core.banded import Array
 from vbpde.instrument.model import Covariance, ErrorModel
 from vbpde.instrument.sizes import Slopes, fit_sizes, slopes
 from vbpde.instrument.sources import FINE
 from vbpde.instrument.whitening import Whitening
+from vbpde.numerics.banded import Array
 
 SHOWN = 10.0  # in score: what a kind of error must earn to be named
 STEPS = 6

@@ -7,8 +7,8 @@ of splines. The samples' own roughness gives its strength, wave by wave along th
 import numpy as np
 from scipy.ndimage import uniform_filter
 
-from vbpde.core.banded import Array, apply_each
 from vbpde.instrument.sources import Modes, Source
+from vbpde.numerics.banded import Array, apply_each
 from vbpde.weakform.patch import CELLS_PER_GAP, Line
 from vbpde.weakform.system import Block
 

@@ -7,8 +7,6 @@ from itertools import product
 
 import numpy as np
 
-from vbpde.core.banded import Array
-from vbpde.core.terms import Factor
 from vbpde.instrument.interpolation import interpolation_source
 from vbpde.instrument.sources import (
     MISFIT,
@@ -21,6 +19,8 @@ from vbpde.instrument.sources import (
     patterns,
 )
 from vbpde.instrument.whitening import Whitening
+from vbpde.numerics.banded import Array
+from vbpde.terms.algebra import Factor
 from vbpde.weakform.basis import Gains
 from vbpde.weakform.noise_map import NoiseMap, Whitener
 from vbpde.weakform.system import Operator, WeakSystem

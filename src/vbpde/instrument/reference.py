@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
-from vbpde.core.banded import Array, along, apply_each
 from vbpde.instrument.whitening import Whitening
+from vbpde.numerics.banded import Array, along, apply_each
 from vbpde.weakform.system import Block, Operator, WeakSystem
 
 MAX_MODES = 1200

@@ -9,11 +9,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from vbpde.core.banded import Array, apply_each
-from vbpde.core.splines import wave_modes
 from vbpde.instrument.sources import CONSTANT, patterns
 from vbpde.instrument.white import NoiseOnly
 from vbpde.instrument.whitening import Whitening
+from vbpde.numerics.banded import Array, apply_each
+from vbpde.numerics.splines import wave_modes
 from vbpde.weakform.system import Operator
 
 DRAWS = 8

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import lsq_linear
 
-from vbpde.core.banded import Array
 from vbpde.instrument.model import Covariance, Effects
 from vbpde.instrument.whitening import Whitening
+from vbpde.numerics.banded import Array
 
 SETTLED = 0.5  # in the score
 FASTEST_FALL = 30.0  # a size that matters falls by at most this factor in a step

@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from vbpde.core.banded import Array, apply_dense, apply_each
-from vbpde.core.splines import wave_modes
-from vbpde.core.terms import TIME, Factor, field
+from vbpde.numerics.banded import Array, apply_dense, apply_each
+from vbpde.numerics.splines import wave_modes
+from vbpde.terms.algebra import TIME, Factor, field
 from vbpde.weakform.basis import Basis, Orders
 from vbpde.weakform.patch import CELLS_PER_GAP, Line
 from vbpde.weakform.system import Block

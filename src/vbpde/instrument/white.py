@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from vbpde.core.banded import Array
 from vbpde.instrument.whitening import Whitening
+from vbpde.numerics.banded import Array
 from vbpde.weakform.noise_map import NoiseMap
 from vbpde.weakform.system import Operator, WeakSystem
 

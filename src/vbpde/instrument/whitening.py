@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from vbpde.core.banded import Array
+from vbpde.numerics.banded import Array
 from vbpde.weakform.noise_map import Whitener
 
 

@@ -8,11 +8,10 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import xarray as xr
 
-from vbpde.core.answers import equations_of
-from vbpde.core.banded import Array
-from vbpde.core.settings import PredictionSettings
-from vbpde.core.smoothed import Smoothed
-from vbpde.core.threads import single_threaded
+from vbpde.data.smoothed import Smoothed
+from vbpde.equations.answers import equations_of
+from vbpde.numerics.banded import Array
+from vbpde.numerics.threads import single_threaded
 from vbpde.predict.scenario import (
     Scenario,
     check_start,
@@ -21,6 +20,7 @@ from vbpde.predict.scenario import (
     resample,
     solver_grid,
 )
+from vbpde.settings.definitions import PredictionSettings
 from vbpde.solvers.lines import integrate_lines
 from vbpde.solvers.state import IntegrationError
 

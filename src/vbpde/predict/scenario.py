@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from vbpde.core.answers import equations_of
-from vbpde.core.banded import Array, apply_each
-from vbpde.core.catalogue import terms_of
-from vbpde.core.errors import DataError, suggest
-from vbpde.core.smoothed import FEW_SAMPLES, Smoothed
-from vbpde.core.stencils import interpolation_matrix
-from vbpde.core.terms import Equation, Factor, field
+from vbpde.data.smoothed import FEW_SAMPLES, Smoothed
+from vbpde.equations.answers import equations_of
+from vbpde.equations.catalogue import terms_of
+from vbpde.errors import DataError, suggest
+from vbpde.numerics.banded import Array, apply_each
+from vbpde.numerics.stencils import interpolation_matrix
 from vbpde.solvers.lines import Problem
 from vbpde.solvers.state import first_order_system
+from vbpde.terms.algebra import Equation, Factor, field
 
 POINTS_PER_SPLINE = (2.5, 2.0, 1.5)  # of the smooth copy, for one, two and three space axes
 MIN_POINTS = (64, 32, 20)

@@ -10,19 +10,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from vbpde.core.coordinates import as_numbers, elapsed_seconds, is_temporal, values_and_unit
-from vbpde.core.errors import DataError
-from vbpde.core.names import is_time_name
-from vbpde.core.positions import find_time, locate
-from vbpde.core.settings import ReadSettings
-from vbpde.core.standard import field_dims, standardize
-from vbpde.core.storage import PathLike
-from vbpde.core.terms import TIME
-from vbpde.core.validation import listed, validate
+from vbpde.data.coordinates import as_numbers, elapsed_seconds, is_temporal, values_and_unit
+from vbpde.data.names import is_time_name
+from vbpde.data.positions import find_time, locate
+from vbpde.data.standard import field_dims, standardize
+from vbpde.data.storage import PathLike
+from vbpde.errors import DataError
 from vbpde.readers.formats import IMAGE_SUFFIXES, blaming, is_zarr, open_file
 from vbpde.readers.place import place
 from vbpde.readers.request import Ambiguous, Request, listing
 from vbpde.readers.stack import files_in, read_stack
+from vbpde.settings.definitions import ReadSettings
+from vbpde.settings.validation import listed, validate
+from vbpde.terms.algebra import TIME
 
 # A lone field under one of these names has no name of its own, and is called u.
 GENERIC_NAMES = ("u", "uu", "usol", "u_sol", "sol", "solution", "data", "value", "values", "arr_0")

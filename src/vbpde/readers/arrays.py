@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from vbpde.core.errors import DataError
-from vbpde.core.names import base_name, is_counting_name, is_same_axis, is_time_name, match_axes
-from vbpde.core.standard import check_size
-from vbpde.core.terms import TIME
+from vbpde.data.names import base_name, is_counting_name, is_same_axis, is_time_name, match_axes
+from vbpde.data.standard import check_size
+from vbpde.errors import DataError
 from vbpde.readers.axes import check_axes, coordinates_for, infer_axes
 from vbpde.readers.choice import belonging, choose_fields, field_names, is_position
 from vbpde.readers.points import Grid, from_points
 from vbpde.readers.request import Request, listing
 from vbpde.readers.stored import Stored
+from vbpde.terms.algebra import TIME
 
 MESH_PROBES = 8  # samples along each axis, to tell a grid of coordinates from a field
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 
-from vbpde.core.banded import Array
-from vbpde.core.errors import DataError
-from vbpde.core.names import SPACE, base_name, is_time_name, match_axes
-from vbpde.core.terms import TIME
+from vbpde.data.names import SPACE, base_name, is_time_name, match_axes
+from vbpde.errors import DataError
+from vbpde.numerics.banded import Array
 from vbpde.readers.request import Ambiguous, Request
 from vbpde.readers.stored import Stored
+from vbpde.terms.algebra import TIME
 
 
 def check_axes(axes: Sequence[str], shape: Sequence[int]) -> None:

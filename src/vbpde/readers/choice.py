@@ -3,12 +3,12 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from vbpde.core.errors import DataError, suggest
-from vbpde.core.names import base_name, is_counting_name, match_axes
-from vbpde.core.standard import MAX_SPACE_AXES
-from vbpde.core.terms import TIME
+from vbpde.data.names import base_name, is_counting_name, match_axes
+from vbpde.data.standard import MAX_SPACE_AXES
+from vbpde.errors import DataError, suggest
 from vbpde.readers.request import Ambiguous, Request, listing
 from vbpde.readers.stored import Stored
+from vbpde.terms.algebra import TIME
 
 
 def _group(path: str) -> str:

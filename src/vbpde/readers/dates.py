@@ -10,8 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from vbpde.core.banded import Array
-from vbpde.core.errors import DataError
+from vbpde.errors import DataError
+from vbpde.numerics.banded import Array
 from vbpde.readers.request import QUOTED, Ambiguous, Request
 
 # How each month's name starts in English, German, French, Spanish, Italian and Dutch.

@@ -5,8 +5,8 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from vbpde.core.banded import Array
-from vbpde.core.errors import DataError
+from vbpde.errors import DataError
+from vbpde.numerics.banded import Array
 from vbpde.readers.cells import (
     MISSING,
     decimal_mark,

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import xarray as xr
 
-from vbpde.core.errors import DataError
-from vbpde.core.storage import HDF5_LOCK
+from vbpde.data.storage import HDF5_LOCK
+from vbpde.errors import DataError
 from vbpde.readers.arrays import assemble
 from vbpde.readers.delimited import read_delimited
 from vbpde.readers.layout import read_table

@@ -5,14 +5,14 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from vbpde.core.banded import Array
-from vbpde.core.errors import DataError
-from vbpde.core.names import SPACE, base_name, match_axes
-from vbpde.core.settings import ReadSettings
-from vbpde.core.terms import TIME
+from vbpde.data.names import SPACE, base_name, match_axes
+from vbpde.errors import DataError
+from vbpde.numerics.banded import Array
 from vbpde.readers.formats import Contents, blaming, open_contents
 from vbpde.readers.request import Request, listing
 from vbpde.readers.table import Table
+from vbpde.settings.definitions import ReadSettings
+from vbpde.terms.algebra import TIME
 
 
 def _vectors(contents: Contents) -> dict[str, tuple[Array, str]]:

@@ -6,7 +6,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from vbpde.core.banded import Array
+from vbpde.numerics.banded import Array
 from vbpde.readers.request import Request
 from vbpde.readers.stored import PACKING, Key, Stored, text_of, unpack
 

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from vbpde.core.banded import Array
-from vbpde.core.errors import DataError
-from vbpde.core.names import is_time_name, match_axes
+from vbpde.data.names import is_time_name, match_axes
+from vbpde.errors import DataError
+from vbpde.numerics.banded import Array
 from vbpde.readers.cells import is_monotonic, is_value, is_word, name_and_unit
 from vbpde.readers.dates import is_moment
 from vbpde.readers.lines import Lines

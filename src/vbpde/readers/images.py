@@ -13,12 +13,12 @@ import numpy as np
 import tifffile
 from PIL import Image
 
-from vbpde.core.banded import Array
-from vbpde.core.errors import DataError
-from vbpde.core.names import is_time_name
-from vbpde.core.terms import TIME
+from vbpde.data.names import is_time_name
+from vbpde.errors import DataError
+from vbpde.numerics.banded import Array
 from vbpde.readers.request import Request
 from vbpde.readers.stored import Key, Stored, read_raw
+from vbpde.terms.algebra import TIME
 
 COLOURS = ("red", "green", "blue")
 Scales = dict[str, tuple[Array, dict[str, str]]]  # by axis: coordinates and their attributes

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vbpde.core.banded import Array
-from vbpde.core.names import SPACE, match_axes
-from vbpde.core.terms import TIME
+from vbpde.data.names import SPACE, match_axes
+from vbpde.numerics.banded import Array
+from vbpde.terms.algebra import TIME
 
 METRES = {"nm": 1e-9, "um": 1e-6, "µm": 1e-6, "μm": 1e-6, "mm": 1e-3, "cm": 1e-2, "dm": 0.1}
 METRES |= {"m": 1.0, "km": 1e3, "in": 0.0254, "inch": 0.0254, "inches": 0.0254, "ft": 0.3048}

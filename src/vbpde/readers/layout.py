@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from vbpde.core.errors import DataError, suggest
-from vbpde.core.names import is_counting_name, is_time_name, match_axes
-from vbpde.core.terms import TIME
+from vbpde.data.names import is_counting_name, is_time_name, match_axes
+from vbpde.errors import DataError, suggest
 from vbpde.readers.axes import slice_axes
 from vbpde.readers.long import measurements, read_long
 from vbpde.readers.matrix import is_long, read_matrix
@@ -19,6 +18,7 @@ from vbpde.readers.sensors import MIN_FAMILY, Family, chosen_family, families
 from vbpde.readers.stamps import Clock, find_clock
 from vbpde.readers.table import Table
 from vbpde.readers.wide import corner_axes, read_rows, read_wide
+from vbpde.terms.algebra import TIME
 
 PROBED_ROWS = 1000  # show whether times repeat
 NARROW = 4  # columns; no more than these are too few for a matrix

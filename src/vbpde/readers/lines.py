@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from vbpde.core.banded import Array
+from vbpde.numerics.banded import Array
 from vbpde.readers.cells import SPREADSHEET_ERROR
 
 NEWLINE, QUOTE, SPACE = b'\n" '

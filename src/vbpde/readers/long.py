@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from vbpde.core.errors import DataError
-from vbpde.core.names import is_counting_name, match_axes
-from vbpde.core.terms import TIME
+from vbpde.data.names import is_counting_name, match_axes
+from vbpde.errors import DataError
 from vbpde.readers.labels import natural_key, positions_in
 from vbpde.readers.points import Column, Grid, from_points
 from vbpde.readers.request import Ambiguous, listing
 from vbpde.readers.stamps import Clock, running_time
 from vbpde.readers.table import Table
+from vbpde.terms.algebra import TIME
 
 ROW_NUMBERS = ("", "index", "row", "#", "no", "no.", "record", "sample", "scan", "unnamed: 0")
 

@@ -10,9 +10,9 @@ from typing import Any, Literal
 import numpy as np
 from scipy.io import loadmat, whosmat
 
-from vbpde.core.banded import Array
-from vbpde.core.errors import DataError
-from vbpde.core.standard import MAX_SAMPLES
+from vbpde.data.standard import MAX_SAMPLES
+from vbpde.errors import DataError
+from vbpde.numerics.banded import Array
 from vbpde.readers.request import Request
 from vbpde.readers.stored import Key, Stored
 

@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from vbpde.core.banded import Array
-from vbpde.core.terms import TIME
+from vbpde.numerics.banded import Array
 from vbpde.readers.axes import check_axes, slice_axes
 from vbpde.readers.request import Ambiguous
 from vbpde.readers.stamps import Clock
 from vbpde.readers.table import Table
 from vbpde.readers.wide import ask_direction, read_rows
+from vbpde.terms.algebra import TIME
 
 EVEN_SHARE = 0.9  # of the steps of an even edge; the others are gaps and repeats
 EVEN_SLACK = 0.15  # of a step, for rounding in print

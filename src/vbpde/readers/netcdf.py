@@ -8,10 +8,10 @@ from typing import Any
 
 import xarray as xr
 
-from vbpde.core.banded import Array
-from vbpde.core.errors import DataError
-from vbpde.core.names import base_name, is_counting_name, match_axes
-from vbpde.core.positions import find_time
+from vbpde.data.names import base_name, is_counting_name, match_axes
+from vbpde.data.positions import find_time
+from vbpde.errors import DataError
+from vbpde.numerics.banded import Array
 from vbpde.readers.arrays import assemble
 from vbpde.readers.axes import check_axes
 from vbpde.readers.choice import choose_fields

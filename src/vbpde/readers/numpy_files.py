@@ -9,8 +9,8 @@ from typing import IO
 
 import numpy as np
 
-from vbpde.core.banded import Array
-from vbpde.core.errors import DataError
+from vbpde.errors import DataError
+from vbpde.numerics.banded import Array
 from vbpde.readers.request import FORMATS
 from vbpde.readers.stored import Key, Stored, read_raw
 

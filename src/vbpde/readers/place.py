@@ -6,16 +6,16 @@ from collections.abc import Hashable, Mapping
 import numpy as np
 import xarray as xr
 
-from vbpde.core import coordinates
-from vbpde.core.candidates import MAX_FIELDS
-from vbpde.core.errors import DataError, suggest
-from vbpde.core.names import axis_symbols, is_counting_name
-from vbpde.core.positions import find_time, locate
-from vbpde.core.settings import ReadSettings
-from vbpde.core.standard import MAX_SAMPLES, check_size, field_dims
-from vbpde.core.terms import TIME
+from vbpde.data import coordinates
+from vbpde.data.names import axis_symbols, is_counting_name
+from vbpde.data.positions import find_time, locate
+from vbpde.data.standard import MAX_SAMPLES, check_size, field_dims
+from vbpde.equations.candidates import MAX_FIELDS
+from vbpde.errors import DataError, suggest
 from vbpde.readers.given import given_coordinates
 from vbpde.readers.request import Ambiguous, listing
+from vbpde.settings.definitions import ReadSettings
+from vbpde.terms.algebra import TIME
 
 Range = tuple[float | None, float | None]
 LONGEST_AXIS = MAX_SAMPLES // 4  # its coordinates must fit in memory before any crop

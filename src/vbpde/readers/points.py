@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from vbpde.core.banded import Array
-from vbpde.core.errors import DataError
+from vbpde.errors import DataError
+from vbpde.numerics.banded import Array
 from vbpde.readers.request import Request, listing
 
 MIN_FILLED = 0.2  # of the grid that the coordinates span; less is scattered data

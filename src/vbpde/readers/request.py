@@ -5,8 +5,8 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import Any
 
-from vbpde.core.errors import DataError
-from vbpde.core.settings import ReadSettings
+from vbpde.errors import DataError
+from vbpde.settings.definitions import ReadSettings
 
 FORMATS = "NetCDF, Zarr, MATLAB, HDF5, .npz, .npy, TIFF, .xlsx, CSV or TSV"
 LISTED = 10  # names in a message

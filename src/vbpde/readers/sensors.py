@@ -10,13 +10,13 @@ from os.path import commonprefix
 
 import numpy as np
 
-from vbpde.core.errors import DataError, suggest
-from vbpde.core.names import match_axes
-from vbpde.core.terms import TIME
+from vbpde.data.names import match_axes
+from vbpde.errors import DataError, suggest
 from vbpde.readers.cells import is_missing, is_monotonic, is_value
 from vbpde.readers.dates import is_moment, read_moments
 from vbpde.readers.labels import Positions, positions_in, stem, template
 from vbpde.readers.table import Table, bad_coordinate
+from vbpde.terms.algebra import TIME
 
 MIN_FAMILY = 3  # columns; two may as well be components, such as u1 and u2
 

@@ -9,18 +9,18 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from vbpde.core import coordinates
-from vbpde.core.errors import DataError
-from vbpde.core.names import is_same_axis, is_time_name
-from vbpde.core.settings import ReadSettings
-from vbpde.core.standard import check_size, field_dims
-from vbpde.core.terms import TIME
+from vbpde.data import coordinates
+from vbpde.data.names import is_same_axis, is_time_name
+from vbpde.data.standard import check_size, field_dims
+from vbpde.errors import DataError
 from vbpde.readers.formats import blaming, open_file
 from vbpde.readers.given import given_coordinates
 from vbpde.readers.labels import natural_key, numbers_in, positions_in, template
 from vbpde.readers.place import Range, kept_by, place
 from vbpde.readers.points import Grid, from_points
 from vbpde.readers.request import Request, listing
+from vbpde.settings.definitions import ReadSettings
+from vbpde.terms.algebra import TIME
 
 CLUTTER = ("thumbs.db", "desktop.ini")
 

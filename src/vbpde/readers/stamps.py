@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from vbpde.core.banded import Array
-from vbpde.core.names import FRAME_WORDS, TIME_WORDS, is_time_name
+from vbpde.data.names import FRAME_WORDS, TIME_WORDS, is_time_name
+from vbpde.numerics.banded import Array
 from vbpde.readers.dates import compact_dates
 from vbpde.readers.request import Request
 from vbpde.readers.table import Table

@@ -11,8 +11,8 @@ import xarray as xr
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from vbpde.core.banded import Array
-from vbpde.core.standard import check_size
+from vbpde.data.standard import check_size
+from vbpde.numerics.banded import Array
 from vbpde.readers.request import Request
 
 Key = tuple[slice, ...]

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from vbpde.core.banded import Array
-from vbpde.core.errors import DataError, suggest
-from vbpde.core.names import match_axes
+from vbpde.data.names import match_axes
+from vbpde.errors import DataError, suggest
+from vbpde.numerics.banded import Array
 from vbpde.readers.cells import SPREADSHEET_ERROR, is_missing, is_value, name_and_unit, number
 from vbpde.readers.dates import is_moment, read_moments
 from vbpde.readers.request import QUOTED, Request

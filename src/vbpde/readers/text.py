@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from vbpde.core.errors import DataError
+from vbpde.errors import DataError
 from vbpde.readers.request import FORMATS, Request
 
 MAX_BYTES = 300 * 2**20

@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from vbpde.core.banded import Array
-from vbpde.core.names import SPACE, match_axes
-from vbpde.core.terms import TIME
+from vbpde.data.names import SPACE, match_axes
+from vbpde.numerics.banded import Array
 from vbpde.readers.axes import check_axes
 from vbpde.readers.cells import name_and_unit
 from vbpde.readers.labels import Positions, counts, numbers_in
@@ -18,6 +17,7 @@ from vbpde.readers.request import LISTED, Ambiguous, listing
 from vbpde.readers.sensors import Family
 from vbpde.readers.stamps import Clock, running_time, stamped_rows
 from vbpde.readers.table import Table
+from vbpde.terms.algebra import TIME
 
 
 def corner_axes(table: Table) -> list[tuple[str, str]]:

@@ -9,7 +9,7 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
-from vbpde.core.errors import DataError, suggest
+from vbpde.errors import DataError, suggest
 from vbpde.readers.request import Ambiguous, Request, listing
 from vbpde.readers.text import plain
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from vbpde.core.banded import Array
-from vbpde.core.catalogue import Catalogue, Question
+from vbpde.equations.catalogue import Catalogue, Question
+from vbpde.numerics.banded import Array
 
 # A first-order law implies a second-order one, so u_t stands unless it leaves more than this share
 # of its left side unexplained and u_tt leaves under half as much.

@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from vbpde.core.banded import Array
+from vbpde.numerics.banded import Array
 
 MAX_SWEEPS = 20
 THRESHOLD_RANGE = (1e-4, 10.0)  # for columns and target of unit length

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vbpde.core.banded import Array
+from vbpde.numerics.banded import Array
 
 MAX_ITERATIONS = 1000
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from vbpde.core.banded import Array
-from vbpde.core.fields import SAMPLE, axes_of, is_scattered
-from vbpde.core.terms import TIME
+from vbpde.data.fields import SAMPLE, axes_of, is_scattered
+from vbpde.numerics.banded import Array
+from vbpde.terms.algebra import TIME
 
 TRACES = 3
 TRACE_SAMPLES = 60  # scattered samples that are shown beside one line

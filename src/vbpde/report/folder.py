@@ -5,7 +5,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from vbpde.core import storage
+from vbpde.data import storage
 from vbpde.report.record import to_json, to_record
 
 

@@ -4,10 +4,10 @@ import re
 
 import xarray as xr
 
-from vbpde.core.answers import equations_of
-from vbpde.core.terms import ONE, Factor, Kind, Term, signed_sum
+from vbpde.equations.answers import equations_of
 from vbpde.report.record import Record, to_record
 from vbpde.report.text import shown_unit, with_uncertainty
+from vbpde.terms.algebra import ONE, Factor, Kind, Term, signed_sum
 
 IN_UNITS = {" ": r"\,", "°": r"{}^\circ ", "µ": r"\mu ", "μ": r"\mu ", "Ω": r"\Omega "}
 IN_UNITS |= {"\\": r"\backslash ", "^": r"\wedge ", "~": r"\sim "}

@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from vbpde.core.fields import SAMPLE, axes_of
-from vbpde.core.terms import TIME
+from vbpde.data.fields import SAMPLE, axes_of
 from vbpde.report.comparison import Comparison
 from vbpde.report.panels import BLUE, ORANGE, draw_field, draw_points, label, plane
+from vbpde.terms.algebra import TIME
 
 Panel = tuple[str, Callable[[Axes], None]]  # what it shows in words, and how it is drawn
 

@@ -14,7 +14,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from vbpde import __version__
-from vbpde.core.fields import SAMPLE, axes_of, fields_of, is_scattered
+from vbpde.data.fields import SAMPLE, axes_of, fields_of, is_scattered
 from vbpde.report import panels
 from vbpde.report.comparison import Comparison, measured
 from vbpde.report.maps import Panel, comparison_panels, data_panels

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from vbpde.core.answers import Z95
+from vbpde.equations.answers import Z95
 from vbpde.report.record import Record
 from vbpde.report.text import printable, with_uncertainty
 

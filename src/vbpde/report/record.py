@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from vbpde.core.fields import axes_of, fields_of, notes_of
-from vbpde.core.parsing import parse_term
-from vbpde.core.storage import FORMAT_VERSION
-from vbpde.core.units import unit_ratio
+from vbpde.data.fields import coordinates_of, fields_of, notes_of
+from vbpde.data.storage import FORMAT_VERSION
+from vbpde.equations.profiles import profiles_of
+from vbpde.terms.parsing import parse_term
+from vbpde.terms.units import unit_ratio
 
 Record = dict[str, Any]
 
@@ -19,9 +20,18 @@ def _unit(posterior: xr.Dataset, lhs: str, term: str) -> str:
     """Of the term's coefficient."""
     units = {name: own["unit"] for name, own in json.loads(posterior.attrs["labels"]).items()}
     left, right = (
-        parse_term(text, fields_of(posterior), axes_of(posterior)) for text in (lhs, term)
+        parse_term(text, fields_of(posterior), coordinates_of(posterior)) for text in (lhs, term)
     )
     return unit_ratio(left, right, units)
+
+
+def _varies(posterior: xr.Dataset, name: str, lhs: str | None = None) -> Record:
+    """The key `varies` of a term in the equation for `lhs`, or else of an unknown, if it has one."""
+    for profile in profiles_of(posterior):
+        if profile.name == name and (profile.lhs if profile.is_term else None) == lhs:
+            grid = {"over": list(profile.over), "at": [values.tolist() for values in profile.at]}
+            return {"varies": grid | {"mean": profile.mean.tolist(), "sd": profile.sd.tolist()}}
+    return {}
 
 
 def _equation(one: xr.Dataset) -> Record:
@@ -42,6 +52,7 @@ def _equation(one: xr.Dataset) -> Record:
                 "sd": float(sd[j]),
                 "pip": float(pip[j]),
                 "unit": _unit(one, lhs, str(names[j])),
+                **_varies(one, str(names[j]), lhs),
             }
             for j in chosen
         ],
@@ -66,8 +77,10 @@ def to_record(posterior: xr.Dataset) -> Record:
         "parameters": [
             {key: own[key] for key in ("name", "mean", "sd")}
             | {"unit": _unit(posterior, own["lhs"], own["term"])}
+            | _varies(posterior, own["name"])
             for own in json.loads(posterior.attrs.get("parameters", "[]"))
         ],
+        "searched": json.loads(posterior.attrs.get("searched", "[]")),
         "noise_sd": dict(
             zip(map(str, posterior["field"].values), posterior["noise_sd"].values.tolist())
         ),

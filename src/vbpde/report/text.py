@@ -4,9 +4,9 @@ import math
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 
-from vbpde.core.answers import Z95
-from vbpde.core.terms import TIME, signed_sum
+from vbpde.equations.answers import Z95
 from vbpde.report.record import Record
+from vbpde.terms.algebra import TIME, signed_sum
 
 WIDTH = 96
 MOST_DIGITS = 9

@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 from scipy import integrate, interpolate, sparse
 
-from vbpde.core.banded import Array
-from vbpde.core.evaluation import Evaluator
-from vbpde.core.stencils import polynomial_weights
-from vbpde.core.terms import TIME, Factor, Kind, Term, partial, unknowns
+from vbpde.numerics.banded import Array
+from vbpde.numerics.stencils import polynomial_weights
 from vbpde.solvers.state import BLOW_UP_FACTOR, IntegrationError, split
+from vbpde.terms.algebra import TIME, Factor, Kind, Term, partial, unknowns
+from vbpde.terms.evaluation import Evaluator
 
 # Explicit steps are cheap, but beyond this many a stiff solver wins. Its sparse factorisations
 # cost more with each space axis, hence one limit for each number of them.

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from vbpde.core.banded import Array, along
-from vbpde.core.evaluation import Evaluator
-from vbpde.core.terms import TIME, Expression, Factor, Kind, is_linear, unknowns
+from vbpde.numerics.banded import Array, along
 from vbpde.solvers.state import IntegrationError, split
+from vbpde.terms.algebra import TIME, Expression, Factor, Kind, is_linear, unknowns
+from vbpde.terms.evaluation import Evaluator
 
 # Bounds on the relative error that one frame may add. Within them the tolerance is the size of the
 # start's shortest waves: steps need not be more exact than the grid is.

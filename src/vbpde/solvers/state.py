@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from vbpde.core.errors import DataError
-from vbpde.core.terms import TIME, Equation, Expression, Factor, field, term_of, unknowns
+from vbpde.errors import DataError
+from vbpde.terms.algebra import TIME, Equation, Expression, Factor, field, term_of, unknowns
 
 # A state that exceeds its start by this factor has blown up.
 BLOW_UP_FACTOR = 1e6

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from vbpde.core.banded import Array, Banded, apply_dense, extents
-from vbpde.core.terms import Term, unknowns
+from vbpde.numerics.banded import Array, Banded, apply_dense, extents
+from vbpde.terms.algebra import Term, unknowns
 from vbpde.weakform.patch import Patch
 from vbpde.weakform.quadrature import weak_derivatives, whole_derivatives
 from vbpde.weakform.resolution import clear_of_holes

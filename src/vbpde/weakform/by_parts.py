@@ -4,7 +4,7 @@ import itertools
 import math
 from functools import cache
 
-from vbpde.core.terms import (
+from vbpde.terms.algebra import (
     Expression,
     Factor,
     Kind,

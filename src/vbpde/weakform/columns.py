@@ -10,10 +10,10 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from vbpde.core.banded import Array, along, slabs
-from vbpde.core.evaluation import Evaluator
-from vbpde.core.stencils import derivative_matrix
-from vbpde.core.terms import Factor, Kind, Term
+from vbpde.numerics.banded import Array, along, slabs
+from vbpde.numerics.stencils import derivative_matrix
+from vbpde.terms.algebra import Factor, Kind, Term
+from vbpde.terms.evaluation import Evaluator
 from vbpde.weakform.basis import Basis
 from vbpde.weakform.by_parts import divergence_form, expansion
 from vbpde.weakform.patch import Patch

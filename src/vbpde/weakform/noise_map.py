@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg.lapack import dpbtrf, dpotrf, dtbtrs, dtrtrs
 
-from vbpde.core.banded import Array, Banded, extents, row_groups
+from vbpde.numerics.banded import Array, Banded, extents, row_groups
 from vbpde.weakform.basis import Basis, Gains, overlaps
 from vbpde.weakform.patch import Line, Patch
 

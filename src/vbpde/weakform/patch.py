@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vbpde.core.banded import Array, apply_dense
-from vbpde.core.smoothed import FEW_SAMPLES, Smoothed
-from vbpde.core.splines import interpolation_weights
+from vbpde.data.smoothed import FEW_SAMPLES, Smoothed
+from vbpde.numerics.banded import Array, apply_dense
+from vbpde.numerics.splines import interpolation_weights
 
 CELLS_PER_GAP = 6  # between neighbouring samples of a sparse axis
 

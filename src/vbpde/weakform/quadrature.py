@@ -4,9 +4,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from vbpde.core.banded import Array
-from vbpde.core.splines import clamped, local_splines
-from vbpde.core.stencils import derivative_matrix, polynomial_weights, window_starts
+from vbpde.numerics.banded import Array
+from vbpde.numerics.splines import clamped, local_splines
+from vbpde.numerics.stencils import derivative_matrix, polynomial_weights, window_starts
 
 EXTRA_DEGREE = 2  # above the highest derivative, so that what multiplies the data is still smooth
 INTERPOLATION_POINTS = 10

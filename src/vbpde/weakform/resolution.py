@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from vbpde.core.banded import Array, apply_each
-from vbpde.core.errors import DataError
+from vbpde.errors import DataError
+from vbpde.numerics.banded import Array, apply_each
 from vbpde.weakform.patch import Patch
 from vbpde.weakform.quadrature import EXTRA_DEGREE, function_count, weak_derivatives
 

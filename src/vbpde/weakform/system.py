@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from vbpde.core.banded import Array
-from vbpde.core.evaluation import Evaluator
-from vbpde.core.terms import Expression, Factor, Term, combine
+from vbpde.numerics.banded import Array
+from vbpde.terms.algebra import Expression, Factor, Term, combine
+from vbpde.terms.evaluation import Evaluator
 from vbpde.weakform.basis import Basis, Gains, highest_orders
 from vbpde.weakform.by_parts import linearisation
 from vbpde.weakform.columns import Columns

@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
-from vbpde.core.candidates import build_catalogue
-from vbpde.core.errors import DataError, suggest
-from vbpde.core.settings import (
+from vbpde.equations.candidates import build_catalogue
+from vbpde.equations.systems import parse_system
+from vbpde.errors import DataError, suggest
+from vbpde.settings.definitions import (
     BaselineSettings,
     DictionarySettings,
     InferenceSettings,
@@ -22,9 +23,8 @@ from vbpde.core.settings import (
     System,
     setting,
 )
-from vbpde.core.systems import parse_system
-from vbpde.core.terms import TIME
-from vbpde.core.validation import listed, validate
+from vbpde.settings.validation import listed, validate
+from vbpde.terms.algebra import TIME
 
 NAME = r"[A-Za-z0-9][A-Za-z0-9_.-]*"  # names become folders
 CONFIG_VERSION = 1

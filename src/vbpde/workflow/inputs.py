@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from vbpde.core.settings import ReadSettings
+from vbpde.settings.definitions import ReadSettings
 
 DIGESTED_BYTES = 2**25  # of a data set; more would slow the planning of every run
 

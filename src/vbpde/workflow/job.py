@@ -17,8 +17,8 @@ from typing import Any
 import xarray as xr
 
 from vbpde import __version__
-from vbpde.core import storage
-from vbpde.core.errors import DataError
+from vbpde.data import storage
+from vbpde.errors import DataError
 from vbpde.workflow.inputs import digest
 
 PACKAGES = ("numpy", "scipy", "xarray", "pandas", "netCDF4", "h5py")

@@ -9,7 +9,7 @@ import os
 import sys
 from pathlib import Path
 
-from vbpde.core.errors import DataError
+from vbpde.errors import DataError
 
 
 def _lock(descriptor: int) -> None:

@@ -10,8 +10,8 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
-from vbpde.core.errors import DataError, suggest
-from vbpde.core.settings import encode
+from vbpde.errors import DataError, suggest
+from vbpde.settings.definitions import encode
 from vbpde.workflow.config import Config, Dataset, Definition, PaperTuning
 from vbpde.workflow.inputs import files_of
 

@@ -1,1 +1,0 @@
-"""What every stage shares: terms, the data model, settings, storage and small numerics."""

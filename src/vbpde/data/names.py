@@ -1,0 +1,75 @@
+"""What the names in users' data stand for, and the symbols that they become."""
+
+import re
+import string
+from collections.abc import Hashable, Sequence
+
+from vbpde.terms.algebra import TIME
+
+TIME_WORDS = ("t", "tt", "time", "times", "tspan", "date", "datetime", "timestamp")
+FRAME_WORDS = ("frame", "frames")
+SPACE_WORDS = (
+    *("position", "pos", "distance", "space", "location", "depth", "radius", "r"),
+    *("lon", "lat", "longitude", "latitude"),
+)
+# An axis of such a name counts instruments. Its values say nothing of where they are.
+COUNTING_WORDS = (
+    *("station", "sensor", "channel", "probe", "node", "site", "receiver", "id"),
+    *("buoy", "drifter", "particle", "trajectory"),
+)
+SPACE = "space"
+
+
+def is_time_name(name: object) -> bool:
+    word = str(name).strip().lower()
+    return word in (*TIME_WORDS, *FRAME_WORDS) or word.startswith(("time_", "time ", "t_"))
+
+
+def is_counting_name(name: object) -> bool:
+    return re.split(r"s?(?:[_ ]|$)", str(name).lower())[0] in COUNTING_WORDS
+
+
+def base_name(path: str) -> str:
+    return path.rpartition("/")[2]
+
+
+def match_axes(name: object) -> str:
+    """The axis that a name stands for: t, x, y, z, `space` if only that much is clear, or ''."""
+    word = base_name(str(name)).strip().lower()
+    if is_time_name(word):
+        return TIME
+    letter = re.fullmatch(r"([xyz])(\1|s|[_ -].*|grid|vec|coords?|pos)?", word)
+    stem = re.sub(r"[_ ](?:[kcmuµn]?m|ft|in)$", "", word)
+    return letter[1] if letter else SPACE if stem in SPACE_WORDS else ""
+
+
+def is_same_axis(one: object, other: object) -> bool:
+    return one == other or match_axes(one) == match_axes(other) != ""
+
+
+def axis_symbols(time: Hashable | None, dims: Sequence[Hashable]) -> dict[Hashable, str]:
+    """One letter for each axis. `S` and `r` stay as they are; `X`, `xx` and `x_mm` become x."""
+    symbols: dict[Hashable, str] = {} if time is None else {time: TIME}
+    for dim in dims:
+        match = re.fullmatch(r"([a-z])(\1|[_ ].*)?", str(dim).lower())
+        taken = {TIME, *map(str.lower, symbols.values())}
+        if dim not in symbols and match and match[1] not in taken:
+            symbols[dim] = match[1] if match[2] or match[1] in "xyz" else str(dim)
+    for dim in dims:
+        if dim not in symbols:
+            symbols[dim] = next(letter for letter in "xyzsr" if letter not in symbols.values())
+    return symbols
+
+
+def field_symbols(names: Sequence[Hashable], axes: Sequence[str]) -> dict[Hashable, str]:
+    """A field keeps its name unless that could not be read back as a symbol in a term."""
+
+    def usable(name: Hashable) -> bool:
+        stem, _, suffix = str(name).rpartition("_")
+        like_derivative = stem in names and set(suffix) <= set(axes)
+        plain = isinstance(name, str) and re.fullmatch(r"[^\W\d_]\w{0,39}", name)
+        return bool(plain) and str(name).isidentifier() and name not in axes and not like_derivative
+
+    choices = [*"uvw", *string.ascii_letters, *(f"u{index}" for index in range(len(names)))]
+    spare = (s for s in dict.fromkeys(choices) if s not in names and s not in axes)
+    return {name: str(name) if usable(name) else next(spare) for name in names}

@@ -1,0 +1,135 @@
+"""Discovered equations as values, and their layout in a dataset."""
+
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from vbpde.data.fields import axes_of, fields_of
+from vbpde.equations.catalogue import Catalogue, Question, terms_of
+from vbpde.numerics.banded import Array
+from vbpde.terms.algebra import Equation, unknowns
+from vbpde.terms.parsing import parse_term
+
+Verdict = Literal["identified", "ambiguous", "inadequate"]
+Z95 = 1.959964  # half the width of a 95% interval, in standard deviations
+
+
+@dataclass(frozen=True)
+class Alternative:
+    """Another equation. A `rival` is one that the data cannot rule out."""
+
+    terms: list[str]
+    coefficients: list[float]
+    probability: float
+    rival: bool
+    lhs: str
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """An equation's unknowns. Only those that a user named have a name."""
+
+    names: list[str]
+    mean: Array
+    covariance: Array
+    expansion: Array  # (term, unknown): what each adds to the coefficient of each term
+
+
+@dataclass(frozen=True)
+class Answer:
+    """One field's equation. Arrays run over the question's columns, in the data's units."""
+
+    question: Question
+    pip: Array
+    selected: Array
+    mean: Array  # zero where not selected, as is the covariance
+    covariance: Array
+    verdict: Verdict
+    reason: str
+    explained: float  # the share of the left side that the terms account for
+    elbo: Array
+    misfit: float = np.nan  # J / M, which is near 1 when the residual is only noise
+    alternatives: Sequence[Alternative] = ()
+    warnings: Sequence[str] = ()
+    residual: Array = field(default_factory=lambda: np.empty(0))  # whitened
+    probability: float = np.nan  # of this set of terms
+    limits: Array | float = np.nan  # on the magnitude of each absent term's coefficient
+    errors: Sequence[dict[str, Any]] = ()  # of the instrument and the equation, beyond noise
+    parameters: Parameters | None = None
+
+
+def spread(questions: Sequence[Question], values: Sequence[Any], size: int) -> Array:
+    """Arrays over each question's columns, laid out over all `size` terms."""
+    table = np.zeros((len(values), *[size] * np.ndim(values[0])))
+    for row, question, value in zip(table, questions, values):
+        row[np.ix_(*[question.columns] * row.ndim)] = value
+    return table
+
+
+def _ragged(rows: Sequence[Array]) -> Array:
+    table = np.full((len(rows), max(1, *map(len, rows))), np.nan)
+    for target, row in zip(table, rows):
+        target[: len(row)] = row
+    return table
+
+
+def _named(answer: Answer, terms: Sequence[str]) -> Iterator[dict[str, Any]]:
+    """The unknowns that have names, each with a term that it multiplies, which gives its unit."""
+    if own := answer.parameters:
+        for j, name in enumerate(own.names):
+            if name:
+                yield {
+                    "name": name,
+                    "mean": float(own.mean[j]),
+                    "sd": float(np.sqrt(own.covariance[j, j])),
+                    "lhs": str(answer.question.lhs),
+                    "term": terms[np.flatnonzero(own.expansion[:, j])[0]],
+                }
+
+
+def to_dataset(answers: Sequence[Answer], catalogue: Catalogue) -> xr.Dataset:
+    """The posterior, as docs/reference.md describes it."""
+    names = [str(term) for term in catalogue.terms]
+    questions = [answer.question for answer in answers]
+
+    def each(key: str) -> list[Any]:
+        return [getattr(answer, key) for answer in answers]
+
+    def table(values: Sequence[Any]) -> Array:
+        return spread(questions, values, len(names))
+
+    covariance = table(each("covariance"))
+    alternatives = [json.dumps([vars(a) for a in group]) for group in each("alternatives")]
+    per_term = ("equation", "term")
+    variables: dict[str, Any] = {
+        "candidate": (per_term, table([np.ones(len(q.columns)) for q in questions]).astype("int8")),
+        "selected": (per_term, table(each("selected")).astype("int8")),
+        "pip": (per_term, table(each("pip"))),
+        "coefficient": (per_term, table(each("mean"))),
+        "sd": (per_term, np.sqrt(np.einsum("eii->ei", covariance))),
+        "covariance": ((*per_term, "other_term"), covariance),
+        "elbo": (("equation", "iteration"), _ragged(each("elbo"))),
+        "residual": (("equation", "row"), _ragged(each("residual"))),
+        "alternatives": ("equation", alternatives),
+        "limit": (per_term, table([a.limits + 0 * a.mean for a in answers])),
+        "errors": ("equation", [json.dumps(errors) for errors in each("errors")]),
+    }
+    for key in ("verdict", "reason", "explained", "misfit", "probability"):
+        variables[key] = ("equation", each(key))
+    named = {own["name"]: own for answer in answers for own in _named(answer, names)}
+    coords = {"equation": [str(q.lhs) for q in questions], "term": names, "other_term": names}
+    posterior = xr.Dataset(variables, coords, {"parameters": json.dumps(list(named.values()))})
+    return posterior.assign_coords({k: np.arange(posterior.sizes[k]) for k in ("iteration", "row")})
+
+
+def equations_of(fit: xr.Dataset) -> list[Equation]:
+    """The equations in a dataset with `coefficient` over (equation, term)."""
+    terms, equations = terms_of(fit), []
+    for name, row in zip(fit["equation"].values, fit["coefficient"].values):
+        (lhs,) = unknowns(parse_term(str(name), fields_of(fit), axes_of(fit)))
+        equations.append(Equation(lhs, {term: float(c) for term, c in zip(terms, row) if c}))
+    return equations

@@ -1,0 +1,152 @@
+"""Which terms a dictionary holds."""
+
+import math
+from collections.abc import Sequence
+from itertools import combinations_with_replacement as multisets
+
+from vbpde.equations.catalogue import Catalogue
+from vbpde.equations.laws import Law, parse_laws
+from vbpde.errors import DataError, suggest
+from vbpde.settings.definitions import DictionarySettings, Method
+from vbpde.terms.algebra import TIME, Term, derivative, field, term_of, unknowns
+from vbpde.terms.parsing import parse_term
+
+MAX_TERMS = 1500
+MAX_FIELDS = 12
+MAX_DERIVATIVE = 8
+MAX_EXPANSION = 200  # terms that integrating one candidate by parts may lead to
+
+
+def default_terms(
+    fields: Sequence[str], space: Sequence[str], settings: DictionarySettings, method: Method
+) -> list[Term]:
+    """Every monomial of the fields, alone and times each derivative.
+
+    With several fields, a derivative of second or higher order is multiplied only by single fields
+    and by powers of its own field; otherwise the dictionary would outgrow any data. The weak method
+    adds the products of two first derivatives.
+    """
+    _check_count(math.comb(len(fields) + settings.max_power, len(fields)))
+    monomials = [m for p in range(settings.max_power + 1) for m in multisets(fields, p)]
+    terms = [term_of(*map(field, monomial)) for monomial in monomials]
+    for order in range(1, settings.max_derivative + 1):
+        for name in fields:
+            usable = [m for m in monomials if order == 1 or len(m) <= 1 or set(m) == {name}]
+            for axes in multisets(space, order):
+                terms += [term_of(*map(field, m), field(name, "".join(axes))) for m in usable]
+                _check_count(len(terms))
+    if method == "weak" and settings.max_derivative and settings.max_power:
+        slopes = [field(name, axis) for name in fields for axis in space]
+        terms += [term_of(*pair) for pair in multisets(slopes, 2)]
+    return terms
+
+
+def _check_count(count: int) -> None:
+    if count > MAX_TERMS:
+        raise DataError(
+            f"The dictionary would hold over {MAX_TERMS} terms, which is the limit. Lower "
+            "--max-derivative or --max-power, and name the terms you miss with --add-term."
+        )
+
+
+def _check_size(term: Term) -> None:
+    for v in unknowns(term):
+        if len(v.axes.replace(TIME, "")) > MAX_DERIVATIVE or v.axes.count(TIME) > 2:
+            raise DataError(
+                f"The term {term} has too high a derivative. The limits are "
+                f"{MAX_DERIVATIVE} in space and 2 in time."
+            )
+    highest = max((v.axes for v in unknowns(term)), key=len, default="")
+    expression = {term: 1.0}
+    for axis in highest[::2] if any(factor.argument for factor, _ in term.factors) else "":
+        if len(expression := derivative(expression, axis)) > MAX_EXPANSION:
+            raise DataError(
+                f"The derivatives of {str(term)[:80]} hold over {MAX_EXPANSION} terms, "
+                "which is the limit. Use fewer functions in it, or a lower derivative."
+            )
+
+
+def _evolving(fields: Sequence[str], inputs: Sequence[str]) -> tuple[str, ...]:
+    if len(fields) > MAX_FIELDS:
+        raise DataError(
+            f"The data hold {len(fields)} fields, and the limit is {MAX_FIELDS}. Choose some "
+            "with --variable."
+        )
+    for name in inputs:
+        if name not in fields:
+            raise DataError(f"The input '{name}' is not a field. {suggest(name, fields)}")
+    if set(inputs) == set(fields):
+        raise DataError("Every field is marked as an input. Leave one out, to find its equation.")
+    return tuple(name for name in fields if name not in inputs)
+
+
+def _check_laws(laws: Sequence[Law], settings: DictionarySettings, method: Method) -> None:
+    if method != "weak":
+        raise DataError("Only the weak method fits a named equation. Choose that one.")
+    for law in laws:
+        if law.lhs.name in settings.inputs or settings.time_order not in (None, len(law.lhs.axes)):
+            raise DataError(
+                f"The equation for {law.lhs} contradicts `inputs` or `time_order`. Remove those: "
+                "the equations say which fields evolve, and how."
+            )
+
+
+def build_catalogue(
+    fields: Sequence[str],
+    axes: Sequence[str],
+    settings: DictionarySettings,
+    method: Method,
+    equations: Sequence[str] = (),
+) -> Catalogue:
+    """The default terms with the user's changes, and the time derivatives that they may explain.
+
+    Given `equations`, only their fields evolve, and default terms serve those that end in `...`.
+    """
+    evolving, laws = _evolving(fields, settings.inputs), tuple(parse_laws(equations, fields, axes))
+    named = dict.fromkeys(term for law in laws for term in law.terms)
+    for term in named:
+        _check_size(term)
+    if laws:
+        _check_laws(laws, settings, method)
+        evolving = tuple(law.lhs.name for law in laws)
+        named |= dict.fromkeys(term_of(law.lhs) for law in laws)
+    if laws and not any(law.is_open for law in laws):
+        if settings.add_terms or settings.exclude_terms or settings.force_terms:
+            raise DataError(
+                "Added, excluded and forced terms apply only to an equation that ends in '+ ...'. "
+                "Add that, or write the terms into the equation."
+            )
+        none = (False,) * len(named)
+        return Catalogue(tuple(named), none, none, evolving, (), tuple(equations), laws)
+    _check_count(len({*settings.add_terms, *settings.force_terms}))
+    added, excluded, forced = (
+        [parse_term(text, fields, axes) for text in texts]
+        for texts in (settings.add_terms, settings.exclude_terms, settings.force_terms)
+    )
+    orders: tuple[int, ...] = (settings.time_order,) if settings.time_order else (1, 2)
+    orders = tuple(sorted({len(law.lhs.axes) for law in laws})) or orders
+    rates = [term_of(field(name, TIME * k)) for name in evolving for k in range(1, orders[-1] + 1)]
+    damping = [term_of(field(name, TIME)) for name in evolving if method == "weak" and 2 in orders]
+    offered = [*default_terms(fields, axes[1:], settings, method), *added, *forced, *damping]
+    for term in [*added, *forced]:
+        _check_size(term)
+    for term in excluded:
+        if term in forced:
+            raise DataError(f"The term {term} is both excluded and forced. Choose one.")
+        if term not in offered:
+            raise DataError(f"{term} is not in the dictionary. {suggest(term, offered)}")
+    candidates = dict.fromkeys(term for term in offered if term not in excluded)
+    _check_count(len(candidates))
+    terms = tuple(candidates | named | dict.fromkeys(rates))
+    catalogue = Catalogue(
+        terms,
+        tuple(term in candidates for term in terms),
+        tuple(term in forced for term in terms),
+        evolving,
+        orders,
+        tuple(equations),
+        laws,
+    )
+    if not all(len(q.columns) for questions in catalogue.questions() for q in questions):
+        raise DataError("No candidate terms are left. Exclude fewer.")
+    return catalogue

@@ -1,0 +1,1 @@
+"""The noise model, and faults that show in the samples themselves."""

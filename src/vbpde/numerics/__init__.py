@@ -1,0 +1,1 @@
+"""Banded matrices, splines and stencils."""

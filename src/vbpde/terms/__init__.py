@@ -1,0 +1,1 @@
+"""Terms as data: their algebra, parser, values and units."""
