@@ -2,13 +2,15 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
-from vbpde.data.fields import axes_of, fields_of
+from vbpde.data.fields import axes_of, constants_of, fields_of
 from vbpde.data.standard import check_poolable, standardize
 from vbpde.dictionary import build_dictionary
 from vbpde.differentiate import differentiate
 from vbpde.equations.candidates import build_catalogue
+from vbpde.equations.laws import bare_names
 from vbpde.errors import DataError
 from vbpde.infer import vb_infer
 from vbpde.result import Result
@@ -28,8 +30,8 @@ LOG = logging.getLogger("vbpde")
 def discover(
     data: Any,
     method: Method = "weak",
-    max_derivative: int = DictionarySettings.max_derivative,
-    max_power: int = DictionarySettings.max_power,
+    max_derivative: int | None = None,
+    max_power: int | None = None,
     time_order: int | None = None,
     *,
     inputs: Sequence[str] = (),
@@ -44,9 +46,10 @@ def discover(
         data: a DataArray, a Dataset of fields, or a list of either for several runs of one system.
             Dimensions are named, in any order; one is time. NaN marks a missing sample.
         method: "weak", which needs no tuning, or "paper", the pointwise method as published.
-        max_derivative, max_power: the dictionary's highest space derivative and power.
+        max_derivative, max_power: bounds on the space derivatives and powers. Unless both are
+            given, the dictionary starts at 4 and 3, and grows by families of terms.
         time_order: 1 for u_t or 2 for u_tt. By default it comes from the data.
-        inputs: fields that may enter terms but get no equation.
+        inputs: fields that may enter terms but get no equation, or numbers known for each run.
         add_terms, exclude_terms, force_terms: terms by name, such as "sin(u)" or "x*u_x".
         pip_threshold: the inclusion probability that a term needs.
 
@@ -70,8 +73,8 @@ def fit(
     data: Any,
     equations: str | Sequence[str],
     *,
-    max_derivative: int = DictionarySettings.max_derivative,
-    max_power: int = DictionarySettings.max_power,
+    max_derivative: int | None = None,
+    max_power: int | None = None,
     add_terms: Sequence[str] = (),
     exclude_terms: Sequence[str] = (),
 ) -> Result:
@@ -81,8 +84,9 @@ def fit(
         data: as for `discover`.
         equations: one such as "u_t = -u*u_x + nu*u_xx", or a list with one for each field that
             evolves. A number is fixed. Any name that is no field, axis or function is unknown, and
-            is one unknown wherever it appears. An equation that ends in "+ ..." keeps its terms,
-            and the dictionary is searched for more.
+            is one unknown wherever it appears. c(x), f(x, y) and a(t) are unknown smooth
+            functions, and nu(run) has one value for each run. An equation that ends in "+ ..."
+            keeps its terms, and the dictionary is searched for more.
         max_derivative, max_power, add_terms, exclude_terms: that dictionary, as for `discover`.
 
     Raises:
@@ -110,7 +114,12 @@ def _analyse(
         raise DataError("The list of runs is empty. Give at least one.")
     check_poolable(runs)
     fields, axes = fields_of(runs[0]), axes_of(runs[0])
-    build_catalogue(fields, axes, dictionary, method, equations)  # fail before any work
+    numbers = [name for name in constants_of(runs[0]) if all(name in constants_of(r) for r in runs)]
+    if equations:  # a name is known if the data give it a value that differs between the runs
+        differing = [name for name in numbers if len({constants_of(r)[name] for r in runs}) > 1]
+        written = {name for text in equations for name in bare_names(text)}
+        dictionary = replace(dictionary, inputs=tuple(n for n in differing if n in written))
+    build_catalogue(fields, axes, dictionary, method, equations, numbers)  # fail before any work
 
     LOG.info("Measuring the noise and smoothing")
     pointwise = (dictionary, PointwiseSettings()) if method == "paper" else None

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from vbpde.data.fields import axes_of, fields_of, inherit
+from vbpde.data.fields import axes_of, constants_of, fields_of, inherit
 from vbpde.dictionary.pointwise import pointwise_dictionary
 from vbpde.dictionary.weak import weak_dictionary
 from vbpde.equations.candidates import build_catalogue
@@ -20,7 +20,8 @@ def build_dictionary(
 ) -> xr.Dataset:
     """From one differentiated run, a `matrix` (row, term) that stands for `rows` rows."""
     method = prepared.attrs["method"]
-    catalogue = build_catalogue(fields_of(prepared), axes_of(prepared), settings, method, equations)
+    fields, axes = fields_of(prepared), axes_of(prepared)
+    catalogue = build_catalogue(fields, axes, settings, method, equations, constants_of(prepared))
     build = weak_dictionary if method == "weak" else pointwise_dictionary
     with np.errstate(all="ignore"):
         built = build(prepared, catalogue)

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from vbpde.data.fields import constants_of
 from vbpde.data.smoothed import Smoothed
 from vbpde.equations.catalogue import Catalogue
 from vbpde.weakform.basis import Basis, highest_orders
@@ -13,10 +14,12 @@ from vbpde.weakform.resolution import choose_intervals
 
 def weak_dictionary(smoothed: xr.Dataset, catalogue: Catalogue) -> xr.Dataset:
     """The matrix, beside the smoothed data that inference needs to whiten it."""
-    data = Patch.of(Smoothed.of(smoothed))
+    data = Patch.of(Smoothed.of(smoothed), numbers=constants_of(smoothed))
     orders = highest_orders(catalogue.terms, data.axis_names)
     intervals = choose_intervals(data, orders)
-    matrix = Columns(data, Basis(data, intervals, orders)).matrix(catalogue.terms)
+    matrix = Columns(data, Basis(data, intervals, orders)).matrix(
+        [{t: 1.0} for t in catalogue.terms]
+    )
     return smoothed.assign(matrix=(("row", "term"), matrix)).assign_attrs(
         rows=len(matrix), intervals=np.array(intervals)
     )

@@ -10,6 +10,7 @@ import xarray as xr
 
 from vbpde.data.fields import axes_of, fields_of
 from vbpde.equations.catalogue import Catalogue, Question, terms_of
+from vbpde.equations.profiles import Profile, profile_variables
 from vbpde.numerics.banded import Array
 from vbpde.terms.algebra import Equation, unknowns
 from vbpde.terms.parsing import parse_term
@@ -27,16 +28,37 @@ class Alternative:
     probability: float
     rival: bool
     lhs: str
+    varying: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A term's coefficient or a named unknown on a grid, as `fixed` + `matrix` @ the unknowns."""
+
+    name: str
+    is_term: bool
+    over: tuple[str, ...]
+    at: tuple[Array, ...]
+    matrix: Array
+    fixed: float = 0.0
 
 
 @dataclass(frozen=True)
 class Parameters:
-    """An equation's unknowns. Only those that a user named have a name."""
+    """An equation's unknowns. Those that a user named have a name, and their modes a number too."""
 
     names: list[str]
     mean: Array
     covariance: Array
     expansion: Array  # (term, unknown): what each adds to the coefficient of each term
+    shapes: Sequence[Shape] = ()
+
+    def root(self, factors: int) -> Array:
+        """(unknown, factor), whose square is the covariance."""
+        sd = np.sqrt(self.covariance.diagonal())
+        variances, directions = np.linalg.eigh(self.covariance / np.outer(sd, sd))
+        root = sd[:, None] * directions * np.sqrt(np.maximum(variances, 0))
+        return np.pad(root, ((0, 0), (0, factors - len(root))))
 
 
 @dataclass(frozen=True)
@@ -60,6 +82,7 @@ class Answer:
     limits: Array | float = np.nan  # on the magnitude of each absent term's coefficient
     errors: Sequence[dict[str, Any]] = ()  # of the instrument and the equation, beyond noise
     parameters: Parameters | None = None
+    shares: Array | float = np.nan  # the size of each term, over the left side's
 
 
 def spread(questions: Sequence[Question], values: Sequence[Any], size: int) -> Array:
@@ -81,7 +104,7 @@ def _named(answer: Answer, terms: Sequence[str]) -> Iterator[dict[str, Any]]:
     """The unknowns that have names, each with a term that it multiplies, which gives its unit."""
     if own := answer.parameters:
         for j, name in enumerate(own.names):
-            if name:
+            if name.isidentifier():
                 yield {
                     "name": name,
                     "mean": float(own.mean[j]),
@@ -89,6 +112,23 @@ def _named(answer: Answer, terms: Sequence[str]) -> Iterator[dict[str, Any]]:
                     "lhs": str(answer.question.lhs),
                     "term": terms[np.flatnonzero(own.expansion[:, j])[0]],
                 }
+
+
+def _profiles(answers: Sequence[Answer]) -> dict[str, Any]:
+    """The variables that hold what varies, if anything does."""
+    parts = [(str(a.question.lhs), a.parameters) for a in answers if a.parameters]
+    if not any(own.shapes for _, own in parts):
+        return {}
+    factors, profiles, roots = max(len(own.mean) for _, own in parts), [], []
+    for lhs, own in parts:
+        roots.append(own.expansion @ (root := own.root(factors)))
+        profiles += [
+            Profile(
+                lhs, s.name, s.is_term, s.over, s.at, s.fixed + s.matrix @ own.mean, s.matrix @ root
+            )
+            for s in own.shapes
+        ]
+    return profile_variables(profiles) | {"root": (("equation", "term", "factor"), roots)}
 
 
 def to_dataset(answers: Sequence[Answer], catalogue: Catalogue) -> xr.Dataset:
@@ -116,7 +156,9 @@ def to_dataset(answers: Sequence[Answer], catalogue: Catalogue) -> xr.Dataset:
         "residual": (("equation", "row"), _ragged(each("residual"))),
         "alternatives": ("equation", alternatives),
         "limit": (per_term, table([a.limits + 0 * a.mean for a in answers])),
+        "share": (per_term, table([a.shares + 0 * a.mean for a in answers])),
         "errors": ("equation", [json.dumps(errors) for errors in each("errors")]),
+        **_profiles(answers),
     }
     for key in ("verdict", "reason", "explained", "misfit", "probability"):
         variables[key] = ("equation", each(key))

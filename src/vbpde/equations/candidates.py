@@ -1,16 +1,18 @@
 """Which terms a dictionary holds."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import combinations_with_replacement as multisets
 
-from vbpde.equations.catalogue import Catalogue
+from vbpde.equations.catalogue import Catalogue, Growth
+from vbpde.equations.families import any_member
 from vbpde.equations.laws import Law, parse_laws
 from vbpde.errors import DataError, suggest
 from vbpde.settings.definitions import DictionarySettings, Method
 from vbpde.terms.algebra import TIME, Term, derivative, field, term_of, unknowns
 from vbpde.terms.parsing import parse_term
 
+FIRST_DERIVATIVE, FIRST_POWER = 4, 3  # the dictionary's size before it grows
 MAX_TERMS = 1500
 MAX_FIELDS = 12
 MAX_DERIVATIVE = 8
@@ -26,16 +28,18 @@ def default_terms(
     and by powers of its own field; otherwise the dictionary would outgrow any data. The weak method
     adds the products of two first derivatives.
     """
-    _check_count(math.comb(len(fields) + settings.max_power, len(fields)))
-    monomials = [m for p in range(settings.max_power + 1) for m in multisets(fields, p)]
+    highest = FIRST_DERIVATIVE if settings.max_derivative is None else settings.max_derivative
+    degree = FIRST_POWER if settings.max_power is None else settings.max_power
+    _check_count(math.comb(len(fields) + degree, len(fields)))
+    monomials = [m for p in range(degree + 1) for m in multisets(fields, p)]
     terms = [term_of(*map(field, monomial)) for monomial in monomials]
-    for order in range(1, settings.max_derivative + 1):
+    for order in range(1, highest + 1):
         for name in fields:
             usable = [m for m in monomials if order == 1 or len(m) <= 1 or set(m) == {name}]
             for axes in multisets(space, order):
                 terms += [term_of(*map(field, m), field(name, "".join(axes))) for m in usable]
                 _check_count(len(terms))
-    if method == "weak" and settings.max_derivative and settings.max_power:
+    if method == "weak" and highest and degree:
         slopes = [field(name, axis) for name in fields for axis in space]
         terms += [term_of(*pair) for pair in multisets(slopes, 2)]
     return terms
@@ -74,7 +78,9 @@ def _evolving(fields: Sequence[str], inputs: Sequence[str]) -> tuple[str, ...]:
         )
     for name in inputs:
         if name not in fields:
-            raise DataError(f"The input '{name}' is not a field. {suggest(name, fields)}")
+            raise DataError(
+                f"The input '{name}' is not a field, nor a number of every run. {suggest(name, fields)}"
+            )
     if set(inputs) == set(fields):
         raise DataError("Every field is marked as an input. Leave one out, to find its equation.")
     return tuple(name for name in fields if name not in inputs)
@@ -97,12 +103,18 @@ def build_catalogue(
     settings: DictionarySettings,
     method: Method,
     equations: Sequence[str] = (),
+    constants: Collection[str] = (),
 ) -> Catalogue:
     """The default terms with the user's changes, and the time derivatives that they may explain.
 
     Given `equations`, only their fields evolve, and default terms serve those that end in `...`.
+    Of a run's `constants`, those among the inputs may enter terms.
     """
-    evolving, laws = _evolving(fields, settings.inputs), tuple(parse_laws(equations, fields, axes))
+    numbers = tuple(name for name in settings.inputs if name in constants)
+    if numbers and method != "weak":
+        raise DataError("Only the weak method takes a known number as an input. Choose that one.")
+    evolving = _evolving(fields, [name for name in settings.inputs if name not in numbers])
+    laws = tuple(parse_laws(equations, fields, [*axes, *numbers]))
     named = dict.fromkeys(term for law in laws for term in law.terms)
     for term in named:
         _check_size(term)
@@ -117,10 +129,10 @@ def build_catalogue(
                 "Add that, or write the terms into the equation."
             )
         none = (False,) * len(named)
-        return Catalogue(tuple(named), none, none, evolving, (), tuple(equations), laws)
+        return Catalogue(tuple(named), none, none, evolving, (), tuple(equations), laws, numbers)
     _check_count(len({*settings.add_terms, *settings.force_terms}))
     added, excluded, forced = (
-        [parse_term(text, fields, axes) for text in texts]
+        [parse_term(text, fields, [*axes, *numbers]) for text in texts]
         for texts in (settings.add_terms, settings.exclude_terms, settings.force_terms)
     )
     orders: tuple[int, ...] = (settings.time_order,) if settings.time_order else (1, 2)
@@ -130,10 +142,13 @@ def build_catalogue(
     offered = [*default_terms(fields, axes[1:], settings, method), *added, *forced, *damping]
     for term in [*added, *forced]:
         _check_size(term)
+    bounds = settings.max_derivative, settings.max_power
+    grows = method == "weak" and None in bounds
+    growth = Growth(*bounds, tuple(map(str, excluded))) if grows else None
     for term in excluded:
         if term in forced:
             raise DataError(f"The term {term} is both excluded and forced. Choose one.")
-        if term not in offered:
+        if term not in offered and not (grows and term in any_member(fields, axes[1:])):
             raise DataError(f"{term} is not in the dictionary. {suggest(term, offered)}")
     candidates = dict.fromkeys(term for term in offered if term not in excluded)
     _check_count(len(candidates))
@@ -146,6 +161,8 @@ def build_catalogue(
         orders,
         tuple(equations),
         laws,
+        numbers,
+        growth,
     )
     if not all(len(q.columns) for questions in catalogue.questions() for q in questions):
         raise DataError("No candidate terms are left. Exclude fewer.")

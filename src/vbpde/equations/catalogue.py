@@ -1,12 +1,15 @@
 """What a dictionary's columns stand for, and which regressions they pose."""
 
 import json
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from vbpde.data.fields import coordinates_of, fields_of
+from vbpde.data.fields import axes_of, coordinates_of, fields_of
+from vbpde.equations.families import is_within
 from vbpde.equations.laws import Law, parse_laws
 from vbpde.numerics.banded import Array
 from vbpde.terms.algebra import TIME, Factor, Term, field, term_of, unknowns
@@ -23,6 +26,14 @@ class Question:
     forced: Array  # a mask over `columns`
 
 
+class Growth(NamedTuple):
+    """What a dictionary that may grow keeps to."""
+
+    max_derivative: int | None
+    max_power: int | None
+    excluded: Sequence[str]
+
+
 @dataclass(frozen=True)
 class Catalogue:
     """One term for each column. Time derivatives that serve as left sides are columns too."""
@@ -34,6 +45,23 @@ class Catalogue:
     time_orders: tuple[int, ...]
     equations: tuple[str, ...] = ()  # as the user named them
     laws: tuple[Law, ...] = ()
+    numbers: tuple[str, ...] = ()  # known for each run
+    growth: Growth | None = None
+
+    def admits(self, terms: Iterable[Term]) -> bool:
+        """Whether it may grow by these."""
+        if not (growth := self.growth):
+            return False
+        return all(is_within(t, *growth[:2]) and str(t) not in growth.excluded for t in terms)
+
+    def extended(self, terms: Iterable[Term]) -> "Catalogue":
+        new = tuple(term for term in dict.fromkeys(terms) if term not in self.terms)
+        return replace(
+            self,
+            terms=self.terms + new,
+            candidates=self.candidates + (True,) * len(new),
+            forced=self.forced + (False,) * len(new),
+        )
 
     def law(self, name: str) -> Law | None:
         return next((law for law in self.laws if law.lhs.name == name), None)
@@ -62,15 +90,18 @@ class Catalogue:
 
     def to_dataset(self) -> xr.Dataset:
         flags = {"candidate": self.candidates, "forced": self.forced}
+        keys = ("evolving", "time_orders", "equations", "numbers", "growth")
         return xr.Dataset(
             {name: ("term", np.array(values, "int8")) for name, values in flags.items()},
             {"term": [str(term) for term in self.terms]},
-            {k: json.dumps(getattr(self, k)) for k in ("evolving", "time_orders", "equations")},
+            {k: json.dumps(getattr(self, k)) for k in keys},
         )
 
     @classmethod
     def of(cls, dictionary: xr.Dataset) -> "Catalogue":
         equations = tuple(json.loads(dictionary.attrs.get("equations", "[]")))
+        numbers = tuple(json.loads(dictionary.attrs.get("numbers", "[]")))
+        growth = json.loads(dictionary.attrs.get("growth", "null"))
         return cls(
             tuple(terms_of(dictionary)),
             tuple(map(bool, dictionary["candidate"].values)),
@@ -78,7 +109,9 @@ class Catalogue:
             tuple(json.loads(dictionary.attrs["evolving"])),
             tuple(json.loads(dictionary.attrs["time_orders"])),
             equations,
-            tuple(parse_laws(equations, fields_of(dictionary), coordinates_of(dictionary))),
+            tuple(parse_laws(equations, fields_of(dictionary), [*axes_of(dictionary), *numbers])),
+            numbers,
+            growth and Growth(*growth),
         )
 
 

@@ -2,14 +2,16 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from vbpde.equations.profiles import RUN
 from vbpde.errors import DataError
 from vbpde.terms.algebra import SLOPES, TIME, Expression, Factor, Term, product, term_of, unknowns
 from vbpde.terms.parsing import TOKEN, parse_equation
 
+CALL = re.compile(r"([^\W\d]\w*)\s*\(([\w\s,]*)\)")
 ELLIPSIS = re.compile(r"[-+]?\s*(\.\.\.|…)$")
 
 
@@ -21,11 +23,18 @@ class Law:
     fixed: Expression
     unknowns: dict[str, Expression]
     is_open: bool
+    functions: dict[str, tuple[str, ...]] = field(default_factory=dict)  # what unknowns vary over
 
     @property
     def terms(self) -> list[Term]:
         parts = (self.fixed, *self.unknowns.values())
         return list(dict.fromkeys(term for part in parts for term in part))
+
+
+def bare_names(text: str) -> list[str]:
+    """The names on the right side that are not called as functions."""
+    tokens = [*TOKEN.findall(text.partition("=")[2]), ""]
+    return [name for name, after in zip(tokens, tokens[1:]) if name.isidentifier() and after != "("]
 
 
 def _unknown_names(text: str, fields: Sequence[str], axes: Sequence[str]) -> list[str]:
@@ -38,11 +47,32 @@ def _unknown_names(text: str, fields: Sequence[str], axes: Sequence[str]) -> lis
             names.append(token)
         elif token not in SLOPES:
             raise DataError(
-                f"Cannot read '{text}': '{token}' is not a function, and unknown functions cannot "
-                f"be fitted. For a product write {token}*(...). For a coefficient that varies, "
-                "write it out, as in (a + b*x)*u_x."
+                f"Cannot read '{text}': '{token}' is not a function. An unknown one may depend on "
+                f"the axes or on the run, as in {token}({axes[-1]}) or {token}({RUN}). For a "
+                f"product write {token}*(...)."
             )
     return list(dict.fromkeys(names))
+
+
+def _without_arguments(
+    text: str, fields: Sequence[str], axes: Sequence[str]
+) -> tuple[str, dict[str, tuple[str, ...]]]:
+    """The text with `c` for `c(x)`, and what each such unknown varies over."""
+    functions: dict[str, tuple[str, ...]] = {}
+
+    def bare(call: re.Match[str]) -> str:
+        name, given = call[1], {part.strip() for part in call[2].split(",")}
+        over = tuple(axis for axis in (*axes, RUN) if given & {axis, axis.lower()})
+        if name in (*SLOPES, *fields, *axes) or len(over) != len(given):
+            return call[0]
+        if functions.setdefault(name, over) != over or (RUN in over and len(over) > 1):
+            raise DataError(
+                f"In '{text}', {name} must vary over the same axes wherever it stands, or over "
+                f"{RUN} alone."
+            )
+        return name
+
+    return CALL.sub(bare, text), functions
 
 
 def parse_law(text: str, fields: Sequence[str], axes: Sequence[str]) -> Law:
@@ -51,6 +81,7 @@ def parse_law(text: str, fields: Sequence[str], axes: Sequence[str]) -> Law:
     closed += " 0" if is_open and closed.rstrip().endswith("=") else ""
     if "..." in closed or "…" in closed:
         raise DataError(f"In '{text}', the dots are not last. End the equation with '+ ...'.")
+    closed, functions = _without_arguments(closed, fields, axes)
     names = _unknown_names(closed, fields, axes)
     left = closed.partition("=")[0].strip()
     if left not in (f"{name}_{TIME * order}" for name in fields for order in (1, 2)):
@@ -73,7 +104,11 @@ def parse_law(text: str, fields: Sequence[str], axes: Sequence[str]) -> Law:
     for name, part in parts.items():
         _check_unknown(text, name, part, fields, axes)
     _check_distinct(text, parts)
-    return Law(lhs, fixed, parts, bool(is_open))
+    for term in {term for name in functions for term in parts[name]}:
+        overs = {over for name, over in functions.items() if term in parts[name]}
+        if len(overs) > 1 and (RUN,) in overs:
+            raise DataError(f"In '{text}', {term} varies over both {RUN} and axes. Choose one.")
+    return Law(lhs, fixed, parts, bool(is_open), functions)
 
 
 def _check_unknown(
@@ -108,4 +143,7 @@ def parse_laws(texts: Sequence[str], fields: Sequence[str], axes: Sequence[str])
     names = [law.lhs.name for law in laws]
     for name in {name for name in names if names.count(name) > 1}:
         raise DataError(f"There are two equations for '{name}'. Give one for each field.")
+    for name in {name for law in laws for name in law.functions}:
+        if len({law.functions.get(name) for law in laws if name in law.unknowns}) > 1:
+            raise DataError(f"{name} must vary over the same axes in every equation.")
     return laws

@@ -1,5 +1,6 @@
 """The `vb_infer` stage."""
 
+import json
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -14,6 +15,8 @@ from vbpde.infer.paper import infer_paper
 from vbpde.numerics.threads import single_threaded
 from vbpde.settings.definitions import InferenceSettings, PaperSettings
 
+REPORTED = 0.01  # the PIP above which a term from beyond the first dictionary is listed
+
 
 def _errors_in_samples(runs: Sequence[xr.Dataset]) -> list[dict[str, Any]]:
     """Each kind of error once for each field, at the largest size that a run shows."""
@@ -25,15 +28,15 @@ def vb_infer(
     runs: Sequence[xr.Dataset], inference: InferenceSettings, paper: PaperSettings
 ) -> xr.Dataset:
     """The posterior, from the dictionaries of one or more runs of a system."""
-    method = runs[0].attrs["method"]
+    method, catalogue, searched = runs[0].attrs["method"], Catalogue.of(runs[0]), list[str]()
     warnings = [warning for run in runs for warning in notes_of(run)]
     if method == "paper":
         answers = single_threaded(infer_paper)(runs, inference, paper)
     else:
         from vbpde.infer.weak import infer_weak  # the paper method does without SciPy
 
-        answers, sampling = single_threaded(infer_weak)(runs, inference)
-        warnings += sampling
+        answers, catalogue, searched, notes = single_threaded(infer_weak)(runs, inference)
+        warnings += notes
     warnings += [warning for answer in answers for warning in answer.warnings]
     known = _errors_in_samples(runs)
     for index, answer in enumerate(answers):
@@ -41,9 +44,12 @@ def vb_infer(
         added = [error for error in known if (error["kind"], error["field"]) not in named]
         answers[index] = replace(answer, errors=[*added, *answer.errors])
     noise_sd = np.sqrt(np.mean([run["noise_sd"].values ** 2 for run in runs], axis=0))
-    posterior = to_dataset(answers, Catalogue.of(runs[0]))
+    posterior = to_dataset(answers, catalogue)
+    likely = ((posterior["pip"] > REPORTED) | (posterior["selected"] > 0)).any("equation").values
+    kept = likely | (np.arange(len(likely)) < runs[0].sizes["term"])
+    posterior = posterior.isel(term=kept, other_term=kept)
     posterior = posterior.assign(noise_sd=("field", noise_sd)).assign_coords(
         field=runs[0]["field"].values
     )
     attrs = {key: value for key, value in inherit(runs[0], warnings).items() if key != "errors"}
-    return posterior.assign_attrs(attrs, method=method)
+    return posterior.assign_attrs(attrs, method=method, searched=json.dumps(searched))

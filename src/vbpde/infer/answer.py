@@ -6,15 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from vbpde.equations.answers import Z95, Alternative, Answer, Parameters
+from vbpde.equations.answers import Z95, Alternative, Answer
 from vbpde.equations.catalogue import Question
 from vbpde.infer.evidence import Evidence
+from vbpde.infer.expansion import Expansion
 from vbpde.infer.posterior import Component, Posterior, posterior_of
 from vbpde.infer.problem import Problem
 from vbpde.infer.verdict import EXACT, Case, judge
 from vbpde.instrument.findings import Found
 from vbpde.numerics.banded import Array
-from vbpde.terms.algebra import Expression, Term
+from vbpde.terms.algebra import Term
 
 RIVAL = 1 / 20  # odds against the leading equation
 LISTED = 5  # alternatives that are reported even though they are not rivals
@@ -26,44 +27,23 @@ MISFIT_WARNING = (
 ORDINARY = 0.5  # a term's size, over the left side's
 
 
-class _Expansion:
-    """From a problem's coefficients to those of the dictionary's terms."""
-
-    def __init__(self, problem: Problem, terms: Sequence[Term]) -> None:
-        places = {term: j for j, term in enumerate(terms)}
-
-        def vector(expression: Expression) -> Array:
-            values = np.zeros(len(terms))
-            values[[places[term] for term in expression]] = list(expression.values())
-            return values
-
-        self.fixed = vector(problem.hypothesis.fixed)
-        columns = [vector(unknown.expression) for unknown in problem.hypothesis.unknowns]
-        self.matrix = np.reshape(columns, (-1, len(terms))).T * problem.units
-
-    def present(self, component: Component) -> Array:
-        return self.matrix[:, list(component.support)].any(axis=1) | (self.fixed != 0)
-
-    def mean(self, component: Component) -> Array:
-        return self.fixed + self.matrix[:, list(component.support)] @ component.coefficients
-
-
 def _names(terms: Sequence[Term], chosen: Array) -> list[str]:
     return [str(term) for term, wanted in zip(terms, chosen) if wanted]
 
 
-def _by_terms(posterior: Posterior, expansions: Mapping[Problem, _Expansion]) -> list[Component]:
+def _by_terms(posterior: Posterior, expansions: Mapping[Problem, Expansion]) -> list[Component]:
     """The components, with those that expand to the same terms as one."""
-    merged: dict[tuple[Problem, bytes], Component] = {}
+    merged: dict[tuple, Component] = {}
     for one in posterior.components:
-        key = one.problem, expansions[one.problem].present(one).tobytes()
+        own = expansions[one.problem]
+        key = one.problem, own.present(one).tobytes(), *own.varying(one).items()
         first = merged.get(key, replace(one, probability=0.0))
         merged[key] = replace(first, probability=first.probability + one.probability)
     return list(merged.values())
 
 
 def _alternatives(
-    components: Sequence[Component], expansions: Mapping[Problem, _Expansion], terms: Sequence[Term]
+    components: Sequence[Component], expansions: Mapping[Problem, Expansion], terms: Sequence[Term]
 ) -> list[Alternative]:
     (leading, *others), alternatives = components, []
     for other in sorted(others, key=lambda other: -other.probability):
@@ -75,6 +55,7 @@ def _alternatives(
                 other.probability,
                 bool(other.probability > RIVAL * leading.probability),
                 str(other.problem.lhs),
+                list(map(str, expansions[other.problem].varying(other))),
             )
         )
     alternatives.sort(key=lambda alternative: not alternative.rival)
@@ -85,17 +66,6 @@ def _alternatives(
     ]
 
 
-def _parameters(leading: Component, covariance: Array, expansion: _Expansion) -> Parameters:
-    index = list(leading.support)
-    units = leading.problem.units[index]
-    return Parameters(
-        [leading.problem.hypothesis.unknowns[j].name for j in index],
-        leading.coefficients * units,
-        covariance * np.outer(units, units),
-        expansion.matrix[:, index] / units,
-    )
-
-
 def answer_of(
     evidence: Evidence,
     questions: Sequence[Question],
@@ -104,7 +74,7 @@ def answer_of(
     threshold: float,
 ) -> Answer:
     posterior, best = posterior_of(evidence), evidence.best()
-    expansions = {p: _Expansion(p, terms) for p in evidence.problems}
+    expansions = {p: Expansion(p, terms) for p in evidence.problems}
     components = _by_terms(posterior, expansions)
     leading, problem = components[0], best.problem
     expansion, question = expansions[problem], questions[list(evidence.problems).index(problem)]
@@ -117,18 +87,24 @@ def answer_of(
         ],
         axis=0,
     )
-    parameters = _parameters(leading, posterior.covariance, expansion)
+    parameters = expansion.parameters(leading, posterior.covariance)
     covariance = parameters.expansion @ parameters.covariance @ parameters.expansion.T
 
     reach = posterior.limits
-    absent = [j for j in range(len(reach)) if j not in leading.support]
+    absent = list(problem.constants(tuple(set(range(len(reach))) - set(leading.support))))
+    usual = np.array(absent, int) < problem.first_size  # sin(u) can always hide in u
     limits = np.abs(expansion.matrix[:, absent] * reach[absent]).max(axis=1, initial=0)
-    hidden = (np.abs(expansion.matrix[:, absent]) * (reach[absent] > ORDINARY)).any(axis=1)
+    hidden = (np.abs(expansion.matrix[:, absent]) * (reach[absent] * usual > ORDINARY)).any(axis=1)
     errors, misfit = evidence.likelihood.errors_found(best)
     misfit = math.hypot(misfit, posterior.slight)
     doubtful = _names(terms, selected & (pip < threshold))
     sd = np.sqrt(parameters.covariance.diagonal())
-    doubtful += [n for n, z in zip(parameters.names, np.abs(parameters.mean) / sd) if n and z < Z95]
+    constant = {u.name for u in problem.hypothesis.unknowns if u.name and not u.over}
+    doubtful += [
+        name
+        for name, mean, own in zip(parameters.names, parameters.mean, sd)
+        if name in constant and abs(mean) < Z95 * own
+    ]
     alternatives = _alternatives(components, expansions, terms)
     verdict, reason = judge(
         Case(
@@ -165,5 +141,6 @@ def answer_of(
         limits=np.where(selected, np.nan, limits)[columns],
         errors=[{k: v for k, v in vars(e).items() if k != "extreme" and v != ""} for e in errors],
         parameters=parameters,
+        shares=expansion.shares(leading)[columns],
         warnings=[MISFIT_WARNING.format(problem.lhs)] if misfit > EXACT else [],
     )

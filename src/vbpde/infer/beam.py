@@ -1,6 +1,6 @@
 """The spike-and-slab posterior of a linear regression, explored by beam search."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +14,7 @@ ROUNDING = 1e-13  # of a unit column's squared length
 
 @dataclass(frozen=True)
 class Regression:
-    """y = Dc + standard normal errors, with c_j ~ N(0, `slab`) for the j in a support.
+    """y = Dc + standard normal errors, with c_j ~ N(0, slab_j) for the j in a support.
 
     `gram` is the posterior precision of the coefficients of columns scaled to unit length.
     """
@@ -23,10 +23,11 @@ class Regression:
     cross: Array
     energy: float
     lengths: Array
-    slab: float
+    slab: Array
 
     @classmethod
-    def of(cls, design: Array, target: Array, slab: float) -> "Regression":
+    def of(cls, design: Array, target: Array, slab: Array | float) -> "Regression":
+        slab = np.broadcast_to(slab, design.shape[1])
         lengths = np.sqrt(np.sum(design**2, axis=0) + 1 / slab)
         unit = design / lengths
         gram = unit.T @ unit + np.diag(1 / (slab * lengths**2) + ROUNDING)
@@ -47,7 +48,7 @@ class Regression:
         """ln|I + slab DᵀD|: what the coefficients' freedom costs."""
         index = list(support)
         log_det = np.linalg.slogdet(self.gram[np.ix_(index, index)])[1]
-        return float(log_det + np.log(self.slab * self.lengths[index] ** 2).sum())
+        return float(log_det + np.log(self.slab[index] * self.lengths[index] ** 2).sum())
 
     def score(self, support: Support) -> float:
         """-2 ln of the evidence."""
@@ -67,6 +68,20 @@ class Regression:
         return added, solution**2 / variances + np.log(variances) - own[supports]
 
 
+def eliminated(regression: Regression, costs: Array, forced: Support) -> Iterator[Support]:
+    """From every column of finite cost, ever shorter supports. They keep terms that cancel."""
+    index = np.flatnonzero(np.isfinite(costs))
+    inverse, cross = np.linalg.inv(regression.gram[np.ix_(index, index)]), regression.cross[index]
+    kept, free = np.ones(len(index), bool), ~np.isin(index, forced)
+    while (kept & free).any():
+        losses = (inverse @ cross) ** 2 / np.maximum(inverse.diagonal(), 1.0) - costs[index]
+        kept[weakest := np.argmin(np.where(kept & free, losses, np.inf))] = False
+        inverse -= np.outer(
+            inverse[weakest], inverse[weakest] / max(inverse[weakest, weakest], 1.0)
+        )
+        yield tuple(index[kept].tolist())
+
+
 def beam_search(
     regression: Regression,
     costs: Array,
@@ -83,7 +98,7 @@ def beam_search(
     for seed in (forced, *seeds):
         if len(seed) <= largest:
             beams[len(seed)][seed] = regression.score(seed) + costs[list(seed)].sum()
-    expanded: set[Support] = set()
+    expanded, is_forced = set[Support](), np.isin(np.arange(len(costs)), forced)
 
     def ranked(size: int) -> list[Support]:
         return sorted(beams[size], key=beams[size].__getitem__)
@@ -97,13 +112,14 @@ def beam_search(
         scores = np.array([[beams[size][support]] for support in fresh])
         added, dropped = regression.changes(index)
         added, dropped = scores + added + costs, scores + dropped - costs[index]
+        dropped[is_forced[index]] = np.inf
         for place in np.argsort(added, axis=None)[: 3 * WIDTH].tolist() if size < largest else ():
             b, j = divmod(place, len(costs))
             if added[b, j] < np.inf:
                 beams[size + 1].setdefault(tuple(sorted((*fresh[b], j))), added[b, j])
         for place in np.argsort(dropped, axis=None)[: 2 * WIDTH].tolist():
             b, i = divmod(place, size)
-            if fresh[b][i] not in forced:
+            if dropped[b, i] < np.inf:
                 beams[size - 1].setdefault(fresh[b][:i] + fresh[b][i + 1 :], dropped[b, i])
 
     for size in [*range(largest + 1), *range(largest - 1, 0, -1), *range(1, largest + 1)]:

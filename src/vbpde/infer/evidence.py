@@ -7,8 +7,9 @@ from functools import cache
 import numpy as np
 
 from vbpde.infer.beam import Regression
-from vbpde.infer.fit import Fit, slab_cost, slab_variance
+from vbpde.infer.fit import Fit
 from vbpde.infer.likelihood import Likelihood
+from vbpde.infer.prior import prior_of
 from vbpde.infer.problem import Problem, Support
 from vbpde.numerics.banded import Array
 
@@ -48,14 +49,17 @@ class Evidence:
 
     def _own_regression(self, fit: Fit) -> Regression:
         design = fit.local.design / math.sqrt(self.dispersion)
-        return Regression.of(design, fit.local.residual, slab_variance(fit.coefficients))
+        return Regression.of(
+            design, fit.local.residual, fit.local.prior.variances(fit.coefficients)
+        )
 
     def score(self, fit: Fit) -> float:
         """The deviance, the Occam factor by Laplace's method, and the priors."""
-        own, count = self._own_regression(fit), len(fit.support)
-        curvature = own.occam(tuple(range(count))) - count * math.log(own.slab)
-        priors = slab_cost(fit.coefficients) + fit.surprise + prior_cost(fit.problem, fit.support)
-        return self.deviance(fit) + curvature + priors
+        prior, count = fit.local.prior, len(fit.support)
+        curvature = self._own_regression(fit).occam(tuple(range(count)))
+        curvature -= np.sum(prior.modes == 0) * math.log(prior.slab(fit.coefficients))
+        priors = prior.cost(fit.coefficients) + fit.surprise + prior_cost(fit.problem, fit.support)
+        return float(self.deviance(fit) + curvature + priors)
 
     def covariance(self, fit: Fit) -> Array:
         """The sandwich H⁻¹GH⁻¹."""
@@ -97,6 +101,13 @@ class Evidence:
                 gain = self.deviance(self.fits[key]) - self.deviance(fit)
                 shown = self._shown(fit, self.fits[key], square)
                 yield own + gain - shown + scores[key] - self.score(self.fits[key])
+        if groups := problem.groups(support):
+            design, local = fit.local.design / math.sqrt(self.dispersion), fit.local
+            target = design @ local.about - local.residual / math.sqrt(self.dispersion)
+            for varying, gain in zip(problem.varying(support), prior_of(design, target, groups)[1]):
+                modes = problem.profiles[varying]
+                if (key := (problem, tuple(j for j in support if j not in modes))) in scores:
+                    yield scores[key] + problem.costs[modes[0]] - gain
         lower = [key for key in scores if key[0].order < problem.order]
         # Terms that only obey a relation among themselves fit at any large size, and are no law.
         if lower := [k for k in lower if (self.squared_z(self.fits[k]) > ESTABLISHED).any()]:
@@ -164,20 +175,26 @@ class Evidence:
         trace = np.logaddexp.accumulate([-scores[key] / 2 for key in self.fits if key in scores])
         return trace - trace[-1]
 
-    def _whitened_columns(self, problem: Problem, support: Support) -> tuple[Array, Array]:
+    def _whitened_columns(self, problem: Problem, support: Support, _: int) -> tuple[Array, Array]:
         local = self.fits[problem, support].local
-        matrix = problem.system.without(local.errors.in_fields(local.noise))
-        design = local.whitening.whiten(matrix @ problem.weights)
+        design = local.whitening.whiten(problem.design_without(local.errors.in_fields(local.noise)))
         return design, design[:, list(support)] @ local.about - local.residual
+
+    def _regression(self, fit: Fit, design: Array, target: Array) -> Regression:
+        prior, sd = fit.local.prior, math.sqrt(self.dispersion)
+        variances = np.full(design.shape[1], prior.slab(fit.coefficients))
+        variances[list(fit.support)] = prior.variances(fit.coefficients)
+        return Regression.of(design / sd, target / sd, variances)
 
     def regression(self, fit: Fit) -> Regression:
         """The equation linearised about one fit, on every unknown."""
-        design, target = self._columns(fit.problem, fit.support)
-        sd = math.sqrt(self.dispersion)
-        return Regression.of(design / sd, target / sd, slab_variance(fit.coefficients))
+        return self._regression(
+            fit, *self._columns(fit.problem, fit.support, len(fit.problem.costs))
+        )
 
     def smooth_regression(self, fit: Fit) -> Regression:
         """The same on the smooth copy. It is biased, but noise does not hide high derivatives."""
-        problem, sd = fit.problem, math.sqrt(self.dispersion)
-        both = fit.local.whitening.whiten(np.c_[problem.smooth_design, problem.smooth_target]) / sd
-        return Regression.of(both[:, :-1], both[:, -1], slab_variance(fit.coefficients))
+        both = fit.local.whitening.whiten(
+            np.c_[fit.problem.smooth_design, fit.problem.smooth_target]
+        )
+        return self._regression(fit, both[:, :-1], both[:, -1])

@@ -4,13 +4,13 @@ They minimise J(c) = r(c)ᵀ A(c)⁻¹ r(c), with residual r = Dc - Y and covari
 J is the least squared error, in standard units, that would make the data obey the equation.
 """
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
 
+from vbpde.infer.prior import Prior, prior_of
 from vbpde.infer.problem import Problem, Support
 from vbpde.instrument.reference import Density
 from vbpde.instrument.whitening import Whitening
@@ -22,7 +22,6 @@ SETTLED = 1.0  # in J: a last step of under one standard deviation needs no new 
 # Bounds on the curvature of J over the information in the whitened columns, for taking a step.
 CURVATURE_RANGE = (0.25, 2.0)
 FLATTEST = 0.02  # the same ratio's floor, for the covariance
-SLAB = 1.0  # a term is expected to be about as large as the left side
 
 
 class Errors(Protocol):
@@ -31,18 +30,6 @@ class Errors(Protocol):
     def pull(self, operator: Operator, weights: Array) -> Array: ...
     def push(self, operator: Operator, white: Array) -> Array: ...
     def in_fields(self, white: Array) -> Sequence[Array]: ...
-
-
-def slab_variance(coefficients: Array) -> float:
-    """The slab is a Cauchy distribution: a Gaussian whose variance follows the coefficients."""
-    return (SLAB + float(coefficients @ coefficients)) / (1 + len(coefficients))
-
-
-def slab_cost(coefficients: Array) -> float:
-    """-2 ln of the multivariate Cauchy density, without the factors of 2π that J leaves out too."""
-    n = len(coefficients)
-    constant = 2 * math.lgamma((n + 1) / 2) - math.log(math.pi) + n * math.log(2 / SLAB)
-    return (n + 1) * math.log1p(float(coefficients @ coefficients) / SLAB) - constant
 
 
 @dataclass(frozen=True)
@@ -56,6 +43,7 @@ class Local:
     residual: Array  # F⁻¹r
     noise: Array  # η̂ = RᵀLᵀA⁻¹r
     design: Array  # F⁻¹D̃, with the effect of η̂ taken out of each column
+    prior: Prior
 
     @property
     def cost(self) -> float:
@@ -90,7 +78,8 @@ def linearise(
     for column, partial in zip(denoised.T, partials):
         column -= errors.push(partial, noise)
     design = whitening.whiten(denoised)
-    return Local(about, operator, errors, whitening, residual, noise, design)
+    prior = prior_of(design, design @ about - residual, problem.groups(support))[0]
+    return Local(about, operator, errors, whitening, residual, noise, design, prior)
 
 
 def _curvature(local: Local, partials: Sequence[Operator]) -> Array:
@@ -105,10 +94,10 @@ def _curvature(local: Local, partials: Sequence[Operator]) -> Array:
 def newton_step(
     local: Local, partials: Sequence[Operator], bounds: tuple[float, float] = CURVATURE_RANGE
 ) -> tuple[Array, float, Array]:
-    """For J and the slab together: the step, the fall that it promises, and the inflation."""
+    """For J and the prior together: the step, the fall that it promises, and the inflation."""
     if not partials:
         return np.zeros(0), 0.0, np.eye(0)
-    prior = np.eye(len(partials)) / slab_variance(local.about)
+    prior = np.diag(1 / local.prior.variances(local.about))
     information = local.design.T @ local.design + prior
     lengths = np.sqrt(information.diagonal())
     unit = information / np.outer(lengths, lengths) + 1e-13 * np.eye(len(lengths))
@@ -137,7 +126,7 @@ def descend(
         fit = Fit(problem, support, local.about, local.cost, local, inflation)
         if gain < SETTLED * max(1.0, 10 * (local.cost / len(local.residual) - 1)):
             moved = local.about + step
-            cost = local.cost + slab_cost(local.about) - gain - slab_cost(moved)
+            cost = local.cost + local.prior.cost(local.about) - gain - local.prior.cost(moved)
             return replace(fit, coefficients=moved, cost=max(cost, 0.0))
         if local.cost - 3 * gain > hopeless:
             return fit
@@ -145,5 +134,5 @@ def descend(
             if not whitenings:
                 return fit
             trial, whitenings, step = at(local.about + step), whitenings - 1, step / 3
-            better = trial.cost + slab_cost(trial.about) < local.cost + slab_cost(local.about)
-            local = trial if better else local
+            own, other = (at.cost + local.prior.cost(at.about) for at in (local, trial))
+            local = trial if other < own else local

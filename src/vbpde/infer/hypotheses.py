@@ -1,52 +1,84 @@
 """What an equation may hold: its unknowns, each with its prior probability."""
 
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from vbpde.equations.catalogue import Catalogue, Question
+from vbpde.equations.families import families, vector_forms
 from vbpde.equations.laws import Law
+from vbpde.equations.profiles import RUN
+from vbpde.infer.setting import Setting
+from vbpde.infer.variation import Domain, Variation, variations_of
 from vbpde.terms.algebra import (
-    TIME,
     Expression,
     Factor,
+    Kind,
     Term,
+    combine,
     complexity,
     field,
     is_linear,
+    multiply,
     shifted,
-    term_of,
     variables,
 )
 
-EXPECTED_TERMS = 1.0
 SYMBOL_ODDS = np.exp(-0.5)  # each symbol that a term takes to write multiplies its odds by this
+# Multiplies the odds of a term from beyond the first dictionary. It is also the odds that a term's
+# coefficient varies at all.
+WIDER_ODDS = 0.02
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Unknown:
     """One coefficient, of a sum of terms. It is certain to be present if its odds are infinite."""
 
     expression: Expression
     odds: float
+    domain: Domain
     name: str = ""
+    over: tuple[str, ...] = ()  # if the user said that it varies
+
+    @cached_property
+    def variations(self) -> list["Varying"]:
+        if self.over:
+            return [Varying(self, Variation({"": self.expression}, self.over, self.domain), np.inf)]
+        ways = [] if self.name else list(variations_of(self.expression, self.domain))
+        return [Varying(self, way, WIDER_ODDS / len(ways)) for way in ways]
+
+
+@dataclass(frozen=True, eq=False)
+class Varying:
+    """That the coefficient of `host` varies in one way, with these odds."""
+
+    host: Unknown
+    variation: Variation
+    odds: float
+
+    @cached_property
+    def modes(self) -> list[Unknown]:
+        """The first one bears the odds."""
+        host, modes = self.host, list[Unknown]()
+        for number, parts in enumerate(self.variation.mode_parts):
+            expression = combine((multiply(c, {term: 1.0}), 1.0) for term, c in parts.items())
+            odds = self.odds if not number or host.over else 1.0
+            modes.append(
+                Unknown(expression, odds, host.domain, host.name and f"{host.name} {number}")
+            )
+        return modes
 
 
 @dataclass(frozen=True)
 class Hypothesis:
-    """lhs = fixed + Σ c_j unknown_j, with most c_j zero."""
+    """lhs = fixed + Σ c_j unknown_j, with most c_j zero. The search may grow by `families`."""
 
     lhs: Factor
     fixed: Expression
     unknowns: Sequence[Unknown]
-
-    def terms(self, origins: Mapping[str, float]) -> list[Term]:
-        """The terms that it takes to compute, if the fields are measured from `origins`."""
-        parts = [self.fixed, *(unknown.expression for unknown in self.unknowns)]
-        found = (term for part in parts for term in measured_from(part, origins))
-        return list(dict.fromkeys([*found, term_of(self.lhs)]))
+    families: Mapping[str, Sequence[Unknown]]
 
 
 def leading_term(unknown: Unknown) -> Term:
@@ -64,47 +96,67 @@ def measured_from(expression: Expression, origins: Mapping[str, float]) -> Expre
     return {term: c for term, c in moved.items() if abs(c) > 1e-12 * sizes.get(term, 0)}
 
 
-def _symbols(term: Term) -> int:
-    """Those that it takes to write. In a nonlinear term, high derivatives count thrice."""
+def _weight(term: Term) -> float:
+    """By the symbols that it takes to write. In a nonlinear term, high derivatives count thrice."""
     highest = max((len(variable.axes) for variable in variables(term)), default=0)
-    return complexity(term) + (0 if is_linear(term) else 2 * max(highest - 2, 0))
+    return SYMBOL_ODDS ** (complexity(term) + (0 if is_linear(term) else 2 * max(highest - 2, 0)))
 
 
-def _laplacians(free: Mapping[Term, float]) -> list[Unknown]:
-    """With several space axes, a field's Laplacian is one unknown, as likely as its terms."""
-    sums = defaultdict[str, Expression](dict)
-    for term in filter(is_linear, free):
-        (variable,) = variables(term)
-        if len(variable.axes) == 2 and variable.axes[0] == variable.axes[1] != TIME:
-            sums[variable.name][term] = 1.0
-    return [Unknown(own, free[max(own)]) for own in sums.values() if len(own) > 1]
+def _with_numbers(unknowns: Iterable[Unknown], numbers: Sequence[str]) -> list[Unknown]:
+    """Each unknown times each known number, and over it, as a Reynolds number would enter."""
+    factors = [Term(((Factor(Kind.COORDINATE, n), power),)) for n in numbers for power in (1, -1)]
+    return [
+        Unknown(multiply(unknown.expression, {factor: 1.0}), unknown.odds / 2, unknown.domain)
+        for unknown in unknowns
+        for factor in factors
+    ]
 
 
-def hypothesis_of(
-    catalogue: Catalogue,
-    question: Question,
-    origins: Mapping[str, float],
-    remoteness: Mapping[str, float],
-) -> Hypothesis:
+def hypothesis_of(catalogue: Catalogue, question: Question, setting: Setting) -> Hypothesis:
     """Powers are taken about each field's origin, where the dictionary holds what that gives.
 
     A bare power says that the origin matters. That is less likely, the more standard deviations
-    (`remoteness`) the field keeps away from it.
+    the field keeps away from it. The odds of the first dictionary's terms sum to 1.
     """
-    law = catalogue.law(question.lhs.name) or Law(question.lhs, {}, {}, True)
+    lhs, scope, domain = question.lhs, setting.scope, setting.domain
+    law = catalogue.law(lhs.name) or Law(lhs, {}, {}, True)
     terms = [catalogue.terms[j] for j in question.columns]
-    weights = np.array([SYMBOL_ODDS ** _symbols(term) for term in terms])
-    odds = np.where(question.forced, np.inf, EXPECTED_TERMS * weights / weights.sum())
-    for name, distance in remoteness.items():
-        powers = np.array([dict(term.factors).get(field(name), 0) for term in terms])
-        odds = odds * max(distance, 1.0) ** -np.maximum(powers, 0.0)
-    back, offered, unknowns = {name: -u for name, u in origins.items()}, set(terms), []
-    unknowns += [Unknown(expression, np.inf, name) for name, expression in law.unknowns.items()]
-    for term, own in zip(terms, odds):
-        if term in law.terms:
-            continue
-        centred = shifted({term: 1.0}, back)
-        usable = np.isfinite(own) and set(centred) <= offered
-        unknowns.append(Unknown(centred if usable else {term: 1.0}, float(own)))
-    free = {term: own for term, own in zip(terms, odds) if np.isfinite(own)}
-    return Hypothesis(question.lhs, law.fixed, [*unknowns, *_laplacians(free)])
+    total, back = sum(map(_weight, terms)), {name: -u for name, u in setting.origins.items()}
+
+    def odds_of(term: Term) -> float:
+        powers = {name: max(dict(term.factors).get(field(name), 0), 0) for name in scope.fields}
+        remote = [max(d, 1.0) ** -powers[name] for name, d in setting.remoteness.items()]
+        return float(_weight(term) / total * np.prod(remote))
+
+    def summed(expression: Expression, factor: float = 1.0) -> Unknown:
+        plain = any(f.kind == Kind.FUNCTION for term in expression for f, _ in term.factors)
+        odds = factor * odds_of(max(expression, key=complexity))
+        return Unknown(expression if plain else shifted(expression, back), odds, domain)
+
+    named = []
+    for name, expression in law.unknowns.items():
+        over = law.functions.get(name, ())
+        over = () if over == (RUN,) and domain.runs == 1 else over
+        named.append(Unknown(expression, np.inf, domain, name, over))
+    forced = [term for term, own in zip(terms, question.forced) if own and term not in law.terms]
+    free = [term for term, own in zip(terms, question.forced) if not own]
+    chosen = [
+        centred
+        if set((centred := summed({term: 1.0})).expression) <= set(terms)
+        else Unknown({term: 1.0}, centred.odds, domain)
+        for term in free
+    ]
+    sums = vector_forms(lhs.name, scope.fields, scope.space)
+    chosen += [summed(expression) for expression in sums if set(expression) <= set(free)]
+    chosen += _with_numbers(chosen, setting.numbers)
+    wider = {
+        family: [
+            summed(member, WIDER_ODDS)
+            for member in members
+            if catalogue.admits(member) and (len(member) > 1 or not set(member) <= set(terms))
+        ]
+        for family, members in families(lhs, scope).items()
+        if law.is_open
+    }
+    unknowns = [*named, *(Unknown({term: 1.0}, np.inf, domain) for term in forced), *chosen]
+    return Hypothesis(lhs, law.fixed, unknowns, {k: v for k, v in wider.items() if v})

@@ -60,7 +60,9 @@ def _limits(evidence: Evidence, scores: dict[Key, float]) -> Array:
     best = evidence.best()
     problem, regression = best.problem, evidence.regression(best)
     limits = np.zeros(len(problem.costs))
-    longer = [tuple(sorted({*best.support, j})) for j in range(len(limits))]
+    longer = [
+        tuple(sorted({*best.support, j})) for j in problem.constants(tuple(range(len(limits))))
+    ]
     near = [key[1] for key, score in scores.items() if key[0] is problem and score < NEAR]
     for support in dict.fromkeys([*longer, *near]):
         if fit := evidence.fits.get((problem, support)):
@@ -73,7 +75,15 @@ def _limits(evidence: Evidence, scores: dict[Key, float]) -> Array:
 
 
 def _counted(problem: Problem, support: Support, coefficients: Array) -> Array:
-    return (np.abs(coefficients) > SLIGHT) | np.isin(support, problem.forced)
+    """Which unknowns are not slight. A profile counts or not as a whole, with its host."""
+    counted = np.abs(coefficients) > SLIGHT
+    for varying in problem.varying(support):
+        modes = list(problem.profiles[varying])
+        places = np.searchsorted(support, modes)
+        size = np.linalg.norm(problem.smooth_design[:, modes] @ coefficients[places])
+        counted[places] = size > SLIGHT
+        counted[np.searchsorted(support, problem.include([varying.host]))] |= size > SLIGHT
+    return counted | np.isin(support, problem.forced)
 
 
 def posterior_of(evidence: Evidence) -> Posterior:

@@ -1,60 +1,132 @@
 """A hypothesis posed on a weak system, in units where a coefficient of 1 is as large as the lhs."""
 
-from collections.abc import Mapping, Sequence
-from functools import cached_property
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from vbpde.infer.hypotheses import Hypothesis, leading_term, measured_from
+from vbpde.infer.hypotheses import Hypothesis, Unknown, Varying, leading_term, measured_from
+from vbpde.infer.prior import Group
 from vbpde.numerics.banded import Array
 from vbpde.regression.systems import column_lengths
-from vbpde.terms.algebra import TIME, Expression, field, is_linear, product, term_of, unknowns
+from vbpde.terms.algebra import (
+    TIME,
+    Expression,
+    Term,
+    combine,
+    field,
+    is_linear,
+    product,
+    term_of,
+    unknowns,
+)
 from vbpde.weakform.system import Operator, WeakSystem
 
 Support = tuple[int, ...]  # unknowns, ascending
 
 
 class Problem:
-    """The residual is r = Dc - Y. Columns of `weights` give D from the system's terms."""
+    """The residual is r = Dc - Y. Unknowns may be added later, and each keeps its column."""
 
     def __init__(
         self, system: WeakSystem, hypothesis: Hypothesis, origins: Mapping[str, float]
     ) -> None:
-        self.system, self.hypothesis, self.lhs = system, hypothesis, hypothesis.lhs
-        self.order = len(self.lhs.axes)
-        self._places = {term: j for j, term in enumerate(system.terms)}
-        left = self._vector({term_of(self.lhs): 1.0})
-        expressions = [measured_from(u.expression, origins) for u in hypothesis.unknowns]
-        weights = np.reshape([self._vector(e) for e in expressions], (-1, len(left))).T
-        self.scale = float(column_lengths(system.smooth_matrix @ left[:, None])[0])
-        lengths = column_lengths(system.smooth_matrix @ weights)
-        self.units = self.scale / lengths  # from a coefficient here to one in the data's units
-        self.weights = weights / lengths
-        self.rate = left / self.scale
-        self.left = (left - self._vector(measured_from(hypothesis.fixed, origins))) / self.scale
-        self.design, self.target = system.matrix @ self.weights, system.matrix @ self.left
-        self.terms = [leading_term(unknown) for unknown in hypothesis.unknowns]
-        odds = np.array([unknown.odds for unknown in hypothesis.unknowns])
-        self.forced = tuple(np.flatnonzero(np.isinf(odds)).tolist())
-        self.costs = np.where(np.isinf(odds), 0.0, -2 * np.log(odds))  # -2 ln of the prior odds
+        self.system, self.hypothesis, self.origins = system, hypothesis, origins
+        self.lhs, self.order = hypothesis.lhs, len(hypothesis.lhs.axes)
+        self.rate, fixed = {term_of(self.lhs): 1.0}, measured_from(hypothesis.fixed, origins)
+        self.left = combine([(self.rate, 1.0), (fixed, -1.0)])
+        first = [measured_from(unknown.expression, origins) for unknown in hypothesis.unknowns]
+        smooth = system.smooth_columns([self.rate, self.left, *first])  # all in one pass
+        self.scale = float(column_lengths(smooth[:, :1])[0])
+        self.target = system.columns([self.left])[:, 0] / self.scale
+        self.smooth_target = smooth[:, 1] / self.scale
 
-    def _vector(self, expression: Expression) -> Array:
-        vector = np.zeros(len(self._places))
-        vector[[self._places[term] for term in expression]] = list(expression.values())
-        return vector
+        self.unknowns, self.expressions = list[Unknown](), list[Expression]()
+        self.terms = list[Term]()  # each unknown's leading one
+        self.profiles = dict[Varying, Support]()  # the modes of each
+        self.design = self.smooth_design = np.zeros((system.rows, 0))
+        self.units = np.zeros(0)  # from a coefficient here to one in the data's units
+        self.costs = np.zeros(0)  # -2 ln of the prior odds
+        self.include(hypothesis.unknowns)
+        for unknown in (unknown for unknown in hypothesis.unknowns if unknown.over):
+            self.vary(unknown.variations[0])
+        self.first_size = len(self.unknowns)
+        self.forced = tuple(j for j, unknown in enumerate(self.unknowns) if np.isinf(unknown.odds))
 
-    @cached_property
+    def include(self, wanted: Sequence[Unknown], unit: float | None = None) -> Support:
+        """The places of these unknowns, which get columns if they have none."""
+        if new := [unknown for unknown in wanted if unknown not in self.unknowns]:
+            expressions = [measured_from(unknown.expression, self.origins) for unknown in new]
+            smooth = self.system.smooth_columns(expressions)
+            units = np.full(len(new), unit) if unit else self.scale / column_lengths(smooth)
+            odds = np.array([unknown.odds for unknown in new])
+            self.unknowns += new
+            self.terms += map(leading_term, new)
+            self.expressions += expressions
+            self.design = np.c_[self.design, self.system.columns(expressions) * units / self.scale]
+            self.smooth_design = np.c_[self.smooth_design, smooth * units / self.scale]
+            self.units = np.r_[self.units, units]
+            self.costs = np.r_[self.costs, np.where(np.isinf(odds), 0.0, -2 * np.log(odds))]
+        return tuple(map(self.unknowns.index, wanted))
+
+    def vary(self, varying: Varying) -> Support:
+        """The places of a profile's modes. They have their host's unit."""
+        (host,) = self.include([varying.host])
+        self.profiles[varying] = self.include(varying.modes, self.units[host])
+        return self.profiles[varying]
+
+    def varying(self, support: Iterable[int]) -> list[Varying]:
+        present = set(support)
+        return [varying for varying, modes in self.profiles.items() if modes[0] in present]
+
+    def groups(self, support: Support) -> list[Group]:
+        return [
+            (np.searchsorted(support, self.profiles[varying]), varying.variation.spectra)
+            for varying in self.varying(support)
+        ]
+
+    @property
+    def modes(self) -> set[int]:
+        return {j for modes in self.profiles.values() for j in modes}
+
+    @property
+    def expanded_terms(self) -> list[Term]:
+        """Those that its equations may be written in."""
+        constant = (self.unknowns[j] for j in self.constants(tuple(range(len(self.unknowns)))))
+        varying = (term for one in self.profiles for term in one.variation.terms)
+        return [*(term for unknown in constant for term in unknown.expression), *varying]
+
+    def named(self, support: Support) -> set[Unknown]:
+        return {self.unknowns[j] for j in support}
+
+    def constants(self, support: Support) -> Support:
+        return tuple(sorted(set(support) - self.modes)) if self.profiles else support
+
+    def held(self, support: Support) -> Support:
+        """The unknowns that cannot leave alone: forced ones, and profiles with their hosts."""
+        varying = self.varying(support)
+        hosts = self.include([one.host for one in varying])
+        return tuple(
+            sorted({*self.forced, *hosts, *(j for v in varying for j in self.profiles[v])})
+        )
+
+    @property
     def plain_orders(self) -> dict[int, int]:
         """The order of each unknown that is the field or its derivative along one space axis.
 
         A Laplacian takes the place of its terms.
         """
-        sums = [u.expression for u in self.hypothesis.unknowns]
-        summed = {t for s in sums if len(s) > 1 and all(map(is_linear, s)) for t in s}
+        sums = {
+            j: u.expression
+            for j, u in enumerate(self.unknowns)
+            if all(map(is_linear, u.expression))
+        }
+        summed = {
+            term for expression in sums.values() if len(expression) > 1 for term in expression
+        }
         orders = {}
-        for j, term in enumerate(self.terms):
-            if is_linear(term) and (len(sums[j]) > 1 or term not in summed):
-                (v,) = unknowns(term)
+        for j, expression in sums.items():
+            if len(expression) > 1 or self.terms[j] not in summed:
+                (v,) = unknowns(self.terms[j])
                 if v.name == self.lhs.name and len(set(v.axes)) <= 1 and TIME not in v.axes:
                     orders[j] = len(v.axes)
         return orders
@@ -66,7 +138,8 @@ class Problem:
 
     def repeats(self, support: Support) -> int:
         """How many free terms differ from another in their power alone, as in a polynomial."""
-        own, terms = field(self.lhs.name), [self.terms[j] for j in support if j not in self.forced]
+        own = field(self.lhs.name)
+        terms = [self.terms[j] for j in self.constants(support) if j not in self.forced]
         return len(terms) - len({product(p for p in term.factors if p[0] != own) for term in terms})
 
     def is_kinematic(self, support: Support) -> bool:
@@ -82,22 +155,19 @@ class Problem:
         self, support: Support, coefficients: Array, errors: Sequence[Array] | None = None
     ) -> Operator:
         """L, by which errors in the fields reach the residual."""
-        weights = self.weights[:, list(support)] @ coefficients - self.left
-        return self.system.operator(weights, errors)
+        weights = coefficients * self.units[list(support)] / self.scale
+        parts = zip((self.expressions[j] for j in support), weights.tolist())
+        return self.system.operator(combine([*parts, (self.left, -1 / self.scale)]), errors)
 
     def partial(self, unknown: int) -> Operator:
         """∂L/∂c."""
-        return self.system.operator(self.weights[:, unknown])
+        weight = float(self.units[unknown] / self.scale)
+        return self.system.operator(combine([(self.expressions[unknown], weight)]))
+
+    def design_without(self, errors: Sequence[Array]) -> Array:
+        return self.system.without(self.expressions, errors) * self.units / self.scale
 
     def neutral(self) -> list[Operator]:
         """Operators that pass errors on as a typical equation would, and so favour none."""
         gains = zip(*(block.typical_gains(self.lhs) for block in self.system.blocks))
         return [[{k: g / self.scale for k, g in own.items()} for own in part] for part in gains]
-
-    @cached_property
-    def smooth_design(self) -> Array:
-        return self.system.smooth_matrix @ self.weights
-
-    @cached_property
-    def smooth_target(self) -> Array:
-        return self.system.smooth_matrix @ self.left

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vbpde.infer.beam import Regression, beam_search
+from vbpde.infer.beam import Regression, beam_search, eliminated
 from vbpde.infer.evidence import Evidence, prior_cost
-from vbpde.infer.fit import SLAB, Fit
+from vbpde.infer.fit import Fit
+from vbpde.infer.prior import SLAB
 from vbpde.infer.problem import Problem, Support
 from vbpde.numerics.banded import Array
 from vbpde.terms.algebra import Kind, product
@@ -29,20 +30,35 @@ class Proposal(NamedTuple):
     support: Support
     start: Array
 
+    def moved(self, other: Problem) -> "Proposal":
+        """The same equation, for another problem of the same hypothesis."""
+        for varying in self.problem.varying(self.support):
+            other.vary(varying)
+        places = np.array(other.include([self.problem.unknowns[j] for j in self.support]), int)
+        start = self.start * self.problem.units[list(self.support)] / other.units[places]
+        return Proposal(other, tuple(sorted(places.tolist())), start[np.argsort(places)])
+
 
 def _solved(problem: Problem, regression: Regression, support: Support) -> Proposal:
     return Proposal(problem, support, regression.solve(support)[0])
 
 
 def beams(
-    problem: Problem, regression: Regression, seed: Support, size: int, barred: int = -1
+    problem: Problem,
+    regression: Regression,
+    seed: Support,
+    size: int,
+    barred: int = -1,
+    afresh: bool = False,
 ) -> list[dict[Support, float]]:
     """The best sets of each size up to `size`, with their scores less that of `seed`."""
-    costs = np.where(np.arange(len(problem.costs)) == barred, np.inf, problem.costs)
-    free = min(MAX_TERMS, len(costs) - len(problem.forced), problem.system.rows // 4)
-    largest, seeds = min(size, len(problem.forced) + free), [tuple(j for j in seed if j != barred)]
+    held, costs = problem.held(seed), problem.costs.copy()
+    costs[[*problem.modes.difference(held), *[barred] * (barred >= 0)]] = np.inf
+    free = min(MAX_TERMS, int(np.isfinite(costs).sum()) - len(held), problem.system.rows // 4)
+    largest, seeds = min(size, len(held) + free), [tuple(j for j in seed if j != barred)]
+    seeds += eliminated(regression, costs, held) if afresh else []
     own = regression.score(seed) + problem.costs[list(seed)].sum()
-    found = beam_search(regression, costs, largest, problem.forced, seeds)
+    found = beam_search(regression, costs, largest, held, seeds)
     return [{support: score - own for support, score in beam.items()} for beam in found]
 
 
@@ -53,7 +69,9 @@ class Outline:
         sharp = 1e3 / max(float(np.linalg.norm(target)), 1e-300)  # a residual under 1 is no misfit
         self.problem = problem
         self.regression = regression = Regression.of(sharp * design, sharp * target, SLAB)
-        found = beams(problem, regression, problem.forced, len(problem.forced) + GUESSED_TERMS)
+        found = beams(
+            problem, regression, problem.forced, len(problem.forced) + GUESSED_TERMS, afresh=True
+        )
         supports = [support for beam in found[-GUESSED_TERMS:] for support in list(beam)[:3]]
         self.errors = {support: regression.solve(support)[1] + 1 for support in supports}
         self.left = min(self.errors.values()) * problem.order**2
@@ -113,11 +131,15 @@ def simplifications(evidence: Evidence, fit: Fit) -> Iterator[Proposal]:
     """The fit without a weak term, or without the power that multiplies a derivative."""
     problem, support, squares = fit.problem, fit.support, evidence.squared_z(fit)
     squares = np.where([problem.is_guessed(j) for j in support], 0.0, squares)
-    for place in np.argsort(squares)[:2]:
-        if support[place] not in problem.forced and squares[place] < SURE:
+    held = problem.held(support)
+    for place in np.argsort(np.where(np.isin(support, held), np.inf, squares))[:2]:
+        if support[place] not in held and squares[place] < SURE:
             shorter = (*support[:place], *support[place + 1 :])
             yield Proposal(problem, shorter, np.delete(fit.coefficients, place))
-    for j in sorted(set(support) - set(problem.forced)):
+    for varying in (v for v in problem.varying(support) if np.isfinite(v.odds)):
+        constant = tuple(j for j in support if j not in problem.profiles[varying])
+        yield _solved(problem, evidence.regression(fit), constant)
+    for j in sorted(set(support) - set(held)):
         bare = product(pair for pair in problem.terms[j].factors if pair[0].kind != Kind.FIELD)
         if bare.factors and bare != problem.terms[j] and bare in problem.terms:
             swapped = tuple(sorted({*support, problem.terms.index(bare)} - {j}))
@@ -135,7 +157,7 @@ def rivals(evidence: Evidence, fit: Fit) -> Iterator[Proposal]:
         if score < WORTH_FITTING:
             yield _solved(problem, regression, support)
     others: dict[Support, float] = {}
-    for term in sorted(set(fit.support) - set(problem.forced)):
+    for term in sorted(set(fit.support) - set(problem.held(fit.support))):
         for beam in beams(problem, regression, fit.support, size, term):
             others |= list(beam.items())[:3]
     for rank, support in enumerate(sorted(others, key=others.__getitem__)[:RIVALS]):

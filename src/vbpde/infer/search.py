@@ -24,19 +24,43 @@ from vbpde.infer.proposals import (
     rivals,
     simplifications,
 )
+from vbpde.infer.varied import variations
+from vbpde.terms.algebra import TIME, unknowns
+from vbpde.weakform.basis import highest_orders
 
+VARYING = "varying coefficients"
+MINOR = 0.05  # of the left side
 SHORT = 3  # terms
+LONG = 5  # terms, of which those that repeat another with a different power count twice
 FAR = 60.0  # in score: a time order that is this far behind is given up
 
 LOG = logging.getLogger("vbpde")
+
+
+def _is_derived(fit: Fit) -> bool:
+    """Whether it is the time derivative of a law for u_t, which serves to hide a steady source."""
+    terms = [fit.problem.terms[j] for j, c in zip(fit.support, fit.coefficients) if abs(c) > MINOR]
+    axes = [variable.axes for term in terms for variable in unknowns(term)]
+    timed = len(axes) == len(terms) and all(TIME in own for own in axes)
+    return (
+        fit.problem.order == 2
+        and not fit.problem.forced
+        and timed
+        and any(own.strip(TIME) for own in axes)
+    )
 
 
 class Search:
     def __init__(self, likelihood: Likelihood, problems: Sequence[Problem]) -> None:
         self.likelihood, self.problems = likelihood, problems
         self.evidence = Evidence(likelihood, problems)
-        self.outline = cache(lambda problem: Outline(problem, *likelihood.neutral(problem)))
+        self.searched = list[str]()  # the families, beyond the first dictionary
+        self._outline = cache(lambda problem, _: Outline(problem, *likelihood.neutral(problem)))
         self._screened: set[Key] = set()
+        self._earlier: set[Key] = set()  # fits that do not count against the present stage's budget
+
+    def outline(self, problem: Problem) -> Outline:
+        return self._outline(problem, len(problem.costs))
 
     def by_promise(self) -> list[Problem]:
         return sorted(self.problems, key=lambda problem: self.outline(problem).left)
@@ -50,7 +74,8 @@ class Search:
         evidence, problem, key = self.evidence, proposal.problem, proposal[:2]
         own = evidence.of(problem)
         tried = key in evidence.fits or key in self._screened
-        if tried or self.likelihood.is_spent(own, evidence.tempered):
+        recent = [fit for fit in own if (problem, fit.support) not in self._earlier]
+        if tried or self.likelihood.is_spent(recent, evidence.tempered):
             return False
         # A law for u_tt that fits says little of how near to one for u_t the search is.
         rivals_fit = problem is not self.problems[0] and bool(evidence.fits)
@@ -59,7 +84,11 @@ class Search:
             self._screened.add(key)
             return False
         to_beat = evidence.best(problem) if own else best if self._is_settled else None
-        evidence.fits[key] = self.likelihood.fit(*proposal, to_beat)
+        fit = self.likelihood.fit(*proposal, to_beat)
+        if _is_derived(fit):
+            self._screened.add(key)
+            return False
+        evidence.fits[key] = fit
         return True
 
     def _climb(
@@ -103,7 +132,18 @@ class Search:
         elif fit.problem.is_kinematic(fit.support):
             yield from self.outline(fit.problem).other_drivers(fit.support)
 
-    def run(self, seeds: Iterable[Fit] = ()) -> Evidence:
+    def refine(self) -> None:
+        self.evidence.tempered = True
+        for problem in self._contenders():
+            self._climb(problem, self._neighbours)
+
+    def _contenders(self) -> Iterator[Problem]:
+        for problem in sorted(self.problems, key=self._behind):
+            if self._behind(problem) < (FAR if problem is self.problems[0] else WORTH_FITTING):
+                yield problem
+
+    def begin(self, seeds: Sequence[Fit] = ()) -> None:
+        """Search the unknowns that the problems hold."""
         evidence = self.evidence
         evidence.fits |= {(seed.problem, seed.support): seed for seed in seeds}
         if evidence.fits:
@@ -111,8 +151,64 @@ class Search:
         for problem in self.problems if evidence.fits else self.by_promise():
             LOG.info("Searching for the terms of %s", problem.lhs)
             self._open(problem)
-        evidence.tempered = True
-        for problem in sorted(self.problems, key=self._behind):
-            if self._behind(problem) < (FAR if problem is self.problems[0] else WORTH_FITTING):
+        if self.evidence.of(self.problems[0]) and (seeds or self.is_content):
+            self.refine()
+
+    @property
+    def is_content(self) -> bool:
+        """Whether the best equation fits, and is too short to stand in for something else."""
+        if not self.evidence.fits:
+            return False
+        best = self.evidence.best()
+        free = set(best.problem.constants(best.support)) - set(best.problem.forced)
+        return len(free) + best.problem.repeats(best.support) < LONG and self.likelihood.suffices(
+            best
+        )
+
+    def widen(self, problem: Problem) -> bool:
+        """Add the families that the test functions can take. Returns whether there were any."""
+        count, orders = len(problem.costs), np.array(self.likelihood.system.orders)
+        axes, wanted = self.likelihood.system.blocks[0].data.axis_names, []
+        for family, members in problem.hypothesis.families.items():
+            usable = [m for m in members if (highest_orders([*m.expression], axes) <= orders).all()]
+            self.searched += [family] * (bool(usable) and family not in self.searched)
+            wanted += usable
+        problem.include(wanted)
+        return len(problem.costs) > count
+
+    def grow(self) -> None:
+        """Go on with the families. An equation that fits is only held against what they offer."""
+        evidence, self._earlier = self.evidence, set(self.evidence.fits)
+        if self.is_content:
+            for problem in filter(self.widen, list(self._contenders())):
                 self._climb(problem, self._neighbours)
-        return evidence
+        elif [problem for problem in self.problems if self.widen(problem)]:
+            LOG.info("Searching further families of terms")
+            for problem in self.by_promise():
+                self._open(problem)
+                if self.is_content:
+                    break
+
+    def vary(self) -> None:
+        """Go on with coefficients that vary, until an equation fits."""
+        evidence = self.evidence
+        if self.is_content or not any(
+            u.variations for u in self.problems[0].unknowns if not u.name
+        ):
+            return
+        LOG.info("Searching for coefficients that vary")
+        self.searched.append(VARYING)
+        for problem in filter(evidence.of, self.problems):
+            short = [
+                fit
+                for fit in evidence.of(problem)
+                if len(fit.support) <= len(problem.forced) + SHORT
+            ]
+            fit = min(short, key=evidence.score) if short else evidence.best(problem)
+            while not self.is_content:
+                self._earlier = set(evidence.fits)
+                tried = [p[:2] for p in variations(evidence, fit) if self._try(p, screened=False)]
+                if (problem, evidence.best(problem).support) not in tried:
+                    break
+                self._climb(problem, improvements)
+                fit = evidence.best(problem)

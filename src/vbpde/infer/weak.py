@@ -2,142 +2,205 @@
 
 import logging
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from vbpde.data.fields import constants_of
 from vbpde.data.smoothed import Smoothed
 from vbpde.equations.answers import Answer
 from vbpde.equations.catalogue import Catalogue
+from vbpde.equations.families import HIGHER_DERIVATIVES
+from vbpde.errors import DataError
 from vbpde.infer.answer import answer_of
-from vbpde.infer.evidence import Evidence
 from vbpde.infer.hypotheses import Hypothesis, hypothesis_of
 from vbpde.infer.likelihood import Likelihood
 from vbpde.infer.problem import Problem
 from vbpde.infer.proposals import Proposal
 from vbpde.infer.search import Search
+from vbpde.infer.setting import setting_of
 from vbpde.infer.sharing import share_unknowns
+from vbpde.infer.variation import indicator
 from vbpde.infer.verdict import COARSE, POLYNOMIAL, UNRESOLVED, sampling_warnings
 from vbpde.infer.with_errors import WithAllErrors
 from vbpde.infer.with_noise import NEAR_MISS, WithNoise
 from vbpde.settings.definitions import InferenceSettings
 from vbpde.weakform.basis import highest_orders
 from vbpde.weakform.patch import Patch
-from vbpde.weakform.resolution import dense_patches
+from vbpde.weakform.resolution import choose_intervals, dense_patches
 from vbpde.weakform.system import WeakSystem
 
-# A zero that lies this many standard deviations from a field's mean is that of a scale, such as
-# kelvin. Powers are then taken about the mean.
-FAR_ZERO = 6.0
 MOST_INTERPOLATED = 32  # samples along an axis that does not resolve the field
+SAME_NUMBER = (
+    "{} is the same in every run, so it cannot be told from a coefficient. Add a run with another "
+    "value."
+)
 
 LOG = logging.getLogger("vbpde")
 
+Orders = tuple[int, ...]
 
-def _origins(runs: Sequence[Smoothed]) -> tuple[dict[str, float], dict[str, float]]:
-    """The origins that are not zero, and for the other fields their distance from zero in sd."""
-    origins, distances = {}, {}
-    for index, name in enumerate(runs[0].fields):
-        means = np.array([run.smooth[index].mean() for run in runs])
-        spread = np.sqrt(np.mean([run.smooth[index].var() for run in runs]) + means.var())
-        if abs(means.mean()) > FAR_ZERO * spread:
-            origins[name] = float(means.mean())
-        else:
-            distances[name] = float(abs(means.mean()) / spread)
-    return origins, distances
+
+class Inferred(NamedTuple):
+    answers: list[Answer]
+    catalogue: Catalogue  # with the terms that it grew by
+    searched: list[str]  # those families
+    warnings: list[str]
 
 
 def _suggestions(search: Search) -> list[Proposal]:
     found = list(search.outline(search.by_promise()[0]).guesses())[1:3]
-    if search.evidence.fits and search.evidence.dispersion < NEAR_MISS:
-        best = search.evidence.best()
-        found.append(Proposal(best.problem, best.support, best.coefficients))
     return list({proposal[:2]: proposal for proposal in found}.values())
 
 
+def _near_miss(search: Search) -> list[Proposal]:
+    if not search.evidence.fits or search.evidence.dispersion >= NEAR_MISS:
+        return []
+    best = search.evidence.best()
+    return [Proposal(best.problem, best.support, best.coefficients)]
+
+
 class _Inference:
-    """The two weak systems, each built when it is first needed."""
+    """The weak systems, each built when it is first needed."""
 
     def __init__(self, dictionaries: Sequence[xr.Dataset]) -> None:
         self.dictionaries, self.catalogue = dictionaries, Catalogue.of(dictionaries[0])
         self.runs = [Smoothed.of(dictionary) for dictionary in dictionaries]
-        (self.origins, distances), self.questions = _origins(self.runs), self.catalogue.questions()
-        self.patches = [Patch.of(run, self.origins) for run in self.runs]
-        self.hypotheses = [
-            [
-                hypothesis_of(self.catalogue, question, self.origins, distances)
-                for question in questions
-            ]
-            for questions in self.questions
+        known = [constants_of(dictionary) for dictionary in dictionaries]
+        differing = [n for n in self.catalogue.numbers if len({own[n] for own in known}) > 1]
+        self.setting = setting_of(self.runs, differing)
+        self.patches = [
+            Patch.of(
+                run,
+                self.setting.origins,
+                own | {indicator(j): float(i == j) for j in range(len(known))},
+            )
+            for i, (run, own) in enumerate(zip(self.runs, known))
         ]
-        needed = (t for own in self.hypotheses for h in own for t in h.terms(self.origins))
-        self.terms = list(dict.fromkeys([*(() if self.origins else self.catalogue.terms), *needed]))
+        self.orders = tuple(highest_orders(self.catalogue.terms, self.runs[0].axis_names))
+        self.with_noise, self.with_all_errors = cache(self._banded), cache(self._dense)
 
-    @cached_property
-    def with_noise(self) -> WithNoise:
-        intervals = [dictionary.attrs["intervals"].tolist() for dictionary in self.dictionaries]
+    def _banded(self, orders: Orders) -> WithNoise:
+        if orders != self.orders:
+            return WithNoise(
+                WeakSystem([(p, choose_intervals(p, orders)) for p in self.patches], orders)
+            )
+        intervals = [np.ravel(one.attrs["intervals"]).tolist() for one in self.dictionaries]
         stored = np.vstack([dictionary["matrix"].values for dictionary in self.dictionaries])
-        patches = list(zip(self.patches, intervals))
-        return WithNoise(WeakSystem(patches, self.terms, None if self.origins else stored))
+        known = None if self.setting.origins else dict(zip(self.catalogue.terms, stored.T))
+        return WithNoise(WeakSystem(list(zip(self.patches, intervals)), orders, known))
 
-    @cached_property
-    def with_all_errors(self) -> WithAllErrors:
-        orders, patches = highest_orders(self.terms, self.runs[0].axis_names), []
+    def _dense(self, orders: Orders) -> WithAllErrors:
+        patches = []
         for run, patch in zip(self.runs, self.patches):
             coarse = (run.roughness > COARSE) & (np.array(run.shape) <= MOST_INTERPOLATED)
             patches += dense_patches(patch.interpolated(coarse.tolist()), orders)
-        return WithAllErrors(WeakSystem(patches, self.terms))
+        return WithAllErrors(WeakSystem(patches, orders))
 
     def _posed(self, likelihood: Likelihood, hypotheses: Sequence[Hypothesis]) -> Search:
-        return Search(likelihood, [Problem(likelihood.system, h, self.origins) for h in hypotheses])
+        origins = self.setting.origins
+        return Search(likelihood, [Problem(likelihood.system, h, origins) for h in hypotheses])
 
-    def _with_errors(self, hypotheses: Sequence[Hypothesis], first: Search | None) -> Evidence:
-        """It starts from the linear terms, and from what the `first` search suggests."""
+    def _with_errors(
+        self, hypotheses: Sequence[Hypothesis], orders: Orders, suggested: Sequence[Proposal]
+    ) -> Search:
+        """It starts from the linear terms, and from what is `suggested` on other test functions."""
         LOG.info("Estimating the errors of the instrument and of the equation")
-        search, starts = self._posed(self.with_all_errors, hypotheses), []
-        for other, support, start in _suggestions(first) if first else ():
-            problem = next(p for p in search.problems if p.hypothesis is other.hypothesis)
-            units = (other.units / problem.units)[list(support)]
-            starts.append(Proposal(problem, support, start * units))
-        starts += search.outline(search.problems[0]).linear_starts()
-        return search.run(self.with_all_errors.seeds(starts))
+        likelihood = self.with_all_errors(orders)
+        search, starts = self._posed(likelihood, hypotheses), []
+        linear = list(search.outline(search.problems[0]).linear_starts())
+        for proposal in suggested:
+            hypothesis = proposal.problem.hypothesis
+            starts.append(
+                proposal.moved(next(p for p in search.problems if p.hypothesis is hypothesis))
+            )
+        search.begin(likelihood.seeds([*starts, *linear]))
+        search.grow()
+        search.vary()
+        search.refine()
+        return search
 
-    def evidence(self, hypotheses: Sequence[Hypothesis]) -> Evidence:
+    def _with_higher_derivatives(self, first: Search) -> Search:
+        """They need smoother test functions. Those serve only if the best equation then has one."""
+        hypotheses = [problem.hypothesis for problem in first.problems]
+        higher = [m for h in hypotheses for m in h.families.get(HIGHER_DERIVATIVES, ())]
+        terms = [*self.catalogue.terms, *(term for member in higher for term in member.expression)]
+        if (orders := tuple(highest_orders(terms, self.runs[0].axis_names))) == self.orders:
+            return first
+        try:
+            search = self._posed(self.with_noise(orders), hypotheses)
+        except DataError:  # too few samples for them
+            return first
+        LOG.info("Searching higher derivatives")
+        for problem in search.problems:
+            search.widen(problem)
+        first.searched = search.searched
+        if any(map(self.with_noise(orders).may_suffice, search.problems)):
+            search.begin()
+            best = search.evidence.best()
+            has_one = any(best.problem.unknowns[j] in higher for j in best.support)
+            if has_one and search.evidence.dispersion < NEAR_MISS:
+                return (
+                    search if search.likelihood.suffices(best) or not _near_miss(first) else first
+                )
+        return first
+
+    def search(self, hypotheses: Sequence[Hypothesis]) -> Search:
         """With noise alone where that is enough, and otherwise with every kind of error."""
         if not all(patch.is_full for patch in self.patches):
-            return self._with_errors(hypotheses, None)
-        first = self._posed(self.with_noise, hypotheses)
+            return self._with_errors(hypotheses, self.orders, [])
+        plain = self._posed(self.with_noise(self.orders), hypotheses)
+        plain.begin()
         if max(run.roughness.max() for run in self.runs) > UNRESOLVED:
-            return first.run()  # no kind of error would mend that
-        if not any(map(self.with_noise.may_suffice, first.problems)):
-            return self._with_errors(hypotheses, first)
-        plain = first.run()
-        best = plain.best()
-        noise_alone = self.with_noise.suffices(best)
-        if noise_alone and best.problem.repeats(best.support) < POLYNOMIAL:
+            plain.refine()
+            return plain  # no further term or kind of error would mend that
+        suggested = [] if plain.is_content else _suggestions(plain)
+        plain.grow()
+        best = plain.evidence.best()
+        if (
+            not plain.likelihood.suffices(best)
+            or max(best.support, default=0) >= best.problem.first_size
+        ):
+            plain = self._with_higher_derivatives(plain)
+        plain.vary()
+        if _near_miss(plain):
+            plain.refine()
+        best = plain.evidence.best()
+        noise_alone = plain.likelihood.suffices(best)
+        varies = any(np.isfinite(v.odds) for v in best.problem.varying(best.support))
+        if noise_alone and not varies and best.problem.repeats(best.support) < POLYNOMIAL:
             return plain
-        full = self._with_errors(hypotheses, first)
-        other = full.best()
-        same = other.problem.lhs == best.problem.lhs and other.support == best.support
-        if noise_alone or (same and plain.dispersion < NEAR_MISS):
-            errors, misfit = self.with_all_errors.errors_found(other)
+        orders = tuple(plain.likelihood.system.orders)
+        full = self._with_errors(hypotheses, orders, [*suggested, *_near_miss(plain)])
+        other = full.evidence.best()
+        errors, misfit = full.likelihood.errors_found(other)
+        if noise_alone and any(error.kind == "steady source" for error in errors):
+            return plain  # which gives that source's profile
+        same = other.problem.named(other.support) == best.problem.named(best.support)
+        if noise_alone or (same and _near_miss(plain)):
             return full if errors or misfit else plain
         return full
 
 
-def infer_weak(
-    dictionaries: Sequence[xr.Dataset], settings: InferenceSettings
-) -> tuple[list[Answer], list[str]]:
-    """Each field's equation, and warnings."""
+def infer_weak(dictionaries: Sequence[xr.Dataset], settings: InferenceSettings) -> Inferred:
+    """Each field's equation."""
     inference = _Inference(dictionaries)
+    first, setting = inference.catalogue, inference.setting
+    searches = [
+        inference.search([hypothesis_of(first, question, setting) for question in questions])
+        for questions in first.questions()
+    ]
+    catalogue = first.extended(t for s in searches for p in s.problems for t in p.expanded_terms)
     shares = np.max([run.roughness for run in inference.runs], axis=0)
     roughness = dict(zip(inference.runs[0].axis_names, shares.tolist()))
-    terms = inference.catalogue.terms
     answers = [
-        answer_of(
-            inference.evidence(hypotheses), questions, terms, roughness, settings.pip_threshold
-        )
-        for hypotheses, questions in zip(inference.hypotheses, inference.questions)
+        answer_of(search.evidence, questions, catalogue.terms, roughness, settings.pip_threshold)
+        for search, questions in zip(searches, catalogue.questions())
     ]
-    return share_unknowns(answers), sampling_warnings(roughness)
+    searched = list(dict.fromkeys(family for search in searches for family in search.searched))
+    warnings = [SAME_NUMBER.format(name) for name in first.numbers if name not in setting.numbers]
+    return Inferred(
+        share_unknowns(answers), catalogue, searched, warnings + sampling_warnings(roughness)
+    )

@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from vbpde.infer.fit import Fit, linearise, newton_step, slab_cost
+from vbpde.infer.fit import Fit, linearise, newton_step
 from vbpde.infer.problem import Problem, Support
+from vbpde.infer.verdict import EXACT
 from vbpde.instrument.findings import Found, find_errors, misfit_freedom
 from vbpde.instrument.model import Covariance, ErrorModel
 from vbpde.instrument.reference import Density, Reference
@@ -32,7 +33,7 @@ FIRST_SIZE, FIRST_STEADY_SIZE = 0.01, 0.1  # of each kind of error, before any e
 
 def _objective(fit: Fit) -> float:
     likelihood = fit.cost + fit.local.whitening.log_det - sum(fit.reference)
-    return likelihood + slab_cost(fit.coefficients)
+    return likelihood + fit.local.prior.cost(fit.coefficients) + fit.local.prior.freedom
 
 
 class WithAllErrors:
@@ -43,6 +44,7 @@ class WithAllErrors:
     def __init__(self, system: WeakSystem) -> None:
         self.system, self.reference = system, Reference(system)
         self._freedom: dict[tuple[Problem, Support], float] = {}
+        self._found: dict[tuple[Problem, Support], tuple[list[Found], float]] = {}
         self._models: dict[Problem, ErrorModel] = {}
 
     def model(self, problem: Problem) -> ErrorModel:
@@ -201,11 +203,21 @@ class WithAllErrors:
     def reference_density(self, fit: Fit) -> Density:
         return fit.reference
 
+    def suffices(self, fit: Fit) -> bool:
+        """Whether the equation's own error is negligible."""
+        return self.errors_found(fit)[1] < EXACT
+
     def errors_found(self, fit: Fit) -> tuple[list[Found], float]:
+        if (key := (fit.problem, fit.support)) not in self._found:
+            self._found[key] = self._errors_found(fit)
+        return self._found[key]
+
+    def _errors_found(self, fit: Fit) -> tuple[list[Found], float]:
         model, covariance, residual = self._residual_of(fit)
         found, misfit = find_errors(model, covariance, residual, fit.sizes)
-        rate = fit.problem.system.operator(fit.problem.rate)
-        left = self.system.matrix @ fit.problem.rate - fit.local.errors.push(rate, fit.local.noise)
+        rate, scale = fit.problem.rate, fit.problem.scale
+        errors = fit.local.errors.push(self.system.operator(rate), fit.local.noise)
+        left = (self.system.columns([rate])[:, 0] - errors) / scale
         lengths = np.linalg.norm(
             covariance.whitening(0 * fit.sizes).whiten(np.c_[misfit, left]), axis=0
         )

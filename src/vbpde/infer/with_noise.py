@@ -31,6 +31,7 @@ class WithNoise:
     def __init__(self, system: WeakSystem) -> None:
         self.system, self.errors = system, NoiseOnly(system)
         self._neutral = cache(lambda problem: self.errors.whitening(*problem.neutral()))
+        self._quiet: dict[tuple[Problem, Support], bool] = {}
         self._probe = np.random.default_rng(0).standard_normal(self.errors.size)
 
     @cached_property
@@ -102,9 +103,13 @@ class WithNoise:
         return density._replace(square=min(density.square, 1.5 * fit.cost))
 
     def suffices(self, fit: Fit) -> bool:
-        local = fit.local
-        residual = local.residual + local.design @ (fit.coefficients - local.about)
-        return leaves_noise_alone(self.errors, local.operator, local.whitening, residual)
+        """Whether it leaves noise alone."""
+        if (key := (fit.problem, fit.support)) not in self._quiet:
+            local = fit.local
+            residual = local.residual + local.design @ (fit.coefficients - local.about)
+            quiet = leaves_noise_alone(self.errors, local.operator, local.whitening, residual)
+            self._quiet[key] = quiet
+        return self._quiet[key]
 
     def errors_found(self, fit: Fit) -> tuple[list[Found], float]:
         if fit.cost < NEAR_MISS * self.system.rows or self.errors.correlated:

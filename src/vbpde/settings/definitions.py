@@ -38,10 +38,16 @@ class Settings:
 class DictionarySettings(Settings):
     """Which terms are candidates."""
 
-    max_derivative: int = setting(4, "Highest space derivative in the dictionary", ge=0, le=8)
-    max_power: int = setting(3, "Highest power of the fields in the dictionary", ge=0, le=10)
+    max_derivative: int | None = setting(
+        None, "Highest space derivative; else 4, and more if the data ask", ge=0, le=8
+    )
+    max_power: int | None = setting(
+        None, "Highest power of the fields; else 3, and more if the data ask", ge=0, le=10
+    )
     time_order: Literal[1, 2] | None = setting(None, "1 for u_t, 2 for u_tt; else from the data")
-    inputs: tuple[str, ...] = setting((), "Fields that enter terms but get no equation")
+    inputs: tuple[str, ...] = setting(
+        (), "Fields, or numbers known for each run, that get no equation"
+    )
     add_terms: tuple[str, ...] = setting((), "Further candidates, such as sin(u) or x*u_x")
     exclude_terms: tuple[str, ...] = setting((), "Terms to leave out of the dictionary")
     force_terms: tuple[str, ...] = setting((), "Terms that every equation must hold")

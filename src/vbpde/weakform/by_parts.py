@@ -19,6 +19,11 @@ from vbpde.terms.algebra import (
 )
 
 
+def poles(term: Term) -> list[str]:
+    """The coordinates that the term divides by."""
+    return [f.name for f, power in term.factors if f.kind == Kind.COORDINATE and power < 0]
+
+
 def _lower(term: Term) -> tuple[str, Expression, Expression] | None:
     """(axis, flux, rest) with term = ∂_axis(flux) + rest, if that lowers the highest derivative.
 
@@ -48,9 +53,9 @@ def divergence_form(term: Term) -> dict[str, Expression]:
     """{axes: h} with term = Σ ∂_axes h, and derivatives inside h of the lowest order possible.
 
     The outer derivatives move onto the test function. u*u_x gives {"x": u²/2}, and u*u_xx gives
-    {"xx": u²/2, "": -u_x²}.
+    {"xx": u²/2, "": -u_x²}. A term such as u_r/r stays whole, since its parts are infinite at r = 0.
     """
-    lowered = _lower(term)
+    lowered = None if poles(term) else _lower(term)
     if lowered is None:
         return {"": {term: 1.0}}
     axis, flux, rest = lowered

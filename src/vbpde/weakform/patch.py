@@ -42,6 +42,7 @@ class Patch:
     profile: Array
     hole: Array
     scatter: Sequence[Array] = ()
+    numbers: Mapping[str, float] | None = None  # the run's known numbers
 
     @property
     def axis_names(self) -> list[str]:
@@ -57,7 +58,12 @@ class Patch:
         return not (len(self.scatter) or any(axis.sparse for axis in self.axes))
 
     @classmethod
-    def of(cls, data: Smoothed, origins: Mapping[str, float] | None = None) -> "Patch":
+    def of(
+        cls,
+        data: Smoothed,
+        origins: Mapping[str, float] | None = None,
+        numbers: Mapping[str, float] | None = None,
+    ) -> "Patch":
         """With each field measured from its origin, and axes of few samples interpolated."""
         zero = np.array([(origins or {}).get(name, 0.0) for name in data.fields])
         zero = zero.reshape(-1, *[1] * len(data.axes))
@@ -71,6 +77,7 @@ class Patch:
             data.profile,
             data.hole,
             data.scatter,
+            numbers,
         )
         return patch.interpolated([len(axis.centres) <= FEW_SAMPLES for axis in data.axes])
 

@@ -1,7 +1,8 @@
 """The weak system of one or more patches of data, whose rows are stacked."""
 
-from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,9 @@ import numpy as np
 from vbpde.numerics.banded import Array
 from vbpde.terms.algebra import Expression, Factor, Term, combine
 from vbpde.terms.evaluation import Evaluator
-from vbpde.weakform.basis import Basis, Gains, highest_orders
+from vbpde.weakform.basis import Basis, Gains
 from vbpde.weakform.by_parts import linearisation
-from vbpde.weakform.columns import Columns
+from vbpde.weakform.columns import Columns, Frozen
 from vbpde.weakform.patch import Patch
 from vbpde.weakform.resolution import typical_wavenumbers
 
@@ -23,13 +24,19 @@ Operator = Sequence[Gains]  # an equation linearised at the smooth copy, on each
 class Block:
     """One patch with its test functions."""
 
-    def __init__(self, data: Patch, intervals: Sequence[int], terms: Sequence[Term]) -> None:
-        self.data, self.orders = data, highest_orders(terms, data.axis_names)
+    def __init__(self, data: Patch, intervals: Sequence[int], orders: Sequence[int]) -> None:
+        self.data, self.orders = data, orders
         self.basis = Basis(data, intervals, self.orders)
         self.columns = Columns(data, self.basis)
         self.derivative = lru_cache(max(4, KEPT_DERIVATIVE_BYTES // data.smooth[0].nbytes))(
             lambda factor: self.columns.derivative(data.smooth, factor, slice(0, data.shape[0]))
         )
+
+    @np.errstate(divide="ignore", invalid="ignore")
+    def values(self, expression: Expression, evaluator: Evaluator | None = None) -> Any:
+        """On the cells, by default of the smooth copy."""
+        found = (evaluator or Evaluator(self.derivative)).expression(expression)
+        return self.columns.across_poles(found, expression)
 
     def gains(self, form: dict[tuple[str, str], Expression], errors: Array | None) -> Gains:
         values = Evaluator(self.derivative)
@@ -37,7 +44,7 @@ class Block:
             corrected, everything = self.data.smooth - errors, slice(0, self.data.shape[0])
             values = Evaluator(lambda f: self.columns.derivative(corrected, f, everything))
         return {
-            (self.data.fields.index(name), self.basis.orders(axes)): values.expression(g)
+            (self.data.fields.index(name), self.basis.orders(axes)): self.values(g, values)
             for (name, axes), g in form.items()
             if g
         }
@@ -54,30 +61,30 @@ class Block:
 
 
 class WeakSystem:
-    """`matrix` holds each term against each test function, and is computed unless it is given."""
+    """Gives any sum of terms against each test function. Those of `known` are not computed."""
 
     def __init__(
         self,
         patches: Sequence[tuple[Patch, Sequence[int]]],
-        terms: Sequence[Term],
-        matrix: Array | None = None,
+        orders: Sequence[int],
+        known: Mapping[Term, Array] | None = None,
     ) -> None:
-        self.terms = list(terms)
-        self.blocks = [Block(data, intervals, terms) for data, intervals in patches]
-        if matrix is None:
-            matrix = np.vstack([block.columns.matrix(terms) for block in self.blocks])
-        self.matrix, self.rows = matrix, len(matrix)
-        self._splits = np.cumsum([len(block.basis) for block in self.blocks])[:-1]
+        self.blocks = [Block(data, intervals, orders) for data, intervals in patches]
+        self.orders, sizes = orders, [len(block.basis) for block in self.blocks]
+        self.rows, self._splits = sum(sizes), np.cumsum(sizes)[:-1]
+        self._columns: dict[Frozen, Array] = {((t, 1.0),): c for t, c in (known or {}).items()}
+        self._smooth: dict[Frozen, Array] = {}
 
     def split(self, rows: Array) -> list[Array]:
         return np.split(rows, self._splits)
 
-    def operator(self, weights: Array, errors: Sequence[Array] | None = None) -> Operator:
-        """L, for the sum of the terms with these `weights`, at the smooth copy less `errors`."""
-        form: dict[Any, Expression] = {}
-        for column in np.flatnonzero(weights):
-            for key, g in linearisation(self.terms[column]).items():
-                form[key] = combine([(form.get(key, {}), 1.0), (g, weights[column])])
+    def operator(self, expression: Expression, errors: Sequence[Array] | None = None) -> Operator:
+        """L, at the smooth copy less `errors`."""
+        parts = defaultdict(list)
+        for term, weight in expression.items():
+            for key, g in linearisation(term).items():
+                parts[key].append((g, weight))
+        form = {key: combine(own) for key, own in parts.items()}
         return [
             block.gains(form, errors[b] if errors else None) for b, block in enumerate(self.blocks)
         ]
@@ -86,12 +93,28 @@ class WeakSystem:
         parts = zip(self.blocks, operator, errors)
         return np.concatenate([block.basis.apply(gains, e) for block, gains, e in parts])
 
-    def without(self, errors: Sequence[Array]) -> Array:
-        """Every column with the first-order effect of the `errors` taken out."""
-        effects = [b.columns.response(self.terms, e) for b, e in zip(self.blocks, errors)]
-        return self.matrix - np.vstack(effects)
+    def _recall(
+        self, memory: dict[Frozen, Array], expressions: Sequence[Expression], compute: Callable
+    ) -> Array:
+        keys = [tuple(expression.items()) for expression in expressions]
+        if new := [key for key in keys if key not in memory]:
+            memory |= zip(new, compute([dict(key) for key in new]).T)
+        return np.reshape([memory[key] for key in keys], (-1, self.rows)).T
 
-    @cached_property
-    def smooth_matrix(self) -> Array:
-        """The columns of the smooth copy."""
-        return self.without([block.data.observed - block.data.smooth for block in self.blocks])
+    def columns(self, expressions: Sequence[Expression]) -> Array:
+        """(row, expression)."""
+        return self._recall(
+            self._columns,
+            expressions,
+            lambda new: np.vstack([block.columns.matrix(new) for block in self.blocks]),
+        )
+
+    def without(self, expressions: Sequence[Expression], errors: Sequence[Array]) -> Array:
+        """The columns with the first-order effect of the `errors` taken out."""
+        effects = [b.columns.response(expressions, e) for b, e in zip(self.blocks, errors)]
+        return self.columns(expressions) - np.vstack(effects)
+
+    def smooth_columns(self, expressions: Sequence[Expression]) -> Array:
+        """Those of the smooth copy."""
+        rough = (block.data.observed - block.data.smooth for block in self.blocks)
+        return self._recall(self._smooth, expressions, lambda new: self.without(new, list(rough)))

@@ -1,0 +1,44 @@
+"""What the priors take from the data: the fields' origins and sizes, and the axes' ranges."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from vbpde.data.smoothed import Smoothed
+from vbpde.equations.families import Scope
+from vbpde.infer.variation import Domain
+
+# A zero that lies this many standard deviations from a field's mean is that of a scale, such as
+# kelvin. Powers are then taken about the mean.
+FAR_ZERO = 6.0
+PURE_SPREAD = (0.1, 10.0)  # the standard deviation of a field that may be the argument of sin
+
+
+@dataclass(frozen=True)
+class Setting:
+    scope: Scope
+    domain: Domain
+    origins: Mapping[str, float]  # of the fields that are measured from their mean
+    remoteness: Mapping[str, float]  # of the others from zero, in standard deviations
+    numbers: Sequence[str]  # known numbers that differ between the runs
+
+
+def setting_of(runs: Sequence[Smoothed], numbers: Sequence[str]) -> Setting:
+    origins, remoteness, lowest, pure = {}, {}, {}, []
+    for index, name in enumerate(runs[0].fields):
+        means = np.array([run.smooth[index].mean() for run in runs])
+        spread = np.sqrt(np.mean([run.smooth[index].var() for run in runs]) + means.var())
+        lowest[name] = min(float(run.smooth[index].min()) for run in runs)
+        if abs(means.mean()) > FAR_ZERO * spread:
+            origins[name] = float(means.mean())
+        else:
+            remoteness[name] = float(abs(means.mean()) / spread)
+            pure += [name] * bool(PURE_SPREAD[0] < spread < PURE_SPREAD[1])
+    ranges, samples = {}, {}
+    for axes in zip(*(run.axes for run in runs)):
+        name, ends = axes[0].name, np.array([axis.samples[[0, -1]] for axis in axes])
+        ranges[name], lowest[name] = (float(ends.min()), float(ends.max())), float(ends.min())
+        samples[name] = min(len(axis.centres) for axis in axes)
+    scope = Scope(runs[0].fields, runs[0].axis_names[1:], lowest, pure)
+    return Setting(scope, Domain(ranges, samples, len(runs)), origins, remoteness, numbers)

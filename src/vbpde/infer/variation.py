@@ -1,0 +1,163 @@
+"""A coefficient that varies: a constant, plus modes of mean zero under a Gaussian prior.
+
+Along axes the modes are cosines over a padded range, which approximate a Gaussian process (Solin
+and Särkkä 2020). From run to run they are indicators.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from itertools import product
+
+import numpy as np
+
+from vbpde.equations.profiles import RUN
+from vbpde.numerics.banded import Array, along
+from vbpde.terms.algebra import (
+    ONE,
+    TIME,
+    Expression,
+    Factor,
+    Kind,
+    Term,
+    combine,
+    derivative,
+    function,
+    multiply,
+    term_of,
+)
+from vbpde.terms.evaluation import Evaluator
+from vbpde.weakform.by_parts import divergence_form
+
+PADDING = 0.25  # of the range, on each side, so that a profile may have any slope at the ends
+HALF_WAVES = (32, 8, 4, 3)  # across the range at most, for a profile over one, two or more axes
+GRID_POINTS = (129, 33, 17, 9)  # at which such a profile is reported
+SAMPLES_PER_HALF_WAVE = 2.0
+SCALES = 7  # of length, in the prior
+
+Form = dict[str, Expression]  # {axis or "": h} stands for Σ ∂_axis(coefficient × h)
+
+
+def indicator(run: int) -> str:
+    """The name of a known number that is 1 in this run, and 0 in the others."""
+    return f"{RUN} {run}"
+
+
+@dataclass(frozen=True)
+class Domain:
+    """What all runs together cover."""
+
+    ranges: Mapping[str, tuple[float, float]]
+    samples: Mapping[str, int]
+    runs: int
+
+    def grid(self, over: Sequence[str]) -> tuple[Array, ...]:
+        points = GRID_POINTS[len(over) - 1]
+        return tuple(
+            np.arange(self.runs) if axis == RUN else np.linspace(*self.ranges[axis], points)
+            for axis in over
+        )
+
+    def values(self, expression: Expression, over: Sequence[str]) -> Array:
+        """A function of the coordinates, on the grid."""
+        grid = self.grid(over)
+        known = {axis: along(at, i, len(over)) for i, (axis, at) in enumerate(zip(over, grid))}
+        if RUN in over:
+            known |= {indicator(run): known[RUN] == run for run in range(self.runs)}
+        values = Evaluator(lambda factor: known[factor.name]).expression(expression)
+        return np.broadcast_to(values, [len(at) for at in grid]).astype(float)
+
+    def cosine(self, axis: str, wave: int) -> Expression:
+        low, high = self.ranges[axis]
+        k = math.pi * wave / ((1 + 2 * PADDING) * (high - low))
+        phase = {term_of(Factor(Kind.COORDINATE, axis)): k, ONE: k * (PADDING * (high - low) - low)}
+        return {term_of(function("cos", phase)) if wave else ONE: 1.0}
+
+
+@dataclass(frozen=True, eq=False)
+class Variation:
+    form: Form
+    over: tuple[str, ...]
+    domain: Domain
+
+    @cached_property
+    def waves(self) -> Array:
+        """(mode, axis): half waves across the padded range, the longest first."""
+        if self.over == (RUN,):
+            return np.arange(self.domain.runs)[:, None]
+        most = [
+            (1 + 2 * PADDING)
+            * min(HALF_WAVES[len(self.over) - 1], self.domain.samples[a] / SAMPLES_PER_HALF_WAVE)
+            for a in self.over
+        ]
+        waves = np.array(list(product(*(range(int(n) + 1) for n in most))))[1:]
+        waves = waves[np.linalg.norm(waves / most, axis=1) <= 1]
+        return waves[np.argsort(np.linalg.norm(waves, axis=1), kind="stable")]
+
+    @cached_property
+    def spectra(self) -> Array:
+        """(choice, mode): variances that sum to 1, for smooth and for rougher profiles."""
+        if self.over == (RUN,):
+            return np.ones((1, self.domain.runs))
+        k = np.linalg.norm(self.waves, axis=1)
+        squares = (k / np.geomspace(1.0, k[-1] / 2, SCALES)[:, None]) ** 2
+        shapes = np.vstack([np.exp(-squares / 2), (1 + squares[::2]) ** -2.0]) + 1e-12
+        return shapes / shapes.sum(axis=1, keepdims=True)
+
+    def _shape(self, waves: Sequence[int]) -> Expression:
+        if self.over == (RUN,):
+            return {term_of(Factor(Kind.COORDINATE, indicator(waves[0]))): 1.0}
+        return reduce(multiply, map(self.domain.cosine, self.over, waves))
+
+    @cached_property
+    def means(self) -> Array:
+        """Of each mode before it is centred."""
+        shapes = map(self._shape, self.waves.tolist())
+        return np.array([self.domain.values(shape, self.over).mean() for shape in shapes])
+
+    def mode(self, index: int) -> Expression:
+        return self._shape(self.waves[index].tolist()) | {ONE: -float(self.means[index])}
+
+    def parts(self, coefficient: Expression) -> dict[Term, Expression]:
+        """For each term of the expanded form, the function that multiplies it."""
+        found: dict[Term, Expression] = {}
+        for axis, inner in self.form.items():
+            pairs = [(coefficient, derivative(inner, axis))]
+            pairs += [(derivative(coefficient, axis), inner)] if axis else []
+            for factor, expression in pairs:
+                for term, weight in expression.items() if factor else ():
+                    found[term] = combine([(found.get(term, {}), 1.0), (factor, weight)])
+        return found
+
+    @cached_property
+    def mode_parts(self) -> list[dict[Term, Expression]]:
+        return [self.parts(self.mode(index)) for index in range(len(self.waves))]
+
+    @cached_property
+    def terms(self) -> list[Term]:
+        """Those whose coefficients vary."""
+        slanted = {term_of(Factor(Kind.COORDINATE, axis)): 1.0 for axis in self.over}
+        return list(self.parts(slanted))
+
+
+def _as_flux(expression: Expression) -> Form | None:
+    """The expression as the divergence of a flux with at most one derivative, if it is one."""
+    flux: Form = {}
+    for term, weight in expression.items():
+        for axes, inner in divergence_form(term).items():
+            if not 1 <= len(axes) <= 2 or TIME in axes:
+                return None
+            part = derivative(inner, axes[1:])
+            flux[axes[0]] = combine([(flux.get(axes[0], {}), 1.0), (part, weight)])
+    return flux
+
+
+def variations_of(expression: Expression, domain: Domain) -> Iterator[Variation]:
+    """The ways in which a term's coefficient may vary: outside the term, or within its flux."""
+    space = tuple(axis for axis in domain.ranges if axis != TIME)
+    overs = [(axis,) for axis in domain.ranges] + [space] * (len(space) == 2)
+    for over in overs + [(RUN,)] * (domain.runs > 1):
+        yield Variation({"": expression}, over, domain)
+        if (flux := _as_flux(expression)) and set(flux) & set(over):
+            yield Variation(flux, over, domain)

@@ -1,0 +1,146 @@
+"""Which coefficients are worth fitting as profiles. Nothing here changes a score.
+
+The columns of the modes are taken from the smooth copy's values, which is far cheaper than
+integrating each by parts.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from vbpde.equations.profiles import RUN
+from vbpde.infer.beam import Regression, beam_search
+from vbpde.infer.evidence import Evidence
+from vbpde.infer.fit import Fit
+from vbpde.infer.hypotheses import Varying, measured_from
+from vbpde.infer.prior import SLAB, prior_of
+from vbpde.infer.problem import Problem, Support
+from vbpde.infer.proposals import GROWTH, Proposal
+from vbpde.infer.variation import indicator
+from vbpde.numerics.banded import Array
+from vbpde.terms.evaluation import Evaluator
+from vbpde.weakform.system import Block
+
+HOSTS = 10  # the likeliest terms, whose variation is tried beside that of the fit's own
+COARSE_MODES = 10  # for each axis, which serve to rank the ways to vary
+SHORTLIST = 5
+PROPOSED = 2
+
+
+def _block_columns(block: Block, problem: Problem, varying: Varying, count: int | None) -> Array:
+    """(row, mode), with the constant mode first."""
+    variation, axes = varying.variation, block.data.axes
+    waves = np.vstack([0 * variation.waves[:1], variation.waves[:count]])
+    wanted = {axis.name: np.zeros(len(waves), int) for axis in axes}
+    wanted |= dict(zip(variation.over, waves.T))
+    factors = []
+    for axis in axes:
+        values = Evaluator(lambda _, axis=axis: axis.centres)  # type: ignore[misc]
+        cosines = (
+            variation.domain.cosine(axis.name, k) for k in range(wanted[axis.name].max() + 1)
+        )
+        factors.append(np.transpose([values.expression(c) + 0 * axis.centres for c in cosines]))
+    gains = {
+        block.basis.orders(axis): block.values(measured_from(inner, problem.origins))
+        for axis, inner in variation.form.items()
+    }
+    places = np.ravel_multi_index([wanted[a.name] for a in axes], [f.shape[1] for f in factors])
+    columns = block.basis.apply_to_modes(gains, factors)[:, places]
+    if RUN in variation.over:
+        columns[:, 1:] *= [(block.data.numbers or {})[indicator(run)] for run in waves[1:, 0]]
+    return columns
+
+
+def _columns(problem: Problem, varying: Varying, count: int | None = None) -> Array:
+    """Of the first `count` modes, in the problem's units."""
+    blocks, means = problem.system.blocks, varying.variation.means[:count]
+    both = np.vstack([_block_columns(block, problem, varying, count) for block in blocks])
+    (host,) = problem.include([varying.host])
+    return (both[:, 1:] - both[:, :1] * means) * problem.units[host] / problem.scale
+
+
+class _Trial:
+    """A regression on the smooth copy, whitened for one fit."""
+
+    def __init__(self, evidence: Evidence, fit: Fit) -> None:
+        self.problem = problem = fit.problem
+        self._whitening, self._sd = (
+            fit.local.whitening,
+            math.sqrt(evidence.likelihood.dispersion([fit], True)),
+        )
+        self.design, self.target = map(self.whiten, (problem.smooth_design, problem.smooth_target))
+        self.constants = problem.constants(fit.support)
+
+    def whiten(self, rows: Array) -> Array:
+        return self._whitening.whiten(rows) / self._sd
+
+    def promise(self, others: Sequence[int], varying: Varying) -> float:
+        """The fall in score that the long modes bring beside the columns `others`."""
+        spectra = varying.variation.spectra[:, : COARSE_MODES * len(varying.variation.over) ** 2]
+        columns = self.whiten(_columns(self.problem, varying, spectra.shape[1]))
+        group = len(others) + np.arange(spectra.shape[1]), spectra
+        design = np.c_[self.design[:, others], columns]
+        return prior_of(design, self.target, [group])[1][0] + 2 * math.log(varying.odds)
+
+    def best(self, chosen: Sequence[Varying]) -> tuple[float, Support, Array]:
+        """With these profiles: the score, the constants, and the constants' and modes' values."""
+        problem, count = self.problem, self.design.shape[1]
+        held = {*problem.constants(problem.forced), *problem.include([v.host for v in chosen])}
+        parts = [self.whiten(_columns(problem, varying)) for varying in chosen]
+        design, ends = (
+            np.hstack([self.design, *parts]),
+            np.cumsum([0, *(p.shape[1] for p in parts)]),
+        )
+        modes = tuple(range(count, design.shape[1]))
+        costs = np.r_[problem.costs, np.zeros(len(modes))]
+        costs[list(problem.modes)] = np.inf
+        support = (*sorted({*self.constants, *held}), *modes)
+        for _ in range(2):  # the prior of the modes, and the constants, in turn
+            first = len(support) - len(modes)
+            groups = [
+                (np.arange(first + low, first + high), varying.variation.spectra)
+                for varying, low, high in zip(chosen, ends, ends[1:])
+            ]
+            prior = prior_of(design[:, list(support)], self.target, groups)[0]
+            variances = np.r_[np.full(count, SLAB), prior.modes[first:]]
+            regression = Regression.of(design, self.target, variances)
+            forced = (*sorted(held), *modes)
+            found = beam_search(regression, costs, len(support) + GROWTH, forced, [support])
+            support, score = min((next(iter(b.items())) for b in found), key=lambda pair: pair[1])
+        odds = sum(math.log(varying.odds) for varying in chosen if np.isfinite(varying.odds))
+        constants = support[: len(support) - len(modes)]
+        return score + prior.choice - 2 * odds, constants, regression.solve(support)[0]
+
+
+def _clash(one: Varying, other: Varying) -> bool:
+    return one.host is other.host or (
+        one.variation.over != other.variation.over
+        and bool(set(one.variation.terms) & set(other.variation.terms))
+    )
+
+
+def variations(evidence: Evidence, fit: Fit) -> Iterator[Proposal]:
+    """The fit with one more profile, or with another in the place of its own."""
+    problem, trial = fit.problem, _Trial(evidence, fit)
+    current = problem.varying(fit.support)
+    given = [varying for varying in current if np.isinf(varying.odds)]
+    free = [
+        j for j in problem.constants(tuple(range(len(problem.costs)))) if j not in problem.forced
+    ]
+    likely = sorted(free, key=problem.costs.__getitem__)[:HOSTS]
+    hosts = sorted({*likely, *trial.constants})
+    ways = [v for j in hosts for v in problem.unknowns[j].variations if v not in current]
+    found = []
+    for kept in [current, *([given] if given != current else [])]:
+        others = [*hosts, *(j for varying in kept for j in problem.profiles[varying])]
+        promises = {
+            v: trial.promise(others, v) for v in ways if not any(_clash(v, k) for k in kept)
+        }
+        for varying in sorted(promises, key=promises.__getitem__, reverse=True)[:SHORTLIST]:
+            found.append((*trial.best([*kept, varying]), [*kept, varying]))
+    to_beat = trial.best(current)[0]
+    for score, constants, start, chosen in sorted(found, key=lambda one: one[0])[:PROPOSED]:
+        if score < to_beat:
+            places = np.array([*constants, *(j for v in chosen for j in problem.vary(v))])
+            yield Proposal(problem, tuple(sorted(places.tolist())), start[np.argsort(places)])
