@@ -177,7 +177,7 @@ class Evidence:
 
     def _whitened_columns(self, problem: Problem, support: Support, _: int) -> tuple[Array, Array]:
         local = self.fits[problem, support].local
-        design = local.whitening.whiten(problem.design_without(local.errors.in_fields(local.noise)))
+        design = local.whitening.whiten(problem.design_without(self.likelihood.removed(local)))
         return design, design[:, list(support)] @ local.about - local.residual
 
     def _regression(self, fit: Fit, design: Array, target: Array) -> Regression:

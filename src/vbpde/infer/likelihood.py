@@ -3,7 +3,7 @@
 from collections.abc import Container, Sequence
 from typing import Protocol
 
-from vbpde.infer.fit import Fit
+from vbpde.infer.fit import Fit, Local
 from vbpde.infer.problem import Problem, Support
 from vbpde.instrument.findings import Found
 from vbpde.instrument.reference import Density
@@ -16,6 +16,7 @@ class Likelihood(Protocol):
     hidden: Container  # the orders of derivative that are tried outright
 
     def fit(self, problem: Problem, support: Support, start: Array, best: Fit | None) -> Fit: ...
+    def removed(self, local: Local) -> Sequence[Array]: ...
     def reference_density(self, fit: Fit) -> Density: ...
     def dispersion(self, fits: Sequence[Fit], tempered: bool) -> float: ...
     def deviance(self, fit: Fit, reference: Density, dispersion: float) -> float: ...

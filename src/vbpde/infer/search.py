@@ -178,7 +178,7 @@ class Search:
 
     def grow(self) -> None:
         """Go on with the families. An equation that fits is only held against what they offer."""
-        evidence, self._earlier = self.evidence, set(self.evidence.fits)
+        self._earlier = set(self.evidence.fits)
         if self.is_content:
             for problem in filter(self.widen, list(self._contenders())):
                 self._climb(problem, self._neighbours)

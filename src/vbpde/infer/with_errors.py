@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from vbpde.infer.fit import Fit, linearise, newton_step
+from vbpde.infer.fit import Fit, Local, linearise, newton_step
 from vbpde.infer.problem import Problem, Support
 from vbpde.infer.verdict import EXACT
 from vbpde.instrument.findings import Found, find_errors, misfit_freedom
@@ -199,6 +199,9 @@ class WithAllErrors:
         fits.append(self._enlarged(min(fits, key=_objective)))
         ranked = sorted(fits, key=_objective, reverse=True)
         return list({(fit.problem, fit.support): fit for fit in ranked}.values())
+
+    def removed(self, local: Local) -> Sequence[Array]:
+        return local.errors.in_fields(local.noise)
 
     def reference_density(self, fit: Fit) -> Density:
         return fit.reference

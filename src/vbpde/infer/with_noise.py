@@ -97,6 +97,11 @@ class WithNoise:
             problem, support, partials, at, start, self.limit(best.cost if best else np.inf)
         )
 
+    def removed(self, local: Local) -> list[Array]:
+        """What to take from the data, so that the rest is smooth and independent of the residual."""
+        parts = zip(self.system.blocks, self.errors.in_fields(local.noise))
+        return [b.data.observed - b.data.smooth + b.smoothed(noise) for b, noise in parts]
+
     def reference_density(self, fit: Fit) -> Density:
         """On data that are cleaner than assumed, faint signal must not count as noise."""
         density = self.reference.density(fit.local.operator, fit.local.whitening)

@@ -2,12 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
-from vbpde.numerics.banded import Array
+from vbpde.numerics.banded import Array, apply_each
 from vbpde.terms.algebra import Expression, Factor, Term, combine
 from vbpde.terms.evaluation import Evaluator
 from vbpde.weakform.basis import Basis, Gains
@@ -48,6 +48,16 @@ class Block:
             for (name, axes), g in form.items()
             if g
         }
+
+    @cached_property
+    def _analyses(self) -> list[Array]:
+        roots = [np.sqrt(axis.counts) for axis in self.data.axes]
+        return [np.linalg.pinv(a.modes * r[:, None]) * r for a, r in zip(self.data.axes, roots)]
+
+    def smoothed(self, fields: Array) -> Array:
+        """What the smoother would keep of these values on the cells."""
+        modes = [axis.modes for axis in self.data.axes]
+        return np.array([apply_each(modes, apply_each(self._analyses, own)) for own in fields])
 
     def typical_gains(self, lhs: Factor) -> list[Gains]:
         """The left side, and the highest derivative along each space axis scaled to match it."""
