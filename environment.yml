@@ -20,6 +20,7 @@ dependencies:
   - scipy>=1.15
   - snakemake-executor-plugin-slurm>=2.8
   - snakemake>=9.27
+  - sympy>=1.13
   - threadpoolctl>=3.5
   - tifffile>=2024.8
   - xarray>=2025.6

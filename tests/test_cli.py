@@ -32,7 +32,7 @@ def test_flags_reach_the_library(tmp_path, capsys):
     flags = "--axes x,t --spacing x=0.0666667,t=0.0666667 --crop x=:7 --force-term u --max-power 1"
     assert main(["discover", str(tmp_path / "a.npy"), *flags.split()]) == 0
     out = capsys.readouterr().out
-    assert "105 samples" in out and re.search(r"u_t = \S+ u - [01]\.\S+ u\*u_x \+ 0\.\S+ u_xx", out)
+    assert "105 samples" in out and re.search(r"u_t = -\S+ u\*u_x \+ 0\.\S+ u_xx . \S+ u\n", out)
 
 
 @pytest.mark.parametrize(

@@ -42,7 +42,7 @@ def test_the_record_has_the_promised_keys(result):
     record = json.loads(json.dumps(result.to_dict(), allow_nan=False))
     (equation,) = record["equations"]
     assert record["format_version"] == 1 and {"noise_sd", "warnings"} <= record.keys()
-    assert equation["terms"][0].keys() == {"name", "mean", "sd", "pip", "unit"}
+    assert equation["terms"][0].keys() == {"name", "mean", "sd", "pip", "unit", "meaning", "share"}
     assert np.diag(equation["covariance"]) == pytest.approx(
         [t["sd"] ** 2 for t in equation["terms"]]
     )

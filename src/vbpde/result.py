@@ -10,16 +10,19 @@ import xarray as xr
 
 from vbpde.data import storage
 from vbpde.data.arguments import as_times, on_grid
+from vbpde.data.fields import axes_of
 from vbpde.equations.answers import equations_of
 from vbpde.errors import DataError
 from vbpde.report.folder import save_result, write_folder
 from vbpde.report.latex import to_latex
 from vbpde.report.record import to_record
-from vbpde.report.text import format_record
+from vbpde.report.terminal import format_view
+from vbpde.report.view import to_view
 from vbpde.settings.definitions import Boundary, PredictionSettings
 from vbpde.settings.validation import validate
 
 if TYPE_CHECKING:
+    import sympy
     from matplotlib.figure import Figure
 
 REPORT_SECONDS, LEAST_SECONDS = 30.0, 10.0  # for the predictions of all runs, and of each
@@ -42,15 +45,25 @@ class Result:
 
     def to_latex(self) -> str:
         """The equations for math mode, without delimiters."""
-        return to_latex(self.posterior)
+        return to_latex(to_view(self.posterior))
+
+    def to_sympy(self) -> "list[sympy.Eq]":
+        """One `sympy.Eq` for each equation, with the coefficients' posterior means.
+
+        A field is an undefined function of the axes, such as `u(t, x)`, and so is a coefficient
+        that varies. Axes and known numbers are plain symbols.
+        """
+        from vbpde.report.symbolic import to_sympy
+
+        return to_sympy(to_view(self.posterior), axes_of(self.posterior))
 
     def __repr__(self) -> str:
-        return format_record(self.to_dict())
+        return format_view(to_view(self.posterior))
 
     def _repr_html_(self) -> str:
         from vbpde.report.templates import render
 
-        return render("summary.html", record=self.to_dict())
+        return render("summary.html", view=to_view(self.posterior))
 
     def save(self, path: storage.PathLike) -> None:
         """Write the whole result, with the smoothed data that `predict` needs, as NetCDF."""
@@ -65,14 +78,17 @@ class Result:
         return cls(posterior, runs)
 
     def plot(self) -> "Figure":
-        """Draw each equation's inclusion probabilities and coefficient intervals."""
+        """Draw each equation's inclusion probabilities and intervals, and what varies."""
         from matplotlib import pyplot
 
-        from vbpde.report.panels import STYLE, draw_terms
+        from vbpde.report.panels import STYLE, draw_panels, term_panels
+        from vbpde.report.variation import variation_panels
 
+        view = to_view(self.posterior)
+        panels = [panel for equation in view["equations"] for panel in term_panels(equation)]
         with pyplot.rc_context(STYLE):
             figure = pyplot.figure(layout="constrained")
-            draw_terms(figure, self.to_dict()["equations"])
+            draw_panels(figure, [*panels, *variation_panels(view, self.posterior)])
         return figure
 
     def write(self, folder: storage.PathLike, title: str = "Discovered equation") -> None:

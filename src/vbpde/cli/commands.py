@@ -1,9 +1,7 @@
 """What the subcommands do, once their arguments have been read."""
 
-import logging
 import os
 import sys
-import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -11,25 +9,14 @@ from typing import Any
 import vbpde
 from vbpde.cli.describe import describe, draw
 from vbpde.cli.flags import OUTPUT_FILES, take_reading
+from vbpde.cli.progress import LOG, progress
 from vbpde.cli.reading import read_runs
 from vbpde.data.fields import notes_of
 from vbpde.errors import DataError
 from vbpde.report.record import to_json
 from vbpde.report.text import printable
 
-QUIET_SECONDS = 2.0  # before the first line of progress, and between lines
 PICTURE_SUFFIXES = (".png", ".pdf", ".svg")
-
-
-class _Progress(logging.Handler):
-    def __init__(self) -> None:
-        super().__init__()
-        self.started = self.shown = time.monotonic()
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if (now := time.monotonic()) - self.shown > QUIET_SECONDS:
-            self.shown = now
-            print(f"[{now - self.started:4.0f} s] {record.getMessage()}", file=sys.stderr)
 
 
 def _check_output(folder: Path, names: Sequence[str], files: Sequence[str], flag: str) -> None:
@@ -49,17 +36,12 @@ def analyse(
     """Read the files, hand the other flags to the library's function `command`, and report."""
     if output:
         _check_output(output, OUTPUT_FILES, files, "--output")
-    named = read_runs(files, take_reading(options))
-    function, log, progress = getattr(vbpde, command), logging.getLogger("vbpde"), _Progress()
-    log.setLevel(logging.INFO)
-    log.addHandler(progress)
-    try:
-        result = function([run for _, run in named], **options)
+    with progress("Reading"):
+        named = read_runs(files, take_reading(options))
+        result = getattr(vbpde, command)([run for _, run in named], **options)
         if output:
-            log.info("Predicting, and drawing the report")
+            LOG.info("Predicting, and drawing the report")
             result.write(output, ", ".join(printable(Path(name).name) for name, _ in named))
-    finally:
-        log.removeHandler(progress)
     notes = sys.stderr if json else sys.stdout
     for name, run in named:
         print(f"Read {printable(name)}", *describe(run), "", sep="\n", file=notes)
@@ -73,9 +55,11 @@ def inspect(files: list[str], plot: Path | None, **options: Any) -> None:
         if plot.suffix.lower() not in PICTURE_SUFFIXES:
             raise DataError(f"The name after --plot must end in {', '.join(PICTURE_SUFFIXES)}.")
         _check_output(plot.parent, [plot.name], files, "--plot")
-    named = read_runs(files, take_reading(options))
-    if plot:
-        draw([run for _, run in named], plot)
+    with progress("Reading"):
+        named = read_runs(files, take_reading(options))
+        if plot:
+            LOG.info("Drawing")
+            draw([run for _, run in named], plot)
     for name, run in named:
         warnings = [f"  Warning: {printable(note)}" for note in notes_of(run)]
         print(f"Read {printable(name)}", *describe(run, with_ranges=True), *warnings, sep="\n")

@@ -1,63 +1,78 @@
 """Equations as LaTeX."""
 
 import re
+from collections.abc import Sequence
 
-import xarray as xr
-
-from vbpde.equations.answers import equations_of
-from vbpde.report.record import Record, to_record
-from vbpde.report.text import shown_unit, with_uncertainty
-from vbpde.terms.algebra import ONE, Factor, Kind, Term, signed_sum
+from vbpde.report.record import Record
+from vbpde.report.text import shown_unit
+from vbpde.report.typeset import GREEK, Typesetter
+from vbpde.terms.algebra import ONE
 
 IN_UNITS = {" ": r"\,", "°": r"{}^\circ ", "µ": r"\mu ", "μ": r"\mu ", "Ω": r"\Omega "}
 IN_UNITS |= {"\\": r"\backslash ", "^": r"\wedge ", "~": r"\sim "}
 IN_UNITS |= {character: "\\" + character for character in "#$%&_{}"}
+COMMANDS = {spelling: "\\" + name for name, letter in GREEK.items() for spelling in (name, letter)}
 
 
-def _number(text: str) -> str:
-    return re.sub(r"e([-+]?\d+)$", lambda match: rf" \times 10^{{{int(match[1])}}}", text)
+class Latex:
+    def name(self, name: str) -> str:
+        if name in COMMANDS:
+            return COMMANDS[name]
+        return name if len(name) == 1 else r"\mathrm{" + name.replace("_", r"\_") + "}"
+
+    def number(self, digits: str) -> str:
+        return digits
+
+    def operator(self, sign: str) -> str:
+        return {"×": r" \times ", ",": ", "}.get(sign, f" {sign} ")
+
+    def negative(self, inner: str) -> str:
+        return "-" + inner
+
+    def row(self, *parts: str) -> str:
+        spaced = (part + " " if re.search(r"\\[A-Za-z]+$", part) else part for part in parts[:-1])
+        return "".join([*spaced, *parts[-1:]])
+
+    def product(self, parts: Sequence[str]) -> str:
+        return r" \, ".join(parts)
+
+    def scripts(self, base: str, below: str, above: str) -> str:
+        return base + (below and f"_{{{below}}}") + (above and f"^{{{above}}}")
+
+    def fraction(self, above: str, below: str) -> str:
+        return rf"\frac{{{above}}}{{{below}}}"
+
+    def root(self, inner: str) -> str:
+        return rf"\sqrt{{{inner}}}"
+
+    def fenced(self, inner: str, fences: str) -> str:
+        left, right = (r"\left", r"\right") if r"\frac" in inner else ("", "")
+        return f"{left}{fences[0]}{inner}{right}{fences[1]}"
+
+    def function(self, name: str) -> str:
+        return rf"\operatorname{{{name}}}" if name == "sign" else "\\" + name
 
 
 def _unit(estimate: Record) -> str:
+    """In square brackets, if a term follows it."""
+
     def typeset(match: re.Match[str]) -> str:
         return f"{{}}^{{{match[1]}}}" if match[1] else IN_UNITS.get(match[0], match[0])
 
     unit = re.sub(r"\^(-?\d+(?:\.\d+)?)|.", typeset, shown_unit(estimate))
-    return unit and r"\mathrm{" + re.sub(r"(?<=\w)\{\}\^\{", "^{", unit) + "}"
+    unit = unit and r"\mathrm{" + re.sub(r"(?<=\w)\{\}\^\{", "^{", unit) + "}"
+    return f"[{unit}]" if unit and estimate.get("parsed", ONE) != ONE else unit
 
 
-def _name(name: str) -> str:
-    return name if len(name) == 1 else r"\mathrm{" + name.replace("_", r"\_") + "}"
-
-
-def _factor(factor: Factor, power: int = 1) -> str:
-    exponent = "" if power == 1 else f"^{{{power}}}"
-    if factor.kind == Kind.FUNCTION:
-        inner = signed_sum(
-            _scaled("" if c == 1 and t != ONE else f"{c:g}", t) for t, c in factor.argument
-        )
-        return rf"\operatorname{{{factor.name}}}{exponent}({inner})"
-    return _name(factor.name) + (f"_{{{factor.axes}}}" if factor.axes else "") + exponent
-
-
-def _scaled(coefficient: str, term: Term, unit: str = "") -> str:
-    parts = [_number(coefficient), unit, *(_factor(*pair) for pair in term.factors)]
-    return r" \, ".join(part for part in parts if part)
-
-
-def _estimated(estimate: Record, term: Term) -> str:
-    unit = _unit(estimate)
-    number = with_uncertainty(estimate["mean"], estimate["sd"])
-    return _scaled(number, term, f"[{unit}]" if unit and term != ONE else unit)
-
-
-def to_latex(posterior: xr.Dataset) -> str:
-    """For math mode, without the delimiters. Named unknowns follow the equations."""
-    rows, record = [], to_record(posterior)
-    for (lhs, rhs), equation in zip(equations_of(posterior), record["equations"]):
-        estimates = {term["name"]: term for term in equation["terms"]}
-        rows.append((_factor(lhs), signed_sum(_estimated(estimates[str(t)], t) for t in rhs)))
-    rows += [(_name(unknown["name"]), _estimated(unknown, ONE)) for unknown in record["parameters"]]
-    if len(rows) == 1:
-        return " = ".join(rows[0])
-    return r"\begin{aligned} " + r" \\ ".join(" &= ".join(row) for row in rows) + r" \end{aligned}"
+def to_latex(view: Record) -> str:
+    """For math mode, without the delimiters. Named unknowns follow, and the means of functions."""
+    setter = Typesetter(Latex(), _unit)
+    rows = [(setter.term(own["parsed"]), own["terms"]) for own in view["equations"]]
+    rows += [(setter.symbol(p["name"]), [p]) for p in view["parameters"] if "varies" not in p]
+    for own in view["functions"]:
+        average = rf"\langle {setter.call(own['name'], own['varies']['over'])} \rangle"
+        rows.append((average, [{key: own[key] for key in ("mean", "sd", "unit")}]))
+    sides = [(left, "".join(setter.right_side(right))) for left, right in rows]
+    if len(sides) == 1:
+        return " = ".join(sides[0])
+    return r"\begin{aligned} " + r" \\ ".join(map(" &= ".join, sides)) + r" \end{aligned}"

@@ -1,6 +1,6 @@
 """The report's panels of data and prediction: maps over space and time, and traces."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -10,10 +10,8 @@ from matplotlib.axes import Axes
 
 from vbpde.data.fields import SAMPLE, axes_of
 from vbpde.report.comparison import Comparison
-from vbpde.report.panels import BLUE, ORANGE, draw_field, draw_points, label, plane
+from vbpde.report.panels import BLUE, ORANGE, Panel, draw_field, draw_points, label, plane
 from vbpde.terms.algebra import TIME
-
-Panel = tuple[str, Callable[[Axes], None]]  # what it shows in words, and how it is drawn
 
 TRACE_COLOURS = (BLUE, ORANGE, "#1b7837")
 MOST_TRACE_POINTS = 600

@@ -17,9 +17,12 @@ from vbpde import __version__
 from vbpde.data.fields import SAMPLE, axes_of, fields_of, is_scattered
 from vbpde.report import panels
 from vbpde.report.comparison import Comparison, measured
-from vbpde.report.maps import Panel, comparison_panels, data_panels
-from vbpde.report.record import Record, to_record
+from vbpde.report.maps import comparison_panels, data_panels
+from vbpde.report.panels import Panel
+from vbpde.report.record import Record
 from vbpde.report.templates import render
+from vbpde.report.variation import variation_panels
+from vbpde.report.view import to_view
 
 PANEL_INCHES = (4.6, 3.1)
 STEADY_ERRORS = ("sensor offset", "background", "steady source")
@@ -40,9 +43,8 @@ def _images(drawn: Iterable[Panel]) -> list[dict[str, str]]:
 
 
 def _equation_panels(equation: Record, residual: np.ndarray) -> Iterator[Panel]:
-    if len(equation["pips"]) > len(equation["terms"]):
-        yield "Inclusion probabilities", partial(panels.draw_pips, equation=equation)
-    yield "95% intervals of the terms", partial(panels.draw_intervals, equation=equation)
+    pips, intervals = panels.term_panels(equation)
+    yield from [pips, intervals] if len(equation["pips"]) > len(equation["terms"]) else [intervals]
     if len(residual := residual[~np.isnan(residual)]):
         draw = partial(panels.draw_residuals, residual=residual)
         yield "The whitened residual against a standard normal", draw
@@ -57,10 +59,10 @@ def _sampling(run: xr.Dataset) -> str:
     return "; ".join(parts)
 
 
-def _field(run: xr.Dataset, name: str, prediction: xr.Dataset, record: Record) -> dict[str, Any]:
+def _field(run: xr.Dataset, name: str, prediction: xr.Dataset, view: Record) -> dict[str, Any]:
     if prediction.attrs["status"] != "ok" or name not in fields_of(prediction):
         return {"name": name, "images": _images(data_panels(measured(run, name), run))}
-    errors = (error for equation in record["equations"] for error in equation["errors"])
+    errors = (error for equation in view["equations"] for error in equation["errors"])
     offsets = any(error["kind"] in STEADY_ERRORS and error["field"] == name for error in errors)
     comparison = Comparison(run, name, prediction, offsets)
     return {
@@ -76,22 +78,23 @@ def report_html(
     posterior: xr.Dataset, runs: Sequence[xr.Dataset], predictions: Sequence[xr.Dataset], title: str
 ) -> str:
     """`runs` are the smoothed data, each with its prediction."""
-    record, residuals = to_record(posterior), posterior["residual"].values
+    view, residuals = to_view(posterior), posterior["residual"].values
     return render(
         "report.html",
         title=title,
         version=__version__,
-        record=record,
+        view=view,
         named=json.loads(posterior.attrs.get("settings", "{}")).get("equations", []),
+        variation_images=_images(variation_panels(view, posterior)),
         equation_images=[
-            _images(_equation_panels(*pair)) for pair in zip(record["equations"], residuals)
+            _images(_equation_panels(*pair)) for pair in zip(view["equations"], residuals)
         ],
         runs=[
             {
                 "sampling": _sampling(run),
                 "scattered": is_scattered(run),
                 "prediction": prediction.attrs,
-                "fields": [_field(run, name, prediction, record) for name in fields_of(run)],
+                "fields": [_field(run, name, prediction, view) for name in fields_of(run)],
             }
             for run, prediction in zip(runs, predictions, strict=True)
         ],

@@ -1,7 +1,8 @@
 """Single panels, shared by the report, `Result.plot` and the workflow's figures."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from matplotlib.ticker import MaxNLocator
 from vbpde.equations.answers import Z95
 from vbpde.report.record import Record
 from vbpde.report.text import printable, with_uncertainty
+
+Panel = tuple[str, Callable[[Axes], None]]  # what it shows in words, and how it is drawn
 
 BLUE, ORANGE, GREY = "#2166ac", "#d95f02", "#999999"
 # Users' names are never math, so no setting in a matplotlibrc may write labels as math either.
@@ -128,7 +131,9 @@ def draw_intervals(ax: Axes, equation: Record) -> None:
     widths = [100 * Z95 * term["sd"] / (abs(term["mean"]) or term["sd"] or 1) for term in terms]
     rows = np.arange(len(terms))
     ax.errorbar(0 * rows, rows, xerr=widths, fmt="o", color=BLUE, capsize=4)
-    ax.set_yticks(rows, [f"{with_uncertainty(t['mean'], t['sd'])} {t['name']}" for t in terms])
+    names = [t["name"] + " (average)" * ("varies" in t) for t in terms]
+    numbers = [with_uncertainty(t["mean"], t["sd"]) for t in terms]
+    ax.set_yticks(rows, [f"{number} {name}" for number, name in zip(numbers, names)])
     ax.xaxis.set_major_locator(MaxNLocator(5, symmetric=True))
     ax.set(ylim=(max(len(terms), 1) - 0.5, -0.5), xlabel="per cent of the coefficient")
     ax.set_title("95% intervals" if terms else "No terms were selected")
@@ -144,10 +149,16 @@ def draw_residuals(ax: Axes, residual: Any) -> None:
     ax.legend()
 
 
-def draw_terms(figure: Figure, equations: list[Record]) -> None:
-    figure.set_size_inches(10, 3.2 * len(equations))
-    for (left, right), equation in zip(
-        figure.subplots(len(equations), 2, squeeze=False), equations
-    ):
-        draw_pips(left, equation)
-        draw_intervals(right, equation)
+def draw_panels(figure: Figure, panels: Sequence[Panel]) -> None:
+    """Two in a row."""
+    rows = (len(panels) + 1) // 2
+    figure.set_size_inches(10, 3.2 * rows)
+    for number, (_, draw) in enumerate(panels, start=1):
+        draw(figure.add_subplot(rows, 2, number))
+
+
+def term_panels(equation: Record) -> list[Panel]:
+    return [
+        ("Inclusion probabilities", partial(draw_pips, equation=equation)),
+        ("95% intervals of the terms", partial(draw_intervals, equation=equation)),
+    ]

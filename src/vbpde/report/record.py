@@ -7,26 +7,34 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from vbpde.data.fields import coordinates_of, fields_of, notes_of
+from vbpde.data.fields import axes_of, constants_of, coordinates_of, fields_of, notes_of
 from vbpde.data.storage import FORMAT_VERSION
 from vbpde.equations.profiles import profiles_of
+from vbpde.report.meanings import meaning
+from vbpde.terms.algebra import Term, unknowns
 from vbpde.terms.parsing import parse_term
 from vbpde.terms.units import unit_ratio
 
 Record = dict[str, Any]
 
 
+def _parse(posterior: xr.Dataset, name: str) -> Term:
+    return parse_term(name, fields_of(posterior), coordinates_of(posterior))
+
+
+def _meaning(posterior: xr.Dataset, lhs: str, term: str, coefficient: float) -> str | None:
+    (left,), has_space = unknowns(_parse(posterior, lhs)), len(axes_of(posterior)) > 1
+    return meaning(left, _parse(posterior, term), coefficient, constants_of(posterior), has_space)
+
+
 def _unit(posterior: xr.Dataset, lhs: str, term: str) -> str:
     """Of the term's coefficient."""
     units = {name: own["unit"] for name, own in json.loads(posterior.attrs["labels"]).items()}
-    left, right = (
-        parse_term(text, fields_of(posterior), coordinates_of(posterior)) for text in (lhs, term)
-    )
-    return unit_ratio(left, right, units)
+    return unit_ratio(_parse(posterior, lhs), _parse(posterior, term), units)
 
 
 def _varies(posterior: xr.Dataset, name: str, lhs: str | None = None) -> Record:
-    """The key `varies` of a term in the equation for `lhs`, or else of an unknown, if it has one."""
+    """The key `varies`, if any, of a term in the equation for `lhs`, or else of an unknown."""
     for profile in profiles_of(posterior):
         if profile.name == name and (profile.lhs if profile.is_term else None) == lhs:
             grid = {"over": list(profile.over), "at": [values.tolist() for values in profile.at]}
@@ -38,7 +46,8 @@ def _equation(one: xr.Dataset) -> Record:
     names, chosen = one["term"].values, np.flatnonzero(one["selected"].values)
     mean, sd, pip = (one[key].values for key in ("coefficient", "sd", "pip"))
     misfit, probability = float(one["misfit"]), float(one.get("probability", math.nan))
-    limits = one["limit"].values if "limit" in one else np.full(len(names), math.nan)
+    blank = np.full(len(names), math.nan)
+    limits, shares = (one[key].values if key in one else blank for key in ("limit", "share"))
     absent = np.flatnonzero((one["candidate"].values > 0) & np.isfinite(limits) & (limits > 0))
     lhs = str(one["equation"].values)
     return {
@@ -52,6 +61,8 @@ def _equation(one: xr.Dataset) -> Record:
                 "sd": float(sd[j]),
                 "pip": float(pip[j]),
                 "unit": _unit(one, lhs, str(names[j])),
+                "meaning": _meaning(one, lhs, str(names[j]), float(mean[j])),
+                "share": float(shares[j]) if np.isfinite(shares[j]) else None,
                 **_varies(one, str(names[j]), lhs),
             }
             for j in chosen

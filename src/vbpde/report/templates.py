@@ -1,10 +1,11 @@
-"""The HTML templates. Everything that they insert is escaped."""
+"""The HTML templates. Everything that they insert is escaped, by them or by `to_mathml`."""
 
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from vbpde.report import text
+from vbpde.report.mathml import to_mathml
 
 _ENVIRONMENT = Environment(
     loader=PackageLoader("vbpde", "report"),
@@ -16,4 +17,4 @@ _ENVIRONMENT = Environment(
 
 
 def render(template: str, **values: Any) -> str:
-    return _ENVIRONMENT.get_template(template).render(text=text, **values)
+    return _ENVIRONMENT.get_template(template).render(text=text, mathml=to_mathml, **values)

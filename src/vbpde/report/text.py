@@ -1,16 +1,16 @@
-"""Results and data as plain text."""
+"""The words, numbers and tables that the terminal, the notebook and the report share."""
 
 import math
-import textwrap
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable
+
+import numpy as np
 
 from vbpde.equations.answers import Z95
+from vbpde.equations.profiles import RUN
 from vbpde.report.record import Record
 from vbpde.terms.algebra import TIME, signed_sum
 
-WIDTH = 96
 MOST_DIGITS = 9
-LIMITS_IN_TEXT = 5  # the shortest absent terms; the JSON and the report have them all
 SHARES = ("sensor gain", "frame gain", "equation", "saturation")
 IN_TIME = ("sensor lag", "frame timing")
 MEANINGS = {
@@ -47,18 +47,49 @@ def with_uncertainty(mean: float, sd: float) -> str:
     return f"{text}e{exponent}" if exponent else text
 
 
+def call(name: str, varies: Record) -> str:
+    """`D(x, y)`."""
+    return f"{name}({', '.join(varies['over'])})"
+
+
+def _coefficient(term: Record) -> str:
+    if "function" not in term:
+        return with_uncertainty(term["mean"], term["sd"])
+    factor = {1: "", -1: "-"}.get(term["factor"], f"{term['factor']:.5g} ")
+    return factor + call(term["function"], term["varies"])
+
+
 def _sum(lhs: str, parts: Iterable[tuple[str, str]]) -> str:
     return f"{lhs} = " + signed_sum(c if name == "1" else f"{c} {name}" for c, name in parts)
 
 
 def equation_line(equation: Record) -> str:
-    terms = equation["terms"]
-    return _sum(equation["lhs"], ((with_uncertainty(t["mean"], t["sd"]), t["name"]) for t in terms))
+    return _sum(equation["lhs"], ((_coefficient(term), term["name"]) for term in equation["terms"]))
 
 
 def alternative_line(lhs: str, alternative: Record) -> str:
-    parts = zip(alternative["coefficients"], alternative["terms"])
-    return _sum(alternative.get("lhs", lhs), ((f"{c:.4g}", name) for c, name in parts))
+    varying = alternative.get("varying", ())
+    parts = (
+        (f"{c:.4g}" + "(varies)" * (name in varying), name)
+        for c, name in zip(alternative["coefficients"], alternative["terms"])
+    )
+    return _sum(alternative.get("lhs", lhs), parts)
+
+
+def variation(function: Record) -> str:
+    """A sentence on a coefficient that varies."""
+    varies, role = function["varies"], function["role"] and f", {function['role']},"
+    how = "between runs" if varies["over"] == [RUN] else f"with {' and '.join(varies['over'])}"
+    low, high = np.min(varies["mean"]), np.max(varies["mean"])
+    extent = f"{low:.3g} to {high:.3g} {shown_unit(function)}".rstrip()
+    return (
+        f"{call(function['name'], varies)}{role} varies {how}, from {extent}. "
+        "The table gives its average."
+    )
+
+
+def searched_line(view: Record) -> str:
+    return f"Searched: {'; '.join(view['searched'])}" if view["searched"] else ""
 
 
 def shown_unit(estimate: Record) -> str:
@@ -81,13 +112,28 @@ def _filled(header: list[str], rows: list[list[str]]) -> list[list[str]]:
     return [[row[j] for j in kept] for row in (header, *rows)] if rows else []
 
 
+def _share(share: float | None) -> str:
+    if share is None:
+        return ""
+    return f"{share:.0%}" if share >= 0.095 else f"{share:.1%}"
+
+
 def term_rows(equation: Record) -> list[list[str]]:
-    rows = [[*_estimate_cells(term), f"{term['pip']:.3f}"] for term in equation["terms"]]
-    return _filled(["term", "coefficient", "unit", "sd", "95% interval", "PIP"], rows)
+    rows = [
+        [*_estimate_cells(t), f"{t['pip']:.3f}", _share(t["share"]), t["meaning"] or ""]
+        for t in equation["terms"]
+    ]
+    header = ["term", "coefficient", "unit", "sd", "95% interval", "PIP", "share", "meaning"]
+    return _filled(header, rows)
 
 
 def parameter_rows(record: Record) -> list[list[str]]:
-    rows = [_estimate_cells(unknown) for unknown in record["parameters"]]
+    rows = [
+        _estimate_cells(
+            own | {"name": call(own["name"], own["varies"])} if "varies" in own else own
+        )
+        for own in record["parameters"]
+    ]
     return _filled(["unknown", "value", "unit", "sd", "95% interval"], rows)
 
 
@@ -119,42 +165,3 @@ def limit_rows(equation: Record) -> list[list[str]]:
     limits = sorted(equation["limits"].items(), key=lambda item: len(item[0]))
     rows = [[name, f"{limit:.2g}"] for name, limit in limits]
     return _filled(["absent term", "coefficient within ±"], rows)
-
-
-def _table(rows: Sequence[Sequence[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows)]
-    return ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-
-
-def _paragraph(text: str) -> str:
-    return textwrap.fill(printable(text), WIDTH, subsequent_indent="  ", break_on_hyphens=False)
-
-
-def _details(equation: Record, record: Record) -> Iterator[list[str]]:
-    """The blocks of lines on one equation. Any may be empty."""
-    lhs, searched = equation["lhs"], len(equation["pips"]) > len(equation["terms"])
-    yield [_paragraph(f"Verdict for {lhs}: {equation['verdict']}. {equation['reason']}")]
-    yield _table(term_rows(equation))
-    rivals = [a for a in equation["alternatives"] if a["rival"]]
-    rows = [[f"{a['probability']:.3f}", alternative_line(lhs, a)] for a in rivals]
-    yield _table(_filled(["probability", "rival"], rows))
-    yield _table(error_rows(equation, record["symbols"]))
-    notes = []
-    if searched and equation["probability"] is not None:
-        notes.append(f"Probability of exactly these terms: {equation['probability']:.3f}")
-    if limits := limit_rows(equation)[1 : 1 + LIMITS_IN_TEXT]:
-        listed = ", ".join(f"{limit} for {name}" for name, limit in limits)
-        notes.append(_paragraph(f"95% limits on absent terms: {listed}"))
-    yield notes
-
-
-def format_record(record: Record) -> str:
-    lines = [equation_line(equation) for equation in record["equations"]]
-    details = (block for equation in record["equations"] for block in _details(equation, record))
-    for block in filter(None, [_table(parameter_rows(record)), *details]):
-        lines += ["", *block]
-    noise = ", ".join(f"{name} {sd:.3g}" for name, sd in record["noise_sd"].items())
-    lines += ["", f"Noise standard deviation: {noise}"]
-    if unit := record["symbols"]["t"]["unit"]:
-        lines.append(f"Time unit: {printable(unit)}")
-    return "\n".join(lines + [_paragraph(f"Warning: {warning}") for warning in record["warnings"]])

@@ -1,0 +1,62 @@
+"""A result as the terminal shows it."""
+
+import textwrap
+from collections.abc import Iterator, Sequence
+
+from vbpde.report.record import Record
+from vbpde.report.text import (
+    alternative_line,
+    equation_line,
+    error_rows,
+    limit_rows,
+    parameter_rows,
+    printable,
+    searched_line,
+    term_rows,
+    variation,
+)
+
+WIDTH = 96
+LIMITS_IN_TEXT = 5  # the shortest absent terms; the JSON and the report have them all
+
+
+def _table(rows: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows)]
+    return ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def _paragraph(text: str) -> str:
+    return textwrap.fill(printable(text), WIDTH, subsequent_indent="  ", break_on_hyphens=False)
+
+
+def _details(equation: Record, view: Record) -> Iterator[list[str]]:
+    """The blocks of lines on one equation. Any may be empty."""
+    lhs, searched = equation["lhs"], len(equation["pips"]) > len(equation["terms"])
+    yield [_paragraph(f"Verdict for {lhs}: {equation['verdict']}. {equation['reason']}")]
+    yield _table(term_rows(equation))
+    rivals = [a for a in equation["alternatives"] if a["rival"]]
+    rows = [[f"{a['probability']:.3f}", alternative_line(lhs, a)] for a in rivals]
+    yield _table([["probability", "rival"], *rows] if rows else [])
+    yield _table(error_rows(equation, view["symbols"]))
+    notes = []
+    if searched and equation["probability"] is not None:
+        notes.append(f"Probability of exactly these terms: {equation['probability']:.3f}")
+    if limits := limit_rows(equation)[1 : 1 + LIMITS_IN_TEXT]:
+        listed = ", ".join(f"{limit} for {name}" for name, limit in limits)
+        notes.append(_paragraph(f"95% limits on absent terms: {listed}"))
+    yield notes
+
+
+def format_view(view: Record) -> str:
+    lines = [equation_line(equation) for equation in view["equations"]]
+    varying = [_paragraph(variation(function)) for function in view["functions"]]
+    details = (block for equation in view["equations"] for block in _details(equation, view))
+    for block in filter(None, [varying, _table(parameter_rows(view)), *details]):
+        lines += ["", *block]
+    noise = ", ".join(f"{name} {sd:.3g}" for name, sd in view["noise_sd"].items())
+    lines += ["", f"Noise standard deviation: {noise}"]
+    if unit := view["symbols"]["t"]["unit"]:
+        lines.append(f"Time unit: {printable(unit)}")
+    if searched := searched_line(view):
+        lines.append(_paragraph(searched))
+    return "\n".join(lines + [_paragraph(f"Warning: {warning}") for warning in view["warnings"]])

@@ -1,0 +1,65 @@
+"""The record, prepared for people to read.
+
+Terms stand in their usual order, each with its `parsed` form. A coefficient that varies is `factor`
+times the function named `function`, and the key `functions` lists those.
+"""
+
+from collections.abc import Iterator
+from itertools import count
+
+import numpy as np
+import xarray as xr
+
+from vbpde.data.fields import coordinates_of, fields_of
+from vbpde.report.meanings import reading_order
+from vbpde.report.record import Record, to_record
+from vbpde.terms.algebra import Term
+from vbpde.terms.parsing import parse_term
+
+PROPORTIONAL = 1e-6  # the relative difference that rounding leaves between multiples of a profile
+
+
+def _ratio(varies: Record, other: Record) -> float | None:
+    """The number k with varies = k × other, if there is one."""
+    own, base = np.ravel(varies["mean"]), np.ravel(other["mean"])
+    if varies["over"] != other["over"] or own.shape != base.shape or not base.any():
+        return None
+    ratio = own @ base / (base @ base)
+    is_multiple = np.linalg.norm(own - ratio * base) <= PROPORTIONAL * np.linalg.norm(own)
+    return float(f"{ratio:.12g}") if is_multiple else None
+
+
+def _name_functions(view: Record, spare: Iterator[str]) -> list[Record]:
+    """A function keeps the name that it has in `fit`. Terms in proportion share one."""
+    functions = [own | {"role": ""} for own in view["parameters"] if "varies" in own]
+    for equation in view["equations"]:
+        for term in (term for term in equation["terms"] if "varies" in term):
+            ratios = {own["name"]: _ratio(term["varies"], own["varies"]) for own in functions}
+            name = next((name for name, ratio in ratios.items() if ratio), None) or next(spare)
+            if name not in ratios:
+                role = "the source" if term["name"] == "1" else f"the coefficient of {term['name']}"
+                role += f" in {equation['lhs']}" if len(view["equations"]) > 1 else ""
+                functions.append(term | {"name": name, "role": role})
+            term |= {"function": name, "factor": ratios.get(name) or 1.0}
+    return functions
+
+
+def to_view(posterior: xr.Dataset) -> Record:
+    view = to_record(posterior)
+    fields, coordinates = fields_of(posterior), coordinates_of(posterior)
+
+    def parse(name: str) -> Term:
+        return parse_term(name, fields, coordinates)
+
+    for equation in view["equations"]:
+        del equation["covariance"]  # it has the record's order
+        equation["parsed"] = parse(equation["lhs"])
+        terms = [term | {"parsed": parse(term["name"])} for term in equation["terms"]]
+        equation["terms"] = sorted(terms, key=lambda term: reading_order(term["parsed"]))
+        for other in equation["alternatives"]:
+            coefficients = dict(zip(other["terms"], other["coefficients"]))
+            other["terms"].sort(key=lambda name: reading_order(parse(name)))
+            other["coefficients"] = [coefficients[name] for name in other["terms"]]
+    taken = {*fields, *coordinates, *(own["name"] for own in view["parameters"])}
+    spare = (name for number in count(1) if (name := f"c{number}") not in taken)
+    return view | {"functions": _name_functions(view, spare)}
