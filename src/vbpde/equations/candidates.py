@@ -8,7 +8,7 @@ from vbpde.equations.catalogue import Catalogue
 from vbpde.equations.laws import Law, parse_laws
 from vbpde.errors import DataError, suggest
 from vbpde.settings.definitions import DictionarySettings, Method
-from vbpde.terms.algebra import TIME, Term, derivative, field, term_of, unknowns
+from vbpde.terms.algebra import TIME, Term, derivative, field, product, term_of, unknowns
 from vbpde.terms.parsing import parse_term
 
 MAX_TERMS = 1500
@@ -127,6 +127,9 @@ def build_catalogue(
     orders = tuple(sorted({len(law.lhs.axes) for law in laws})) or orders
     rates = [term_of(field(name, TIME * k)) for name in evolving for k in range(1, orders[-1] + 1)]
     damping = [term_of(field(name, TIME)) for name in evolving if method == "weak" and 2 in orders]
+    if len(axes) == 1:  # an oscillator's damping may depend on its state
+        monomials = default_terms(fields, (), settings, method)
+        damping = [product([*m.factors, *rate.factors]) for rate in damping for m in monomials]
     offered = [*default_terms(fields, axes[1:], settings, method), *added, *forced, *damping]
     for term in [*added, *forced]:
         _check_size(term)
