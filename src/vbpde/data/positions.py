@@ -8,7 +8,42 @@ import xarray as xr
 from vbpde.data.coordinates import is_temporal
 from vbpde.data.names import FRAME_WORDS, SPACE, is_counting_name, is_time_name, match_axes
 from vbpde.errors import DataError
+from vbpde.numerics.banded import Array
 from vbpde.terms.algebra import TIME
+
+# The mean square of successive differences over the variance is 2 for values in no order, and
+# reaches this for a smooth series only where its noise is as large as itself.
+JUMPY = 1.0
+STEADY = 1e-6  # a smaller change of step, over the step, is rounding
+
+
+def evolves(times: Array, values: Array) -> bool:
+    """Whether values that are named like a position are rather a variable of a time series.
+
+    A variable has one value at a time, near to the last. Positions jump, or are scanned steadily.
+    """
+    present = np.isfinite(values) & (times == times)  # neither NaN nor NaT equals itself
+    times, values = times[present], values[present].astype(float)
+    distinct, firsts = np.unique(times, return_index=True)
+    if len(distinct) <= max(len(times) / 2, 2):
+        return False
+    steps = np.diff(values[firsts])
+    scanned = np.median(np.abs(np.diff(steps))) < STEADY * np.median(np.abs(steps))
+    return bool(np.mean(steps**2) <= JUMPY * values.var() and not scanned)
+
+
+def is_series(data: xr.Dataset) -> bool:
+    """Whether variables along one dimension are a time series, even if one is called x."""
+    lines = [name for name, values in data.variables.items() if values.ndim]
+    if len({data[name].dims for name in lines}) != 1 or data[lines[0]].ndim > 1:
+        return False
+    if (time := find_time(data, lines)) is None:
+        return False
+    if _space_among(data, [name for name in lines if name in data.coords and name != time]):
+        return False
+    placing = [name for name in data if match_axes(name) not in ("", TIME) and _varies(data[name])]
+    declared = str(data.attrs.get("axes")) == TIME
+    return declared or all(evolves(data[time].values, data[name].values) for name in placing)
 
 
 def find_time(data: xr.Dataset, names: Sequence[Hashable]) -> Hashable | None:
@@ -79,7 +114,7 @@ def _promote(data: xr.Dataset, dims: Sequence[Hashable]) -> xr.Dataset:
         return data.set_coords([n for n in narrow if match_axes(n) and n != "T"])
     if find_time(data, list(data.coords)) is None and (time := find_time(data, narrow)):
         data = data.set_coords(time)
-    if not any(match_axes(name) not in ("", TIME) for name in data.coords):
+    if not (is_series(data) or any(match_axes(name) not in ("", TIME) for name in data.coords)):
         data = data.set_coords([n for n in narrow if match_axes(n) not in ("", TIME)])
     return data
 
@@ -88,13 +123,16 @@ def locate(data: xr.Dataset, dims: Sequence[Hashable]) -> tuple[xr.Dataset, list
     """Put auxiliary coordinates in the place of dimensions that only count.
 
     Returns the data and, if their samples form no grid, the coordinates that place them, with
-    time first. That is so for one dimension, and for sensors that move or do not stand in a line.
+    time first. That is so for positions along one dimension, and for sensors that move or do not
+    stand in a line.
     """
     data = _promote(data, dims)
     if len(dims) == 1:
         names = [name for name, values in data.coords.items() if values.ndim]
         time = find_time(data, names)
         space = _space_among(data, [name for name in names if name != time])
+        if time is not None and not space and time != dims[0]:
+            data = _swapped(data, dims[0], time)
         return data, [time, *space] if time is not None and space else []
     dims = list(dims)
     for index, dim in enumerate(dims):

@@ -11,7 +11,7 @@ import xarray as xr
 from vbpde.data import coordinates
 from vbpde.data.fields import SAMPLE, axes_of, fields_of
 from vbpde.data.names import axis_symbols, field_symbols, is_counting_name
-from vbpde.data.positions import locate, time_among
+from vbpde.data.positions import find_time, locate, time_among
 from vbpde.errors import DataError
 from vbpde.numerics.banded import Array
 from vbpde.terms.algebra import TIME
@@ -54,12 +54,13 @@ def _as_dataset(data: Any) -> xr.Dataset:
 
 def _check_fields(data: xr.Dataset, axes: Sequence[Hashable]) -> None:
     dims = field_dims(data)
-    if not dims or not 2 <= len(axes) <= 1 + MAX_SPACE_AXES:
+    timeless = len(axes) == 1 and find_time(data, axes) is None
+    if not dims or timeless or len(axes) > 1 + MAX_SPACE_AXES:
         raise DataError(
-            f"A field must be numbers over time and 1 to {MAX_SPACE_AXES} space axes, each with "
+            f"A field must be numbers over time and up to {MAX_SPACE_AXES} space axes, each with "
             f"more than one sample, but the data have {dict(data.sizes) or 'no axes'}. Select one "
-            "value of each further axis, or pass repeated runs as a list. Scattered samples need "
-            "coordinates such as t and x along their dimension."
+            "value of each further axis, or pass repeated runs as a list. Call a time series' axis "
+            "t. Scattered samples need coordinates such as t and x along their dimension."
         )
     for name, values in data.data_vars.items():
         if values.dtype.kind not in "biufc" or set(values.dims) != set(dims):

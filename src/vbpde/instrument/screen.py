@@ -63,12 +63,14 @@ def leaves_noise_alone(
             plain = {(0, (0,) * len(modes)): 1.0}
             forcing = block.basis.apply_transposed(plain, own, 1)[0]
             yield "forcing", apply_each(modes, forcing)
-            yield "source", apply_each(modes[1:], forcing.sum(axis=0))
+            if modes[1:]:
+                yield "source", apply_each(modes[1:], forcing.sum(axis=0))
             pulled = block.basis.apply_transposed(gains, own, len(fields))
             for index, (values, kinds) in enumerate(zip(pulled, fields)):
                 in_space = tuple(range(1, values.ndim))
                 yield ("smooth", index), apply_each(modes, values)
-                yield ("frame offset", index), values.sum(axis=in_space)
+                if in_space:
+                    yield ("frame offset", index), values.sum(axis=in_space)
                 for kind, pattern in kinds.items():
                     yield kind, (pattern * values).sum(0 if kind.in_time == CONSTANT else in_space)
 

@@ -126,6 +126,12 @@ class Modes:
             self.samples.append(float(counts.sum()))
             self.rows[len(self.factors) - 1] = min(rows, len(grid))
 
+    def pairs(self, scales: Sequence[int]) -> list[tuple[int, int]]:
+        """The scales in time and in space. A time series is one sensor, which counts as white."""
+        in_space = scales if len(self.factors) > 1 else [WHITE]
+        constant = (CONSTANT, in_space[0])  # that is the field's mean, or the term 1
+        return [pair for pair in product(scales, in_space) if pair != constant]
+
     def spectrum(self, in_time: int, in_space: int) -> Array:
         scales = [in_time, *[in_space] * (len(self.factors) - 1)]
         parts = zip(scales, self.factors, self.rows, self.samples)
@@ -152,8 +158,8 @@ def noise_sources(block: Block, modes: Modes, index: int, unit: float) -> Iterat
     data, name = block.data, block.data.fields[index]
     spectra = {
         Kind(_additive_name(*scales), name, scales[0], scales[1]): unit**2 * modes.spectrum(*scales)
-        for scales in product(SCALES, repeat=2)
-        if scales not in ((CONSTANT, CONSTANT), (WHITE, WHITE))
+        for scales in modes.pairs(SCALES)
+        if scales != (WHITE, WHITE)
     }
     if len(data.scatter):
         yield Source(index, 1.0, [axis.modes for axis in data.axes], {}, 1.0, data.scatter[index])
@@ -180,12 +186,15 @@ def patterns(block: Block, index: int) -> dict[Kind, Any]:
     """What each sensor's or each frame's error multiplies."""
     name, smooth = block.data.fields[index], block.data.smooth[index]
     centred, rate = smooth - smooth.mean(), block.derivative(field(name, TIME))
+    timing = {Kind("frame timing", name, WHITE, CONSTANT): rate}
+    if len(block.data.axes) == 1:  # there are no other sensors to differ from
+        return timing
     found = {
         Kind("sensor offset", name, CONSTANT, WHITE): 1.0,
         Kind("sensor gain", name, CONSTANT, WHITE): centred,
         Kind("sensor lag", name, CONSTANT, WHITE): rate,
         Kind("frame gain", name, WHITE, CONSTANT): centred,
-        Kind("frame timing", name, WHITE, CONSTANT): rate,
+        **timing,
     }
     for axis in block.data.axis_names[1:]:
         slope = block.derivative(field(name, axis))
@@ -233,8 +242,7 @@ def equation_sources(block: Block, lhs: Factor) -> list[Source]:
             Kind(name if scales[0] else steady, lhs.name, scales[0], scales[1]): modes.spectrum(
                 *scales
             )
-            for scales in product((CONSTANT, BROAD, FINE, WHITE), repeat=2)
-            if scales != (CONSTANT, CONSTANT)
+            for scales in modes.pairs((CONSTANT, BROAD, FINE, WHITE))
         }
         sources.append(Source(None, pattern, modes.factors, spectra))
     return sources

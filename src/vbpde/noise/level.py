@@ -19,7 +19,7 @@ SAMPLES = 2**17  # enough to fix σ to half a per cent
 
 def sample_lines(values: Array, axis: int, samples: int) -> Array:
     """Whole lines along `axis`, spread over the other axes, with about `samples` samples in all."""
-    moved = np.moveaxis(values, axis, 0)
+    moved = np.moveaxis(values, axis, 0) if values.ndim > 1 else values[:, None]
     lines = math.prod(moved.shape[1:])
     count = min(lines, max(8, samples // len(moved)))
     golden = (np.arange(count) * (math.sqrt(5) - 1) / 2 + 0.5) % 1  # never aliases with a grid
@@ -83,7 +83,7 @@ def roughness(values: Array, grids: Sequence[Array], noise_sd: float) -> Array:
     shares = []
     for axis, grid in enumerate(grids):
         lines = sample_lines(values, axis, SAMPLES // 4)
-        lines = lines - lines.mean(axis=1, keepdims=True)
+        lines = lines - lines.mean(axis=1, keepdims=True) if len(grids) > 1 else lines
         rough = _mean_square(lines, grid, min(ORDER, len(grid) - 1 - len(grid) // 4))
         signal = max(float(lines.var()), 1e-300)
         shares.append(math.sqrt(max(rough - (WHITE_RATIO * noise_sd) ** 2, 0) / signal))

@@ -15,9 +15,9 @@ PER_HALF_WAVE = 2.0  # never fewer than this for the field's typical wave, unles
 CELLS_PER_INTERVAL = 2.5
 MIN_FUNCTIONS = 6
 MIN_ROWS = 20
-# Rows aimed at, for one, two and three space axes. More gain little and cost their cube.
-USUAL_ROWS = (900, 1700, 1700)
-DENSE_ROWS = (220, 400, 400)  # the same where the covariance is dense, for each stretch of time
+# Rows aimed at, for none to three space axes. More gain little and cost their cube.
+USUAL_ROWS = (900, 900, 1700, 1700)
+DENSE_ROWS = (110, 220, 400, 400)  # the same where the covariance is dense, for each stretch
 MAX_STRETCHES = 4
 PER_GAP = 2  # intervals between the samples of a sparse axis, so that the equation can bridge them
 MAX_ROWS = 12_000
@@ -116,7 +116,7 @@ def _check_rows(rows: int) -> None:
 def choose_intervals(data: Patch, orders: Sequence[int]) -> list[int]:
     """Knot intervals along each axis, for derivatives up to `orders` and a banded covariance."""
     choice = _Choice(data, orders)
-    wanted, usual = np.maximum(choice.ideal, 1.5 * choice.coarsest), USUAL_ROWS[len(orders) - 2]
+    wanted, usual = np.maximum(choice.ideal, 1.5 * choice.coarsest), USUAL_ROWS[len(orders) - 1]
     while math.prod(choice.counts(wanted)) > usual and (wanted > choice.needed).any():
         wanted = np.maximum(0.97 * wanted, choice.needed)
     while not _affordable(choice.counts(wanted), orders) and (wanted > choice.coarsest).any():
@@ -131,7 +131,7 @@ def dense_patches(data: Patch, orders: Sequence[int]) -> list[tuple[Patch, list[
 
     A long record is cut in time. Of a very long one, evenly spread stretches are taken.
     """
-    budget, whole = DENSE_ROWS[len(orders) - 2], _Choice(data, orders)
+    budget, whole = DENSE_ROWS[len(orders) - 1], _Choice(data, orders)
     frames, *across = whole.counts(whole.needed)
     pieces = math.ceil(frames / max(2 * budget / math.prod(across), 2 * MIN_FUNCTIONS))
     stretches = [data]
