@@ -58,8 +58,8 @@ def test_meanings(order, name, positive, negative):
     "usual", ["u*u_x u_xx u_xxxx", "u_rr u_r/r u u^2 1", "u_xx u_t sin(u)", "u_x u*u_x u_xxt"]
 )
 def test_order(usual):
-    names = usual.split()
-    assert sorted(names[::-1], key=lambda name: reading_order(parse(name))) == names
+    keys = [reading_order(parse(name)) for name in usual.split()]
+    assert keys == sorted(set(keys))
 
 
 @pytest.mark.parametrize(

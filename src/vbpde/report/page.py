@@ -14,10 +14,9 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from vbpde import __version__
-from vbpde.data.fields import SAMPLE, axes_of, fields_of, is_scattered
-from vbpde.report import panels
+from vbpde.data.fields import SAMPLE, axes_of, constants_of, fields_of, is_scattered
+from vbpde.report import maps, panels, series
 from vbpde.report.comparison import Comparison, measured
-from vbpde.report.maps import comparison_panels, data_panels
 from vbpde.report.panels import Panel
 from vbpde.report.record import Record
 from vbpde.report.templates import render
@@ -56,18 +55,20 @@ def _sampling(run: xr.Dataset) -> str:
         values = run[f"{axis}_sample"].values
         count = "runs" if is_scattered(run) else f"has {len(values)} samples"
         parts.append(f"{axis} {count} from {values[0]:.5g} to {values[-1]:.5g}")
+    parts += [f"{name} is {value:.5g}" for name, value in constants_of(run).items()]
     return "; ".join(parts)
 
 
 def _field(run: xr.Dataset, name: str, prediction: xr.Dataset, view: Record) -> dict[str, Any]:
+    drawing = maps if len(axes_of(run)) > 1 else series
     if prediction.attrs["status"] != "ok" or name not in fields_of(prediction):
-        return {"name": name, "images": _images(data_panels(measured(run, name), run))}
+        return {"name": name, "images": _images(drawing.data_panels(measured(run, name), run))}
     errors = (error for equation in view["equations"] for error in equation["errors"])
     offsets = any(error["kind"] in STEADY_ERRORS and error["field"] == name for error in errors)
     comparison = Comparison(run, name, prediction, offsets)
     return {
         "name": name,
-        "images": _images(comparison_panels(comparison, run)),
+        "images": _images(drawing.comparison_panels(comparison, run)),
         "difference": float(np.sqrt((comparison.difference**2).mean())),
         "spread": float(comparison.data.std()),
         "offsets_removed": comparison.offsets_removed,
@@ -84,6 +85,7 @@ def report_html(
         title=title,
         version=__version__,
         view=view,
+        has_space=len(axes_of(posterior)) > 1,
         named=json.loads(posterior.attrs.get("settings", "{}")).get("equations", []),
         variation_images=_images(variation_panels(view, posterior)),
         equation_images=[
