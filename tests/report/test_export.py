@@ -40,7 +40,8 @@ def test_sympy_is_imported_only_when_asked_for():
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
-def test_the_references_recipe_runs_in_py_pde(result):
+def test_the_references_recipe_runs_in_py_pde(result, monkeypatch):
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")  # compiling would take most of the time
     pytest.importorskip("pde")
     page = (ROOT / "docs" / "reference.md").read_text()
     (recipe,) = re.findall(r"^```python\n(import pde.*?)^```", page, re.MULTILINE | re.DOTALL)
