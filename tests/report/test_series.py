@@ -20,5 +20,5 @@ def test_a_damped_oscillator(tmp_path):
 
 
 def test_the_data_are_shown_without_a_prediction(tmp_path):
-    vbpde.fit(on_grid(np.exp, t=(0, 3, 100)), "u_t = u^3").write(tmp_path)
+    vbpde.fit(on_grid(np.exp, t=(0, 3, 400)), "u_t = u^3").write(tmp_path)
     assert 'alt="The measured series"' in (tmp_path / "report.html").read_text()

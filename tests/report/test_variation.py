@@ -49,6 +49,12 @@ def test_an_unknown_of_fit_keeps_its_name():
     assert len(shown.plot().axes) == 3
 
 
+def test_a_coefficient_of_both_signs_has_both_names():
+    result = vbpde.fit(burgers(), "u_t = -u*u_x + 0.1*u_xx + k*u")
+    shown = varied(result, profile("u", ("x",), np.linspace(-1, 1, 9)))
+    assert "growth and decay" in str(shown)
+
+
 def test_shares_and_what_was_searched(result):
     shown = varied(result, searched=json.dumps(["powers", "<sines>"]))
     shown.posterior["share"] = 0 * shown.posterior["pip"] + 0.42

@@ -128,12 +128,13 @@ def draw_pips(ax: Axes, equation: Record) -> None:
 def draw_intervals(ax: Axes, equation: Record) -> None:
     """Coefficients have different units, so each interval is drawn relative to its coefficient."""
     terms = equation["terms"]
-    widths = [100 * Z95 * term["sd"] / (abs(term["mean"]) or term["sd"] or 1) for term in terms]
+    sizes = [np.abs(term.get("varies", term)["mean"]).mean() for term in terms]
+    widths = [100 * Z95 * t["sd"] / (size or t["sd"] or 1) for t, size in zip(terms, sizes)]
     rows = np.arange(len(terms))
     ax.errorbar(0 * rows, rows, xerr=widths, fmt="o", color=BLUE, capsize=4)
-    names = [t["name"] + " (average)" * ("varies" in t) for t in terms]
+    names = [(t["name"] != "1") * f" {t['name']}" + ("varies" in t) * " (average)" for t in terms]
     numbers = [with_uncertainty(t["mean"], t["sd"]) for t in terms]
-    ax.set_yticks(rows, [f"{number} {name}" for number, name in zip(numbers, names)])
+    ax.set_yticks(rows, [number + name for number, name in zip(numbers, names)])
     ax.xaxis.set_major_locator(MaxNLocator(5, symmetric=True))
     ax.set(ylim=(max(len(terms), 1) - 0.5, -0.5), xlabel="per cent of the coefficient")
     ax.set_title("95% intervals" if terms else "No terms were selected")

@@ -9,6 +9,7 @@ import xarray as xr
 
 from vbpde.data.fields import axes_of, constants_of, coordinates_of, fields_of, notes_of
 from vbpde.data.storage import FORMAT_VERSION
+from vbpde.equations.answers import Z95
 from vbpde.equations.profiles import profiles_of
 from vbpde.report.meanings import meaning
 from vbpde.terms.algebra import Term, unknowns
@@ -22,9 +23,14 @@ def _parse(posterior: xr.Dataset, name: str) -> Term:
     return parse_term(name, fields_of(posterior), coordinates_of(posterior))
 
 
-def _meaning(posterior: xr.Dataset, lhs: str, term: str, coefficient: float) -> str | None:
-    (left,), has_space = unknowns(_parse(posterior, lhs)), len(axes_of(posterior)) > 1
-    return meaning(left, _parse(posterior, term), coefficient, constants_of(posterior), has_space)
+def _meaning(posterior: xr.Dataset, lhs: str, term: Record) -> str | None:
+    """A coefficient that clearly takes both signs has the names of both, as `growth and decay`."""
+    mean, sd = (np.ravel(term.get("varies", term)[key]) for key in ("mean", "sd"))
+    signs = sorted(set(np.sign(mean[np.abs(mean) > Z95 * sd]).tolist()), reverse=True)
+    (left,), right = unknowns(_parse(posterior, lhs)), _parse(posterior, term["name"])
+    known, has_space = constants_of(posterior), len(axes_of(posterior)) > 1
+    names = (meaning(left, right, sign, known, has_space) for sign in signs or [term["mean"]])
+    return " and ".join(dict.fromkeys(filter(None, names))) or None
 
 
 def _unit(posterior: xr.Dataset, lhs: str, term: str) -> str:
@@ -50,23 +56,23 @@ def _equation(one: xr.Dataset) -> Record:
     limits, shares = (one[key].values if key in one else blank for key in ("limit", "share"))
     absent = np.flatnonzero((one["candidate"].values > 0) & np.isfinite(limits) & (limits > 0))
     lhs = str(one["equation"].values)
+    terms = [
+        {
+            "name": str(names[j]),
+            "mean": float(mean[j]),
+            "sd": float(sd[j]),
+            "pip": float(pip[j]),
+            "unit": _unit(one, lhs, str(names[j])),
+            "share": float(shares[j]) if np.isfinite(shares[j]) else None,
+            **_varies(one, str(names[j]), lhs),
+        }
+        for j in chosen
+    ]
     return {
         "lhs": lhs,
         "verdict": str(one["verdict"].values),
         "reason": str(one["reason"].values),
-        "terms": [
-            {
-                "name": str(names[j]),
-                "mean": float(mean[j]),
-                "sd": float(sd[j]),
-                "pip": float(pip[j]),
-                "unit": _unit(one, lhs, str(names[j])),
-                "meaning": _meaning(one, lhs, str(names[j]), float(mean[j])),
-                "share": float(shares[j]) if np.isfinite(shares[j]) else None,
-                **_varies(one, str(names[j]), lhs),
-            }
-            for j in chosen
-        ],
+        "terms": [term | {"meaning": _meaning(one, lhs, term)} for term in terms],
         "covariance": one["covariance"].values[np.ix_(chosen, chosen)].tolist(),
         "alternatives": json.loads(str(one["alternatives"].values)),
         "explained": float(one["explained"]),

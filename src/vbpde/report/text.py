@@ -41,7 +41,7 @@ def with_uncertainty(mean: float, sd: float) -> str:
         return f"{mean:.5g}"
     leading = math.floor(math.log10(max(abs(mean), sd)))
     last = max(math.floor(math.log10(sd / 0.95)), leading - MOST_DIGITS + 1)
-    exponent = 0 if leading >= -3 and last <= 0 and leading < 6 else leading
+    exponent = 0 if leading >= -3 and last <= 0 and leading < 6 else max(leading, last)
     digits = max(1, round(sd / 10.0**last))
     text = f"{mean / 10.0**exponent:.{max(exponent - last, 0)}f}({digits})"
     return f"{text}e{exponent}" if exponent else text
