@@ -94,9 +94,9 @@ def test_a_sensors_number_is_no_silent_position():
     assert "only count the sensors" in notes_of(data)[0]
 
 
-def test_a_series_alone_is_refused(frame):
+def test_samples_without_times_are_refused(frame):
     with pytest.raises(DataError, match="Scattered samples need"):
-        standardize(frame[["time", "u"]].to_xarray())
+        standardize(frame[["u"]].to_xarray())
 
 
 def test_scattered_samples_can_be_stored(frame, tmp_path):

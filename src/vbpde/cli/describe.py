@@ -11,12 +11,13 @@ import xarray as xr
 
 from vbpde.data import storage
 from vbpde.data.coordinates import is_even
-from vbpde.data.fields import axes_of, fields_of, is_scattered
+from vbpde.data.fields import axes_of, constants_of, fields_of, is_scattered
 from vbpde.report.text import printable
 
 LISTED_POSITIONS = 16
 MOST_PANELS = 12
 MOST_POINTS = 20_000
+FIRST_SAMPLES = 200  # few enough to tell apart in a panel
 
 
 def _axis_facts(values: np.ndarray, scattered: bool) -> str:
@@ -41,7 +42,7 @@ def _field_facts(values: np.ndarray, scattered: bool, with_range: bool) -> str:
 
 
 def describe(data: xr.Dataset, with_ranges: bool = False) -> list[str]:
-    """A line for each field and each axis."""
+    """A line for each field, each axis and each known number."""
     labels, lines = json.loads(data.attrs["labels"]), []
     width = max(map(len, labels))
     for symbol in [*fields_of(data), *axes_of(data)]:
@@ -55,7 +56,23 @@ def describe(data: xr.Dataset, with_ranges: bool = False) -> list[str]:
         facts += f", in {unit}" if unit else ""
         facts += f" ('{name}' in the file)" if name != symbol else ""
         lines.append(f"  {role:5}  {symbol:{width}}  {facts}")
+    for symbol, value in constants_of(data).items():
+        unit = printable(labels[symbol]["unit"])
+        lines.append(f"  known  {symbol:{width}}  {value:.6g}" + (f", in {unit}" if unit else ""))
     return lines
+
+
+def _draw_series(row: Any, data: xr.Dataset, name: str) -> None:
+    """A variable over time, and beside it against the next one or, if it is alone, its start."""
+    from vbpde.report.panels import label
+
+    fields, (time,) = fields_of(data), axes_of(data)
+    other = fields[(fields.index(name) + 1) % len(fields)]
+    thinned = data.isel({time: slice(None, None, 1 + data.sizes[time] // MOST_POINTS)})
+    beside = (thinned, other) if other != name else (data.head({time: FIRST_SAMPLES}), time)
+    for ax, (shown, across) in zip(row, [(thinned, time), beside]):
+        ax.plot(shown[across], shown[name], linewidth=0.8)
+        ax.set(xlabel=label(data, across), ylabel=label(data, name))
 
 
 def _draw_row(row: Any, data: xr.Dataset, name: str) -> None:
@@ -94,5 +111,5 @@ def draw(runs: Sequence[xr.Dataset], path: Path) -> None:
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script the font lacks
         figure = Figure(figsize=(11, 3.4 * len(shown)), layout="constrained")
         for row, (run, name) in zip(figure.subplots(len(shown), 2, squeeze=False), shown):
-            _draw_row(row, run, name)
+            (_draw_row if axes_of(run)[1:] else _draw_series)(row, run, name)
         figure.savefig(scratch, dpi=110)

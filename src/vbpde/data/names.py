@@ -61,15 +61,16 @@ def axis_symbols(time: Hashable | None, dims: Sequence[Hashable]) -> dict[Hashab
     return symbols
 
 
+def is_symbol(name: Hashable, fields: Sequence[Hashable], axes: Sequence[str]) -> bool:
+    """Whether a name can be read back from a term, and is no axis or derivative of a field."""
+    stem, _, suffix = str(name).rpartition("_")
+    like_derivative = stem in fields and set(suffix) <= set(axes)
+    plain = isinstance(name, str) and re.fullmatch(r"[^\W\d_]\w{0,39}", name)
+    return bool(plain) and str(name).isidentifier() and name not in axes and not like_derivative
+
+
 def field_symbols(names: Sequence[Hashable], axes: Sequence[str]) -> dict[Hashable, str]:
     """A field keeps its name unless that could not be read back as a symbol in a term."""
-
-    def usable(name: Hashable) -> bool:
-        stem, _, suffix = str(name).rpartition("_")
-        like_derivative = stem in names and set(suffix) <= set(axes)
-        plain = isinstance(name, str) and re.fullmatch(r"[^\W\d_]\w{0,39}", name)
-        return bool(plain) and str(name).isidentifier() and name not in axes and not like_derivative
-
     choices = [*"uvw", *string.ascii_letters, *(f"u{index}" for index in range(len(names)))]
     spare = (s for s in dict.fromkeys(choices) if s not in names and s not in axes)
-    return {name: str(name) if usable(name) else next(spare) for name in names}
+    return {name: str(name) if is_symbol(name, names, axes) else next(spare) for name in names}

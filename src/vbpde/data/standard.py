@@ -9,6 +9,14 @@ import numpy as np
 import xarray as xr
 
 from vbpde.data import coordinates
+from vbpde.data.constants import (
+    carried,
+    carried_constants,
+    split_constant_fields,
+    split_scalars,
+    usable_constants,
+    with_constants,
+)
 from vbpde.data.fields import SAMPLE, axes_of, fields_of
 from vbpde.data.names import axis_symbols, field_symbols, is_counting_name
 from vbpde.data.positions import find_time, locate, time_among
@@ -48,8 +56,7 @@ def _as_dataset(data: Any) -> xr.Dataset:
         )
     if 0 in data.sizes.values():
         raise DataError("The data hold no samples. Check the file and any crop.")
-    data = data.squeeze([dim for dim, size in data.sizes.items() if size == 1], drop=True)
-    return data.drop_vars([name for name, variable in data.data_vars.items() if not variable.ndim])
+    return data.squeeze([dim for dim, size in data.sizes.items() if size == 1])
 
 
 def _check_fields(data: xr.Dataset, axes: Sequence[Hashable]) -> None:
@@ -117,7 +124,7 @@ def _sorted_grid(data: xr.Dataset, dims: Sequence[Hashable], warnings: list[str]
                 order = view
         axis = (dim, coordinates.undo_rounding(values[order]), {"units": unit})
         data = data.isel({dim: order}).assign_coords({dim: axis})
-    return data.compute().transpose(*dims)
+    return data.transpose(*dims)
 
 
 def _row_order(columns: Sequence[Array]) -> Array:
@@ -161,25 +168,22 @@ def _sorted_samples(data: xr.Dataset, axes: Sequence[Hashable], warnings: list[s
     )
 
 
-def _carried(data: xr.Dataset, key: str, empty: Any) -> Any:
-    """What a reader or an earlier call left in an attribute that users' data may have too."""
-    try:
-        value = json.loads(data.attrs[key])
-    except (KeyError, TypeError, ValueError):
-        return empty
-    return value if isinstance(value, type(empty)) else empty
-
-
 def standardize(data: Any) -> xr.Dataset:
     """Bring a DataArray or Dataset into the standard form, without copying where possible.
 
-    The attribute `labels` maps each symbol to the name and unit that it had in the input.
+    The attribute `labels` maps each symbol to the name and unit that it had in the input, and
+    `constants` holds the scalars and the fields that are constant.
     """
-    data = _as_dataset(data)
-    known, warnings = _carried(data, "labels", {}), _carried(data, "warnings", [])
+    data, scalars = split_scalars(_as_dataset(data))
+    scalars, warnings = carried_constants(data) | scalars, carried(data, "warnings", [])
+    known = {k: v for k, v in carried(data, "labels", {}).items() if k not in scalars}
     data, scattered = locate(data, field_dims(data))
     names = scattered or field_dims(data)
     _check_fields(data, names)
+    data, steady = split_constant_fields(data.compute())
+    warnings += [
+        f"'{name}' is constant, so it is no field and gets no equation." for name in steady
+    ]
     symbols = axis_symbols(scattered[0] if scattered else time_among(data, names), names)
     order = sorted(names, key=lambda name: (symbols[name] != TIME, symbols[name]))
     axes = [symbols[name] for name in order]
@@ -201,7 +205,8 @@ def standardize(data: Any) -> xr.Dataset:
             labels[part] = known.get(name) or label
     attrs = {"axes": "".join(axes), "fields": json.dumps(sorted(fields))}
     attrs |= {"labels": json.dumps(labels), "warnings": json.dumps(warnings)}
-    return xr.Dataset(dict(sorted(fields.items())), coords, attrs)
+    constants = usable_constants(scalars | steady, list(fields), axes)
+    return with_constants(xr.Dataset(dict(sorted(fields.items())), coords, attrs), constants)
 
 
 def check_poolable(runs: Sequence[xr.Dataset]) -> None:
@@ -213,8 +218,8 @@ def check_poolable(runs: Sequence[xr.Dataset]) -> None:
             f"{shape}. Rename them to match, or analyse the runs one by one."
         )
     labels = [json.loads(run.attrs["labels"]) for run in runs]
-    for symbol in labels[0]:
-        if len(units := {label[symbol]["unit"] for label in labels} - {""}) > 1:
+    for symbol in dict.fromkeys(symbol for own in labels for symbol in own):
+        if len(units := {own[symbol]["unit"] for own in labels if symbol in own} - {""}) > 1:
             raise DataError(
                 f"Pooled runs give '{symbol}' in different units ({', '.join(sorted(units))}). "
                 "Convert them to one."

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from vbpde.data.constants import carried_constants, split_scalars, with_constants
 from vbpde.data.coordinates import as_numbers, elapsed_seconds, is_temporal, values_and_unit
-from vbpde.data.names import is_time_name
 from vbpde.data.positions import find_time, locate
 from vbpde.data.standard import field_dims, standardize
 from vbpde.data.storage import PathLike
@@ -38,11 +38,12 @@ def _check_axes(data: xr.Dataset) -> None:
             as_numbers(str(dim), values_and_unit(data[dim])[0])
         except DataError as error:
             raise Ambiguous(str(error), spacing={str(dim): 1}) from None
-    if len(dims) == 1:
+    if len(dims) == 1 and find_time(data, dims) is None:
         raise Ambiguous(
-            f"It holds {listing(data)} along the one axis '{dims[0]}', but a field needs time and "
-            "space. If each file holds one sensor or one frame, give them all with --stack.",
-            stack="x" if is_time_name(dims[0]) else TIME,
+            f"It holds {listing(data)} along the one axis '{dims[0]}', but a field needs time. If "
+            "that is time, say so with --time. If each file holds one frame, give them all with "
+            "--stack t.",
+            stack=TIME,
         )
     if len(dims) > 1 and find_time(data, dims) is None:
         raise Ambiguous(
@@ -53,6 +54,7 @@ def _check_axes(data: xr.Dataset) -> None:
 
 
 def _tidy(data: xr.Dataset, notes: list[str]) -> xr.Dataset:
+    constants, (data, scalars) = carried_constants(data), split_scalars(data)
     _check_axes(data)
     labels = {}
     name, *others = map(str, data.data_vars)
@@ -60,7 +62,9 @@ def _tidy(data: xr.Dataset, notes: list[str]) -> xr.Dataset:
         attrs = data[name].attrs
         labels["u"] = {"name": attrs.get("label", name), "unit": str(attrs.get("units", ""))}
         data = data.rename({name: "u"})
-    data = standardize(data.drop_attrs(deep=False).assign_attrs(labels=json.dumps(labels)))
+    attrs = {"labels": json.dumps(labels), "axes": data.attrs.get("axes", "")}
+    known = {name: own for name, own in (scalars | constants).items() if name not in labels}
+    data = standardize(with_constants(data.drop_attrs(deep=False).assign_attrs(attrs), known))
     return data.assign_attrs(warnings=json.dumps([*notes, *json.loads(data.attrs["warnings"])]))
 
 
@@ -126,9 +130,10 @@ def load(
 ) -> xr.Dataset:
     """Read fields from NetCDF, Zarr, MATLAB, HDF5, NumPy, TIFF, images, Excel or text.
 
-    The result has real fields over (t, x, ...) with ascending coordinates or, if the samples form
-    no grid, along the one dimension `sample`. The options settle what a file leaves open, as the
-    command's flags of the same names do.
+    The result has real fields over (t, x, ...), or over t alone, with ascending coordinates or, if
+    the samples form no grid, along the one dimension `sample`. The file's scalars are in the
+    attribute `constants`. The options settle what a file leaves open, as the command's flags of the
+    same names do.
 
     Args:
         path: a file, a folder of images, or with `stack` a list of files or a folder.

@@ -6,11 +6,20 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from vbpde.data.constants import with_constants
 from vbpde.data.names import base_name, is_counting_name, is_same_axis, is_time_name, match_axes
+from vbpde.data.positions import evolves
 from vbpde.data.standard import check_size
 from vbpde.errors import DataError
 from vbpde.readers.axes import check_axes, coordinates_for, infer_axes
-from vbpde.readers.choice import belonging, choose_fields, field_names, is_position
+from vbpde.readers.choice import (
+    belonging,
+    choose_fields,
+    field_names,
+    is_position,
+    note_series,
+    scalars_beside,
+)
 from vbpde.readers.points import Grid, from_points
 from vbpde.readers.request import Request, listing
 from vbpde.readers.stored import Stored
@@ -36,6 +45,13 @@ def _meshes(stored: Mapping[str, Stored]) -> dict[str, tuple[int, Stored]]:
     return meshes
 
 
+def _times(vectors: Mapping[str, Stored], request: Request) -> list[str]:
+    """The vectors that may be time. One called T may as well be a temperature, so it is last."""
+    time = request.settings.time
+    found = [k for k in vectors if (base_name(k) == time if time else is_time_name(base_name(k)))]
+    return sorted(found, key=lambda name: base_name(name).startswith("T"))
+
+
 def _samples(stored: Mapping[str, Stored], request: Request) -> xr.Dataset | None:
     """Vectors of one length for time, space and the fields, as the columns of a long table."""
     vectors = {k: v for k, v in stored.items() if len(v.shape) == 1 and v.kind in "iufcmM"}
@@ -43,12 +59,7 @@ def _samples(stored: Mapping[str, Stored], request: Request) -> xr.Dataset | Non
     named = [
         k for k in vectors if base_name(k) in settings.axes or (match_axes(k) and not settings.axes)
     ]
-    times = [
-        k
-        for k in named
-        if base_name(k) == settings.time or (not settings.time and is_time_name(base_name(k)))
-    ]
-    times.sort(key=lambda name: base_name(name).startswith("T"))
+    times = [k for k in _times(vectors, request) if k in named]
     space = [
         k for k in named if match_axes(k) != TIME and k not in times and k not in settings.variables
     ]
@@ -57,14 +68,39 @@ def _samples(stored: Mapping[str, Stored], request: Request) -> xr.Dataset | Non
     if not (times and space and rest) or len({vectors[k].shape for k in axes}) > 1:
         return None
     rest = {k: v for k, v in rest.items() if v.shape == vectors[axes[0]].shape}
+    chosen = choose_fields(rest, request, 1)
     places, fields = (
         {base_name(k): (vectors[k].read(k), vectors[k].unit) for k in names}
-        for names in (axes, choose_fields(rest, request, 1))
+        for names in (axes, chosen)
     )
     if not all(np.isfinite(values).all() for values, _ in places.values()):
         raise DataError(f"The coordinates {listing(axes)} are not all finite. Mend them.")
     grid = Grid([values for values, _ in places.values()])
-    return from_points(grid, places, fields, request, "The samples {} and {}".format)
+    data = from_points(grid, places, fields, request, "The samples {} and {}".format)
+    return with_constants(data, scalars_beside(stored, chosen))
+
+
+def _series(stored: Mapping[str, Stored], request: Request) -> xr.Dataset | None:
+    """A vector of times and others of its length, if none of those places the samples."""
+    settings = request.settings
+    vectors = {k: v for k, v in stored.items() if len(v.shape) == 1 and v.kind in "iufcmM"}
+    times = _times(vectors, request)
+    if not times or settings.stack or len(settings.axes) > 1:
+        return None
+    time, stamps = times[0], vectors[times[0]].read(times[0])
+    alike = {k: v for k, v in vectors.items() if k != time and v.shape == stamps.shape}
+    placing = [k for k in alike if is_position(k) and not settings.axes]
+    placing = [k for k in placing if not {k, base_name(k)} & {*settings.variables}]
+    if not alike or not all(evolves(stamps, alike[k].read(k).real) for k in placing):
+        return None
+    names, dim = choose_fields(alike, request, 1), base_name(time)
+    note_series(list(map(base_name, names)), request)
+    data = xr.Dataset(
+        {base_name(k): (dim, alike[k].read(k), {"units": alike[k].unit}) for k in names},
+        {dim: (dim, stamps, {"units": vectors[time].unit})},
+        {"axes": TIME},
+    )
+    return with_constants(data, scalars_beside(stored, names))
 
 
 def _axes(
@@ -123,7 +159,7 @@ def _sensor_positions(
 def assemble(stored: Mapping[str, Stored], request: Request) -> xr.Dataset:
     settings = request.settings
     if all(len(array.shape) < 2 for array in stored.values()) and (
-        samples := _samples(stored, request)
+        samples := _series(stored, request) or _samples(stored, request)
     ):
         return samples
     meshes = _meshes({k: v for k, v in stored.items() if k not in settings.variables})
@@ -143,4 +179,5 @@ def assemble(stored: Mapping[str, Stored], request: Request) -> xr.Dataset:
         key = f"{base_name(name)} field" if base_name(name) in dims else base_name(name)
         fields[key] = xr.Variable(dims, stored[name].lazily(), {"units": stored[name].unit})
     coords = _coordinates(first, axes, near, vectors, request)
-    return xr.Dataset(fields, _sensor_positions(first, dims, near) | coords)
+    data = xr.Dataset(fields, _sensor_positions(first, dims, near) | coords)
+    return with_constants(data, scalars_beside(stored, names))

@@ -1,8 +1,12 @@
 """Which of a file's arrays are the fields, and which others belong with them."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
+from vbpde.data.constants import Constant
 from vbpde.data.names import base_name, is_counting_name, match_axes
 from vbpde.data.standard import MAX_SPACE_AXES
 from vbpde.errors import DataError, suggest
@@ -24,8 +28,9 @@ def choose_fields(
         held = listing(f"{name} {array.shape}" for name, array in stored.items())
         raise DataError(
             f"It holds no numeric array over time and space (found: {held or 'nothing'}). A field "
-            "needs at least two axes with more than one sample each. If each file holds one "
-            "sensor or one frame, give them all with --stack x or --stack t."
+            "needs two axes with more than one sample each, and a time series a vector t of its "
+            "length. If each file holds one sensor or one frame, give them all with --stack x or "
+            "--stack t."
         )
 
     def shape(name: str) -> Sequence[int]:
@@ -86,8 +91,38 @@ def belonging(stored: Mapping[str, Stored], fields: Sequence[str]) -> list[str]:
     return kept
 
 
+def scalars_beside(stored: Mapping[str, Stored], fields: Sequence[str]) -> dict[str, Constant]:
+    """The single numbers that belong with the fields. Any that share a name are left out."""
+    names = [
+        k for k in belonging(stored, fields) if not stored[k].shape and stored[k].kind in "iuf"
+    ]
+    counts = Counter(map(base_name, names))
+    values = {k: stored[k].read(k) for k in names if counts[base_name(k)] == 1}
+    return {
+        base_name(name): Constant(float(value), stored[name].unit)
+        for name, value in values.items()
+        if np.isrealobj(value)
+    }
+
+
 def is_position(name: str) -> bool:
     return match_axes(name) not in ("", TIME)
+
+
+def note_series(names: Sequence[str], request: Request) -> None:
+    """Say how else the variables of a time series may be meant, unless the flags chose them."""
+    if request.settings.variables or request.settings.axes:
+        return
+    placing = [name for name in names if is_position(name)]
+    if len(placing) == len(names):
+        return
+    if placing:
+        other = f"If {listing(placing)} places the samples, name the coordinates with --axes."
+    elif len(names) == 1:
+        other = "If each file holds one sensor, give them all with --stack x."
+    else:
+        other = "If they are one field at several places, give --columns and --coordinates."
+    request.note(f"{listing(names)}: read as a time series, with no space axis. {other}")
 
 
 def field_names(stored: Mapping[str, Stored], request: Request) -> list[str]:

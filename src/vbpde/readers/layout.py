@@ -15,9 +15,10 @@ from vbpde.readers.long import measurements, read_long
 from vbpde.readers.matrix import is_long, read_matrix
 from vbpde.readers.request import Ambiguous, listing
 from vbpde.readers.sensors import MIN_FAMILY, Family, chosen_family, families
+from vbpde.readers.series import holds_series, read_sensor, read_series, space_columns
 from vbpde.readers.stamps import Clock, find_clock
 from vbpde.readers.table import Table
-from vbpde.readers.wide import corner_axes, read_rows, read_wide
+from vbpde.readers.wide import corner_axes, read_wide
 from vbpde.terms.algebra import TIME
 
 PROBED_ROWS = 1000  # show whether times repeat
@@ -31,31 +32,6 @@ def _is_ordered(table: Table, index: int) -> bool:
     return values.is_unique and (values.is_monotonic_increasing or values.is_monotonic_decreasing)
 
 
-def _space_columns(table: Table, among: Sequence[int]) -> list[int]:
-    wanted = {table.find(name) for name in table.request.settings.variables if table.matching(name)}
-    named = [i for i in among if match_axes(table.names[i]) not in ("", TIME) and i not in wanted]
-    return [i for i in named if table.sample(i)]
-
-
-def _read_series(table: Table, clock: Clock) -> xr.Dataset:
-    """One sensor's file."""
-    wanted = table.request.settings.variables
-    placed = _space_columns(table, range(len(table.columns)))
-    numeric = measurements(table, [*clock.columns, *placed]) or measurements(table, clock.columns)
-    fields = [table.find(name) for name in wanted] or numeric
-    if not fields:
-        raise DataError("It has no column of numbers beside its times. Add the measured values.")
-    values = [table.measured(table.numbers(i))[:, None] for i in fields]
-    stamps, values = read_rows(table, clock, TIME, values)
-    coords: dict[str, Any] = {} if stamps is None else {TIME: (TIME, stamps, {"units": clock.unit})}
-    for i in (i for i in placed if i not in fields and not table.varies(i)):
-        coords[table.names[i].lower()] = ((), np.nanmax(table.numbers(i)), {"units": table.unit(i)})
-    variables = {
-        table.names[i]: (TIME, v[:, 0], {"units": table.unit(i)}) for i, v in zip(fields, values)
-    }
-    return xr.Dataset(variables, coords)
-
-
 def _read_unnamed(table: Table) -> xr.Dataset:
     """A table with no header, which is long if its first columns are the axes."""
     request, width = table.request, len(table.columns)
@@ -64,14 +40,15 @@ def _read_unnamed(table: Table) -> xr.Dataset:
         return xr.Dataset({"u": (axes or slice_axes(request, 1), table.measured(table.numbers(0)))})
     if request.settings.stack and not axes and width < NARROW:
         axes = slice_axes(request, 2 if is_long(table, 2) else 1)
-    if width <= 2 and not request.settings.stack:
+    is_series = len(axes) == 1 and not request.settings.stack and width > 1
+    if width <= 2 and not (request.settings.stack or is_series):
         raise Ambiguous(
             f"It has only {width} columns and no header. If each file holds one sensor or one "
-            "frame, give them all with --stack x or --stack t.",
+            "frame, give them all with --stack x or --stack t. For a time series, give --axes t.",
             stack="x",
         )
     spanned = [count for count in (2, 3, 4) if is_long(table, count)]
-    if request.settings.edges or not (width <= max(NARROW, len(axes) + 1) or spanned):
+    if request.settings.edges or not (width <= max(NARROW, len(axes) + 1) or spanned or is_series):
         return read_matrix(table)
     if not axes:
         raise Ambiguous(
@@ -110,7 +87,7 @@ def _edge(table: Table, among: Sequence[int], clock: Clock | None) -> Clock | No
     """The column that places a wide table's rows."""
     if 0 in among and corner_axes(table):
         return Clock(table, [0])
-    placed = [i for i in _space_columns(table, among) if table.varies(i)]
+    placed = [i for i in space_columns(table, among) if table.varies(i)]
     if clock or placed:
         return clock or Clock(table, placed[:1])
     ordered = [i for i in among if _is_ordered(table, i)]
@@ -143,7 +120,9 @@ def _read_by_axes(table: Table, axes: Sequence[str]) -> xr.Dataset:
     space = [i for i in given if not clock or i not in clock.columns]
     if clock is None and not table.request.settings.stack:
         raise _unclear(table, None)
-    return _read_series(table, clock) if clock and not space else read_long(table, clock, space)
+    if clock and not space:
+        return (read_sensor if table.request.settings.stack else read_series)(table, clock)
+    return read_long(table, clock, space)
 
 
 def _unclear(table: Table, clock: Clock | None) -> Ambiguous:
@@ -176,9 +155,11 @@ def _read_named(table: Table, axes: Sequence[str]) -> xr.Dataset:
     ):
         return _read_by_axes(table, axes)
     clock = find_clock(table, others)
-    space = _space_columns(table, others)
+    space = space_columns(table, others)
     moving = [i for i in space if table.varies(i)]
     once = clock is not None and _is_once_each(clock)
+    if clock and once and holds_series(table, clock, found):
+        return read_series(table, clock)
     placed = once and any((p := family.positions()) and p.unit for family in found)
     if clock and moving and not placed and not corner_axes(table):
         return read_long(table, clock, space)
@@ -189,7 +170,7 @@ def _read_named(table: Table, axes: Sequence[str]) -> xr.Dataset:
         if first and is_time_name(request.settings.stack):
             return read_long(table, None, [0])
         if edge := clock or first:
-            return _read_series(table, edge)
+            return read_sensor(table, edge)
         if len(table.columns) == 1:
             return _read_unnamed(table)
     edge = _edge(table, others, clock)

@@ -1,11 +1,13 @@
 """A long table: a row for each sample, and a column for each axis and field."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from vbpde.data.constants import Constant, with_constants
 from vbpde.data.names import is_counting_name, match_axes
 from vbpde.errors import DataError
 from vbpde.readers.labels import natural_key, positions_in
@@ -30,7 +32,17 @@ def measurements(table: Table, axes: Sequence[int]) -> list[int]:
     ]
 
 
-def _field_columns(table: Table, axes: Sequence[int]) -> list[int]:
+def constant_columns(table: Table, used: Sequence[int]) -> dict[str, Constant]:
+    """The other columns that hold one number, in every row or in some."""
+    steady = [i for i in measurements(table, used) if not table.varies(i)]
+    found = {}
+    for i in steady:
+        with suppress(DataError):  # a label that only starts as a number does, such as 2b
+            found[table.names[i]] = Constant(float(np.fmax.reduce(table.numbers(i))), table.unit(i))
+    return found
+
+
+def field_columns(table: Table, axes: Sequence[int]) -> list[int]:
     """The measurements, except for sensors' numbers and, beside other fields, constants."""
     if wanted := table.request.settings.variables:
         return [table.find(name) for name in wanted]
@@ -123,7 +135,8 @@ def _positions(table: Table, index: int) -> Column:
 def read_long(table: Table, clock: Clock | None, space: Sequence[int]) -> xr.Dataset:
     """Without a clock, the table is one frame of a stack."""
     settings = table.request.settings
-    fields = _field_columns(table, [*(clock.columns if clock else ()), *space])
+    placing = [*(clock.columns if clock else ()), *space]
+    fields = field_columns(table, placing)
     keys = _keys(
         table, space, fields, TIME if clock and clock.name in "tT" else clock.name if clock else ""
     )
@@ -139,10 +152,11 @@ def read_long(table: Table, clock: Clock | None, space: Sequence[int]) -> xr.Dat
     _check_complete(table, grid)
     if clock and not settings.axes and not grid.is_filled():
         _check_axes_are_no_fields(grid, [table.names[i] for i in (clock.columns[0], *space)])
-    return from_points(
+    data = from_points(
         grid,
         axes,
         {keys[i]: (table.measured(table.numbers(i)), table.unit(i)) for i in fields},
         table.request,
         lambda one, other: f"Lines {table.lines[one]} and {table.lines[other]}",
     )
+    return with_constants(data, constant_columns(table, [*placing, *fields]))

@@ -8,15 +8,17 @@ from typing import Any
 
 import xarray as xr
 
+from vbpde.data.constants import carried_constants, with_constants
 from vbpde.data.names import base_name, is_counting_name, match_axes
-from vbpde.data.positions import find_time
+from vbpde.data.positions import find_time, is_series
 from vbpde.errors import DataError
 from vbpde.numerics.banded import Array
 from vbpde.readers.arrays import assemble
 from vbpde.readers.axes import check_axes
-from vbpde.readers.choice import choose_fields
+from vbpde.readers.choice import choose_fields, is_position, note_series, scalars_beside
 from vbpde.readers.request import Ambiguous, Request, listing
 from vbpde.readers.stored import Key, Stored, unpack
+from vbpde.terms.algebra import TIME
 
 MAPPED_BYTES = 2**30  # a larger file might not fit a job's address space
 # Fields are unpacked as they are read, since their valid range is that of the packed values.
@@ -62,6 +64,12 @@ def _is_coordinate(name: str, group: xr.Dataset) -> bool:
     return bool(match_axes(name)) or "axis" in values.attrs
 
 
+def _holds_series(group: xr.Dataset, request: Request) -> bool:
+    settings = request.settings
+    others = group.drop_vars([k for k in settings.variables if k in group.data_vars])
+    return not settings.stack and len(settings.axes) < 2 and is_series(others)
+
+
 def _named(data: xr.Dataset, dims: tuple[Any, ...], request: Request) -> xr.Dataset:
     axes = request.settings.axes
     if axes and len(dims) > 1 and set(axes) != set(dims):
@@ -92,11 +100,20 @@ def _read_groups(raw: Mapping[str, xr.Dataset], request: Request, netcdf: bool) 
         return unpack(variable[key].values, variable.attrs, request, netcdf)
 
     groups, stored, wanted = {}, {}, request.settings.variables
+    scalars = {
+        f"{path}/{name}".lstrip("/"): Stored(
+            own.shape, own.dtype.kind, partial(load, own), unit=str(own.attrs.get("units", ""))
+        )
+        for path, group in raw.items()
+        for name, own in group.variables.items()
+        if own.size == 1
+    }
     for path in raw:
         group = _with_inherited(raw, path)
-        groups[path] = group = group.set_coords(
-            [k for k in group if k not in wanted and _is_coordinate(str(k), group)]
-        )
+        placing = [k for k in group if k not in wanted and _is_coordinate(str(k), group)]
+        if _holds_series(group, request):
+            placing = [k for k in placing if not is_position(str(k))]
+        groups[path] = group = group.set_coords(placing)
         for name in (name for name in group if name in raw[path].variables):
             own, unit = raw[path].variables[name], str(group[name].attrs.get("units", ""))
             key = f"{path}/{name}".lstrip("/")
@@ -119,7 +136,12 @@ def _read_groups(raw: Mapping[str, xr.Dataset], request: Request, netcdf: bool) 
         key: xr.Variable(data[key].dims, stored[name].lazily(), {"units": stored[name].unit})
         for name, key in zip(names, map(base_name, names))
     }
-    return _named(data.assign(fields), data[base_name(names[0])].dims, request)
+    if len(data.dims) == 1 and _holds_series(data, request):
+        note_series(list(fields), request)
+        data = data.assign_attrs(axes=TIME)
+    constants = carried_constants(data) | scalars_beside(stored | scalars, names)
+    data = with_constants(data.assign(fields), constants)
+    return _named(data, data[base_name(names[0])].dims, request)
 
 
 def _check_classic_is_whole(path: Path, version: int, group: xr.Dataset) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from vbpde.data import coordinates
+from vbpde.data.constants import carried_constants, with_constants
 from vbpde.data.names import is_same_axis, is_time_name
 from vbpde.data.standard import check_size, field_dims
 from vbpde.errors import DataError
@@ -210,5 +211,7 @@ def read_stack(paths: Sequence[Path], request: Request) -> tuple[xr.Dataset, dic
     slices = _matched([_read_slice(path, len(paths), axis, request)[0] for path in paths], paths)
     if positions is not None:
         slices = [data.assign_coords({axis: at}) for data, at in zip(slices, positions)]
+    first, *others = map(carried_constants, slices)
+    shared = {k: v for k, v in first.items() if all(own.get(k) == v for own in others)}
     with blaming(f"{paths[0]} and {len(paths) - 1} more"):
-        return _joined(slices, axis, request), late
+        return with_constants(_joined(slices, axis, request), shared), late

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from shlex import quote
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from vbpde.data.names import SPACE, match_axes
+from vbpde.equations.candidates import MAX_FIELDS
 from vbpde.numerics.banded import Array
 from vbpde.readers.axes import check_axes
 from vbpde.readers.cells import name_and_unit
@@ -126,10 +128,12 @@ def _unplaced(family: Family, axis: str) -> Ambiguous:
     guess = list(range(count)) if numbers is None else numbers.tolist()
     usable = count <= 2 * LISTED and len(set(guess)) == count
     option: dict[str, Any] = {"coordinates": {axis: guess}} if usable else {"spacing": {axis: 1}}
+    names = ",".join(family.table.names[i] for i in family.columns)
+    series = f" If they are the variables of a time series, give --variable {quote(names)}."
     return Ambiguous(
         f"The names of the columns {listing(family.headers)} do not give their positions with a "
         f"unit. Give the true ones with --coordinates {axis}=..., or their step with --spacing "
-        f"{axis}=STEP. --columns chooses the columns.",
+        f"{axis}=STEP. --columns chooses the columns.{series if count <= MAX_FIELDS else ''}",
         columns=family.as_option(),
         **option,
     )

@@ -1,0 +1,79 @@
+"""A table with a row for each time and a column for each variable: a time series, or one sensor."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from vbpde.data.constants import with_constants
+from vbpde.data.names import is_time_name, match_axes
+from vbpde.data.positions import evolves
+from vbpde.equations.candidates import MAX_FIELDS
+from vbpde.errors import DataError
+from vbpde.readers.choice import note_series
+from vbpde.readers.long import constant_columns, field_columns, measurements
+from vbpde.readers.sensors import Family
+from vbpde.readers.stamps import Clock
+from vbpde.readers.table import Table
+from vbpde.readers.wide import corner_axes, read_rows
+from vbpde.terms.algebra import TIME
+
+
+def space_columns(table: Table, among: Sequence[int]) -> list[int]:
+    wanted = {table.find(name) for name in table.request.settings.variables if table.matching(name)}
+    named = [i for i in among if match_axes(table.names[i]) not in ("", TIME) and i not in wanted]
+    return [i for i in named if table.sample(i)]
+
+
+def holds_series(table: Table, clock: Clock, found: Sequence[Family]) -> bool:
+    """Whether neither the flags nor the columns speak of space, if each row has its own time."""
+    settings = table.request.settings
+    given = [name for name in (*settings.spacing, *settings.coordinates) if name != settings.time]
+    if settings.stack or settings.axes or not all(map(is_time_name, given)) or corner_axes(table):
+        return False
+    if wanted := settings.variables:
+        if any(name in (f.name for f in found) or not table.matching(name) for name in wanted):
+            return False
+    elif found or len(measurements(table, clock.columns)) > MAX_FIELDS:
+        return False
+    others = [i for i in range(len(table.columns)) if i not in clock.columns]
+    moving = [i for i in space_columns(table, others) if table.varies(i)]
+    return all(table.holds_numbers(i) and evolves(clock.read(), table.numbers(i)) for i in moving)
+
+
+def _over_time(table: Table, clock: Clock, fields: Sequence[int]) -> xr.Dataset:
+    values = [table.measured(table.numbers(i))[:, None] for i in fields]
+    stamps, values = read_rows(table, clock, TIME, values)
+    coords: dict[str, Any] = {} if stamps is None else {TIME: (TIME, stamps, {"units": clock.unit})}
+    names = [table.names[i] for i in fields]
+    keys = [table.headers[i] if names.count(n) > 1 else n for i, n in zip(fields, names)]
+    if len({TIME, *keys}) <= len(fields):
+        raise DataError("Its columns repeat a name, or one beside time is called t. Rename them.")
+    variables = {
+        key: (TIME, v[:, 0], {"units": table.unit(i)}) for key, i, v in zip(keys, fields, values)
+    }
+    return xr.Dataset(variables, coords)
+
+
+def read_series(table: Table, clock: Clock) -> xr.Dataset:
+    fields = field_columns(table, clock.columns)
+    note_series([table.names[i] for i in fields], table.request)
+    data = _over_time(table, clock, fields).assign_attrs(axes=TIME)
+    return with_constants(data, constant_columns(table, [*clock.columns, *fields]))
+
+
+def read_sensor(table: Table, clock: Clock) -> xr.Dataset:
+    """One file of a stack. A constant column that is named like a position places it."""
+    wanted = table.request.settings.variables
+    placed = space_columns(table, range(len(table.columns)))
+    numeric = measurements(table, [*clock.columns, *placed]) or measurements(table, clock.columns)
+    fields = [table.find(name) for name in wanted] or numeric
+    if not fields:
+        raise DataError("It has no column of numbers beside its times. Add the measured values.")
+    places = {
+        table.names[i].lower(): ((), np.nanmax(table.numbers(i)), {"units": table.unit(i)})
+        for i in placed
+        if i not in fields and not table.varies(i)
+    }
+    return _over_time(table, clock, fields).assign_coords(places)
