@@ -63,7 +63,7 @@ def _widened(wild: Array) -> Array:
     """An artefact fades towards its rim, so as much again is taken on each side."""
     from scipy.ndimage import maximum_filter  # slow to import, and seldom needed
 
-    return maximum_filter(wild, 2 * int(wild.sum() ** (1 / (wild.ndim - 1))) + 1)
+    return maximum_filter(wild, 2 * int(wild.sum() ** (1 / max(wild.ndim - 1, 1))) + 1)
 
 
 def find_artefacts(values: Array, noise_sd: float) -> tuple[Array, ...]:
@@ -73,7 +73,8 @@ def find_artefacts(values: Array, noise_sd: float) -> tuple[Array, ...]:
     sudden = (jumps[1:] > margin + SPREAD_MARGIN * jumps[:-1]).any(axis=1)
     frames = np.unique(np.flatnonzero(sudden)[:, None] + 2 + np.arange(LONGEST_ARTEFACT))
     frames = frames[(frames >= REACH) & (frames < len(values) - REACH)]
-    frames = frames[_stand_out_in_time(lines, frames, margin).sum(axis=1) > 1]
+    least = min(2, lines.shape[1])  # where there are neighbours, a lone sample is held against them
+    frames = frames[_stand_out_in_time(lines, frames, margin).sum(axis=1) >= least]
     found = [np.empty((values.ndim, 0), int)]
     for frame in frames if len(frames) <= RARE * len(values) else ():
         wild = _stand_out_in_time(values, np.array([frame]), margin)

@@ -15,12 +15,17 @@ from vbpde.noise.level import roughness
 from vbpde.noise.variance import variance_curve
 from vbpde.numerics.banded import Array, along, apply_each, read_slab, reduce_axes
 from vbpde.smoothing.cells import HOLE_SAMPLES, Cells, working_grid
-from vbpde.smoothing.smoother import SplineBasis, analyse, choose_bases
+from vbpde.smoothing.smoother import SplineBasis, analyse, choose_bases, is_outgrown
+from vbpde.terms.algebra import TIME
 
 MIN_SAMPLES = 4
 SPLINES_PER_OBSERVED_SAMPLE = 0.8  # with gaps, more than this would let the copy swing in them
 KERNEL_REACH = 10
 VARIANCE_SAMPLES = 2**15
+TOO_LONG = (
+    "The record holds more detail than one run can, so only its start was used. To use the rest, "
+    "cut it into several runs."
+)
 
 
 def _without_dropped_slices(data: xr.Dataset) -> xr.Dataset:
@@ -104,6 +109,12 @@ def _on_cells(
     return observed, spline, profile, hole
 
 
+def _first_half(series: xr.Dataset) -> xr.Dataset:
+    """A part of a series that is followed closely says more than the whole, blurred."""
+    half = series.head({TIME: series.sizes[TIME] // 2})
+    return smooth_data(half.assign_attrs(inherit(series, [TOO_LONG])))
+
+
 def smooth_data(data: xr.Dataset) -> xr.Dataset:
     """The data on the working grid, as `Smoothed.to_dataset` lays them out."""
     names, axes = fields_of(data), axes_of(data)
@@ -117,6 +128,10 @@ def smooth_data(data: xr.Dataset) -> xr.Dataset:
             )
     fields = [examine(name, data[name].values, grids) for name in names]
     bases = _fit_bases(fields, grids)
+    if len(axes) == 1 and is_outgrown(
+        bases[0], [f.values for f in fields], [f.assumed for f in fields]
+    ):
+        return _first_half(data)
     cells = working_grid(grids, [basis.size for basis in bases])
     observed, splines, profiles, holes = zip(*(_on_cells(f, bases, cells) for f in fields))
     kernels = [

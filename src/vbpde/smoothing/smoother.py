@@ -123,6 +123,12 @@ def _climb(
         size = min(limit, math.ceil(size * (COARSE_STEP if coarse else FINE_STEP)))
 
 
+def is_outgrown(basis: SplineBasis, series: Sequence[Array], noises: Sequence[Noise]) -> bool:
+    """Whether time series hold more detail than the most splines can follow."""
+    lines = _Lines([values[:, None] for values in series], [n.density for n in noises], noises, 0)
+    return basis.size >= MAX_SIZE and not lines.score(basis)[1]
+
+
 def _within_budget(sizes: list[int]) -> list[int]:
     while math.prod(sizes) > MAX_PARAMETERS:
         sizes = [max(min(size, 2 * MIN_SIZE), int(size * 0.95)) for size in sizes]

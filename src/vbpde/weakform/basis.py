@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from functools import cache
+from functools import cache, reduce
 from typing import Any
 
 import numpy as np
@@ -101,6 +101,12 @@ class Basis:
 
     def apply_to_modes(self, gains: Mapping[Orders, Any], factors: Sequence[Array]) -> Array:
         """L (⊗ factors) for one field, as (row, mode). Each factor is (cell, mode)."""
+        if len(factors) == 1:  # no other axis shares the cost of forming pairs
+            columns = (
+                self.operator(0, order).apply(np.reshape(g, (-1, 1)) * factors[0], 0)
+                for (order,), g in gains.items()
+            )
+            return reduce(np.add, columns)[self.places]
         widths = [rows * factor.shape[1] for rows, factor in zip(self.shape, factors)]
         *early, last = order = np.argsort(widths, kind="stable").tolist()
         waiting = defaultdict(list)

@@ -13,9 +13,10 @@ from vbpde.weakform.quadrature import EXTRA_DEGREE, function_count, weak_derivat
 PER_SPLINE = 1.3  # knot intervals per spline of the smooth copy
 PER_HALF_WAVE = 2.0  # never fewer than this for the field's typical wave, unless too costly
 CELLS_PER_INTERVAL = 2.5
-MIN_FUNCTIONS = 6
-MIN_ROWS = 20
-# Rows aimed at, for none to three space axes. More gain little and cost their cube.
+# The tuples below are for none to three space axes.
+MIN_FUNCTIONS = (20, 6, 6, 6)  # along each axis, where the samples allow; time may be the only one
+MIN_ROWS = (8, 20, 20, 20)  # a time series has few candidates, and may have few samples
+# Rows aimed at. More gain little and cost their cube.
 USUAL_ROWS = (900, 900, 1700, 1700)
 DENSE_ROWS = (110, 220, 400, 400)  # the same where the covariance is dense, for each stretch
 MAX_STRETCHES = 4
@@ -63,7 +64,7 @@ def _limits(data: Patch, orders: Sequence[int]) -> tuple[Array, Array]:
     limits = []
     for axis, order in zip(data.axes, orders):
         steps = len(axis.sites) - 1
-        wanted = MIN_FUNCTIONS - function_count(0, order)
+        wanted = MIN_FUNCTIONS[len(orders) - 1] - function_count(0, order)
         finest = max(int(steps / CELLS_PER_INTERVAL), min(wanted, int(steps / 1.5)))
         limits.append([PER_GAP * steps] * 2 if axis.sparse else [min(finest, wanted), finest])
         if steps < order or not (axis.sparse or function_count(finest, order) >= 2):
@@ -105,11 +106,12 @@ class _Choice:
         return self.sized(wanted), int(rows)
 
 
-def _check_rows(rows: int) -> None:
-    if rows < MIN_ROWS:
+def _check_rows(rows: int, space_axes: int) -> None:
+    if rows < (least := MIN_ROWS[space_axes]):
+        cure = "Lower --max-derivative, or give" if space_axes else "Give"
         raise DataError(
             f"Too few samples: only {rows} test functions fit between the edges and any masked "
-            f"regions, and {MIN_ROWS} are needed. Lower --max-derivative, or give more samples."
+            f"regions, and {least} are needed. {cure} more samples."
         )
 
 
@@ -122,7 +124,7 @@ def choose_intervals(data: Patch, orders: Sequence[int]) -> list[int]:
     while not _affordable(choice.counts(wanted), orders) and (wanted > choice.coarsest).any():
         wanted = 0.97 * wanted
     intervals, rows = choice.around_holes(wanted)
-    _check_rows(rows)
+    _check_rows(rows, len(orders) - 1)
     return intervals
 
 
@@ -131,9 +133,10 @@ def dense_patches(data: Patch, orders: Sequence[int]) -> list[tuple[Patch, list[
 
     A long record is cut in time. Of a very long one, evenly spread stretches are taken.
     """
-    budget, whole = DENSE_ROWS[len(orders) - 1], _Choice(data, orders)
+    space_axes = len(orders) - 1
+    budget, whole = DENSE_ROWS[space_axes], _Choice(data, orders)
     frames, *across = whole.counts(whole.needed)
-    pieces = math.ceil(frames / max(2 * budget / math.prod(across), 2 * MIN_FUNCTIONS))
+    pieces = math.ceil(frames / max(2 * budget / math.prod(across), 2 * MIN_FUNCTIONS[space_axes]))
     stretches = [data]
     if pieces > 1 and not (data.axes[0].sparse or len(data.scatter)):
         cuts = np.linspace(0, data.shape[0], pieces + 1).astype(int)
@@ -151,5 +154,5 @@ def dense_patches(data: Patch, orders: Sequence[int]) -> list[tuple[Patch, list[
                 break
             scale *= 0.97
         found.append((stretch, *choice.around_holes(wanted)))
-    _check_rows(max(rows for _, _, rows in found))
-    return [(stretch, intervals) for stretch, intervals, rows in found if rows >= MIN_ROWS]
+    _check_rows(max(rows for _, _, rows in found), space_axes)
+    return [(patch, intervals) for patch, intervals, rows in found if rows >= MIN_ROWS[space_axes]]
