@@ -23,6 +23,7 @@ CLEAR = 5.0  # standard deviations from zero at which a term is detectable
 EDGES = (0.0, 0.05, 0.2, 0.4, 0.6, 0.8, 0.95, 1.0)
 LEAST_IN_BIN = 30  # with fewer, chance alone moves a frequency by over 10 points
 AGREEMENT = 0.10
+MOST_VARYING = 0.02  # of the runs, whose true coefficients are all constant
 
 Claim = tuple[float, bool]  # a stated probability, and whether the statement is true
 
@@ -119,6 +120,9 @@ def recovery(report: Trials, rows: Sequence[Row]) -> None:
 def honesty(report: Trials, rows: Sequence[Row]) -> None:
     false, false_text = share(row["false_terms"] for row in identified(rows))
     lines = [["Identified runs with a false term", report.check(false < 0.01, false_text), "< 1%"]]
+    varying, text = share(row["varies"] for row in rows)
+    met = varying < MOST_VARYING
+    lines.append(["Runs that report variation", report.check(met, text), f"< {MOST_VARYING:.0%}"])
     said = [row["verdict"] == "identified" for row in rows if row["exact"]]
     sure = [true for pip, true in pooled(rows, "_terms") if pip > 0.95]
     held = [abs(z) <= Z95 for z in pooled(rows, "z_scores")]

@@ -52,7 +52,11 @@ def fit(data: Any, equations: str | list[str]) -> tuple[list[Row], Row]:
 
 
 def written(equation: Row) -> str:
-    parts = (f"{term['mean']:+.4g} {term['name']}" for term in equation["terms"])
+    def part(term: Row) -> str:
+        over = f"({', '.join(term['varies']['over'])})" if "varies" in term else ""
+        return f"{term['mean']:+.4g}{over} {term['name']}"
+
+    parts = map(part, equation["terms"])
     return f"{equation['lhs']} = {' '.join(parts) or 0}"
 
 
@@ -61,13 +65,18 @@ def terms_of(equations: Iterable[Row]) -> dict[tuple[str, str], Row]:
 
 
 def compare(equations: Sequence[Row], truth: Sequence[Equation]) -> Row:
-    """Under the wrong order in time, every term found is false and every true one is missed."""
+    """Under the wrong order in time, every term found is false and every true one is missed.
+
+    The true coefficients are constant, so a term that is said to vary is false.
+    """
     found, true = terms_of(equations), coefficients(truth)
-    exact = found.keys() == true.keys()
+    varying = {key for key, term in found.items() if "varies" in term}
+    exact = found.keys() == true.keys() and not varying
     return {
         "truth": "; ".join(map(str, truth)),
         "exact": exact,
-        "false_terms": len(found.keys() - true.keys()),
+        "false_terms": len((found.keys() - true.keys()) | varying),
+        "varies": bool(varying),
         "missed_terms": len(true.keys() - found.keys()),
         "z_scores": [
             (term["mean"] - true[key]) / term["sd"] if term["sd"] else math.inf
@@ -104,6 +113,7 @@ class Trials(Report):
         add("--first-seed", type=int, default=FIRST_SEED)
         add("--only", nargs="+", choices=cells, default=cells, metavar="NAME", help="%(choices)s")
         add("--jobs", type=int, default=os.cpu_count(), help="runs at a time")
+        add("--minutes", type=float, default=math.inf, help="then report the runs made so far")
         if measured:
             add("--measured", type=Path, metavar="FOLDER", help="folder with the measurements")
         self.options = options = parser.parse_args()
@@ -112,6 +122,7 @@ class Trials(Report):
         self.seeds = range(options.first_seed, options.first_seed + options.draws)
         self.cells = [cell for cell in cells if cell in options.only]
         self.rows: list[Row] = []
+        self.deadline = time.monotonic() + 60 * options.minutes
 
     def _map(self, function: Callable, tasks: Sequence[tuple]) -> Iterator[list[Row]]:
         if self.options.jobs == 1 or not tasks:
@@ -122,13 +133,16 @@ class Trials(Report):
 
     def run(self, function: Callable[..., list[Row]], tasks: Iterable[tuple]) -> list[Row]:
         """The rows of `function(*task)` for each task. Each has a `run` that names it."""
-        before = len(self.rows)
-        for rows in self._map(function, list(tasks)):
+        before, tasks = len(self.rows), list(tasks)
+        for done, rows in enumerate(self._map(function, tasks), 1):
             for row in rows:
                 outcome = row["verdict"] + ("" if row.get("exact", True) else ", inexact")
                 print(f"{row['run']}: {outcome}, {row['seconds']:.1f} s", file=sys.stderr)
             self.rows += rows
             self._write_rows()  # so that an interrupted benchmark leaves what it has
+            if time.monotonic() > self.deadline and done < len(tasks):
+                self.say(f"Stopped by --minutes: the figures are of {done} of {len(tasks)} cases.")
+                break
         return self.rows[before:]
 
     def _write_rows(self) -> None:

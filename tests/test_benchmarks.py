@@ -101,3 +101,27 @@ def test_coefficients_are_converted_to_the_references_units():
     speed = np.sqrt(laws.GRAVITY * laws.DEPTH)
     assert laws.SOLITONS.units.factor("u_t", "u*u_x") == pytest.approx(laws.DEPTH / speed)
     assert laws.SOLITONS.units.factor("u_t", "u_xxt") == pytest.approx(laws.DEPTH**-2)
+
+
+@pytest.mark.parametrize("name", ["kawahara", "fisher_in_a_disc", "improved_boussinesq"])
+def test_each_independent_solver_has_converged(name):
+    solve = benchmark("wider_systems").SYSTEMS[name]
+    coarse, fine = (solve(np.random.default_rng(0), refine)["u"].values for refine in (1, 2))
+    assert (coarse - fine).std() < 1e-4 * fine.std()
+
+
+def test_variation_of_a_constant_coefficient_is_a_false_term():
+    term = {"name": "u", "mean": 1.0, "sd": 0.1, "varies": {"over": ["x"]}}
+    truth = [parse_equation("u_t = u", ["u"], ["t", "x"])]
+    row = benchmark("trials").compare([{"lhs": "u_t", "terms": [term]}], truth)
+    assert (row["exact"], row["false_terms"], row["varies"]) == (False, 1, True)
+
+
+def test_a_profile_is_scored_against_the_true_curve():
+    _, truth = benchmark("varying_systems").case("diffusivity", 0)
+    x = np.linspace(0, 20, 10)
+    mean = 1.02 * truth["u_t", "u_xx"].at(x)
+    varies = {"over": ["x"], "at": [x], "mean": mean, "sd": np.repeat([0.0, 1.0], 5)}
+    equation = {"lhs": "u_t", "terms": [{"name": "u_xx", "varies": varies}]}
+    row = benchmark("varying").compare([equation], truth)
+    assert row == {"right_terms": True, "exact": True, "error": pytest.approx(0.02), "held": 0.5}
