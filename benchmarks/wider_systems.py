@@ -28,7 +28,7 @@ def nikolaevskiy(rng, refine):
     box = Box(50, refine)
     k = box.k["x"]
     symbol, start = k**2 * (0.5 - (1 - k**2) ** 2), box.waves(rng, 12, 1.0)
-    return box.solve_split(symbol, lambda u: -box.d(u**2, "x") / 2, start, 15)
+    return box.solve(lambda t, u: box.filtered(u, symbol) - box.d(u**2, "x") / 2, [start], 15)
 
 
 def quintic_swift_hohenberg(rng, refine):
@@ -42,10 +42,10 @@ def quintic_swift_hohenberg(rng, refine):
 
 
 def generalised_kdv(rng, refine):
-    """u_t = -u^4*u_x - u_xxx"""
-    box = Box(50, refine)
+    """u_t = u^4*u_x - u_xxx"""
+    box = Box(50, refine)  # the sign is the defocusing one, since the other can blow up
     start = box.between(rng, 6, -1.2, 1.2)
-    return box.solve_split(1j * box.k["x"] ** 3, lambda u: -box.d(u**5, "x") / 5, start, 8)
+    return box.solve_split(1j * box.k["x"] ** 3, lambda u: box.d(u**5, "x") / 5, start, 8)
 
 
 def porous_medium(rng, refine):
