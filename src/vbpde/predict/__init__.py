@@ -8,18 +8,15 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import xarray as xr
 
+from vbpde.data.fields import constants_of
 from vbpde.data.smoothed import Smoothed
 from vbpde.equations.answers import equations_of
+from vbpde.equations.profiles import profiles_of
 from vbpde.numerics.banded import Array
 from vbpde.numerics.threads import single_threaded
-from vbpde.predict.scenario import (
-    Scenario,
-    check_start,
-    check_times,
-    pose_problem,
-    resample,
-    solver_grid,
-)
+from vbpde.predict.draws import draw_members
+from vbpde.predict.posing import centres_of, pose_problem, resample, solver_grid
+from vbpde.predict.scenario import Scenario, check_profiles, check_start, check_times
 from vbpde.settings.definitions import PredictionSettings
 from vbpde.solvers.lines import integrate_lines
 from vbpde.solvers.state import IntegrationError
@@ -28,28 +25,6 @@ TOLERANCE = 1e-5
 BATCH_VALUES = 10_000_000  # draws are integrated together up to this many output values
 
 Solver = Callable[[Array], dict[str, Array]]  # from members to fields (time, member, *space)
-
-
-def _draws(posterior: xr.Dataset, data: Smoothed, count: int) -> tuple[Array, Array]:
-    """Coefficients and smooth copies, members first: the means, then draws in opposite pairs."""
-    rng, pairs = np.random.default_rng(0), (count + 1) // 2
-    shifts = np.zeros((pairs, *posterior["coefficient"].shape))
-    for index, covariance in enumerate(posterior["covariance"].values):
-        used = np.flatnonzero(sd := np.sqrt(np.diag(covariance)))
-        correlation = covariance[np.ix_(used, used)] / np.outer(sd[used], sd[used])
-        variances, directions = np.linalg.eigh(correlation)
-        white = rng.standard_normal((pairs, len(used))) * np.sqrt(np.maximum(variances, 0))
-        shifts[:, index, used] = white @ directions.T * sd[used]
-    noise = rng.standard_normal((pairs, *data.spline.shape))
-    noise *= np.sqrt(data.density).reshape(-1, *[1] * len(data.axes))
-    for index, root in enumerate(data.spline_error):
-        errors = rng.standard_normal((pairs, root.shape[1])) @ root.T
-        noise[:, index] = errors.reshape(noise[:, index].shape)
-
-    def around(mean: Array, shift: Array) -> Array:
-        return np.concatenate([mean[None], mean + shift, mean - shift])
-
-    return around(posterior["coefficient"].values, shifts), around(data.spline, noise)
 
 
 def _solutions(solve: Solver, members: Array) -> Iterator[dict[str, Array]]:
@@ -92,7 +67,8 @@ def predict(
     If the equation cannot be integrated, the fields are NaN and the attribute `status` says why.
     """
     data, deadline = Smoothed.of(smoothed), clock.monotonic() + settings.time_limit
-    lefts = [equation.lhs for equation in equations_of(posterior)]
+    equations, constants = equations_of(posterior), constants_of(smoothed)
+    lefts, centres = [lhs for lhs, _ in equations], centres_of(equations, data, scenario)
     recorded, *samples = (axis.samples for axis in data.axes)
     stride = math.ceil((len(recorded) - 1) / ((settings.max_frames or len(recorded)) - 1))
     times = recorded[::stride] if scenario.times is None else scenario.times
@@ -100,25 +76,26 @@ def predict(
         check_start(lefts, data, scenario.start)
     check_times(times, data, scenario, has_inputs=len(lefts) < len(data.fields))
     steps = times if scenario.start else np.union1d(recorded[0], np.maximum(times, recorded[0]))
-    coefficients, splines = _draws(posterior, data, settings.draws)
+    check_profiles(profiles_of(posterior), steps, data)
+    members = draw_members(posterior, data, settings.draws)
 
-    def solve(members: Array) -> dict[str, Array]:
-        problem = pose_problem(posterior, data, scenario, coefficients[members], splines[members])
+    def solve(chosen: Array) -> dict[str, Array]:
+        problem = pose_problem(members.take(chosen), data, scenario, centres, constants)
         solved = integrate_lines(problem, steps, tolerance=TOLERANCE, deadline=deadline)
         return {name: values[-len(times) :] for name, values in solved.items()}
 
     names, status, message, drawn = [lhs.name for lhs in lefts], "ok", "", 0
     try:
-        fields, drawn = _mean_and_sd(solve, len(splines))
+        fields, drawn = _mean_and_sd(solve, len(members.splines))
     except IntegrationError as failure:
         status, message = failure.status, str(failure)
         blank = np.full([len(times), *map(len, samples)], np.nan)
         fields = {name + suffix: blank for name in names for suffix in ("", "_sd")}
     else:
-        grid = list(solver_grid(data, scenario).values())
+        grid = list(solver_grid(data, scenario, centres).values())
         fields = {name: resample(values, grid, samples) for name, values in fields.items()}
         fields |= {f"{name}_sd": np.abs(fields[f"{name}_sd"]) for name in names}
-        if lost := len(splines) - 1 - drawn:
+        if lost := len(members.splines) - 1 - drawn:
             message = f"{lost} of the draws blew up or ran out of time, so the band is too narrow."
     coords = dict(zip(data.axis_names, [times, *samples]))
     attrs = {"status": status, "message": message, "draws": drawn, "fields": json.dumps(names)}

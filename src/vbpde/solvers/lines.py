@@ -1,177 +1,48 @@
-"""The method of lines with sixth-order central differences, for any terms and several edges.
-
-A batch of problems that differ in coefficients, start and edges is integrated as one system.
-Arrays are (member, *space), with time in front where it applies.
-"""
+"""The method of lines with sixth-order central differences, for any terms and several edges."""
 
 import math
 import time as clock
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
-from functools import cache, reduce
 from typing import Any
 
 import numpy as np
-from scipy import integrate, interpolate, sparse
+from scipy import integrate
 
 from vbpde.numerics.banded import Array
-from vbpde.numerics.stencils import polynomial_weights
-from vbpde.solvers.state import BLOW_UP_FACTOR, IntegrationError, split
-from vbpde.terms.algebra import TIME, Factor, Kind, Term, partial, unknowns
-from vbpde.terms.evaluation import Evaluator
+from vbpde.solvers.semidiscrete import Problem, System
+from vbpde.solvers.state import BLOW_UP_FACTOR, IntegrationError
 
 # Explicit steps are cheap, but beyond this many a stiff solver wins. Its sparse factorisations
-# cost more with each space axis, hence one limit for each number of them.
-EXPLICIT_STEP_LIMITS = (800, 5_000, 25_000)
+# cost more with each space axis, hence one limit for each number of them, from none to three.
+EXPLICIT_STEP_LIMITS = (800, 800, 5_000, 25_000)
+# A mass matrix makes the Jacobian dense, which is dear along one axis and out of reach along more.
+STEP_LIMITS_WITH_MASS = (800, 5_000, math.inf, math.inf)
 # DOP853 is stable to 5.9, and the differences reach at most 0.8 of the exact symbol's radius.
 EXPLICIT_STABILITY_RADIUS = 7.3
 # Grid-scale ripples that grow by more than e to this power swamp any solution.
 ILL_POSED_GROWTH = 30.0
 
 
-@dataclass(frozen=True)
-class Problem:
-    """`rates` holds one coefficient per member for each term.
-
-    `boundary` is periodic, dirichlet, neumann or data. `records` holds fields at `record_times`:
-    the inputs, and with the boundary `data` the fields whose edge strips are prescribed. Along
-    the axes in `narrow`, the strips hold only as many points as the equation needs conditions.
-    """
-
-    rates: Mapping[Factor, Mapping[Term, Any]]
-    grid: Mapping[str, Array]
-    start: Mapping[Factor, Array]
-    boundary: str
-    records: Mapping[str, Array]
-    record_times: Array
-    narrow: Collection[str] = ()
-
-
-def difference_matrix(grid: Array, order: int, reach: int, boundary: str) -> sparse.csr_array:
-    """Central differences whose ghost points wrap, mirror, or mirror about the edge value."""
-    size, offsets = len(grid), np.arange(-reach, reach + 1)
-    nodes = offsets[None] * (grid[1] - grid[0])
-    stencil = polynomial_weights(nodes, np.zeros((1, 1)), 2 * reach, order)[0, 0]
-    rows = np.repeat(np.arange(size), len(offsets))
-    wanted, weights = rows + np.tile(offsets, size), np.tile(stencil, size)
-    edge = np.clip(wanted, 0, size - 1)
-    columns = wanted % size if boundary == "periodic" else np.clip(2 * edge - wanted, 0, size - 1)
-    flipped = weights * ((wanted != edge) & (boundary in ("dirichlet", "data")))
-    entries = (np.r_[weights - 2 * flipped, 2 * flipped], (np.r_[rows, rows], np.r_[columns, edge]))
-    return sparse.csr_array(entries, shape=(size, size))
-
-
-class _System:
-    """The right-hand side and its Jacobian on flat vectors (state, member, *space).
-
-    Its times count from `origin`, since a short step is lost in the rounding of a late time.
-    """
-
-    def __init__(self, problem: Problem, origin: float) -> None:
-        self.problem, self.states, self.origin = problem, list(problem.rates), origin
-        self.shape = problem.start[self.states[0]].shape
-        self.rates = [
-            {term: self._spread(c) for term, c in rate.items()} for rate in problem.rates.values()
-        ]
-        used = {v for rate in self.rates for term in rate for v in unknowns(term)}
-        highest = max((len(split(v)[1]) for v in used), default=0)
-        self.reach = (highest + 1) // 2 + 2
-        held = {"data": self.reach, "dirichlet": 1}.get(problem.boundary, 0)
-        orders = {a: max([1, *(v.axes.count(a) for v in used)]) for a in problem.narrow}
-        strips = [min(held, (orders[a] + 1) // 2) if a in orders else held for a in problem.grid]
-        free = np.zeros(self.shape, bool)
-        free[(slice(None), *(slice(k, n - k) for k, n in zip(strips, self.shape[1:])))] = True
-        self.free = free.ravel()
-        mesh = np.meshgrid(*problem.grid.values(), indexing="ij")
-        self.coordinates = {
-            a: np.tile(m.ravel(), self.shape[0]) for a, m in zip(problem.grid, mesh)
-        }
-        self.matrix, self.record = cache(self._matrix), cache(self._record)
-
-    def _spread(self, coefficient: Any) -> Array:
-        return np.repeat(np.broadcast_to(coefficient, self.shape[0]), math.prod(self.shape[1:]))
-
-    def _matrix(self, axes: str) -> sparse.csr_array:
-        parts = [
-            difference_matrix(values, axes.count(axis), self.reach, self.problem.boundary)
-            if axis in axes
-            else sparse.eye_array(len(values))
-            for axis, values in self.problem.grid.items()
-        ]
-        matrix = sparse.csr_array(reduce(sparse.kron, parts, sparse.eye_array(self.shape[0])))
-        matrix.eliminate_zeros()
-        return matrix
-
-    def _record(self, name: str, edges_only: bool) -> interpolate.BSpline:
-        times = self.problem.record_times - self.origin
-        values = self.problem.records[name].reshape(len(times), -1)
-        values = values[:, ~self.free] if edges_only else values
-        return interpolate.make_interp_spline(times, values, k=min(5, len(times) - 1))
-
-    def evaluator(self, time: float, flat: Array) -> Evaluator:
-        states = dict(zip(self.states, flat.reshape(len(self.states), -1)))
-
-        def variable(factor: Factor) -> Any:
-            if factor.kind == Kind.COORDINATE:
-                return self.origin + time if factor.name == TIME else self.coordinates[factor.name]
-            state, axes = split(factor)
-            values = states[state] if state in states else self.record(state.name, False)(time)
-            return self.matrix(axes) @ values if axes else values
-
-        return Evaluator(variable)
-
-    def slope(self, time: float, flat: Array) -> Array:
-        values = self.evaluator(time, flat)
-        slopes = np.zeros((len(self.states), len(self.free)))
-        for slope, state, rate in zip(slopes, self.states, self.rates):
-            for term, coefficient in rate.items():
-                slope += coefficient * values.term(term)
-            slope[~self.free] = 0
-            if self.problem.boundary == "data":
-                slope[~self.free] = self.record(state.name, True)(time, len(state.axes) + 1)
-        return slopes.ravel()
-
-    def sensitivities(self, time: float, flat: Array) -> list[tuple[int, int, str, Array]]:
-        """(row, column, axes, g): the rate of state `row` changes by g ∂_axes(state `column`)."""
-        values, found = self.evaluator(time, flat), []
-        for row, rate in enumerate(self.rates):
-            for term, coefficient in rate.items():
-                for variable in unknowns(term):
-                    state, axes = split(variable)
-                    if state in self.states:
-                        g = coefficient * values.expression(partial({term: 1.0}, variable))
-                        found.append((row, self.states.index(state), axes, g * self.free))
-        return found
-
-    def jacobian(self, time: float, flat: Array) -> sparse.csc_array:
-        empty = sparse.csr_array((len(self.free), len(self.free)))
-        blocks = [[empty for _ in self.states] for _ in self.states]
-        for row, column, axes, g in self.sensitivities(time, flat):
-            blocks[row][column] = blocks[row][column] + sparse.diags_array(g) @ self.matrix(axes)
-        return sparse.block_array(blocks, format="csc")
-
-    def frozen_rates(self, time: float, flat: Array, directions: Array) -> Array:
-        """Growth rates (direction, point, state) of waves under locally frozen coefficients.
-
-        Each direction gives a wavenumber per axis, as a share of the highest on the grid.
-        """
-        points = np.flatnonzero(self.free)[:: max(1, self.free.sum() // 997)]
-        steps = np.array([values[1] - values[0] for values in self.problem.grid.values()])
-        waves = dict(zip(self.problem.grid, (1j * np.pi * directions / steps).T))
-        symbol = np.zeros((len(directions), len(points), *[len(self.states)] * 2), complex)
-        for row, column, axes, g in self.sensitivities(time, flat):
-            symbol[:, :, row, column] += np.outer(math.prod(waves[a] for a in axes), g[points])
-        return np.linalg.eigvals(np.nan_to_num(symbol))
-
-
-def _check_well_posed(system: _System, times: Array, flat: Array) -> float:
-    """Raise if ever shorter waves grow ever faster. Returns the system's spectral radius."""
+def _check_well_posed(system: System, times: Array, flat: Array) -> float:
+    """Raise if some waves grow without bound. Returns the system's spectral radius."""
     count = len(system.problem.grid)
     directions = np.vstack([np.eye(count), np.ones(count)])
-    fastest = system.frozen_rates(times[0], flat, directions)
-    slower = system.frozen_rates(times[0], flat, directions / 2).real.max(axis=-1)
+    shortest, longer, level = (
+        system.frozen_symbols(times[0], flat, share * directions) for share in (1, 0.5, 0)
+    )
+    negative = [(np.linalg.eigvals(mass).real <= 0).sum(axis=-1) for mass, _ in (shortest, level)]
+    if np.not_equal(*negative).mean(axis=1).max() > 0.5:
+        raise IntegrationError(
+            "ill-posed",
+            "The equation is ill-posed: for waves of some length the time derivatives on its two "
+            "sides cancel, as with a negative coefficient of u_xxt.",
+        )
+    fastest, slower = (
+        np.linalg.eigvals(np.linalg.pinv(mass) @ jacobian if system.implicit else jacobian)
+        for mass, jacobian in (shortest, longer)
+    )
     growth = fastest.real.max(axis=-1)
-    runaway = (growth * (times[-1] - times[0]) > ILL_POSED_GROWTH) & (growth > 1.5 * slower)
+    runaway = growth * (times[-1] - times[0]) > ILL_POSED_GROWTH
+    runaway &= growth > 1.5 * slower.real.max(axis=-1)
     if runaway.mean(axis=1).max() > 0.5:
         raise IntegrationError(
             "ill-posed",
@@ -188,7 +59,7 @@ def integrate_lines(
 
     `deadline` is a reading of `time.monotonic`.
     """
-    system, times = _System(problem, times[0]), times - times[0]
+    system, times = System(problem, times[0]), times - times[0]
     start = np.stack([problem.start[state].ravel() for state in system.states])
     span, size = (times[-1] - times[0]) or 1.0, np.abs(start).max(axis=1)
     recorded = [np.abs(problem.records.get(state.name, 0.0)).max() for state in system.states]
@@ -204,7 +75,8 @@ def integrate_lines(
         accuracy = {"rtol": tolerance, "atol": tolerance * scale}
         if not np.isfinite(system.slope(times[0], frames[0])).all():
             raise IntegrationError("blew up", "A term is not finite at the start.")
-        if steps < EXPLICIT_STEP_LIMITS[len(problem.grid) - 1]:
+        limits = STEP_LIMITS_WITH_MASS if system.implicit else EXPLICIT_STEP_LIMITS
+        if steps < limits[len(problem.grid)]:
             stepper = integrate.DOP853(*arguments, max_step=span / max(steps, 1), **accuracy)
         else:
             stepper = integrate.Radau(*arguments, jac=system.jacobian, **accuracy)
@@ -219,6 +91,8 @@ def integrate_lines(
 def _step(stepper: Any, scale: Array, deadline: float, origin: float) -> None:
     try:
         stepper.step()
+    except IntegrationError:
+        raise
     except (RuntimeError, ValueError):  # a singular or non-finite Jacobian
         stepper.status = "failed"
     now = origin + stepper.t

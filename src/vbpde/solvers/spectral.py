@@ -41,6 +41,16 @@ def phi_functions(matrices: Array) -> list[Array]:
     return phi
 
 
+def _check_explicit(rates: Mapping[Factor, Expression]) -> None:
+    for term in (term for rate in rates.values() for term in rate):
+        if any(TIME in v.axes and split(v)[0] not in rates for v in unknowns(term)):
+            raise IntegrationError(
+                "implicit",
+                f"The term {term} makes the equation implicit in time, which the spectral solver "
+                "cannot integrate. Leave the term out.",
+            )
+
+
 class SpectralSolver:
     """Integrates `rates` on the periodic `grid`.
 
@@ -54,6 +64,7 @@ class SpectralSolver:
         potentials: Mapping[str, Expression],
         inputs: Mapping[str, Expression],
     ) -> None:
+        _check_explicit(rates)
         self.states, self.potentials, self.inputs = list(rates), potentials, inputs
         self.shape = tuple(len(values) for values in grid.values())
         self.coordinates, self.wavenumbers = {}, {}

@@ -1,9 +1,19 @@
 """Equations of first or second order in time, as one first-order system."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from vbpde.errors import DataError
-from vbpde.terms.algebra import TIME, Equation, Expression, Factor, field, term_of, unknowns
+from vbpde.terms.algebra import (
+    TIME,
+    Equation,
+    Expression,
+    Factor,
+    Term,
+    field,
+    product,
+    term_of,
+    unknowns,
+)
 
 # A state that exceeds its start by this factor has blown up.
 BLOW_UP_FACTOR = 1e6
@@ -30,12 +40,21 @@ def first_order_system(equations: Sequence[Equation]) -> dict[Factor, Expression
         if lhs.axes == TIME * 2:
             rates[field(lhs.name)] = {term_of(field(lhs.name, TIME)): 1.0}
         rates[field(lhs.name, lhs.axes[1:])] = rhs
+    return rates
+
+
+def rate_variables(rates: Mapping[Factor, Collection[Term]]) -> dict[Factor, Factor]:
+    """Each variable on the right that holds the rate of a state, as `u_xxt` may, and its state."""
+    highest, found = {state.name: state for state in rates}, {}
     for term in (term for rate in rates.values() for term in rate):
-        for variable in unknowns(term):
-            if TIME in variable.axes and split(variable)[0] not in rates:
+        own = [v for v in unknowns(term) if v.name in highest and split(v)[0] not in rates]
+        for variable in own:
+            found[variable] = state = highest[variable.name]
+            others = unknowns(product([*term.factors, (variable, -1)]))
+            if variable.axes.count(TIME) > len(state.axes) + 1 or set(others) & set(own):
                 raise IntegrationError(
                     "implicit",
-                    f"The term {term} makes the equation implicit in time, which the solvers "
-                    "cannot integrate. Leave the term out.",
+                    f"The term {term} keeps the equation from being solved for its time "
+                    "derivative, so it cannot be integrated. Leave the term out.",
                 )
-    return rates
+    return found
