@@ -81,10 +81,10 @@ class Result:
 
         runs, predictions = self._runs or [self._run(0)], []  # that says why there are none
         seconds = max(REPORT_SECONDS / len(runs), LEAST_SECONDS)
-        for run in runs:
+        for index, run in enumerate(runs):
             frames = max(REPORT_FRAMES, REPORT_VALUES // run["observed"][0, 0].size)
             settings = PredictionSettings(time_limit=seconds, max_frames=frames)
-            predictions.append(predict(self.posterior, run, settings, Scenario()))
+            predictions.append(predict(self.posterior, run, settings, Scenario(run=index)))
         write_folder(Path(folder), self.posterior, runs, predictions, title)
 
     def predict(
@@ -125,6 +125,7 @@ class Result:
             None if start is None else self._on_grid(start, self._run(run)),
             None if times is None else as_times(times, self._run(run)),
             edges,
+            run,
         )
         prediction = predict(self.posterior, self._run(run), settings, scenario)
         if prediction.attrs["message"]:
