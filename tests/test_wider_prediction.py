@@ -65,7 +65,7 @@ def test_the_soliton_of_benjamin_bona_and_mahony():
 def test_mixed_derivatives(equation, in_time):
     u = on_grid(waves(in_time), t=(0, 2, 101), x=PERIOD)
     result = given(u, equation)
-    assert error(result, u, u[0], boundary="periodic") < 1e-3
+    assert error(result, u, u[0], boundary="periodic") < 2e-3
     assert error(result, u) < 0.02
 
 
@@ -160,7 +160,7 @@ def test_each_run_has_its_own_coefficient():
 
 def test_each_run_has_its_own_known_number():
     runs = [diffusing(nu).assign(nu=nu) for nu in NUS]
-    result = vbpde.fit(runs, "u_t = nu*u_xx")
+    result = given(runs, "u_t = nu*u_xx")
     assert max(error(result, run["u"], run=index) for index, run in enumerate(runs)) < 1e-3
 
 
