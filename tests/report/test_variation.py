@@ -1,11 +1,11 @@
-"""Every view of coefficients that vary. The profiles are set by hand, so no inference is tested."""
+"""Every view of coefficients that vary, mostly of profiles that the tests set."""
 
 import json
 
 import numpy as np
 import pytest
 import sympy
-from fields import burgers
+from fields import burgers, noisy
 
 import vbpde
 from vbpde.equations.profiles import Profile, profile_variables
@@ -53,6 +53,21 @@ def test_a_coefficient_of_both_signs_has_both_names():
     result = vbpde.fit(burgers(), "u_t = -u*u_x + 0.1*u_xx + k*u")
     shown = varied(result, profile("u", ("x",), np.linspace(-1, 1, 9)))
     assert "growth and decay" in str(shown)
+
+
+def test_the_range_leaves_out_what_is_extrapolated(result):
+    own = profile("u_xx", ("x",), 0.1)
+    own.mean[-1], own.root[-1] = 5.0, 10.0
+    shown = varied(result, own)
+    assert "from 0.1 to 0.188 where the data determine it" in " ".join(str(shown).split())
+    assert shown.plot().axes[-1].get_ylim()[1] < 1
+
+
+def test_a_fitted_function_end_to_end(tmp_path):
+    result = vbpde.fit(noisy(burgers(), 0.02), "u_t = -c(t)*u*u_x + 0.1*u_xx")
+    assert str(result).startswith("u_t = -c(t) u*u_x + 0.1 u_xx")
+    result.write(tmp_path)
+    assert 'alt="c(t) with its 95% band"' in (tmp_path / "report.html").read_text()
 
 
 def test_shares_and_what_was_searched(result):

@@ -20,6 +20,7 @@ DISCOVER_EXAMPLES = """\
 FIT_EXAMPLES = """\
   vbpde fit rod.nc --equation 'u_t = D*u_xx - k*u' --output report
   vbpde fit run1.nc run2.nc --equation 'u_t = -u*u_x + nu*u_xx + ...' --json
+  vbpde fit channel.nc --equation 'u_t = -c(x)*u_x + D*u_xx'
   vbpde fit pair.nc --equation 'u_t = D*u_xx - k*u*v' --equation 'v_t = D*v_xx + k*u*v'\
 """
 INSPECT_EXAMPLES = """\

@@ -131,8 +131,9 @@ def add_equations(command: argparse.ArgumentParser) -> None:
         metavar="TEXT",
         action="append",
         required=True,
-        help="Such as 'u_t = D*u_xx - k*u'. Numbers are fixed, and new names are unknowns. End it "
-        "with '+ ...' to search for further terms. Repeat the flag for each field that evolves",
+        help="Such as 'u_t = D*u_xx - k*u'. Numbers are fixed, and new names are unknowns, which "
+        "may vary, as D(x) or k(run). End it with '+ ...' to search for further terms. Repeat the "
+        "flag for each field that evolves",
     )
     group = command.add_argument_group("candidate terms, for an equation that ends in '+ ...'")
     _add(group, DictionarySettings, {key: TERMS[key] for key in TERMS_OF_FIT})

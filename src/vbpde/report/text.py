@@ -80,8 +80,9 @@ def variation(function: Record) -> str:
     """A sentence on a coefficient that varies."""
     varies, role = function["varies"], function["role"] and f", {function['role']},"
     how = "between runs" if varies["over"] == [RUN] else f"with {' and '.join(varies['over'])}"
-    low, high = np.min(varies["mean"]), np.max(varies["mean"])
-    extent = f"{low:.3g} to {high:.3g} {shown_unit(function)}".rstrip()
+    known = np.array(varies["mean"])[function["known"]]
+    extent = f"{known.min():.3g} to {known.max():.3g} {shown_unit(function)}".rstrip()
+    extent += "" if function["known"].all() else " where the data determine it"
     return (
         f"{call(function['name'], varies)}{role} varies {how}, from {extent}. "
         "The table gives its average."

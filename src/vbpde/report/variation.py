@@ -14,6 +14,8 @@ from vbpde.report.panels import BLUE, GREY, Panel, draw_field, label
 from vbpde.report.record import Record
 from vbpde.report.text import call, shown_unit
 
+MARGIN = 0.5  # of a curve's range where it is known; elsewhere its band may leave the panel
+
 
 def _quantity(function: Record) -> str:
     name, unit = call(function["name"], function["varies"]), shown_unit(function)
@@ -31,6 +33,8 @@ def _draw_line(function: Record, labels: xr.Dataset, ax: Axes) -> None:
         ax.set_xlim(0.5, len(at) + 0.5)
     else:
         ax.plot(at, mean, color=BLUE, label="mean")
+        low, high = (mean - reach)[function["known"]].min(), (mean + reach)[function["known"]].max()
+        ax.set_ylim(low - MARGIN * (high - low), high + MARGIN * (high - low))
         ax.fill_between(at, mean - reach, mean + reach, fc=BLUE, alpha=0.2, label="95% band")
     ax.axhline(function["mean"], color=GREY, linestyle="--", linewidth=0.9, label="average")
     ax.set(xlabel=label(labels, axis), ylabel=_quantity(function))
@@ -43,11 +47,12 @@ def _draw_map(function: Record, key: str, labels: xr.Dataset, ax: Axes) -> None:
     varies = function["varies"]
     values = xr.DataArray(varies[key], list(zip(varies["over"], varies["at"])))
     values = values.isel({dim: values.sizes[dim] // 2 for dim in values.dims[:-2]})
+    known = np.array(varies[key])[function["known"]]
     if key == "mean":
-        draw_field(ax, values, _quantity(function), labels)
+        draw_field(ax, values, _quantity(function), labels, vmin=known.min(), vmax=known.max())
     else:
         title = f"Standard deviation of {function['name']}"
-        draw_field(ax, values, title, labels, cmap="magma", vmin=0)
+        draw_field(ax, values, title, labels, cmap="magma", vmin=0, vmax=known.max())
 
 
 def variation_panels(view: Record, labels: xr.Dataset) -> Iterator[Panel]:

@@ -1,7 +1,8 @@
 """The record, prepared for people to read.
 
 Terms stand in their usual order, each with its `parsed` form. A coefficient that varies is `factor`
-times the function named `function`, and the key `functions` lists those.
+times the function named `function`, and the key `functions` lists those. Their `known`
+marks the points at which the data determine them.
 """
 
 from collections.abc import Iterator
@@ -11,12 +12,22 @@ import numpy as np
 import xarray as xr
 
 from vbpde.data.fields import coordinates_of, fields_of
+from vbpde.equations.profiles import RUN
 from vbpde.report.meanings import reading_order
 from vbpde.report.record import Record, to_record
 from vbpde.terms.algebra import Term
 from vbpde.terms.parsing import parse_term
 
 PROPORTIONAL = 1e-6  # the relative difference that rounding leaves between multiples of a profile
+# Where the field never goes, a profile is an extrapolation. It counts as known where its sd is
+# within LOOSE times that of its best quarter, or below the share SHARP of its range there.
+LOOSE, SHARP = 10.0, 0.05
+
+
+def _known(varies: Record) -> np.ndarray:
+    mean, sd = np.array(varies["mean"]), np.array(varies["sd"])
+    best = (sd <= LOOSE * np.quantile(sd, 0.25)) | (varies["over"] == [RUN])
+    return best | (sd <= SHARP * np.ptp(mean[best]))
 
 
 def _ratio(varies: Record, other: Record) -> float | None:
@@ -41,7 +52,7 @@ def _name_functions(view: Record, spare: Iterator[str]) -> list[Record]:
                 role += f" in {equation['lhs']}" if len(view["equations"]) > 1 else ""
                 functions.append(term | {"name": name, "role": role})
             term |= {"function": name, "factor": ratios.get(name) or 1.0}
-    return functions
+    return [own | {"known": _known(own["varies"])} for own in functions]
 
 
 def to_view(posterior: xr.Dataset) -> Record:
