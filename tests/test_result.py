@@ -24,6 +24,7 @@ def with_equation(result, **coefficients):
         (0.09971, 0.00098, "0.100(1)"),
         (1234.0, 30.0, "1.23(3)e3"),
         (2.5e-9, 4e-12, "2.500(4)e-9"),
+        (8.5e-5, 9.6e-5, "1(1)e-4"),
         (0.01, 2.0, "0(2)"),
     ],
 )
@@ -42,7 +43,7 @@ def test_the_record_has_the_promised_keys(result):
     record = json.loads(json.dumps(result.to_dict(), allow_nan=False))
     (equation,) = record["equations"]
     assert record["format_version"] == 1 and {"noise_sd", "warnings"} <= record.keys()
-    assert equation["terms"][0].keys() == {"name", "mean", "sd", "pip", "unit"}
+    assert equation["terms"][0].keys() == {"name", "mean", "sd", "pip", "unit", "meaning", "share"}
     assert np.diag(equation["covariance"]) == pytest.approx(
         [t["sd"] ** 2 for t in equation["terms"]]
     )

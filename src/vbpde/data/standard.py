@@ -9,9 +9,17 @@ import numpy as np
 import xarray as xr
 
 from vbpde.data import coordinates
+from vbpde.data.constants import (
+    carried,
+    carried_constants,
+    split_constant_fields,
+    split_scalars,
+    usable_constants,
+    with_constants,
+)
 from vbpde.data.fields import SAMPLE, axes_of, fields_of
 from vbpde.data.names import axis_symbols, field_symbols, is_counting_name
-from vbpde.data.positions import locate, time_among
+from vbpde.data.positions import find_time, locate, time_among
 from vbpde.errors import DataError
 from vbpde.numerics.banded import Array
 from vbpde.terms.algebra import TIME
@@ -48,18 +56,18 @@ def _as_dataset(data: Any) -> xr.Dataset:
         )
     if 0 in data.sizes.values():
         raise DataError("The data hold no samples. Check the file and any crop.")
-    data = data.squeeze([dim for dim, size in data.sizes.items() if size == 1], drop=True)
-    return data.drop_vars([name for name, variable in data.data_vars.items() if not variable.ndim])
+    return data.squeeze([dim for dim, size in data.sizes.items() if size == 1])
 
 
 def _check_fields(data: xr.Dataset, axes: Sequence[Hashable]) -> None:
     dims = field_dims(data)
-    if not dims or not 2 <= len(axes) <= 1 + MAX_SPACE_AXES:
+    timeless = len(axes) == 1 and find_time(data, axes) is None
+    if not dims or timeless or len(axes) > 1 + MAX_SPACE_AXES:
         raise DataError(
-            f"A field must be numbers over time and 1 to {MAX_SPACE_AXES} space axes, each with "
+            f"A field must be numbers over time and up to {MAX_SPACE_AXES} space axes, each with "
             f"more than one sample, but the data have {dict(data.sizes) or 'no axes'}. Select one "
-            "value of each further axis, or pass repeated runs as a list. Scattered samples need "
-            "coordinates such as t and x along their dimension."
+            "value of each further axis, or pass repeated runs as a list. Call a time series' axis "
+            "t. Scattered samples need coordinates such as t and x along their dimension."
         )
     for name, values in data.data_vars.items():
         if values.dtype.kind not in "biufc" or set(values.dims) != set(dims):
@@ -116,7 +124,7 @@ def _sorted_grid(data: xr.Dataset, dims: Sequence[Hashable], warnings: list[str]
                 order = view
         axis = (dim, coordinates.undo_rounding(values[order]), {"units": unit})
         data = data.isel({dim: order}).assign_coords({dim: axis})
-    return data.compute().transpose(*dims)
+    return data.transpose(*dims)
 
 
 def _row_order(columns: Sequence[Array]) -> Array:
@@ -160,25 +168,22 @@ def _sorted_samples(data: xr.Dataset, axes: Sequence[Hashable], warnings: list[s
     )
 
 
-def _carried(data: xr.Dataset, key: str, empty: Any) -> Any:
-    """What a reader or an earlier call left in an attribute that users' data may have too."""
-    try:
-        value = json.loads(data.attrs[key])
-    except (KeyError, TypeError, ValueError):
-        return empty
-    return value if isinstance(value, type(empty)) else empty
-
-
 def standardize(data: Any) -> xr.Dataset:
     """Bring a DataArray or Dataset into the standard form, without copying where possible.
 
-    The attribute `labels` maps each symbol to the name and unit that it had in the input.
+    The attribute `labels` maps each symbol to the name and unit that it had in the input, and
+    `constants` holds the scalars and the fields that are constant.
     """
-    data = _as_dataset(data)
-    known, warnings = _carried(data, "labels", {}), _carried(data, "warnings", [])
+    data, scalars = split_scalars(_as_dataset(data))
+    scalars, warnings = carried_constants(data) | scalars, carried(data, "warnings", [])
+    known = {k: v for k, v in carried(data, "labels", {}).items() if k not in scalars}
     data, scattered = locate(data, field_dims(data))
     names = scattered or field_dims(data)
     _check_fields(data, names)
+    data, steady = split_constant_fields(data.compute())
+    warnings += [
+        f"'{name}' is constant, so it is no field and gets no equation." for name in steady
+    ]
     symbols = axis_symbols(scattered[0] if scattered else time_among(data, names), names)
     order = sorted(names, key=lambda name: (symbols[name] != TIME, symbols[name]))
     axes = [symbols[name] for name in order]
@@ -200,7 +205,8 @@ def standardize(data: Any) -> xr.Dataset:
             labels[part] = known.get(name) or label
     attrs = {"axes": "".join(axes), "fields": json.dumps(sorted(fields))}
     attrs |= {"labels": json.dumps(labels), "warnings": json.dumps(warnings)}
-    return xr.Dataset(dict(sorted(fields.items())), coords, attrs)
+    constants = usable_constants(scalars | steady, list(fields), axes)
+    return with_constants(xr.Dataset(dict(sorted(fields.items())), coords, attrs), constants)
 
 
 def check_poolable(runs: Sequence[xr.Dataset]) -> None:
@@ -212,8 +218,8 @@ def check_poolable(runs: Sequence[xr.Dataset]) -> None:
             f"{shape}. Rename them to match, or analyse the runs one by one."
         )
     labels = [json.loads(run.attrs["labels"]) for run in runs]
-    for symbol in labels[0]:
-        if len(units := {label[symbol]["unit"] for label in labels} - {""}) > 1:
+    for symbol in dict.fromkeys(symbol for own in labels for symbol in own):
+        if len(units := {own[symbol]["unit"] for own in labels if symbol in own} - {""}) > 1:
             raise DataError(
                 f"Pooled runs give '{symbol}' in different units ({', '.join(sorted(units))}). "
                 "Convert them to one."

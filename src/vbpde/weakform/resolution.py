@@ -13,11 +13,12 @@ from vbpde.weakform.quadrature import EXTRA_DEGREE, function_count, weak_derivat
 PER_SPLINE = 1.3  # knot intervals per spline of the smooth copy
 PER_HALF_WAVE = 2.0  # never fewer than this for the field's typical wave, unless too costly
 CELLS_PER_INTERVAL = 2.5
-MIN_FUNCTIONS = 6
-MIN_ROWS = 20
-# Rows aimed at, for one, two and three space axes. More gain little and cost their cube.
-USUAL_ROWS = (900, 1700, 1700)
-DENSE_ROWS = (220, 400, 400)  # the same where the covariance is dense, for each stretch of time
+# The tuples below are for none to three space axes.
+MIN_FUNCTIONS = (20, 6, 6, 6)  # along each axis, where the samples allow; time may be the only one
+MIN_ROWS = (8, 20, 20, 20)  # a time series has few candidates, and may have few samples
+# Rows aimed at. More gain little and cost their cube.
+USUAL_ROWS = (900, 900, 1700, 1700)
+DENSE_ROWS = (110, 220, 400, 400)  # the same where the covariance is dense, for each stretch
 MAX_STRETCHES = 4
 PER_GAP = 2  # intervals between the samples of a sparse axis, so that the equation can bridge them
 MAX_ROWS = 12_000
@@ -63,7 +64,7 @@ def _limits(data: Patch, orders: Sequence[int]) -> tuple[Array, Array]:
     limits = []
     for axis, order in zip(data.axes, orders):
         steps = len(axis.sites) - 1
-        wanted = MIN_FUNCTIONS - function_count(0, order)
+        wanted = MIN_FUNCTIONS[len(orders) - 1] - function_count(0, order)
         finest = max(int(steps / CELLS_PER_INTERVAL), min(wanted, int(steps / 1.5)))
         limits.append([PER_GAP * steps] * 2 if axis.sparse else [min(finest, wanted), finest])
         if steps < order or not (axis.sparse or function_count(finest, order) >= 2):
@@ -105,24 +106,25 @@ class _Choice:
         return self.sized(wanted), int(rows)
 
 
-def _check_rows(rows: int) -> None:
-    if rows < MIN_ROWS:
+def _check_rows(rows: int, space_axes: int) -> None:
+    if rows < (least := MIN_ROWS[space_axes]):
+        cure = "Lower --max-derivative, or give" if space_axes else "Give"
         raise DataError(
             f"Too few samples: only {rows} test functions fit between the edges and any masked "
-            f"regions, and {MIN_ROWS} are needed. Lower --max-derivative, or give more samples."
+            f"regions, and {least} are needed. {cure} more samples."
         )
 
 
 def choose_intervals(data: Patch, orders: Sequence[int]) -> list[int]:
     """Knot intervals along each axis, for derivatives up to `orders` and a banded covariance."""
     choice = _Choice(data, orders)
-    wanted, usual = np.maximum(choice.ideal, 1.5 * choice.coarsest), USUAL_ROWS[len(orders) - 2]
+    wanted, usual = np.maximum(choice.ideal, 1.5 * choice.coarsest), USUAL_ROWS[len(orders) - 1]
     while math.prod(choice.counts(wanted)) > usual and (wanted > choice.needed).any():
         wanted = np.maximum(0.97 * wanted, choice.needed)
     while not _affordable(choice.counts(wanted), orders) and (wanted > choice.coarsest).any():
         wanted = 0.97 * wanted
     intervals, rows = choice.around_holes(wanted)
-    _check_rows(rows)
+    _check_rows(rows, len(orders) - 1)
     return intervals
 
 
@@ -131,9 +133,10 @@ def dense_patches(data: Patch, orders: Sequence[int]) -> list[tuple[Patch, list[
 
     A long record is cut in time. Of a very long one, evenly spread stretches are taken.
     """
-    budget, whole = DENSE_ROWS[len(orders) - 2], _Choice(data, orders)
+    space_axes = len(orders) - 1
+    budget, whole = DENSE_ROWS[space_axes], _Choice(data, orders)
     frames, *across = whole.counts(whole.needed)
-    pieces = math.ceil(frames / max(2 * budget / math.prod(across), 2 * MIN_FUNCTIONS))
+    pieces = math.ceil(frames / max(2 * budget / math.prod(across), 2 * MIN_FUNCTIONS[space_axes]))
     stretches = [data]
     if pieces > 1 and not (data.axes[0].sparse or len(data.scatter)):
         cuts = np.linspace(0, data.shape[0], pieces + 1).astype(int)
@@ -151,5 +154,5 @@ def dense_patches(data: Patch, orders: Sequence[int]) -> list[tuple[Patch, list[
                 break
             scale *= 0.97
         found.append((stretch, *choice.around_holes(wanted)))
-    _check_rows(max(rows for _, _, rows in found))
-    return [(stretch, intervals) for stretch, intervals, rows in found if rows >= MIN_ROWS]
+    _check_rows(max(rows for _, _, rows in found), space_axes)
+    return [(patch, intervals) for patch, intervals, rows in found if rows >= MIN_ROWS[space_axes]]
