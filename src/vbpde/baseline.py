@@ -14,18 +14,20 @@ from vbpde.regression.systems import Regression, solve_each_field
 from vbpde.regression.thresholding import search_thresholds
 from vbpde.settings.definitions import BaselineSettings
 
-# STLSQ has no ridge. STRidge may take whichever of these suits the data best.
-RIDGES = {"sindy": (0.0,), "stridge": (1e-8, 1e-6, 1e-4, 1e-2)}
+ALGORITHMS = ("sindy", "stridge")
+RIDGES = (1e-8, 1e-6, 1e-4, 1e-2)  # for a target of unit length; the data choose among them
 
 
-def _fit(regression: Regression, ridges: Sequence[float], thresholds: int) -> Array:
+def _fit(regression: Regression, algorithm: str, thresholds: int) -> Array:
+    """STRidge normalises the columns. PySINDy's STLSQ has that as an option, so it gets both."""
     return search_thresholds(
         regression.design,
         regression.target,
-        ridges=ridges,
+        ridges=RIDGES,
         term_penalty=1 / regression.design.shape[1],
         forced=regression.question.forced,
         thresholds=thresholds,
+        scales=(regression.to_units, 1.0) if algorithm == "sindy" else (1.0,),
     )
 
 
@@ -33,9 +35,9 @@ def _fit(regression: Regression, ridges: Sequence[float], thresholds: int) -> Ar
 def sindy_baseline(runs: Sequence[xr.Dataset], settings: BaselineSettings) -> list[xr.Dataset]:
     """One dataset for each algorithm, with `coefficient` and `candidate` over (equation, term)."""
     fits = []
-    for algorithm, ridges in RIDGES.items():
+    for algorithm in ALGORITHMS:
         solved = solve_each_field(
-            runs, partial(_fit, ridges=ridges, thresholds=settings.thresholds)
+            runs, partial(_fit, algorithm=algorithm, thresholds=settings.thresholds)
         )
         questions = [regression.question for regression, _ in solved]
         tables = {

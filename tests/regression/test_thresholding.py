@@ -30,3 +30,12 @@ def test_agrees_with_pysindy(system):
     pysindy = pytest.importorskip("pysindy")
     theirs = pysindy.STLSQ(threshold=0.002, alpha=0.05).fit(*system).coef_[0]
     assert Thresholding(*system, FREE).fit(0.002, 0.05) == pytest.approx(theirs)
+
+
+def test_a_scale_stands_for_columns_that_are_not_normalised(system):
+    """The threshold sees the second true coefficient as negligible, and the first as it is."""
+    scale = np.where(TRUTH < 0, 1e-6, 1.0)
+    options = {"ridges": [0.0], "term_penalty": 1 / 8, "forced": FREE}
+    assert search_thresholds(*system, **options, scales=[scale])[4] == 0
+    both = search_thresholds(*system, **options, scales=[scale, 1.0])
+    assert both == pytest.approx(TRUTH, abs=0.01)

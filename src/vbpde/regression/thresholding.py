@@ -55,14 +55,15 @@ def search_thresholds(
     term_penalty: float,
     forced: Array,
     thresholds: int = 40,
+    scales: Iterable[Array | float] = (1.0,),
 ) -> Array:
     """The thresholded fit with the least ‖D(c - c_LS)‖ / ‖Dc_LS‖ + term_penalty × terms.
 
     The loss is WSINDy's (Messenger and Bortz 2021). It measures a sparse fit against the full one,
     so the noise that no term can explain does not dilute it. Columns must have unit length.
+    Threshold and ridge act on scale × c, for each of `scales` in turn.
     """
-    system = Thresholding(design, target, forced)
-    full = design @ system.fit(0.0, 0.0)
+    full = design @ least_squares(design, target, np.ones(len(forced), bool))
     size = max(float(np.linalg.norm(full)), 1e-300)
 
     def loss(coefficients: Array) -> float:
@@ -70,5 +71,6 @@ def search_thresholds(
         return distance + term_penalty * np.count_nonzero(coefficients)
 
     levels = size * np.geomspace(*THRESHOLD_RANGE, thresholds)
-    fits = (system.fit(t, ridge) for ridge in ridges for t in levels)
+    systems = [(Thresholding(design / scale, target, forced), scale) for scale in scales]
+    fits = (own.fit(t, ridge) / scale for ridge in ridges for own, scale in systems for t in levels)
     return min(fits, key=loss)
