@@ -72,3 +72,15 @@ def test_errors_and_rivals_in_words():
     rival = {"terms": ["u_xx"], "coefficients": [1.0]}
     assert alternative_line("u_t", rival) == "u_t = 1 u_xx"
     assert alternative_line("u_t", rival | {"lhs": "u_tt"}) == "u_tt = 1 u_xx"
+
+
+def test_the_paper_method_smooths_only_when_it_must(monkeypatch, tmp_path):
+    u = heat()
+    with monkeypatch.context() as patch:
+        patch.delattr("vbpde.smoothing.gridded.smooth_data")
+        result = vbpde.discover(changed := u.copy(), "paper")
+        assert "u_xx" in str(result)
+    changed[:] = 0
+    assert abs(result.predict(draws=0)["u"] - u).max() < 0.01
+    result.write(tmp_path)
+    assert vbpde.Result.load(tmp_path / "result.nc").predict(draws=0).attrs["status"] == "ok"

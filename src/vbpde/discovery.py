@@ -8,6 +8,7 @@ from vbpde.data.fields import axes_of, fields_of
 from vbpde.data.standard import check_poolable, standardize
 from vbpde.dictionary import build_dictionary
 from vbpde.differentiate import differentiate
+from vbpde.differentiate.deferred import DeferredSmoothing
 from vbpde.equations.candidates import build_catalogue
 from vbpde.errors import DataError
 from vbpde.infer import vb_infer
@@ -115,7 +116,7 @@ def _analyse(
     LOG.info("Measuring the noise and smoothing")
     pointwise = (dictionary, PointwiseSettings()) if method == "paper" else None
     prepared = [differentiate(run, pointwise) for run in runs]
-    smoothed = [differentiate(run) for run in runs] if pointwise else prepared  # for prediction
+    smoothed = DeferredSmoothing(runs) if pointwise else prepared  # for prediction
     LOG.info("Building the dictionary")
     dictionaries = [build_dictionary(run, dictionary, equations) for run in prepared]
     posterior = vb_infer(dictionaries, inference, PaperSettings())

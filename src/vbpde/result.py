@@ -34,7 +34,7 @@ class Result:
     """
 
     def __init__(self, posterior: xr.Dataset, runs: Sequence[xr.Dataset]) -> None:
-        self.posterior, self._runs = posterior, list(runs)
+        self.posterior, self._runs = posterior, runs
 
     def to_dict(self) -> dict[str, Any]:
         """What `vbpde discover --json` prints."""
