@@ -4,13 +4,14 @@ import csv
 import io
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import xarray as xr
 
 from vbpde.data import storage
 from vbpde.equations.answers import Z95, equations_of
+from vbpde.equations.profiles import profiles_of
 from vbpde.equations.systems import parse_system
 from vbpde.settings.definitions import System
 from vbpde.terms.algebra import Equation
@@ -32,11 +33,15 @@ def true_equations(systems: Mapping[str, Any]) -> dict[str, list[Equation]]:
     return {name: parse_system(System(**system)).equations for name, system in systems.items()}
 
 
-def compare_terms(found: Mapping[Any, float], true: Mapping[Any, float], size: int) -> Row:
+def compare_terms(
+    found: Mapping[Any, float], true: Mapping[Any, float], size: int, varying: Collection[Any] = ()
+) -> Row:
+    """The true coefficients are constant, so a term that is `varying` is a wrong one."""
+    wrong = {key for key in found if key not in true or key in varying}
     difference = [found.get(key, 0.0) - true.get(key, 0.0) for key in sorted({*found, *true})]
     return {
-        "exact": found.keys() == true.keys(),
-        "false_positive_rate": len(found.keys() - true.keys()) / size,
+        "exact": found.keys() == true.keys() and not wrong,
+        "false_positive_rate": len(wrong) / size,
         "missed_terms": len(true.keys() - found.keys()),
         "coefficient_error": math.hypot(*difference) / (math.hypot(*true.values()) or 1.0),
     }
@@ -49,15 +54,19 @@ def score(fit: xr.Dataset, truth: Sequence[Equation] | None) -> Row:
     error in posterior standard deviations, for the runs with exactly the true terms.
     """
     equations = equations_of(fit)
+    varying = {(p.lhs, p.name): p.over for p in profiles_of(fit) if p.is_term}
+    notes = [
+        f"{term} in {lhs} varies with {', '.join(over)}" for (lhs, term), over in varying.items()
+    ]
     row: Row = {
         "algorithm": fit.attrs.get("algorithm", "vb"),
-        "equation": "; ".join(map(str, equations)),
+        "equation": "; ".join([*map(str, equations), *notes]),
     }
     if "verdict" in fit:
         row["verdict"] = str(min(fit["verdict"].values, key=VERDICTS.index))
     if truth is not None:
         found, true = coefficients(equations), coefficients(truth)
-        row |= compare_terms(found, true, int(fit["candidate"].sum()))
+        row |= compare_terms(found, true, int(fit["candidate"].sum()), varying)
         if row["exact"] and "sd" in fit:
             row["z_scores"] = [
                 (found[key] - c) / float(fit["sd"].loc[key]) for key, c in true.items()
