@@ -101,7 +101,8 @@ rule predict:
     """Integrate the discovered equation and draws from its posterior."""
     input:
         posterior=os.path.join(RUN, "posterior.nc"),
-        data=os.path.join(CASE, "data.nc"),
+        # Either method's equation starts from the smooth copy that the weak method makes.
+        smoothed=os.path.join(CASE, "weak", "derivatives.nc"),
     output:
         os.path.join(RUN, "prediction.nc"),
     log:

@@ -132,7 +132,7 @@ rule summarize_dataset:
 rule report_dataset:
     """Write a user's result as `vbpde discover --output` does."""
     input:
-        data=os.path.join(DATASET, "data.nc"),
+        smoothed=os.path.join(DATASET, "weak", "derivatives.nc"),
         posterior=os.path.join(DATASET, "{method}", "posterior.nc"),
         prediction=os.path.join(DATASET, "{method}", "prediction.nc"),
     output:

@@ -1,11 +1,10 @@
 from vbpde.workflow.job import job
 from vbpde.data.storage import restore
-from vbpde.differentiate import differentiate
 from vbpde.predict import Scenario, predict
 from vbpde.settings.definitions import PredictionSettings
 
 with job(snakemake) as this:
     (posterior,) = restore(snakemake.input.posterior)
-    runs = map(differentiate, restore(snakemake.input.data))
+    runs = enumerate(restore(snakemake.input.smoothed))
     settings = PredictionSettings(**this.settings["prediction"])
-    this.save([predict(posterior, run, settings, Scenario()) for run in runs])
+    this.save([predict(posterior, run, settings, Scenario(run=i)) for i, run in runs])
