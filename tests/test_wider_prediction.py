@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 import xarray as xr
-from fields import heat, on_grid
+from fields import heat, noisy, on_grid
 from scipy.special import j0, j1, jn_zeros
 
 import vbpde
+from vbpde.compare.scores import score
 from vbpde.data.fields import coordinates_of, fields_of
 from vbpde.data.standard import standardize
 from vbpde.differentiate import differentiate
@@ -109,6 +110,16 @@ def test_a_speed_that_varies_in_space():
     assert error(varying(given(u, "u_t = -u_x"), "u_x", ("x",), (x,), -x), u) < 2e-3
 
 
+def test_a_fitted_profile_predicts_within_its_band_and_is_scored_as_varying():
+    u = on_grid(lambda t, x: np.sin(3 * (np.log(x) - t)), t=(0, 2, 101), x=(1, 4, 80))
+    result = vbpde.fit(noisy(u, 0.02), "u_t = c(x)*u_x")
+    prediction = result.predict()
+    missed = float((prediction["u"] - u).std())
+    assert missed < 0.01 and 0.3 < prediction["u_sd"].mean() / missed < 3
+    row = score(result.posterior, [parse_equation("u_t = -2.5*u_x", ["u"], ["t", "x"])])
+    assert not row["exact"] and row["equation"].endswith("u_x in u_t varies with x")
+
+
 def test_a_source_over_space_and_time():
     u = on_grid(lambda t, x: np.sin(t) * np.cos(x), t=(0, 3, 61), x=(0, 5, 50))
     x, t = np.linspace(0, 5, 30), np.linspace(0, 3, 20)
@@ -160,7 +171,7 @@ def test_each_run_has_its_own_coefficient():
 
 def test_each_run_has_its_own_known_number():
     runs = [diffusing(nu).assign(nu=nu) for nu in NUS]
-    result = given(runs, "u_t = nu*u_xx")
+    result = vbpde.fit(runs, "u_t = nu*u_xx")
     assert max(error(result, run["u"], run=index) for index, run in enumerate(runs)) < 1e-3
 
 
