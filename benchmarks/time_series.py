@@ -14,8 +14,8 @@ from scipy.integrate import solve_ivp
 from trials import Trials, compare, discover, identified, share, terms_of
 
 from vbpde.add_noise import add_noise
-from vbpde.compare.scores import Row, coefficients, compare_terms
-from vbpde.compare.tables import group, percent
+from vbpde.compare.scores import Row, coefficients, compare_terms, group
+from vbpde.compare.tables import percent
 from vbpde.data.standard import standardize
 from vbpde.equations.answers import Z95
 from vbpde.terms.parsing import parse_equation, parse_term

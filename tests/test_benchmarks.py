@@ -11,6 +11,7 @@ from checkout import ROOT
 
 from vbpde.settings.definitions import System
 from vbpde.simulate import simulate
+from vbpde.terms.evaluation import Evaluator
 from vbpde.terms.parsing import parse_equation
 
 
@@ -59,6 +60,17 @@ def test_an_instruments_field_obeys_its_equation_but_for_the_forcing(seed, forci
     left = u(*at, dx=1) - sum(c * terms[str(term)] for term, c in rhs.items())
     share = np.linalg.norm(left) / np.linalg.norm(u(*at, dx=1))
     assert share == pytest.approx(forcing, rel=0.4, abs=1e-5)
+
+
+@pytest.mark.parametrize("name", ["lorenz", "lotka_volterra", "van_der_pol"])
+def test_time_series_are_solved_from_their_stated_equations(name):
+    pytest.importorskip("pysindy")
+    series = benchmark("time_series").SERIES[name]
+    state = dict(zip(series.names, (0.7, 1.9, 3.1)))
+    for text, rate in zip(series.equations, series.rate(**state), strict=True):
+        rhs = parse_equation(text, list(state), ["t"])[1]
+        values = Evaluator(lambda factor: np.array(state[factor.name]))
+        assert values.expression(rhs) == pytest.approx(rate)
 
 
 def test_claims_are_judged_against_the_truth():

@@ -2,21 +2,27 @@
 
 It is Gaussian: the noise, plus a field whose covariance is a product of one factor for each axis.
 Each factor is the data's own, from their singular vectors along that axis, so whatever drives the
-field costs an equation nothing.
+field costs an equation nothing. A time series has no other lines to learn from, and so its
+covariance is that of its own spectrum.
 """
 
 import math
+from collections.abc import Container, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.fft import dct, idct
 from scipy.linalg import cholesky, solve_triangular
+from scipy.ndimage import uniform_filter1d
 
 from vbpde.instrument.whitening import Whitening
 from vbpde.numerics.banded import Array, along, apply_each
 from vbpde.weakform.system import Block, Operator, WeakSystem
 
 MAX_MODES = 1200
+NEIGHBOURS = 9  # frequencies whose power is averaged
+ABOVE_NOISE = 2.0  # noise alone gives that average this many times its level once in thirty
 
 
 class Density(NamedTuple):
@@ -42,6 +48,15 @@ class Signal:
     rest: Array
 
 
+def _stationary(values: Array, weight: Array, noise: float) -> Array:
+    """(cell, mode): the cosines that stand out of a series' noise, each at its strength there."""
+    power = uniform_filter1d(dct(values, norm="ortho") ** 2, NEIGHBOURS, mode="mirror")
+    kept = np.union1d(np.flatnonzero(power > ABOVE_NOISE * noise), [power.argmax()])
+    amplitudes = np.zeros((len(values), len(kept)))
+    amplitudes[kept, np.arange(len(kept))] = np.sqrt(np.maximum(power[kept] - noise, 0))
+    return idct(amplitudes, axis=0, norm="ortho") / weight[:, None]
+
+
 def _signal(block: Block, index: int) -> Signal:
     data, count = block.data, len(block.data.axes)
     weights = [
@@ -52,6 +67,8 @@ def _signal(block: Block, index: int) -> Signal:
     mean = data.observed[index].mean()
     values = (data.observed[index] - mean) * weight * ~data.hole
     noise = data.assumed_density[index]
+    if count == 1:
+        return Signal([_stationary(values, weights[0], noise)], data.observed[index] - mean)
     sizes = [len(axis.sites) for axis in data.axes]
     vectors, strengths = [], []
     for axis, size in enumerate(sizes):
@@ -82,18 +99,37 @@ class Reference:
             [_signal(block, index) for index in range(len(block.data.fields))]
             for block in system.blocks
         ]
-        self.rests = [np.array([signal.rest for signal in own]) for own in self.signals]
+
+    def _free(self, operator: Operator) -> Container[int]:
+        """The fields that are drawn from the model. The others are given, but for their noise.
+
+        In a time series that is the left side's alone, which the equation derives from the others.
+        Those are far from independent of it, and drawing them too would reward using more of them.
+        """
+        data = self.system.blocks[0].data
+        if len(data.axes) > 1:
+            return range(len(data.fields))
+        return max(operator[0], key=lambda key: key[1])[:1]
+
+    def _rests(self, free: Container[int]) -> Iterator[Array]:
+        for block, signals in zip(self.system.blocks, self.signals):
+            fields = enumerate(zip(signals, block.data.observed, block.data.smooth))
+            yield np.array(
+                [s.rest if i in free else raw - smooth for i, (s, raw, smooth) in fields]
+            )
 
     def density(self, operator: Operator, noise: Whitening) -> Density:
         """Of the residual if no equation holds, given the whitening for the known `noise`."""
-        rests = self.system.split(self.system.apply(operator, self.rests))
+        free = self._free(operator)
+        rests = self.system.split(self.system.apply(operator, list(self._rests(free))))
         square = log_det = 0.0
         parts = zip(self.system.blocks, self.signals, operator, noise.blocks, rests)
         for block, signals, gains, whitener, rest in parts:
             columns = [
                 block.basis.apply_to_modes(own, signal.factors)
                 for index, signal in enumerate(signals)
-                if (own := {orders: g for (i, orders), g in gains.items() if i == index})
+                if index in free
+                and (own := {orders: g for (i, orders), g in gains.items() if i == index})
             ]
             modes, z = whitener.whiten(np.hstack(columns)), whitener.whiten(rest)
             tall = modes.shape[1] < len(modes)
