@@ -22,6 +22,10 @@ MIN_SAMPLES = 4
 SPLINES_PER_OBSERVED_SAMPLE = 0.8  # with gaps, more than this would let the copy swing in them
 KERNEL_REACH = 10
 VARIANCE_SAMPLES = 2**15
+TOO_SHORT = (
+    f"A series of up to {FEW_SAMPLES} samples can be fitted with a named equation, but seldom "
+    "shows one by itself."
+)
 TOO_LONG = (
     "The record holds more detail than one run can, so only its start was used. To use the rest, "
     "cut it into several runs."
@@ -157,4 +161,6 @@ def smooth_data(data: xr.Dataset) -> xr.Dataset:
         [w for f in fields for w in f.warnings],
         [e for f in fields for e in f.errors],
     )
+    if len(axes) == 1 and len(grids[0]) <= FEW_SAMPLES:
+        warnings.append(TOO_SHORT)
     return smoothed.to_dataset().assign_attrs(inherit(data, warnings, errors))
