@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -11,11 +12,11 @@ from vbpde.infer.fit import Fit
 from vbpde.infer.likelihood import Likelihood
 from vbpde.infer.prior import prior_of
 from vbpde.infer.problem import Problem, Support
+from vbpde.instrument.reference import Density
+from vbpde.instrument.start import second_start
 from vbpde.numerics.banded import Array
 
 SECOND_ORDER_COST = 2 * math.log(9)  # prior odds of 9 to 1 on u_t
-ESTABLISHED = 25.0  # z² of a coefficient
-SCATTER = 3.0  # standard deviations
 CHANCE = 4.0  # in score: what either of two equally true equations may lose by luck
 
 Key = tuple[Problem, Support]
@@ -32,8 +33,15 @@ class Evidence:
         self.likelihood, self.problems, self.rows = likelihood, problems, likelihood.system.rows
         self.fits: dict[Key, Fit] = {}
         self.tempered = False  # far from the truth, tempering would hide the way there
-        self._reference = cache(lambda *key: likelihood.reference_density(self.fits[key]))
+        self._reference = cache(self._reference_density)
+        self._second_start = cache(lambda name: second_start(likelihood.system, name))
         self._columns, self._scores = cache(self._whitened_columns), cache(self._ranked)
+
+    def _reference_density(self, problem: Problem, support: Support) -> Density:
+        density = self.likelihood.reference_density(self.fits[problem, support])
+        if problem.order == self.problems[0].order:
+            return density
+        return density._replace(signal=density.signal - self._second_start(problem.lhs.name))
 
     def of(self, problem: Problem) -> list[Fit]:
         return [fit for fit in self.fits.values() if fit.problem is problem]
@@ -69,38 +77,21 @@ class Evidence:
     def squared_z(self, fit: Fit) -> Array:
         return fit.coefficients**2 / self.covariance(fit).diagonal()
 
-    def _shown(self, fit: Fit, shorter: Fit, square: float) -> float:
-        """What the data show of the one term that `shorter` lacks, whose z² is `square`.
-
-        Under noise alone the two fits test different projections of it, so their J differ by chance
-        with variance 2‖η̂ - η̂′‖². Only the score test, and what lies beyond that chance, count.
-        Between few samples, a high derivative mostly amplifies the prior on what lies between
-        them, and so only the score test counts.
-        """
-        (term,) = set(fit.support) - set(shorter.support)
-        guessed = fit.problem.is_guessed(term)
-        if (len(fit.sizes) and not guessed) or self.score(fit) > self.score(shorter):
-            return square
-        regression = self.regression(shorter)
-        tested = regression.solve(shorter.support)[1] - regression.solve(fit.support)[1]
-        if guessed:
-            return min(square, tested)
-        chance = math.sqrt(2 * np.sum((fit.local.noise - shorter.local.noise) ** 2))
-        beyond = (shorter.cost - fit.cost - SCATTER * chance) / self.dispersion
-        return min(square, max(tested, beyond))
-
     def _floors(self, fit: Fit, scores: Mapping[Key, float]) -> Iterator[float]:
         """What a fit may score at best, given the scores of the simpler equations that it contains.
 
-        Finitely many rows do not nest as the equations do. So a term earns no more than its own
-        coefficient shows, and a law for u_tt gets no more credit than the best one for u_t.
+        A set may gain by the errors that it brings with it, such as those between few samples. So a
+        term earns no more than its score test, and a profile no more than its modes show.
         """
         problem, support, own = fit.problem, fit.support, self.score(fit)
-        for place, square in enumerate(self.squared_z(fit)):
+        for place, shown in enumerate(self.squared_z(fit) if len(fit.sizes) else ()):
             if (key := (problem, (*support[:place], *support[place + 1 :]))) in scores:
-                gain = self.deviance(self.fits[key]) - self.deviance(fit)
-                shown = self._shown(fit, self.fits[key], square)
-                yield own + gain - shown + scores[key] - self.score(self.fits[key])
+                shorter = self.fits[key]
+                if problem.is_guessed(support[place]) and own <= self.score(shorter):
+                    regression = self.regression(shorter)
+                    shown = min(shown, regression.solve(key[1])[1] - regression.solve(support)[1])
+                gain = self.deviance(shorter) - self.deviance(fit)
+                yield own + gain - shown + scores[key] - self.score(shorter)
         if groups := problem.groups(support):
             design, local = fit.local.design / math.sqrt(self.dispersion), fit.local
             target = design @ local.about - local.residual / math.sqrt(self.dispersion)
@@ -108,12 +99,6 @@ class Evidence:
                 modes = problem.profiles[varying]
                 if (key := (problem, tuple(j for j in support if j not in modes))) in scores:
                     yield scores[key] + problem.costs[modes[0]] - gain
-        lower = [key for key in scores if key[0].order < problem.order]
-        # Terms that only obey a relation among themselves fit at any large size, and are no law.
-        if lower := [k for k in lower if (self.squared_z(self.fits[k]) > ESTABLISHED).any()]:
-            credit = self._reference(*min(lower, key=scores.__getitem__)).signal
-            capped = self._reference(problem, support)._replace(signal=credit)
-            yield own + self.likelihood.deviance(fit, capped, self.dispersion) - self.deviance(fit)
 
     def _excess(self, fit: Fit, other: Fit) -> float:
         """How much worse `fit` is than `other`, if neither's freedom is held against it."""
@@ -191,6 +176,15 @@ class Evidence:
         return self._regression(
             fit, *self._columns(fit.problem, fit.support, len(fit.problem.costs))
         )
+
+    def noise_in_columns(self, fit: Fit) -> Array:
+        """(row, unknown): a draw of the noise that is left in that regression's columns."""
+        local, probe = fit.local, np.random.default_rng(0).standard_normal(len(fit.local.noise))
+        columns = self._columns(fit.problem, fit.support, len(fit.problem.costs))[0]
+        other = fit.problem.design_without(
+            self.likelihood.removed(replace(local, noise=local.noise + probe))
+        )
+        return (columns - local.whitening.whiten(other)) / math.sqrt(self.dispersion)
 
     def smooth_regression(self, fit: Fit) -> Regression:
         """The same on the smooth copy. It is biased, but noise does not hide high derivatives."""

@@ -18,6 +18,7 @@ from vbpde.numerics.banded import Array
 # A term this much smaller than the left side is as likely to be a solver's error as physics. It is
 # fitted, but counted among the errors.
 SLIGHT = 5e-3
+LEAST_REAL = 0.2  # of a column's information, however much of it seems to be noise
 NEAR = 24.0  # in score: sets further behind the best have no weight to speak of
 
 
@@ -56,21 +57,29 @@ def _unfitted(evidence: Evidence, scores: dict[Key, float]) -> dict[Key, float]:
 
 
 def _limits(evidence: Evidence, scores: dict[Key, float]) -> Array:
-    """The far end of each unknown's 95% interval: beside the best's terms, or in any near set."""
+    """The far end of each unknown's 95% interval: beside the best's terms, or in any near set.
+
+    Noise in a column passes for information, and shrinks both the estimate and its sd.
+    """
     best = evidence.best()
     problem, regression = best.problem, evidence.regression(best)
-    limits = np.zeros(len(problem.costs))
+    limits, noise = np.zeros(len(problem.costs)), evidence.noise_in_columns(best)
     longer = [
         tuple(sorted({*best.support, j})) for j in problem.constants(tuple(range(len(limits))))
     ]
     near = [key[1] for key, score in scores.items() if key[0] is problem and score < NEAR]
     for support in dict.fromkeys([*longer, *near]):
+        index, covariance = list(support), regression.covariance(support)
+        variances = covariance.diagonal()
+        real = 1 - np.sum((noise[:, index] @ covariance) ** 2, axis=0) / variances
+        reach = (np.abs(regression.solve(support)[0]) + Z95 * np.sqrt(variances)) / np.maximum(
+            real, LEAST_REAL
+        )
         if fit := evidence.fits.get((problem, support)):
-            mean, covariance = fit.coefficients, evidence.covariance(fit)
-        else:
-            mean, covariance = regression.solve(support)[0], regression.covariance(support)
-        reach = np.abs(mean) + Z95 * np.sqrt(covariance.diagonal())
-        limits[list(support)] = np.maximum(limits[list(support)], reach)
+            reach = np.maximum(
+                reach, np.abs(fit.coefficients) + Z95 * np.sqrt(evidence.covariance(fit).diagonal())
+            )
+        limits[index] = np.maximum(limits[index], reach)
     return limits
 
 

@@ -131,6 +131,10 @@ class Problem:
                     orders[j] = len(v.axes)
         return orders
 
+    def is_mixed(self, unknown: int) -> bool:
+        """Whether it differentiates along both time and space."""
+        return any(TIME in v.axes and v.axes.strip(TIME) for v in unknowns(self.terms[unknown]))
+
     def is_guessed(self, unknown: int) -> bool:
         """Whether it takes more than two derivatives along an axis of few samples."""
         sparse = {a.name for block in self.system.blocks for a in block.data.axes if a.sparse}

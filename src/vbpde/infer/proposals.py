@@ -1,7 +1,7 @@
 """Which sets of terms are worth fitting. Nothing here changes a score."""
 
 import math
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -30,8 +30,9 @@ class Proposal(NamedTuple):
     support: Support
     start: Array
 
-    def moved(self, other: Problem) -> "Proposal":
-        """The same equation, for another problem of the same hypothesis."""
+    def moved(self, problems: Sequence[Problem]) -> "Proposal":
+        """The same equation, for the one of `problems` that has the same hypothesis."""
+        other = next(p for p in problems if p.hypothesis is self.problem.hypothesis)
         for varying in self.problem.varying(self.support):
             other.vary(varying)
         places = np.array(other.include([self.problem.unknowns[j] for j in self.support]), int)
@@ -120,11 +121,11 @@ def improvements(evidence: Evidence, fit: Fit) -> Iterator[Proposal]:
 
 
 def derivatives(evidence: Evidence, fit: Fit, orders: Container[int]) -> Iterator[Proposal]:
-    """The fit with each plain derivative of these orders, which noise hides from a regression."""
-    regression = evidence.smooth_regression(fit)
-    for j, order in fit.problem.plain_orders.items():
-        if j not in fit.support and order in orders:
-            yield _solved(fit.problem, regression, tuple(sorted((*fit.support, j))))
+    """The fit with the plain derivatives of these orders, which errors hide from a regression."""
+    wanted = {j for j, order in fit.problem.plain_orders.items() if order in orders}
+    if wanted - set(fit.support):
+        support = tuple(sorted({*fit.support, *wanted}))
+        yield _solved(fit.problem, evidence.smooth_regression(fit), support)
 
 
 def simplifications(evidence: Evidence, fit: Fit) -> Iterator[Proposal]:

@@ -29,7 +29,7 @@ from vbpde.terms.algebra import TIME, unknowns
 from vbpde.weakform.basis import highest_orders
 
 VARYING = "varying coefficients"
-MINOR = 0.05  # of the left side
+MINOR = 0.1  # of the left side
 SHORT = 3  # terms
 LONG = 5  # terms, of which those that repeat another with a different power count twice
 FAR = 60.0  # in score: a time order that is this far behind is given up
@@ -39,15 +39,12 @@ LOG = logging.getLogger("vbpde")
 
 def _is_derived(fit: Fit) -> bool:
     """Whether it is the time derivative of a law for u_t, which serves to hide a steady source."""
-    terms = [fit.problem.terms[j] for j, c in zip(fit.support, fit.coefficients) if abs(c) > MINOR]
-    axes = [variable.axes for term in terms for variable in unknowns(term)]
-    timed = len(axes) == len(terms) and all(TIME in own for own in axes)
-    return (
-        fit.problem.order == 2
-        and not fit.problem.forced
-        and timed
-        and any(own.strip(TIME) for own in axes)
-    )
+    problem = fit.problem
+    if problem.order == 1 or problem.forced or not any(map(problem.is_mixed, fit.support)):
+        return False
+    timed = [any(TIME in v.axes for v in unknowns(problem.terms[j])) for j in fit.support]
+    untimed = np.where(timed, 0.0, fit.coefficients)
+    return bool(np.linalg.norm(problem.smooth_design[:, list(fit.support)] @ untimed) < MINOR)
 
 
 class Search:
@@ -131,6 +128,11 @@ class Search:
             yield from derivatives(evidence, fit, self.likelihood.hidden)
         elif fit.problem.is_kinematic(fit.support):
             yield from self.outline(fit.problem).other_drivers(fit.support)
+
+    def adopt(self, proposal: Proposal) -> None:
+        """Fit what was found on other test functions."""
+        self._earlier = set(self.evidence.fits)
+        self._try(proposal.moved(self.problems), screened=False)
 
     def refine(self) -> None:
         self.evidence.tempered = True

@@ -109,14 +109,9 @@ class _Inference:
         """It starts from the linear terms, and from what is `suggested` on other test functions."""
         LOG.info("Estimating the errors of the instrument and of the equation")
         likelihood = self.with_all_errors(orders)
-        search, starts = self._posed(likelihood, hypotheses), []
+        search = self._posed(likelihood, hypotheses)
         linear = list(search.outline(search.problems[0]).linear_starts())
-        for proposal in suggested:
-            hypothesis = proposal.problem.hypothesis
-            starts.append(
-                proposal.moved(next(p for p in search.problems if p.hypothesis is hypothesis))
-            )
-        search.begin(likelihood.seeds([*starts, *linear]))
+        search.begin(likelihood.seeds([*(p.moved(search.problems) for p in suggested), *linear]))
         search.grow()
         search.vary()
         search.refine()
@@ -140,11 +135,11 @@ class _Inference:
         if any(map(self.with_noise(orders).may_suffice, search.problems)):
             search.begin()
             best = search.evidence.best()
-            has_one = any(best.problem.unknowns[j] in higher for j in best.support)
-            if has_one and search.evidence.dispersion < NEAR_MISS:
-                return (
-                    search if search.likelihood.suffices(best) or not _near_miss(first) else first
-                )
+            if any(best.problem.unknowns[j] in higher for j in best.support):
+                better = search.likelihood.suffices(best) or not _near_miss(first)
+                return search if _near_miss(search) and better else first
+            for proposal in _near_miss(search):
+                first.adopt(proposal)
         return first
 
     def search(self, hypotheses: Sequence[Hypothesis]) -> Search:
@@ -159,10 +154,7 @@ class _Inference:
         suggested = [] if plain.is_content else _suggestions(plain)
         plain.grow()
         best = plain.evidence.best()
-        if (
-            not plain.likelihood.suffices(best)
-            or max(best.support, default=0) >= best.problem.first_size
-        ):
+        if not plain.likelihood.suffices(best) or any(map(best.problem.is_mixed, best.support)):
             plain = self._with_higher_derivatives(plain)
         plain.vary()
         if _near_miss(plain):

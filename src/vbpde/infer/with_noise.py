@@ -26,7 +26,7 @@ SCREEN = 3.0  # a set is not fitted if its residual is this many times the noise
 class WithNoise:
     """Banded and fast. It applies if the best equation leaves nothing else."""
 
-    hidden: Container = range(2, 9)  # the orders of derivative that are tried outright
+    hidden: Container = range(9)  # the orders of derivative that are tried outright
 
     def __init__(self, system: WeakSystem) -> None:
         self.system, self.errors = system, NoiseOnly(system)
