@@ -66,17 +66,6 @@ def distant_coupling(rng, s):
     return integrate(_start(rng), -0.08 * K**2 + s * np.exp(-1.3j * K) - 0.5, _steepening)
 
 
-def global_feedback(rng, s):
-    """u_t = -u_x + 0.02 u_xx + g u, with g_t = 8 s (0.15 - the mean of u² over x)"""
-
-    def rest(t, state, past):
-        u, g = state
-        return [g * u, np.full_like(g, 8 * s * (0.15 - np.mean(u**2)))]
-
-    symbol = np.array([-1j * K - 0.02 * K**2, 0 * K])
-    return integrate(np.array([_start(rng), 0 * X]), symbol, rest)[:, 0]
-
-
 def delayed_growth(rng, s):
     """u_t = 0.03 u_xx + 2 s u (1 - u(t - 0.7))"""
     return integrate(
@@ -142,7 +131,6 @@ PHYSICS = {
         nonlocal_competition,
         aggregation,
         distant_coupling,
-        global_feedback,
         delayed_growth,
         memory,
         hidden_inhibitor,

@@ -8,6 +8,7 @@ import numpy as np
 
 from vbpde.equations.answers import Z95, Alternative, Answer
 from vbpde.equations.catalogue import Question
+from vbpde.infer.background import source_lead, steady_source
 from vbpde.infer.evidence import Evidence
 from vbpde.infer.expansion import Expansion
 from vbpde.infer.posterior import Component, Posterior, posterior_of
@@ -105,6 +106,7 @@ def answer_of(
         for name, mean, own in zip(parameters.names, parameters.mean, sd)
         if name in constant and abs(mean) < Z95 * own
     ]
+    source = steady_source(best)
     alternatives = _alternatives(components, expansions, terms)
     verdict, reason = judge(
         Case(
@@ -119,6 +121,7 @@ def answer_of(
             doubtful,
             _names(terms, hidden & ~selected),
             roughness,
+            source is not None and source_lead(best, source) < -2 * math.log(RIVAL),
         )
     )
     if misfit > EXACT / 100:

@@ -30,6 +30,7 @@ SYMBOL_ODDS = np.exp(-0.5)  # each symbol that a term takes to write multiplies 
 # Multiplies the odds of a term from beyond the first dictionary. It is also the odds that a term's
 # coefficient varies at all.
 WIDER_ODDS = 0.02
+ABOUT_ZERO = "powers about zero"
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,9 +124,12 @@ def hypothesis_of(catalogue: Catalogue, question: Question, setting: Setting) ->
     terms = [catalogue.terms[j] for j in question.columns]
     total, back = sum(map(_weight, terms)), {name: -u for name, u in setting.origins.items()}
 
-    def odds_of(term: Term) -> float:
-        powers = {name: max(dict(term.factors).get(field(name), 0), 0) for name in scope.fields}
-        remote = [max(d, 1.0) ** -powers[name] for name, d in setting.remoteness.items()]
+    def odds_of(term: Term, bare: bool = False) -> float:
+        remote = [
+            max(distance, 1.0) ** -max(dict(term.factors).get(field(name), 0), 0)
+            for name, distance in setting.remoteness.items()
+            if bare or name not in setting.origins
+        ]
         return float(_weight(term) / total * np.prod(remote))
 
     def summed(expression: Expression, factor: float = 1.0) -> Unknown:
@@ -149,14 +153,22 @@ def hypothesis_of(catalogue: Catalogue, question: Question, setting: Setting) ->
     sums = vector_forms(lhs.name, scope.fields, scope.space)
     chosen += [summed(expression) for expression in sums if set(expression) <= set(free)]
     chosen += _with_numbers(chosen, setting.numbers)
+    found = families(lhs, scope)
     wider = {
         family: [
             summed(member, WIDER_ODDS)
             for member in members
             if catalogue.admits(member) and (len(member) > 1 or not set(member) <= set(terms))
         ]
-        for family, members in families(lhs, scope).items()
+        for family, members in found.items()
         if law.is_open
     }
+    if setting.origins and law.is_open and catalogue.growth:
+        everything = [*({term: 1.0} for term in free), *(m for f in found.values() for m in f)]
+        wider[ABOUT_ZERO] = [
+            Unknown(member, WIDER_ODDS * odds_of(max(member, key=complexity), True), domain)
+            for member in everything
+            if catalogue.admits(member) and shifted(member, back) != member
+        ]
     unknowns = [*named, *(Unknown({term: 1.0}, np.inf, domain) for term in forced), *chosen]
     return Hypothesis(lhs, law.fixed, unknowns, {k: v for k, v in wider.items() if v})

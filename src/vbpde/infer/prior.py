@@ -14,7 +14,10 @@ from scipy.special import logsumexp
 from vbpde.numerics.banded import Array
 
 SLAB = 1.0  # a term is expected to be about as large as the left side
-AMPLITUDES = np.geomspace(0.01, 3, 16)  # of a profile, on the same scale; each is as likely
+AMPLITUDES = np.geomspace(0.01, 3, 16)  # of a profile, on the same scale
+# In score. They are as likely up to half the left side, and ever less so beyond.
+AMPLITUDE_COSTS = 4 * np.log1p((AMPLITUDES / 0.5) ** 2)
+AMPLITUDE_COSTS += 2 * logsumexp(-AMPLITUDE_COSTS / 2)
 
 Group = tuple[Array, Array]  # the places of a profile's modes, and its spectra (choice, mode)
 
@@ -87,10 +90,10 @@ def prior_of(design: Array, target: Array, groups: Sequence[Group]) -> tuple[Pri
     for number in [*range(len(groups))] * min(len(groups), 2):
         places, spectra = groups[number]
         own = _given(gram, cross, np.where(modes > 0, modes, SLAB), places)
-        scores = np.subtract(*_scores(*own, spectra, AMPLITUDES))
+        scores = np.subtract(*_scores(*own, spectra, AMPLITUDES)) + AMPLITUDE_COSTS
         total = logsumexp(-scores / 2)
         modes[places] = np.exp(-scores / 2 - total) @ AMPLITUDES**2 @ spectra
         freedom, fall = (v.item() for v in _scores(*own, modes[None, places], np.ones(1)))
-        gains[number] = float(2 * (total - math.log(scores.size)))
+        gains[number] = float(2 * (total - math.log(len(spectra))))
         choices[number], freedoms[number] = fall - freedom - gains[number], freedom
     return Prior(modes, sum(choices), sum(freedoms)), gains

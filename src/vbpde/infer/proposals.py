@@ -9,6 +9,7 @@ import numpy as np
 from vbpde.infer.beam import Regression, beam_search, eliminated
 from vbpde.infer.evidence import Evidence, prior_cost
 from vbpde.infer.fit import Fit
+from vbpde.infer.hypotheses import Varying
 from vbpde.infer.prior import SLAB
 from vbpde.infer.problem import Problem, Support
 from vbpde.numerics.banded import Array
@@ -29,6 +30,14 @@ class Proposal(NamedTuple):
     problem: Problem
     support: Support
     start: Array
+
+    def without(self, varying: Varying) -> "Proposal":
+        """Less a profile and its host."""
+        gone = [*self.problem.profiles[varying], *self.problem.include([varying.host])]
+        kept = ~np.isin(self.support, gone)
+        return Proposal(
+            self.problem, tuple(np.compress(kept, self.support).tolist()), self.start[kept]
+        )
 
     def moved(self, problems: Sequence[Problem]) -> "Proposal":
         """The same equation, for the one of `problems` that has the same hypothesis."""
@@ -137,6 +146,11 @@ def simplifications(evidence: Evidence, fit: Fit) -> Iterator[Proposal]:
         if support[place] not in held and squares[place] < SURE:
             shorter = (*support[:place], *support[place + 1 :])
             yield Proposal(problem, shorter, np.delete(fit.coefficients, place))
+    for j in filter(problem.is_mixed, set(support) - set(held)):
+        # With it, the equation's own derivative can be added to it, and no term can leave alone.
+        regression = evidence.regression(fit)
+        for beam in beams(problem, regression, support, len(support) - 2, j)[-GROWTH:]:
+            yield _solved(problem, regression, next(iter(beam)))
     for varying in (v for v in problem.varying(support) if np.isfinite(v.odds)):
         constant = tuple(j for j in support if j not in problem.profiles[varying])
         yield _solved(problem, evidence.regression(fit), constant)

@@ -14,7 +14,7 @@ import numpy as np
 from vbpde.infer.evidence import Evidence, Key
 from vbpde.infer.fit import Fit
 from vbpde.infer.likelihood import Likelihood
-from vbpde.infer.problem import Problem
+from vbpde.infer.problem import Problem, Support
 from vbpde.infer.proposals import (
     WORTH_FITTING,
     Outline,
@@ -45,6 +45,16 @@ def _is_derived(fit: Fit) -> bool:
     timed = [any(TIME in v.axes for v in unknowns(problem.terms[j])) for j in fit.support]
     untimed = np.where(timed, 0.0, fit.coefficients)
     return bool(np.linalg.norm(problem.smooth_design[:, list(fit.support)] @ untimed) < MINOR)
+
+
+def _length(problem: Problem, support: Support) -> int:
+    return len(set(problem.constants(support)) - set(problem.forced))
+
+
+def _modest(evidence: Evidence, fit: Fit) -> Iterator[Proposal]:
+    """Improvements that do not make a long equation longer, which can wait until all else fails."""
+    most = max(_length(fit.problem, fit.support), LONG + 1)
+    return (p for p in improvements(evidence, fit) if _length(fit.problem, p.support) <= most)
 
 
 class Search:
@@ -120,7 +130,7 @@ class Search:
                 for proposal in derivatives(evidence, fit, self.likelihood.hidden):
                     self._try(proposal, screened=False)
         if lowest or not self._is_lost(problem):
-            self._climb(problem, improvements)
+            self._climb(problem, _modest)
 
     def _neighbours(self, evidence: Evidence, fit: Fit) -> Iterator[Proposal]:
         yield from chain(*(step(evidence, fit) for step in (improvements, simplifications, rivals)))
@@ -162,10 +172,8 @@ class Search:
         if not self.evidence.fits:
             return False
         best = self.evidence.best()
-        free = set(best.problem.constants(best.support)) - set(best.problem.forced)
-        return len(free) + best.problem.repeats(best.support) < LONG and self.likelihood.suffices(
-            best
-        )
+        length = _length(best.problem, best.support) + best.problem.repeats(best.support)
+        return length < LONG and self.likelihood.suffices(best)
 
     def widen(self, problem: Problem) -> bool:
         """Add the families that the test functions can take. Returns whether there were any."""
@@ -192,25 +200,29 @@ class Search:
                     break
 
     def vary(self) -> None:
-        """Go on with coefficients that vary, until an equation fits."""
+        """Go on with coefficients that vary, until an equation of the lowest order fits.
+
+        It starts from a short fit, since a long one may only mimic the variation.
+        """
         evidence = self.evidence
-        if self.is_content or not any(
-            u.variations for u in self.problems[0].unknowns if not u.name
-        ):
-            return
-        LOG.info("Searching for coefficients that vary")
-        self.searched.append(VARYING)
         for problem in filter(evidence.of, self.problems):
-            short = [
-                fit
-                for fit in evidence.of(problem)
-                if len(fit.support) <= len(problem.forced) + SHORT
-            ]
+            if self._is_done(problem) or all(unknown.name for unknown in problem.unknowns):
+                return
+            LOG.info("Searching for coefficients that vary")
+            self.searched += [VARYING] * (VARYING not in self.searched)
+            short = [f for f in evidence.of(problem) if _length(problem, f.support) <= SHORT]
             fit = min(short, key=evidence.score) if short else evidence.best(problem)
-            while not self.is_content:
-                self._earlier = set(evidence.fits)
-                tried = [p[:2] for p in variations(evidence, fit) if self._try(p, screened=False)]
-                if (problem, evidence.best(problem).support) not in tried:
+            while not self._is_done(problem):
+                self._earlier, rivalled = (
+                    set(evidence.fits),
+                    self.likelihood.suffices(evidence.best()),
+                )
+                proposals = variations(evidence, fit, rivalled)
+                tried = [p.support for p in proposals if self._try(p, screened=False)]
+                if evidence.best(problem).support not in tried:
                     break
                 self._climb(problem, improvements)
                 fit = evidence.best(problem)
+
+    def _is_done(self, problem: Problem) -> bool:
+        return self.is_content and self.evidence.best().problem.order <= problem.order

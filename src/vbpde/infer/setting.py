@@ -20,7 +20,7 @@ class Setting:
     scope: Scope
     domain: Domain
     origins: Mapping[str, float]  # of the fields that are measured from their mean
-    remoteness: Mapping[str, float]  # of the others from zero, in standard deviations
+    remoteness: Mapping[str, float]  # of each field from zero, in standard deviations
     numbers: Sequence[str]  # known numbers that differ between the runs
 
 
@@ -30,11 +30,11 @@ def setting_of(runs: Sequence[Smoothed], numbers: Sequence[str]) -> Setting:
         means = np.array([run.smooth[index].mean() for run in runs])
         spread = np.sqrt(np.mean([run.smooth[index].var() for run in runs]) + means.var())
         lowest[name] = min(float(run.smooth[index].min()) for run in runs)
-        if abs(means.mean()) > FAR_ZERO * spread:
+        remoteness[name] = float(abs(means.mean()) / spread)
+        if remoteness[name] > FAR_ZERO:
             origins[name] = float(means.mean())
-        else:
-            remoteness[name] = float(abs(means.mean()) / spread)
-            pure += [name] * bool(PURE_SPREAD[0] < spread < PURE_SPREAD[1])
+        elif PURE_SPREAD[0] < spread < PURE_SPREAD[1]:
+            pure.append(name)
     ranges, samples = {}, {}
     for axes in zip(*(run.axes for run in runs)):
         name, ends = axes[0].name, np.array([axis.samples[[0, -1]] for axis in axes])

@@ -34,7 +34,7 @@ PADDING = 0.25  # of the range, on each side, so that a profile may have any slo
 HALF_WAVES = (32, 8, 4, 3)  # across the range at most, for a profile over one, two or more axes
 GRID_POINTS = (129, 33, 17, 9)  # at which such a profile is reported
 SAMPLES_PER_HALF_WAVE = 2.0
-SCALES = 7  # of length, in the prior
+SCALES, BROADEST = 6, 2.0  # the lengths in the prior, and the greatest in half waves
 
 Form = dict[str, Expression]  # {axis or "": h} stands for Σ ∂_axis(coefficient × h)
 
@@ -101,7 +101,7 @@ class Variation:
         if self.over == (RUN,):
             return np.ones((1, self.domain.runs))
         k = np.linalg.norm(self.waves, axis=1)
-        squares = (k / np.geomspace(1.0, k[-1] / 2, SCALES)[:, None]) ** 2
+        squares = (k / np.geomspace(BROADEST, max(k[-1] / 2, BROADEST), SCALES)[:, None]) ** 2
         shapes = np.vstack([np.exp(-squares / 2), (1 + squares[::2]) ** -2.0]) + 1e-12
         return shapes / shapes.sum(axis=1, keepdims=True)
 

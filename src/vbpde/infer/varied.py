@@ -5,7 +5,8 @@ integrating each by parts.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -17,20 +18,24 @@ from vbpde.infer.hypotheses import Varying, measured_from
 from vbpde.infer.prior import SLAB, prior_of
 from vbpde.infer.problem import Problem, Support
 from vbpde.infer.proposals import GROWTH, Proposal
-from vbpde.infer.variation import indicator
+from vbpde.infer.variation import Variation, indicator
 from vbpde.numerics.banded import Array
 from vbpde.terms.evaluation import Evaluator
+from vbpde.weakform.basis import Orders
 from vbpde.weakform.system import Block
 
 HOSTS = 10  # the likeliest terms, whose variation is tried beside that of the fit's own
 COARSE_MODES = 10  # for each axis, which serve to rank the ways to vary
 SHORTLIST = 5
 PROPOSED = 2
+MUCH = 0.2
 
 
-def _block_columns(block: Block, problem: Problem, varying: Varying, count: int | None) -> Array:
-    """(row, mode), with the constant mode first."""
-    variation, axes = varying.variation, block.data.axes
+def mode_columns(
+    block: Block, variation: Variation, gains: Mapping[Orders, Any], count: int | None = None
+) -> Array:
+    """Σ ∂^α(g × mode) as (row, mode), with a constant mode first and before any is centred."""
+    axes = block.data.axes
     waves = np.vstack([0 * variation.waves[:1], variation.waves[:count]])
     wanted = {axis.name: np.zeros(len(waves), int) for axis in axes}
     wanted |= dict(zip(variation.over, waves.T))
@@ -41,10 +46,6 @@ def _block_columns(block: Block, problem: Problem, varying: Varying, count: int 
             variation.domain.cosine(axis.name, k) for k in range(wanted[axis.name].max() + 1)
         )
         factors.append(np.transpose([values.expression(c) + 0 * axis.centres for c in cosines]))
-    gains = {
-        block.basis.orders(axis): block.values(measured_from(inner, problem.origins))
-        for axis, inner in variation.form.items()
-    }
     places = np.ravel_multi_index([wanted[a.name] for a in axes], [f.shape[1] for f in factors])
     columns = block.basis.apply_to_modes(gains, factors)[:, places]
     if RUN in variation.over:
@@ -54,8 +55,12 @@ def _block_columns(block: Block, problem: Problem, varying: Varying, count: int 
 
 def _columns(problem: Problem, varying: Varying, count: int | None = None) -> Array:
     """Of the first `count` modes, in the problem's units."""
-    blocks, means = problem.system.blocks, varying.variation.means[:count]
-    both = np.vstack([_block_columns(block, problem, varying, count) for block in blocks])
+    variation, parts = varying.variation, []
+    form = {axis: measured_from(inner, problem.origins) for axis, inner in variation.form.items()}
+    for block in problem.system.blocks:
+        gains = {block.basis.orders(axis): block.values(inner) for axis, inner in form.items()}
+        parts.append(mode_columns(block, variation, gains, count))
+    both, means = np.vstack(parts), variation.means[:count]
     (host,) = problem.include([varying.host])
     return (both[:, 1:] - both[:, :1] * means) * problem.units[host] / problem.scale
 
@@ -84,7 +89,10 @@ class _Trial:
         return prior_of(design, self.target, [group])[1][0] + 2 * math.log(varying.odds)
 
     def best(self, chosen: Sequence[Varying]) -> tuple[float, Support, Array]:
-        """With these profiles: the score, the constants, and the constants' and modes' values."""
+        """With these profiles: the score, the constants, and the constants' and modes' values.
+
+        No mixed derivative joins, since one would serve to hide the bias of the smooth copy.
+        """
         problem, count = self.problem, self.design.shape[1]
         held = {*problem.constants(problem.forced), *problem.include([v.host for v in chosen])}
         parts = [self.whiten(_columns(problem, varying)) for varying in chosen]
@@ -94,7 +102,8 @@ class _Trial:
         )
         modes = tuple(range(count, design.shape[1]))
         costs = np.r_[problem.costs, np.zeros(len(modes))]
-        costs[list(problem.modes)] = np.inf
+        mixed = set(filter(problem.is_mixed, range(count))) - held - set(self.constants)
+        costs[[*problem.modes, *mixed]] = np.inf
         support = (*sorted({*self.constants, *held}), *modes)
         for _ in range(2):  # the prior of the modes, and the constants, in turn
             first = len(support) - len(modes)
@@ -120,8 +129,13 @@ def _clash(one: Varying, other: Varying) -> bool:
     )
 
 
-def variations(evidence: Evidence, fit: Fit) -> Iterator[Proposal]:
-    """The fit with one more profile, or with another in the place of its own."""
+def variations(evidence: Evidence, fit: Fit, rivalled: bool) -> Iterator[Proposal]:
+    """The fit with one more profile, or with another in the place of its own.
+
+    If it is `rivalled` by an equation that fits, a profile must promise much of what is left.
+    """
+    left = evidence.rows * (1 - 1 / evidence.likelihood.dispersion([fit], True))
+    least = MUCH * left if rivalled else -np.inf
     problem, trial = fit.problem, _Trial(evidence, fit)
     current = problem.varying(fit.support)
     given = [varying for varying in current if np.isinf(varying.odds)]
@@ -138,8 +152,9 @@ def variations(evidence: Evidence, fit: Fit) -> Iterator[Proposal]:
             v: trial.promise(others, v) for v in ways if not any(_clash(v, k) for k in kept)
         }
         for varying in sorted(promises, key=promises.__getitem__, reverse=True)[:SHORTLIST]:
-            found.append((*trial.best([*kept, varying]), [*kept, varying]))
-    to_beat = trial.best(current)[0]
+            if promises[varying] > least:
+                found.append((*trial.best([*kept, varying]), [*kept, varying]))
+    to_beat = trial.best(current)[0] if found else 0.0
     for score, constants, start, chosen in sorted(found, key=lambda one: one[0])[:PROPOSED]:
         if score < to_beat:
             places = np.array([*constants, *(j for v in chosen for j in problem.vary(v))])

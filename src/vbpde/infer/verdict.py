@@ -13,6 +13,7 @@ EXACT, APPROXIMATE = 0.01, 0.3
 COARSE, UNRESOLVED = 0.15, 0.5
 POLYNOMIAL = 2  # so many terms that repeat another with a different power may mimic something else
 PROBABLE = 0.9  # the probability that an identified equation has, at least
+STEADY = ("background", "steady source")
 HINT = (
     "Try a higher --max-derivative or --max-power, add terms such as sin(u) or x*u_x with "
     "--add-term, give other measured fields too, or check that the axes are not swapped."
@@ -35,6 +36,7 @@ class Case:
     doubtful: Sequence[str]  # terms that are not established
     hidden: Sequence[str]  # absent terms that could be as large as the left side
     roughness: Mapping[str, float]
+    either: bool  # its steady source could as well be a background
 
 
 def sampling_warnings(roughness: Mapping[str, float]) -> list[str]:
@@ -88,7 +90,7 @@ def _doubts(case: Case) -> list[str]:
             "smooth as the field. The intervals allow for it. "
             + (NAMED_HINT if case.named else HINT)
         )
-    if any(error.kind in ("background", "steady source") for error in case.errors):
+    if case.either or any(error.kind in STEADY for error in case.errors):
         doubts.append("The data cannot tell a fixed background from a steady source.")
     if extreme := list(dict.fromkeys(error.kind for error in case.errors if error.extreme)):
         doubts.append(

@@ -15,6 +15,7 @@ from vbpde.equations.catalogue import Catalogue
 from vbpde.equations.families import HIGHER_DERIVATIVES
 from vbpde.errors import DataError
 from vbpde.infer.answer import answer_of
+from vbpde.infer.background import source_lead, steady_source
 from vbpde.infer.hypotheses import Hypothesis, hypothesis_of
 from vbpde.infer.likelihood import Likelihood
 from vbpde.infer.problem import Problem
@@ -23,7 +24,7 @@ from vbpde.infer.search import Search
 from vbpde.infer.setting import setting_of
 from vbpde.infer.sharing import share_unknowns
 from vbpde.infer.variation import indicator
-from vbpde.infer.verdict import COARSE, POLYNOMIAL, UNRESOLVED, sampling_warnings
+from vbpde.infer.verdict import COARSE, EXACT, POLYNOMIAL, STEADY, UNRESOLVED, sampling_warnings
 from vbpde.infer.with_errors import WithAllErrors
 from vbpde.infer.with_noise import NEAR_MISS, WithNoise
 from vbpde.settings.definitions import InferenceSettings
@@ -104,11 +105,11 @@ class _Inference:
         return Search(likelihood, [Problem(likelihood.system, h, origins) for h in hypotheses])
 
     def _with_errors(
-        self, hypotheses: Sequence[Hypothesis], orders: Orders, suggested: Sequence[Proposal]
+        self, hypotheses: Sequence[Hypothesis], orders: Sequence[int], suggested: Sequence[Proposal]
     ) -> Search:
         """It starts from the linear terms, and from what is `suggested` on other test functions."""
         LOG.info("Estimating the errors of the instrument and of the equation")
-        likelihood = self.with_all_errors(orders)
+        likelihood = self.with_all_errors(tuple(orders))
         search = self._posed(likelihood, hypotheses)
         linear = list(search.outline(search.problems[0]).linear_starts())
         search.begin(likelihood.seeds([*(p.moved(search.problems) for p in suggested), *linear]))
@@ -164,14 +165,17 @@ class _Inference:
         varies = any(np.isfinite(v.odds) for v in best.problem.varying(best.support))
         if noise_alone and not varies and best.problem.repeats(best.support) < POLYNOMIAL:
             return plain
-        orders = tuple(plain.likelihood.system.orders)
-        full = self._with_errors(hypotheses, orders, [*suggested, *_near_miss(plain)])
+        fitting = _near_miss(plain)
+        if (source := steady_source(best)) and source_lead(best, source) < 0:
+            fitting, noise_alone = [one.without(source) for one in fitting], False
+        full = self._with_errors(hypotheses, plain.likelihood.system.orders, [*suggested, *fitting])
         other = full.evidence.best()
         errors, misfit = full.likelihood.errors_found(other)
-        if noise_alone and any(error.kind == "steady source" for error in errors):
-            return plain  # which gives that source's profile
+        if noise_alone and varies:  # only a sound instrument can explain the variation away
+            unsound = misfit > EXACT or any(e.extreme or e.kind in STEADY for e in errors)
+            return full if errors and not unsound else plain
         same = other.problem.named(other.support) == best.problem.named(best.support)
-        if noise_alone or (same and _near_miss(plain)):
+        if noise_alone or (same and fitting):
             return full if errors or misfit else plain
         return full
 

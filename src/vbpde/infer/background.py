@@ -1,0 +1,60 @@
+"""A steady source, or a fixed background under the field? For a linear equation both fit alike.
+
+Only the priors tell them apart: which of the two patterns is the smoother and smaller, and whether
+the first frame holds it, as it would hold a background.
+"""
+
+import math
+
+import numpy as np
+
+from vbpde.equations.profiles import RUN
+from vbpde.infer.beam import Regression
+from vbpde.infer.fit import Fit
+from vbpde.infer.hypotheses import Varying
+from vbpde.infer.prior import prior_of
+from vbpde.infer.varied import mode_columns
+from vbpde.terms.algebra import ONE, TIME
+
+START_VALUES = 10  # independent values in a first frame
+
+
+def steady_source(fit: Fit) -> Varying | None:
+    """The one that was discovered, if any."""
+    for varying in fit.problem.varying(fit.support):
+        steady = not {TIME, RUN} & set(varying.variation.over)
+        if steady and varying.variation.terms == [ONE] and np.isfinite(varying.odds):
+            return varying
+    return None
+
+
+def source_lead(fit: Fit, source: Varying) -> float:
+    """In score: how much better the source is than a background in its place."""
+    problem, local, variation = fit.problem, fit.local, source.variation
+    blocks, index = (
+        problem.system.blocks,
+        problem.system.blocks[0].data.fields.index(problem.lhs.name),
+    )
+    own = np.isin(fit.support, [*problem.profiles[source], *problem.include([source.host])])
+    target = local.design @ local.about - local.residual
+    unit = blocks[0].data.spread(index)
+    gains = [{d: unit * g for (i, d), g in part.items() if i == index} for part in local.operator]
+    columns = np.vstack([mode_columns(b, variation, g)[:, 1:] for b, g in zip(blocks, gains)])
+    design = np.c_[local.design[:, ~own], local.whitening.whiten(columns)]
+    modes = np.arange(design.shape[1] - columns.shape[1], design.shape[1])
+    prior = prior_of(design, target, [(modes, variation.spectra)])[0]
+    background = Regression.of(design, target, np.where(prior.modes > 0, prior.modes, 1.0))
+    forcing = Regression.of(local.design, target, local.prior.variances(fit.coefficients))
+    everything = tuple(range(design.shape[1]))
+    lead = background.score(everything) + prior.choice
+    lead -= forcing.score(tuple(range(len(own)))) + local.prior.choice
+    amplitudes = unit * background.solve(everything)[0][modes]
+    for block in blocks:
+        shapes = (block.values(variation.mode(k)) for k in range(len(modes)))
+        pattern = np.broadcast_to(sum(a * s for a, s in zip(amplitudes, shapes)), block.data.shape)
+        first = block.data.smooth[index, 0]
+        tiny = 1e-6 * unit**2
+        lead += START_VALUES * math.log(
+            (np.var(first - pattern[0]) + tiny) / (np.var(first) + tiny)
+        )
+    return float(lead)
