@@ -31,13 +31,23 @@ class Proposal(NamedTuple):
     support: Support
     start: Array
 
-    def without(self, varying: Varying) -> "Proposal":
-        """Less a profile and its host."""
-        gone = [*self.problem.profiles[varying], *self.problem.include([varying.host])]
+    @classmethod
+    def of(cls, fit: Fit) -> "Proposal":
+        return cls(fit.problem, fit.support, fit.coefficients)
+
+    def _less(self, gone: Sequence[int]) -> "Proposal":
         kept = ~np.isin(self.support, gone)
         return Proposal(
             self.problem, tuple(np.compress(kept, self.support).tolist()), self.start[kept]
         )
+
+    def constant(self) -> "Proposal":
+        """Less the profiles that were not asked for."""
+        return self._less(list(self.problem.modes - set(self.problem.forced)))
+
+    def without(self, varying: Varying) -> "Proposal":
+        """Less a profile and its host."""
+        return self._less([*self.problem.profiles[varying], *self.problem.include([varying.host])])
 
     def moved(self, problems: Sequence[Problem]) -> "Proposal":
         """The same equation, for the one of `problems` that has the same hypothesis."""

@@ -25,6 +25,7 @@ from vbpde.infer.proposals import (
     simplifications,
 )
 from vbpde.infer.varied import variations
+from vbpde.infer.with_noise import NEAR_MISS
 from vbpde.terms.algebra import TIME, unknowns
 from vbpde.weakform.basis import highest_orders
 
@@ -63,6 +64,7 @@ class Search:
         self.evidence = Evidence(likelihood, problems)
         self.searched = list[str]()  # the families, beyond the first dictionary
         self._outline = cache(lambda problem, _: Outline(problem, *likelihood.neutral(problem)))
+        self._refined: Fit | None = None
         self._screened: set[Key] = set()
         self._earlier: set[Key] = set()  # fits that do not count against the present stage's budget
 
@@ -145,9 +147,13 @@ class Search:
         self._try(proposal.moved(self.problems), screened=False)
 
     def refine(self) -> None:
+        """Fit what lies about the best equation, unless that was done."""
+        if self._refined is self.evidence.best():
+            return
         self.evidence.tempered = True
         for problem in self._contenders():
             self._climb(problem, self._neighbours)
+        self._refined = self.evidence.best()
 
     def _contenders(self) -> Iterator[Problem]:
         for problem in sorted(self.problems, key=self._behind):
@@ -191,13 +197,14 @@ class Search:
         self._earlier = set(self.evidence.fits)
         if self.is_content:
             for problem in filter(self.widen, list(self._contenders())):
-                self._climb(problem, self._neighbours)
-        elif [problem for problem in self.problems if self.widen(problem)]:
-            LOG.info("Searching further families of terms")
-            for problem in self.by_promise():
+                self._climb(problem, improvements)
+            return
+        LOG.info("Searching further families of terms")
+        hopeful = [p for p in self.problems if p is self.problems[0] or not self._is_lost(p)]
+        widened = list(filter(self.widen, hopeful))
+        for problem in sorted(widened, key=lambda problem: self.outline(problem).left):
+            if not self.is_content:
                 self._open(problem)
-                if self.is_content:
-                    break
 
     def vary(self) -> None:
         """Go on with coefficients that vary, until an equation of the lowest order fits.
@@ -205,7 +212,7 @@ class Search:
         It starts from a short fit, since a long one may only mimic the variation.
         """
         evidence = self.evidence
-        for problem in filter(evidence.of, self.problems):
+        for problem in dict.fromkeys([self.problems[0], evidence.best().problem]):
             if self._is_done(problem) or all(unknown.name for unknown in problem.unknowns):
                 return
             LOG.info("Searching for coefficients that vary")
@@ -221,8 +228,10 @@ class Search:
                 tried = [p.support for p in proposals if self._try(p, screened=False)]
                 if evidence.best(problem).support not in tried:
                     break
-                self._climb(problem, improvements)
-                fit = evidence.best(problem)
+                self._climb(problem, _modest)
+                before, fit = self.likelihood.dispersion([fit], True), evidence.best(problem)
+                if self.likelihood.dispersion([fit], True) > max(NEAR_MISS, before / 2):
+                    break
 
     def _is_done(self, problem: Problem) -> bool:
         return self.is_content and self.evidence.best().problem.order <= problem.order

@@ -135,7 +135,7 @@ def variations(evidence: Evidence, fit: Fit, rivalled: bool) -> Iterator[Proposa
     If it is `rivalled` by an equation that fits, a profile must promise much of what is left.
     """
     left = evidence.rows * (1 - 1 / evidence.likelihood.dispersion([fit], True))
-    least = MUCH * left if rivalled else -np.inf
+    least = MUCH * left if rivalled else 0.0
     problem, trial = fit.problem, _Trial(evidence, fit)
     current = problem.varying(fit.support)
     given = [varying for varying in current if np.isinf(varying.odds)]

@@ -16,6 +16,7 @@ from vbpde.equations.families import HIGHER_DERIVATIVES
 from vbpde.errors import DataError
 from vbpde.infer.answer import answer_of
 from vbpde.infer.background import source_lead, steady_source
+from vbpde.infer.fit import Fit
 from vbpde.infer.hypotheses import Hypothesis, hypothesis_of
 from vbpde.infer.likelihood import Likelihood
 from vbpde.infer.problem import Problem
@@ -59,8 +60,13 @@ def _suggestions(search: Search) -> list[Proposal]:
 def _near_miss(search: Search) -> list[Proposal]:
     if not search.evidence.fits or search.evidence.dispersion >= NEAR_MISS:
         return []
-    best = search.evidence.best()
-    return [Proposal(best.problem, best.support, best.coefficients)]
+    return [Proposal.of(search.evidence.best())]
+
+
+def _is_sound(likelihood: Likelihood, fit: Fit) -> bool:
+    """Whether an ordinary instrument's errors account for all that the fit leaves."""
+    errors, misfit = likelihood.errors_found(fit)
+    return misfit < EXACT and not any(error.extreme or error.kind in STEADY for error in errors)
 
 
 class _Inference:
@@ -105,11 +111,11 @@ class _Inference:
         return Search(likelihood, [Problem(likelihood.system, h, origins) for h in hypotheses])
 
     def _with_errors(
-        self, hypotheses: Sequence[Hypothesis], orders: Sequence[int], suggested: Sequence[Proposal]
+        self, hypotheses: Sequence[Hypothesis], orders: Orders, suggested: Sequence[Proposal]
     ) -> Search:
         """It starts from the linear terms, and from what is `suggested` on other test functions."""
         LOG.info("Estimating the errors of the instrument and of the equation")
-        likelihood = self.with_all_errors(tuple(orders))
+        likelihood = self.with_all_errors(orders)
         search = self._posed(likelihood, hypotheses)
         linear = list(search.outline(search.problems[0]).linear_starts())
         search.begin(likelihood.seeds([*(p.moved(search.problems) for p in suggested), *linear]))
@@ -133,7 +139,11 @@ class _Inference:
         for problem in search.problems:
             search.widen(problem)
         first.searched = search.searched
-        if any(map(self.with_noise(orders).may_suffice, search.problems)):
+        guesses = (
+            guess for problem in search.problems for guess in search.outline(problem).guesses()
+        )
+        hopeful = (g.problem for g in guesses if g.problem.named(g.support) & set(higher))
+        if any(map(self.with_noise(orders).may_suffice, hopeful)):
             search.begin()
             best = search.evidence.best()
             if any(best.problem.unknowns[j] in higher for j in best.support):
@@ -165,15 +175,22 @@ class _Inference:
         varies = any(np.isfinite(v.odds) for v in best.problem.varying(best.support))
         if noise_alone and not varies and best.problem.repeats(best.support) < POLYNOMIAL:
             return plain
-        fitting = _near_miss(plain)
+        fitting, orders = _near_miss(plain), tuple(plain.likelihood.system.orders)
         if (source := steady_source(best)) and source_lead(best, source) < 0:
             fitting, noise_alone = [one.without(source) for one in fitting], False
-        full = self._with_errors(hypotheses, plain.likelihood.system.orders, [*suggested, *fitting])
+        elif noise_alone and varies:
+            constant = (
+                Proposal.of(best)
+                .constant()
+                .moved(self._posed(self.with_all_errors(orders), hypotheses).problems)
+            )
+            if not _is_sound(
+                self.with_all_errors(orders), self.with_all_errors(orders).fit(*constant, None)
+            ):
+                return plain
+        full = self._with_errors(hypotheses, orders, [*suggested, *fitting])
         other = full.evidence.best()
         errors, misfit = full.likelihood.errors_found(other)
-        if noise_alone and varies:  # only a sound instrument can explain the variation away
-            unsound = misfit > EXACT or any(e.extreme or e.kind in STEADY for e in errors)
-            return full if errors and not unsound else plain
         same = other.problem.named(other.support) == best.problem.named(best.support)
         if noise_alone or (same and fitting):
             return full if errors or misfit else plain
