@@ -14,6 +14,8 @@ from vbpde.instrument.white import NoiseOnly
 from vbpde.numerics.splines import clamped, design_matrix
 from vbpde.settings.definitions import DictionarySettings
 from vbpde.terms.algebra import combine, derivative
+from vbpde.terms.parsing import parse_term
+from vbpde.weakform.basis import highest_orders
 from vbpde.weakform.by_parts import divergence_form
 from vbpde.weakform.patch import Patch
 from vbpde.weakform.quadrature import weak_derivatives
@@ -26,11 +28,11 @@ def system_of(*runs, **settings):
         for run in runs
     ]
     patches = [(Patch.of(Smoothed.of(one)), one.attrs["intervals"].tolist()) for one in built]
-    return WeakSystem(patches, Catalogue.of(built[0]).terms)
+    return WeakSystem(patches, highest_orders(Catalogue.of(built[0]).terms, "tx"))
 
 
-def combination(system, weights):
-    return np.array([weights.get(str(term), 0.0) for term in system.terms])
+def combination(weights):
+    return {parse_term(name, ["u"], "x"): weight for name, weight in weights.items()}
 
 
 def test_splines_agree_with_scipy(rng):
@@ -57,9 +59,9 @@ def test_the_banded_covariance_is_l_l_transposed(rng):
     u = burgers(31, 61)
     blurred = u + 0.05 * gaussian_filter(rng.standard_normal(u.shape), 0.8)
     system = system_of(noisy(u, 0.05).where(abs(u["x"] - 2) > 0.3), blurred)
-    operator = system.operator(combination(system, {"u_t": -1, "u*u_xx": 0.3, "u_x^2": 2}))
+    operator = system.operator(combination({"u_t": -1, "u*u_xx": 0.3, "u_x^2": 2}))
     errors = NoiseOnly(system)
-    dense = np.array([errors.pull(operator, row) for row in np.eye(system.rows)])
+    dense = np.array([errors.pull_each([operator], row)[0] for row in np.eye(system.rows)])
     whitened = errors.whitening(operator).whiten(dense)
     assert np.abs(whitened @ whitened.T - np.eye(len(dense))).max() < 1e-4
     white = rng.standard_normal(errors.size)
@@ -70,9 +72,9 @@ def test_the_true_equation_leaves_unit_white_noise():
     squares = []
     for seed in range(6):
         system = system_of(noisy(burgers(), 0.2, seed))
-        truth = combination(system, {"u_t": -1, "u*u_x": -1, "u_xx": 0.1})
+        truth = combination({"u_t": -1, "u*u_x": -1, "u_xx": 0.1})
         whitening = NoiseOnly(system).whitening(system.operator(truth))
-        squares.append(np.mean(whitening.whiten(system.matrix @ truth) ** 2))
+        squares.append(np.mean(whitening.whiten(system.columns([truth])) ** 2))
     assert np.mean(squares) == pytest.approx(1, abs=0.1)
 
 
@@ -80,7 +82,7 @@ def test_the_true_equation_leaves_unit_white_noise():
 def test_modes_pass_through_the_equation_as_any_field_does(points, rng):
     system = system_of(noisy(burgers(31, points), 0.05))
     (block,) = system.blocks
-    (gains,) = system.operator(combination(system, {"u_t": -1, "u*u_x": 2, "u_xx": 0.3}))
+    (gains,) = system.operator(combination({"u_t": -1, "u*u_x": 2, "u_xx": 0.3}))
     factors = [rng.standard_normal((cells, 3)) for cells in block.data.shape]
     together = block.basis.apply_to_modes({orders: g for (_, orders), g in gains.items()}, factors)
     for mode, (p, q) in enumerate(np.ndindex(3, 3)):

@@ -27,8 +27,8 @@ FLATTEST = 0.02  # the same ratio's floor, for the covariance
 class Errors(Protocol):
     """Errors in the fields, e = Rη, with standard normal η."""
 
-    def pull(self, operator: Operator, weights: Array) -> Array: ...
-    def push(self, operator: Operator, white: Array) -> Array: ...
+    def pull_each(self, operators: Sequence[Operator], weights: Array) -> Array: ...
+    def push_each(self, operators: Sequence[Operator], white: Array) -> Array: ...
     def in_fields(self, white: Array) -> Sequence[Array]: ...
 
 
@@ -73,10 +73,10 @@ def linearise(
     whitening: Whitening,
 ) -> Local:
     residual = whitening.whiten(problem.residual(support, about))
-    noise = errors.pull(operator, whitening.weights(residual))
+    (noise,) = errors.pull_each([operator], whitening.weights(residual))
     denoised = problem.design[:, list(support)]
-    for column, partial in zip(denoised.T, partials):
-        column -= errors.push(partial, noise)
+    if partials:
+        denoised -= errors.push_each(partials, noise).T
     design = whitening.whiten(denoised)
     prior = prior_of(design, design @ about - residual, problem.groups(support))[0]
     return Local(about, operator, errors, whitening, residual, noise, design, prior)
@@ -85,10 +85,10 @@ def linearise(
 def _curvature(local: Local, partials: Sequence[Operator]) -> Array:
     """Half the Hessian of J: BᵀB - EᵀE, where E_j = RᵀL_jᵀA⁻¹r and B = F⁻¹(D̃ - LRE)."""
     weights = local.whitening.weights(local.residual)
-    shifts = [local.errors.pull(partial, weights) for partial in partials]
-    pushed = np.transpose([local.errors.push(local.operator, shift) for shift in shifts])
-    bent = local.design - local.whitening.whiten(pushed)
-    return bent.T @ bent - np.array([[a @ b for a in shifts] for b in shifts])
+    shifts = local.errors.pull_each(partials, weights)
+    pushed = np.vstack([local.errors.push_each([local.operator], shift) for shift in shifts])
+    bent = local.design - local.whitening.whiten(pushed.T)
+    return bent.T @ bent - shifts @ shifts.T
 
 
 def newton_step(

@@ -10,6 +10,7 @@ from vbpde.infer.fit import Fit, Local, linearise, newton_step
 from vbpde.infer.problem import Problem, Support
 from vbpde.infer.verdict import EXACT
 from vbpde.instrument.findings import Found, find_errors, misfit_freedom
+from vbpde.instrument.measurement import Measurement
 from vbpde.instrument.model import Covariance, ErrorModel
 from vbpde.instrument.reference import Density, Reference
 from vbpde.instrument.sizes import fit_sizes
@@ -43,13 +44,14 @@ class WithAllErrors:
 
     def __init__(self, system: WeakSystem) -> None:
         self.system, self.reference = system, Reference(system)
+        self._measurement = Measurement(system)
         self._freedom: dict[tuple[Problem, Support], float] = {}
         self._found: dict[tuple[Problem, Support], tuple[list[Found], float]] = {}
         self._models: dict[Problem, ErrorModel] = {}
 
     def model(self, problem: Problem) -> ErrorModel:
         if problem not in self._models:
-            self._models[problem] = ErrorModel(self.system, problem.lhs, problem.scale)
+            self._models[problem] = ErrorModel(self._measurement, problem.lhs, problem.scale)
         return self._models[problem]
 
     def _residual_of(self, fit: Fit) -> tuple[ErrorModel, Covariance, Array]:
@@ -118,7 +120,8 @@ class WithAllErrors:
             # Errors in the smooth copy change a nonlinear equation's L. With them in L or out of
             # it, an equation could seem to say more than it does, so it gets the lesser credit.
             lasting = model.systematic(sizes)
-            found = lasting.in_fields(lasting.pull(operator, whitening.weights(local.residual)))
+            (white,) = lasting.pull_each([operator], whitening.weights(local.residual))
+            found = lasting.in_fields(white)
             corrected = problem.operator(support, about, found)
             noise = model.covariance([corrected], known=True).whitening(0 * sizes)
             reference = min(reference, self.reference.density(corrected, noise), key=sum)
@@ -219,7 +222,7 @@ class WithAllErrors:
         model, covariance, residual = self._residual_of(fit)
         found, misfit = find_errors(model, covariance, residual, fit.sizes)
         rate, scale = fit.problem.rate, fit.problem.scale
-        errors = fit.local.errors.push(self.system.operator(rate), fit.local.noise)
+        (errors,) = fit.local.errors.push_each([self.system.operator(rate)], fit.local.noise)
         left = (self.system.columns([rate])[:, 0] - errors) / scale
         lengths = np.linalg.norm(
             covariance.whitening(0 * fit.sizes).whiten(np.c_[misfit, left]), axis=0

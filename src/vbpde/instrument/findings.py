@@ -66,7 +66,7 @@ def find_errors(
     largest = model.largest
     sizes, whitening, score = _refit(covariance, residual, sizes, largest)
     found_slopes = _found_slopes(covariance, whitening, residual)
-    misfit = found_slopes.images @ (sizes * model.is_misfit)
+    misfit = found_slopes.images((sizes * model.is_misfit)[None])[:, 0]
     freedom = sizes * found_slopes.expected
     others = [members for members in groups.values() if not (members & model.is_misfit).any()]
     for members in [model.is_misfit, *sorted(others, key=lambda members: freedom[members].sum())]:

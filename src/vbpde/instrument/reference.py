@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.fft import dct, idct
 from scipy.linalg import cholesky, solve_triangular
+from scipy.linalg.blas import dsyrk
 from scipy.ndimage import uniform_filter1d
 
 from vbpde.instrument.whitening import Whitening
@@ -133,10 +134,12 @@ class Reference:
             ]
             modes, z = whitener.whiten(np.hstack(columns)), whitener.whiten(rest)
             tall = modes.shape[1] < len(modes)
-            gram = modes.T @ modes if tall else modes @ modes.T
+            gram = dsyrk(1.0, modes.T, trans=not tall, lower=1)
             gram[np.diag_indices(len(gram))] += 1 + 1e-15 * gram.diagonal().max()
-            factor = cholesky(gram, lower=True, check_finite=False)
-            solved = solve_triangular(factor, z @ modes if tall else z, lower=True)
+            factor = cholesky(gram, lower=True, overwrite_a=True, check_finite=False)
+            solved = solve_triangular(
+                factor, z @ modes if tall else z, lower=True, check_finite=False
+            )
             square += z @ z - solved @ solved if tall else solved @ solved
             log_det += 2 * np.log(factor.diagonal()).sum()
         return Density(float(square), noise.log_det, float(log_det))

@@ -61,11 +61,11 @@ def leaves_noise_alone(
         parts = zip(system.blocks, operator, system.split(weights), shapes, broad)
         for block, gains, own, fields, modes in parts:
             plain = {(0, (0,) * len(modes)): 1.0}
-            forcing = block.basis.apply_transposed(plain, own, 1)[0]
+            forcing = block.basis.apply_transposed([plain], own, 1)[0, 0]
             yield "forcing", apply_each(modes, forcing)
             if modes[1:]:
                 yield "source", apply_each(modes[1:], forcing.sum(axis=0))
-            pulled = block.basis.apply_transposed(gains, own, len(fields))
+            (pulled,) = block.basis.apply_transposed([gains], own, len(fields))
             for index, (values, kinds) in enumerate(zip(pulled, fields)):
                 in_space = tuple(range(1, values.ndim))
                 yield ("smooth", index), apply_each(modes, values)

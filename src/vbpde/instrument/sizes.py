@@ -5,6 +5,7 @@ The squared sizes θ minimise yᵀA⁻¹y + ln|A|. The slope along θ_s is tr(A�
 Thompson and Cullis (1995).
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,25 +23,23 @@ FASTEST_FALL = 30.0  # a size that matters falls by at most this factor in a ste
 class Slopes:
     expected: Array  # tr(A⁻¹K_s); times θ_s, the number of independent values that a kind holds
     seen: Array  # λᵀK_sλ
-    images: Array  # K_sλ, as (row, kind)
+    parts: Sequence[tuple[Effects, Array]]  # each block's, then the shared, with Gᵀλ
+
+    def images(self, mixtures: Array) -> Array:
+        """Σ_s w_s K_s λ, as (row, mixture), for weights w as (mixture, kind)."""
+        *own, shared = (e.columns @ (mixtures @ e.spectra * pulled).T for e, pulled in self.parts)
+        return np.vstack(own) + shared
 
 
 def slopes(covariance: Covariance, whitening: Whitening, whitened: Array) -> Slopes:
-    weights, shared = whitening.weights(whitened), covariance.shared
-
-    def of(effects: Effects, part: Array, lengths: Array) -> tuple[Array, Array, Array]:
-        pulled, spectra = part @ effects.columns, effects.spectra
-        return spectra @ lengths, spectra @ pulled**2, effects.columns @ (spectra * pulled).T
-
-    parts = np.split(weights, np.cumsum([len(own.columns) for own in covariance.own])[:-1])
-    expected, seen, images = zip(
-        *(
-            of(own, part, whitening.squared_lengths(block, own.columns))
-            for block, (own, part) in enumerate(zip(covariance.own, parts))
-        )
-    )
-    common = of(shared, weights, np.sum(whitening.whiten(shared.columns) ** 2, axis=0))
-    return Slopes(sum(expected) + common[0], sum(seen) + common[1], np.vstack(images) + common[2])
+    weights, own, shared = whitening.weights(whitened), covariance.own, covariance.shared
+    pieces = np.split(weights, np.cumsum([len(effects.columns) for effects in own])[:-1])
+    parts = [(e, piece @ e.columns) for e, piece in zip([*own, shared], [*pieces, weights])]
+    expected = shared.spectra @ np.sum(whitening.whiten(shared.columns) ** 2, axis=0)
+    for block, effects in enumerate(own):
+        columns, spectra = effects.rough  # the traces are then good to about six digits
+        expected += spectra @ whitening.squared_lengths(block, columns)
+    return Slopes(expected, np.sum([e.spectra @ pulled**2 for e, pulled in parts], axis=0), parts)
 
 
 def _step(sizes: Array, largest: Array, found: Slopes, whitening: Whitening) -> tuple[Array, float]:
@@ -53,9 +52,8 @@ def _step(sizes: Array, largest: Array, found: Slopes, whitening: Whitening) -> 
     step = np.zeros(len(sizes))
     if not free.any():
         return step, 0.0
-    root = whitening.whiten(found.images[:, free]) * np.sqrt(
-        found.expected[free] / found.seen[free]
-    )
+    images = found.images(np.eye(len(sizes))[free])
+    root = whitening.whiten(images) * np.sqrt(found.expected[free] / found.seen[free])
     lengths = np.maximum(np.linalg.norm(root, axis=0), 1e-300)
     curvature = (root / lengths).T @ (root / lengths) + 1e-2 * np.eye(free.sum())
     matters = sizes * found.expected > 0.3

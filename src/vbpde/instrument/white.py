@@ -35,15 +35,19 @@ class NoiseOnly:
         blocks = [noise.whitener(gains) for noise, *gains in zip(self.maps, *operators)]
         return Whitening(blocks, self._sizes)
 
-    def pull(self, operator: Operator, weights: Array) -> Array:
-        """RᵀLᵀλ."""
-        parts = zip(self.maps, operator, self.system.split(weights))
-        return np.concatenate([noise.apply_transposed(g, rows).ravel() for noise, g, rows in parts])
+    def pull_each(self, operators: Sequence[Operator], weights: Array) -> Array:
+        """RᵀLᵀλ, as (operator, η)."""
+        parts = zip(self.maps, zip(*operators), self.system.split(weights))
+        pulled = (noise.apply_transposed(each, rows) for noise, each, rows in parts)
+        return np.hstack([white.reshape(len(operators), -1) for white in pulled])
+
+    def push_each(self, operators: Sequence[Operator], white: Array) -> Array:
+        """LRη, as (operator, row)."""
+        parts = zip(self.maps, zip(*operators), self.unflatten(white))
+        return np.hstack([noise.apply(each, part) for noise, each, part in parts])
 
     def push(self, operator: Operator, white: Array) -> Array:
-        """LRη."""
-        parts = zip(self.maps, operator, self.unflatten(white))
-        return np.concatenate([noise.apply(gains, part) for noise, gains, part in parts])
+        return self.push_each([operator], white)[0]
 
     def in_fields(self, white: Array) -> Sequence[Array]:
         """Rη."""

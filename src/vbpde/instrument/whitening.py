@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from vbpde.numerics.banded import Array
-from vbpde.weakform.noise_map import Whitener
+from vbpde.numerics.cholesky import Whitener
 
 
 class Whitening:
@@ -41,7 +41,10 @@ class Whitening:
 
     def squared_lengths(self, block: int, columns: Array) -> Array:
         """gᵀA⁻¹g for each of the `columns`, which are zero outside one block."""
-        within = self.blocks[block].whiten(np.eye(len(columns))) @ columns
+        within = self.blocks[block].whiten(columns)
+        if not len(self.gains):
+            return np.einsum("ij,ij->j", within, within)
+        within = within.astype(float)  # the difference below may be small
         directions = np.split(self.directions, self._splits)[block]
         along = (directions * (self.gains / np.hypot(1, self.gains))).T @ within
         lengths = np.einsum("ij,ij->j", within, within)

@@ -97,6 +97,15 @@ class Banded:
                 blocks.append((slice(low - wanted.start, high - wanted.start), columns, part))
         return Banded((wanted.stop - wanted.start, self.shape[1]), blocks)
 
+    def times_each(self, vectors: Array) -> Banded:
+        """Row (m, k) is row m times column k of `vectors`, entry by entry."""
+        count, blocks = vectors.shape[1], []
+        for rows, columns, block in self.blocks:
+            values = np.multiply(block[:, None], vectors[columns].T, order="C")
+            spread = slice(rows.start * count, rows.stop * count)
+            blocks.append((spread, columns, values.reshape(-1, block.shape[1])))
+        return Banded((self.shape[0] * count, self.shape[1]), blocks)
+
     def dense(self) -> Array:
         matrix = np.zeros(self.shape)
         for rows, columns, block in self.blocks:
@@ -145,8 +154,14 @@ def reduce_axes(array: Array, bases: Sequence[Banded | None]) -> Array:
     return reduced
 
 
+def cheapest_order(shapes: Sequence[Sequence[int]]) -> list[int]:
+    """In which order matrices of these shapes, one along each axis, take the fewest products."""
+    growth = [1 / max(columns, 1) - 1 / max(rows, 1) for rows, columns in shapes]
+    return sorted(range(len(shapes)), key=growth.__getitem__)
+
+
 def apply_each(matrices: Sequence[Array], array: Array) -> Array:
     """One dense matrix along each axis."""
-    for axis, matrix in enumerate(matrices):
-        array = apply_dense(matrix, array, axis)
+    for axis in cheapest_order([matrix.shape for matrix in matrices]):
+        array = apply_dense(matrices[axis], array, axis)
     return array

@@ -1,13 +1,13 @@
 """Tensor-product test functions, and the order of the rows that they give."""
 
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache, reduce
+from operator import iadd
 from typing import Any
 
 import numpy as np
 
-from vbpde.numerics.banded import Array, Banded, apply_dense, extents
+from vbpde.numerics.banded import Array, Banded, cheapest_order, extents
 from vbpde.terms.algebra import Term, unknowns
 from vbpde.weakform.patch import Patch
 from vbpde.weakform.quadrature import weak_derivatives, whole_derivatives
@@ -16,6 +16,7 @@ from vbpde.weakform.resolution import clear_of_holes
 Orders = tuple[int, ...]
 # {(field, α): g} stands for the map L e = Σ ∫ψ ∂^α(g e) from errors e on the cells to the rows.
 Gains = Mapping[tuple[int, Orders], Any]
+Matrices = Callable[[int, int, int], Banded]  # by field, axis and order of derivative
 
 
 def highest_orders(terms: Sequence[Term], axes: Sequence[str]) -> list[int]:
@@ -49,7 +50,7 @@ class Basis:
         )
         places = np.arange(kept.size).reshape(kept.shape).transpose(slowest).ravel()
         self.places = places[kept.ravel()[places]]
-        self._kept: dict[tuple[int, int, int], tuple[Array, Array]] = {}
+        self._kept: dict[tuple[int, int, int], tuple[Array, Banded]] = {}
         self.operator = cache(lambda axis, order: Banded.from_dense(self.weights[axis][order]))
 
     def __len__(self) -> int:
@@ -66,38 +67,39 @@ class Basis:
         tensor.ravel()[self.places] = rows
         return tensor
 
-    def apply(self, gains: Gains, errors: Array) -> Array:
-        """L e, for errors (field, *cells)."""
+    def _plain(self, field: int, axis: int, order: int) -> Banded:
+        return self.operator(axis, order)
+
+    def apply(self, gains: Gains, errors: Array, matrices: Matrices | None = None) -> Array:
+        """L e, for errors (field, *cells). `matrices` take the place of the test functions' own."""
         total = np.zeros(self.shape)
         for (field, orders), g in gains.items():
-            values = g * errors[field]
+            values, factor = (g * errors[field], 1.0) if np.ndim(g) else (errors[field], g)
             for axis, order in enumerate(orders):
-                values = self.operator(axis, order).apply(values, axis)
-            total += values
+                values = (matrices or self._plain)(field, axis, order).apply(values, axis)
+            total += factor * values
         return self.to_rows(total)
 
-    def apply_transposed(self, gains: Gains, rows: Array, fields: int) -> Array:
-        """Lᵀλ."""
-        errors = np.zeros((fields, *(weights[0].shape[1] for weights in self.weights)))
-        for (field, orders), g in gains.items():
+    def apply_transposed(
+        self, each: Sequence[Gains], rows: Array, fields: int, matrices: Matrices | None = None
+    ) -> Array:
+        """Lᵀλ for `each` L, as (L, field, *cells)."""
+        errors = np.zeros((len(each), fields, *(weights[0].shape[1] for weights in self.weights)))
+        for field, orders in dict.fromkeys(key for gains in each for key in gains):
             values = self.to_tensor(rows)
             for axis, order in reversed(list(enumerate(orders))):
-                values = self.operator(axis, order).apply_transposed(values, axis)
-            errors[field] += g * values
+                matrix = (matrices or self._plain)(field, axis, order)
+                values = matrix.apply_transposed(values, axis)
+            for total, gains in zip(errors, each):
+                if (field, orders) in gains:
+                    total[field] += gains[field, orders] * values
         return errors
 
-    def _pairs(self, axis: int, order: int, modes: Array, constant: bool) -> Array:
-        """Row (m, k) holds X_d[m] × mode k on each cell or, for a `constant`, its sum."""
-        weights = self.weights[axis][order]
-        if constant:
-            return (weights @ modes).reshape(-1, 1)
-        if (known := self._kept.get((axis, order, id(modes)))) is None:
-            pairs = np.multiply(weights[:, None], modes.T, order="C").reshape(-1, len(modes))
-            known = self._kept[axis, order, id(modes)] = (
-                modes,
-                pairs,
-            )  # holding `modes` keeps its id
-        return known[1]
+    def _pairs(self, axis: int, order: int, modes: Array) -> Banded:
+        """Row (m, k) holds X_d[m] × mode k on each cell. It is kept with `modes`, and so its id."""
+        if (key := (axis, order, id(modes))) not in self._kept:
+            self._kept[key] = modes, self.operator(axis, order).times_each(modes)
+        return self._kept[key][1]
 
     def apply_to_modes(self, gains: Mapping[Orders, Any], factors: Sequence[Array]) -> Array:
         """L (⊗ factors) for one field, as (row, mode). Each factor is (cell, mode)."""
@@ -107,27 +109,15 @@ class Basis:
                 for (order,), g in gains.items()
             )
             return reduce(np.add, columns)[self.places]
-        widths = [rows * factor.shape[1] for rows, factor in zip(self.shape, factors)]
-        *early, last = order = np.argsort(widths, kind="stable").tolist()
-        waiting = defaultdict(list)
+        sizes = [(rows, factor.shape[1]) for rows, factor in zip(self.shape, factors)]
+        *early, last = cheapest_order([(m * k, len(f)) for (m, k), f in zip(sizes, factors)])
+        waiting: dict[int, Array] = {}
         for orders, g in gains.items():
             values = np.reshape(g, np.shape(g) or [1] * len(factors))
             for axis in early:
-                pairs = self._pairs(axis, orders[axis], factors[axis], values.shape[axis] == 1)
-                values = apply_dense(pairs, values, axis)
-            values = values.transpose(order).reshape(-1, values.shape[last])
-            waiting[orders[last], values.shape[1] == 1].append(values)
-        halves = [
-            (sum(parts[1:], parts[0]), self._pairs(last, d, factors[last], constant))
-            for (d, constant), parts in waiting.items()
-        ]
-        if thin := [half for half in halves if half[0].shape[1] == 1]:
-            halves = [half for half in halves if half[0].shape[1] > 1]
-            halves.append((np.hstack([h[0] for h in thin]), np.hstack([h[1] for h in thin])))
-        product = halves[0][0] @ halves[0][1].T
-        for left, right in halves[1:]:
-            product += left @ right.T
-        sizes = [n for axis in order for n in (self.shape[axis], factors[axis].shape[1])]
-        back = 2 * np.argsort(order)
-        product = product.reshape(sizes).transpose(*back, *(back + 1))
+                values = self._pairs(axis, orders[axis], factors[axis]).apply(values, axis)
+            waiting[orders[last]] = waiting.get(orders[last], 0.0) + values
+        parts = (self._pairs(last, d, factors[last]).apply(v, last) for d, v in waiting.items())
+        product = reduce(iadd, parts).reshape(np.ravel(sizes))
+        product = product.transpose(*range(0, product.ndim, 2), *range(1, product.ndim, 2))
         return product[np.unravel_index(self.places, self.shape)].reshape(len(self), -1)

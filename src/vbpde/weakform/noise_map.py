@@ -7,53 +7,15 @@ filter that gives noise its correlation and its per-cell variance. L is never fo
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cache
-from typing import Any
 
 import numpy as np
-from scipy.linalg.lapack import dpbtrf, dpotrf, dtbtrs, dtrtrs
 
 from vbpde.numerics.banded import Array, Banded, extents, row_groups
+from vbpde.numerics.cholesky import BandedWhitener, DenseWhitener, Whitener
 from vbpde.weakform.basis import Basis, Gains, overlaps
 from vbpde.weakform.patch import Line, Patch
 
-JITTERS = (
-    1e-13,
-    1e-11,
-    1e-8,
-    1e-5,
-    1e-2,
-)  # relative, on the diagonal; the first nearly always suffices
 DENSE_SHARE = 0.4  # of the rows; a wider band is faster as a dense matrix
-
-
-class Whitener:
-    """Solves with the Cholesky factor F of a covariance C = FFᵀ in LAPACK's lower storage."""
-
-    def __init__(self, covariance: Array, dense: bool) -> None:
-        self._dense, self._solver = dense, dtrtrs if dense else dtbtrs
-        self._lower: dict[str, Any] = {"lower": 1} if dense else {"uplo": "L"}
-        self._transposed = 1 if dense else "T"
-        diagonal = np.einsum("ii->i", covariance) if dense else covariance[0]
-        diagonal += 1e-16 * diagonal.mean()
-        for jitter in JITTERS:
-            diagonal *= 1 + jitter
-            self._factor, failed = (dpotrf if dense else dpbtrf)(covariance, lower=1)
-            if not failed:
-                return
-        raise np.linalg.LinAlgError("The residual's covariance is not positive definite.")
-
-    @property
-    def log_det(self) -> float:
-        """ln|C|."""
-        return 2 * float(np.log(self._factor.diagonal() if self._dense else self._factor[0]).sum())
-
-    def whiten(self, rows: Array) -> Array:
-        """F⁻¹ rows."""
-        return self._solver(self._factor, rows, **self._lower)[0]
-
-    def weights(self, whitened: Array) -> Array:
-        """F⁻ᵀ whitened, which is C⁻¹ rows."""
-        return self._solver(self._factor, whitened, trans=self._transposed, **self._lower)[0]
 
 
 def _colour(axis: Line, field: int) -> Banded:
@@ -74,7 +36,7 @@ class NoiseMap:
     def __init__(self, data: Patch, basis: Basis, dense: bool = False) -> None:
         self._is_dense = dense
         self.basis, self.shape = basis, data.smooth.shape
-        self.sd = [np.sqrt(d * p) for d, p in zip(data.assumed_density, data.profile)]
+        self.sd = np.sqrt([d * p for d, p in zip(data.assumed_density, data.profile)])
         self._colours = [[_colour(axis, i) for axis in data.axes] for i in range(len(data.fields))]
         # Fields whose noise is correlated alike share their matrices.
         kernels = [
@@ -141,7 +103,7 @@ class NoiseMap:
         return total
 
     def whitener(self, sources: Iterable[Gains]) -> Whitener:
-        return Whitener(self.covariance(sources), self._is_dense)
+        return (DenseWhitener if self._is_dense else BandedWhitener)(self.covariance(sources))
 
     def covariance(self, sources: Iterable[Gains]) -> Array:
         """Σ LLᵀ over independent `sources`: its lower half, dense or in LAPACK's band storage."""
@@ -159,27 +121,18 @@ class NoiseMap:
         covariance.ravel()[self._targets] = half[self._entries] + half[self._mirrors]
         return covariance.T
 
-    def apply(self, gains: Gains, white: Array) -> Array:
-        """Lη."""
-        total = np.zeros(self.basis.shape)
-        for (field, orders), g in gains.items():
-            values = g * self.sd[field] * white[field]
-            for axis, order in enumerate(orders):
-                values = self._operator(self._alike[field], axis, order).apply(values, axis)
-            total += values
-        return self.basis.to_rows(total)
+    def _matrices(self, field: int, axis: int, order: int) -> Banded:
+        return self._operator(self._alike[field], axis, order)
 
-    def apply_transposed(self, gains: Gains, rows: Array) -> Array:
-        """Lᵀλ."""
-        white, tensor = np.zeros(self.shape), self.basis.to_tensor(rows)
-        for (field, orders), g in gains.items():
-            values = tensor
-            for axis, order in reversed(list(enumerate(orders))):
-                values = self._operator(self._alike[field], axis, order).apply_transposed(
-                    values, axis
-                )
-            values *= g * self.sd[field]
-            white[field] += values
+    def apply(self, each: Sequence[Gains], white: Array) -> Array:
+        """Lη for `each` L, as (L, row)."""
+        scaled = white * self.sd
+        return np.array([self.basis.apply(gains, scaled, self._matrices) for gains in each])
+
+    def apply_transposed(self, each: Sequence[Gains], rows: Array) -> Array:
+        """Lᵀλ for `each` L, as (L, field, *cells)."""
+        white = self.basis.apply_transposed(each, rows, len(self.sd), self._matrices)
+        white *= self.sd
         return white
 
     def in_fields(self, white: Array) -> Array:
