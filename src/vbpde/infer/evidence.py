@@ -34,6 +34,7 @@ class Evidence:
         self.fits: dict[Key, Fit] = {}
         self.tempered = False  # far from the truth, tempering would hide the way there
         self._reference = cache(self._reference_density)
+        self._dispersion = cache(self._divisor)
         self._second_start = cache(lambda name: second_start(likelihood.system, name))
         self._columns, self._scores = cache(self._whitened_columns), cache(self._ranked)
 
@@ -48,7 +49,15 @@ class Evidence:
 
     @property
     def dispersion(self) -> float:
-        return self.likelihood.dispersion(list(self.fits.values()), self.tempered)
+        return self._dispersion(len(self.fits), self.tempered)
+
+    def _divisor(self, _: int, tempered: bool) -> float:
+        """The misfit that tempers all scores is that of the fit which leads without tempering."""
+        fits = list(self.fits.values())
+        if tempered and len(fits[0].sizes):
+            self.tempered = False
+            fits, self.tempered = [self.best()], True
+        return self.likelihood.dispersion(fits, tempered)
 
     def deviance(self, fit: Fit) -> float:
         """-2 ln of the likelihood at the fitted coefficients, over the reference model's."""
@@ -80,18 +89,16 @@ class Evidence:
     def _floors(self, fit: Fit, scores: Mapping[Key, float]) -> Iterator[float]:
         """What a fit may score at best, given the scores of the simpler equations that it contains.
 
-        A set may gain by the errors that it brings with it, such as those between few samples. So a
-        term earns no more than its score test, and a profile no more than its modes show.
+        Between few samples, a high derivative mostly amplifies the prior on what lies there. So it
+        earns no more than its score test. A profile earns no more than its own modes show.
         """
         problem, support, own = fit.problem, fit.support, self.score(fit)
-        for place, shown in enumerate(self.squared_z(fit) if len(fit.sizes) else ()):
-            if (key := (problem, (*support[:place], *support[place + 1 :]))) in scores:
-                shorter = self.fits[key]
-                if problem.is_guessed(support[place]) and own <= self.score(shorter):
-                    regression = self.regression(shorter)
-                    shown = min(shown, regression.solve(key[1])[1] - regression.solve(support)[1])
+        for j in filter(problem.is_guessed, support):
+            if (key := (problem, tuple(i for i in support if i != j))) in scores:
+                shorter, regression = self.fits[key], self.regression(self.fits[key])
+                tested = regression.solve(shorter.support)[1] - regression.solve(support)[1]
                 gain = self.deviance(shorter) - self.deviance(fit)
-                yield own + gain - shown + scores[key] - self.score(shorter)
+                yield own + gain - tested + scores[key] - self.score(shorter)
         if groups := problem.groups(support):
             design, local = fit.local.design / math.sqrt(self.dispersion), fit.local
             target = design @ local.about - local.residual / math.sqrt(self.dispersion)

@@ -42,6 +42,7 @@ class Problem:
 
         self.unknowns, self.expressions = list[Unknown](), list[Expression]()
         self.terms = list[Term]()  # each unknown's leading one
+        self.unresolved = list[int]()  # nonlinear terms that too few samples cannot show
         self.profiles = dict[Varying, Support]()  # the modes of each
         self.design = self.smooth_design = np.zeros((system.rows, 0))
         self.units = np.zeros(0)  # from a coefficient here to one in the data's units
@@ -65,6 +66,14 @@ class Problem:
             self.design = np.c_[self.design, self.system.columns(expressions) * units / self.scale]
             self.smooth_design = np.c_[self.smooth_design, smooth * units / self.scale]
             self.units = np.r_[self.units, units]
+            self.unresolved += [
+                j
+                for j in range(len(self.unknowns) - len(new), len(self.unknowns))
+                if self.is_guessed(j)
+                and not is_linear(self.terms[j])
+                and not unit
+                and np.isfinite(self.unknowns[j].odds)
+            ]
             self.costs = np.r_[self.costs, np.where(np.isinf(odds), 0.0, -2 * np.log(odds))]
         return tuple(map(self.unknowns.index, wanted))
 

@@ -35,7 +35,7 @@ class Proposal(NamedTuple):
     def of(cls, fit: Fit) -> "Proposal":
         return cls(fit.problem, fit.support, fit.coefficients)
 
-    def _less(self, gone: Sequence[int]) -> "Proposal":
+    def less(self, gone: Sequence[int]) -> "Proposal":
         kept = ~np.isin(self.support, gone)
         return Proposal(
             self.problem, tuple(np.compress(kept, self.support).tolist()), self.start[kept]
@@ -43,11 +43,11 @@ class Proposal(NamedTuple):
 
     def constant(self) -> "Proposal":
         """Less the profiles that were not asked for."""
-        return self._less(list(self.problem.modes - set(self.problem.forced)))
+        return self.less(list(self.problem.modes - set(self.problem.forced)))
 
     def without(self, varying: Varying) -> "Proposal":
         """Less a profile and its host."""
-        return self._less([*self.problem.profiles[varying], *self.problem.include([varying.host])])
+        return self.less([*self.problem.profiles[varying], *self.problem.include([varying.host])])
 
     def moved(self, problems: Sequence[Problem]) -> "Proposal":
         """The same equation, for the one of `problems` that has the same hypothesis."""
@@ -73,7 +73,9 @@ def beams(
 ) -> list[dict[Support, float]]:
     """The best sets of each size up to `size`, with their scores less that of `seed`."""
     held, costs = problem.held(seed), problem.costs.copy()
-    costs[[*problem.modes.difference(held), *[barred] * (barred >= 0)]] = np.inf
+    costs[[*problem.modes.difference(held), *problem.unresolved, *[barred] * (barred >= 0)]] = (
+        np.inf
+    )
     free = min(MAX_TERMS, int(np.isfinite(costs).sum()) - len(held), problem.system.rows // 4)
     largest, seeds = min(size, len(held) + free), [tuple(j for j in seed if j != barred)]
     seeds += eliminated(regression, costs, held) if afresh else []

@@ -98,6 +98,10 @@ class Search:
             self._screened.add(key)
             return False
         evidence.fits[key] = fit
+        if evidence.best(problem) is fit:  # it may lead only beside the sets that bound its score
+            for j in filter(problem.is_guessed, set(fit.support) - set(problem.held(fit.support))):
+                self._earlier.add(key)
+                self._try(Proposal.of(fit).less([j]))
         return True
 
     def _climb(

@@ -103,7 +103,7 @@ class _Trial:
         modes = tuple(range(count, design.shape[1]))
         costs = np.r_[problem.costs, np.zeros(len(modes))]
         mixed = set(filter(problem.is_mixed, range(count))) - held - set(self.constants)
-        costs[[*problem.modes, *mixed]] = np.inf
+        costs[[*problem.modes, *problem.unresolved, *mixed]] = np.inf
         support = (*sorted({*self.constants, *held}), *modes)
         for _ in range(2):  # the prior of the modes, and the constants, in turn
             first = len(support) - len(modes)

@@ -118,7 +118,7 @@ class _Inference:
         likelihood = self.with_all_errors(orders)
         search = self._posed(likelihood, hypotheses)
         linear = list(search.outline(search.problems[0]).linear_starts())
-        search.begin(likelihood.seeds([*(p.moved(search.problems) for p in suggested), *linear]))
+        search.begin(likelihood.seeds([*linear, *(p.moved(search.problems) for p in suggested)]))
         search.grow()
         search.vary()
         search.refine()

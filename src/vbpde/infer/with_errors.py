@@ -196,7 +196,9 @@ class WithAllErrors:
         fits = list[Fit]()
         for start in starts:
             fits.append(self._afresh(*start, min(fits, key=_objective, default=None)))
-        fits.append(self._enlarged(min(fits, key=_objective)))
+        shortest = min(fits, key=lambda fit: (len(fit.support), _objective(fit)))
+        best = min(fits, key=_objective)
+        fits += map(self._enlarged, [best] if best is shortest else [best, shortest])
         ranked = sorted(fits, key=_objective, reverse=True)
         return list({(fit.problem, fit.support): fit for fit in ranked}.values())
 
