@@ -32,7 +32,7 @@ def system_of(*runs, **settings):
 
 
 def combination(weights):
-    return {parse_term(name, ["u"], "x"): weight for name, weight in weights.items()}
+    return {parse_term(name, ["u"], "tx"): weight for name, weight in weights.items()}
 
 
 def test_splines_agree_with_scipy(rng):

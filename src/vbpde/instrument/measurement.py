@@ -64,7 +64,7 @@ class Measurement:
         self._kept, self._room = dict[tuple, Array](), KEPT_EFFECT_BYTES
 
     def effects(self, block: int, source: Source, gains: Mapping[Orders, Any]) -> Array:
-        """As (row, amplitude). They are linear in the gains, so those of a constant one are kept."""
+        """As (row, amplitude). They are linear in the gains, so a constant one's are kept."""
         basis, rest, kept = self.system.blocks[block].basis, {}, []
         for orders, g in gains.items():
             key = block, source.key, orders
