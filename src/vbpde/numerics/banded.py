@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -69,15 +70,19 @@ class Banded:
             blocks.append((rows, columns, np.ascontiguousarray(matrix[rows, columns])))
         return cls((matrix.shape[0], matrix.shape[1]), blocks)
 
+    @cached_property
+    def sums(self) -> Array:
+        """Of each row."""
+        return np.concatenate([block.sum(axis=1) for _, _, block in self.blocks])
+
     def apply(self, array: Array, axis: int) -> Array:
         """The product along `axis`. An axis of length 1 stands for a constant along it."""
         stack = as_three_axes(array, axis)
+        if stack.shape[1] == 1:
+            return along(self.sums, axis, array.ndim) * array
         out = np.empty((stack.shape[0], self.shape[0], stack.shape[2]))
         for rows, columns, block in self.blocks:
-            if stack.shape[1] == 1:
-                out[:, rows] = block.sum(axis=1)[:, None] * stack
-            else:
-                _multiply(block, stack[:, columns], out[:, rows])
+            _multiply(block, stack[:, columns], out[:, rows])
         return out.reshape(*array.shape[:axis], -1, *array.shape[axis + 1 :])
 
     def apply_transposed(self, array: Array, axis: int) -> Array:
@@ -119,9 +124,9 @@ def extents(matrix: Array) -> tuple[Array, Array]:
     return filled.argmax(axis=1), matrix.shape[1] - filled[:, ::-1].argmax(axis=1)
 
 
-def row_groups(starts: Array) -> list[slice]:
+def row_groups(starts: Array, advance: int = BLOCK_COLUMNS) -> list[slice]:
     """Runs of rows whose first columns lie near enough to share a dense block."""
-    cuts = [0, *(np.flatnonzero(np.diff(starts // BLOCK_COLUMNS)) + 1).tolist(), len(starts)]
+    cuts = [0, *(np.flatnonzero(np.diff(starts // advance)) + 1).tolist(), len(starts)]
     return [slice(low, high) for low, high in zip(cuts, cuts[1:])]
 
 

@@ -1,13 +1,14 @@
 """Tensor-product test functions, and the order of the rows that they give."""
 
+import weakref
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, reduce
-from operator import iadd
 from typing import Any
 
 import numpy as np
 
 from vbpde.numerics.banded import Array, Banded, cheapest_order, extents
+from vbpde.numerics.contraction import contract
 from vbpde.terms.algebra import Term, unknowns
 from vbpde.weakform.patch import Patch
 from vbpde.weakform.quadrature import weak_derivatives, whole_derivatives
@@ -50,7 +51,7 @@ class Basis:
         )
         places = np.arange(kept.size).reshape(kept.shape).transpose(slowest).ravel()
         self.places = places[kept.ravel()[places]]
-        self._kept: dict[tuple[int, int, int], tuple[Array, Banded]] = {}
+        self._kept: dict[tuple[int, int, int], Banded] = {}
         self.operator = cache(lambda axis, order: Banded.from_dense(self.weights[axis][order]))
 
     def __len__(self) -> int:
@@ -96,10 +97,11 @@ class Basis:
         return errors
 
     def _pairs(self, axis: int, order: int, modes: Array) -> Banded:
-        """Row (m, k) holds X_d[m] × mode k on each cell. It is kept with `modes`, and so its id."""
+        """Row (m, k) holds X_d[m] × mode k on each cell. It is kept as long as `modes` is."""
         if (key := (axis, order, id(modes))) not in self._kept:
-            self._kept[key] = modes, self.operator(axis, order).times_each(modes)
-        return self._kept[key][1]
+            self._kept[key] = self.operator(axis, order).times_each(modes)
+            weakref.finalize(modes, self._kept.pop, key)
+        return self._kept[key]
 
     def apply_to_modes(self, gains: Mapping[Orders, Any], factors: Sequence[Array]) -> Array:
         """L (⊗ factors) for one field, as (row, mode). Each factor is (cell, mode)."""
@@ -110,14 +112,11 @@ class Basis:
             )
             return reduce(np.add, columns)[self.places]
         sizes = [(rows, factor.shape[1]) for rows, factor in zip(self.shape, factors)]
-        *early, last = cheapest_order([(m * k, len(f)) for (m, k), f in zip(sizes, factors)])
-        waiting: dict[int, Array] = {}
-        for orders, g in gains.items():
-            values = np.reshape(g, np.shape(g) or [1] * len(factors))
-            for axis in early:
-                values = self._pairs(axis, orders[axis], factors[axis]).apply(values, axis)
-            waiting[orders[last]] = waiting.get(orders[last], 0.0) + values
-        parts = (self._pairs(last, d, factors[last]).apply(v, last) for d, v in waiting.items())
-        product = reduce(iadd, parts).reshape(np.ravel(sizes))
+        axes = cheapest_order([(m * k, len(f)) for (m, k), f in zip(sizes, factors)])
+        arrays = {d: np.reshape(g, np.shape(g) or [1] * len(factors)) for d, g in gains.items()}
+        product = contract(
+            arrays, arrays.__getitem__, lambda axis, d: self._pairs(axis, d, factors[axis]), axes
+        )
+        product = product.reshape(np.ravel(sizes))
         product = product.transpose(*range(0, product.ndim, 2), *range(1, product.ndim, 2))
         return product[np.unravel_index(self.places, self.shape)].reshape(len(self), -1)

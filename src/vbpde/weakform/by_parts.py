@@ -53,7 +53,7 @@ def divergence_form(term: Term) -> dict[str, Expression]:
     """{axes: h} with term = Σ ∂_axes h, and derivatives inside h of the lowest order possible.
 
     The outer derivatives move onto the test function. u*u_x gives {"x": u²/2}, and u*u_xx gives
-    {"xx": u²/2, "": -u_x²}. A term such as u_r/r stays whole, since its parts are infinite at r = 0.
+    {"xx": u²/2, "": -u_x²}. A term such as u_r/r stays whole, as its parts are infinite at r = 0.
     """
     lowered = None if poles(term) else _lower(term)
     if lowered is None:

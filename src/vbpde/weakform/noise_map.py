@@ -5,16 +5,19 @@ filter that gives noise its correlation and its per-cell variance. L is never fo
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from functools import cache
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache, partial, reduce
+from itertools import product
 
 import numpy as np
 
 from vbpde.numerics.banded import Array, Banded, extents, row_groups
 from vbpde.numerics.cholesky import BandedWhitener, DenseWhitener, Whitener
+from vbpde.numerics.contraction import contract
 from vbpde.weakform.basis import Basis, Gains, overlaps
 from vbpde.weakform.patch import Line, Patch
 
+PAIR_COLUMNS = 16  # that a block of pairs advances by: they have many rows for each column
 DENSE_SHARE = 0.4  # of the rows; a wider band is faster as a dense matrix
 
 
@@ -52,73 +55,56 @@ class NoiseMap:
             np.any([self._dense(i, axis, 0) for i in set(self._alike)], axis=0)
             for axis in range(len(data.axes))
         ]
-        self._pairs = [np.nonzero(overlaps(reach)) for reach in self._reach]
+        *meeting, last = (overlaps(reach) for reach in self._reach)
+        self._pairs = [np.nonzero(own) for own in (*meeting, np.tril(last))]  # LLᵀ is symmetric
         self._lay_out_band()
 
     def _lay_out_band(self) -> None:
-        """Where each overlapping pair of test functions, and its mirror image, goes in the band."""
+        """Where each overlapping pair of test functions goes in the band."""
         rows = len(self.basis)
         rank = self.basis.to_tensor(np.arange(1, rows + 1)).astype(np.int32) - 1
-        row, column = (rank[np.ix_(*side)].ravel() for side in zip(*self._pairs))
-        mirrors = [np.lexsort(pair) for pair in self._pairs]
-        entries = np.arange(len(row), dtype=np.int32).reshape([len(m) for m in mirrors])
-        self._entries = np.flatnonzero((row >= column) & (column >= 0))
-        self._mirrors = entries[np.ix_(*mirrors)].ravel()[self._entries]
+        one, other = (rank[np.ix_(*side)].ravel() for side in zip(*self._pairs))
+        row, column = np.maximum(one, other), np.minimum(one, other)
+        self._entries = np.flatnonzero(column >= 0)
         row, column = row[self._entries].astype(int), column[self._entries].astype(int)
         self._height = int((row - column).max()) + 1
         self._is_dense |= self._height > DENSE_SHARE * rows
         self._height = rows if self._is_dense else self._height
         self._targets = column * self._height + (row if self._is_dense else row - column)
 
-    def _pair_products(self, field: int, axis: int, d: int, e: int) -> Banded:
+    def _pair_products(self, field: int, axis: int, orders: tuple[int, int]) -> Banded:
         """Row (m, n) holds N_d[m] × N_e[n], for each pair of functions that overlap."""
         (m, n), (first, stop) = self._pairs[axis], extents(self._reach[axis])
-        left, right = self._dense(field, axis, d), self._dense(field, axis, e)
+        left, right = (self._dense(field, axis, order) for order in orders)
         blocks = []
-        for rows in row_groups(first[m]):
-            columns = slice(first[m[rows]].min(), stop[m[rows]].max())
+        for rows in row_groups(first[m], PAIR_COLUMNS):
+            columns = slice(first[m[rows]].min(), np.minimum(stop[m[rows]], stop[n[rows]]).max())
             blocks.append((rows, columns, left[m[rows], columns] * right[n[rows], columns]))
         return Banded((len(m), left.shape[1]), blocks)
 
-    def _contract(self, field: int, items: Sequence[tuple], axis: int) -> Array:
-        """Σ over items (d, e, g, h) of g h contracted along the axes up to `axis`.
-
-        Items with the same orders along an axis are summed before it is contracted.
-        """
-        if axis < 0:
-            return sum(g * h for _, _, g, h in items)  # type: ignore[return-value]
-        groups = defaultdict(list)
-        for item in items:
-            groups[item[0][axis], item[1][axis]].append(item)
-        total = None
-        for (d, e), group in groups.items():
-            part = self._products(field, axis, d, e).apply(
-                self._contract(field, group, axis - 1), axis
-            )
-            if total is not None and total.shape == part.shape:
-                total += part
-            else:
-                total = part if total is None else total + part
-        assert total is not None
-        return total
+    def _contract(self, field: int, pairs: Mapping[tuple, Sequence[tuple[Array, Array]]]) -> Array:
+        """Σ N_d diag(g h) N_eᵀ, given the (g, h) for each pair of orders (d, e) along each axis."""
+        return contract(
+            pairs,
+            lambda orders: reduce(np.add, (g * h for g, h in pairs[orders])),
+            partial(self._products, field),
+            range(len(self.shape) - 1)[::-1],  # time has the fewest orders, and so comes last
+        )
 
     def whitener(self, sources: Iterable[Gains]) -> Whitener:
         return (DenseWhitener if self._is_dense else BandedWhitener)(self.covariance(sources))
 
     def covariance(self, sources: Iterable[Gains]) -> Array:
         """Σ LLᵀ over independent `sources`: its lower half, dense or in LAPACK's band storage."""
-        items = defaultdict(list)
+        pairs: dict[int, dict[tuple, list]] = defaultdict(lambda: defaultdict(list))
         for plain in sources:
-            gains = {key: g * self.sd[key[0]] for key, g in plain.items()}
-            for (i, d), g in gains.items():
-                for (j, e), h in gains.items():
-                    if i == j and d <= e:  # half of the sum; its transpose is the rest
-                        items[self._alike[i]].append((d, e, g, h / 2 if d == e else h))
-        last = len(self.shape) - 2
-        parts = [self._contract(field, group, last).ravel() for field, group in items.items()]
-        half = sum(parts[1:], parts[0])
+            gains = [(i, d, g * self.sd[i]) for (i, d), g in plain.items()]
+            for (i, d, g), (j, e, h) in product(gains, repeat=2):
+                if i == j:
+                    pairs[self._alike[i]][tuple(zip(d, e))].append((g, h))
+        parts = (self._contract(field, own) for field, own in pairs.items())
         covariance = np.zeros((len(self.basis), self._height))
-        covariance.ravel()[self._targets] = half[self._entries] + half[self._mirrors]
+        covariance.ravel()[self._targets] = reduce(np.add, parts).ravel()[self._entries]
         return covariance.T
 
     def _matrices(self, field: int, axis: int, order: int) -> Banded:
