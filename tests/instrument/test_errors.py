@@ -5,7 +5,7 @@ from fields import equation, noisy, on_grid, terms
 
 import vbpde
 from vbpde.instrument.model import Covariance, Effects
-from vbpde.instrument.sizes import fit_sizes
+from vbpde.instrument.sizes import fit_sizes, slopes
 
 LAW = {"u_x": -0.8, "u_xx": 0.2}
 
@@ -77,3 +77,13 @@ def test_sizes_agree_with_the_analysis_of_variance(rng):
     covariance = Covariance([Effects(groups, np.ones((1, 12)))], nothing, [np.eye(60)])
     (size,), _, _ = fit_sizes(covariance, values, np.zeros(1), np.full(1, np.inf), 20)
     assert size == pytest.approx(np.mean((values @ groups / 5) ** 2) - 1 / 5, rel=0.05)
+
+
+def test_traces_in_single_precision_survive_a_strong_shared_error(rng):
+    shared = 1e4 * rng.standard_normal((40, 2))
+    columns = np.c_[shared, rng.standard_normal((40, 3))] * 1e-25  # beyond single precision's range
+    own, common = Effects(columns, 1e50 * np.eye(6, 5)), Effects(shared, np.eye(6)[:, [5, 5]])
+    covariance = Covariance([own], common, [np.eye(40)])
+    found = slopes(covariance, covariance.whitening(np.eye(6)[5]), np.ones(40)).expected
+    exact = np.sum(columns * np.linalg.solve(np.eye(40) + shared @ shared.T, columns), axis=0)
+    assert found[:5] == pytest.approx(1e50 * exact, rel=1e-3)

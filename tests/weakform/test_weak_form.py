@@ -11,6 +11,7 @@ from vbpde.differentiate import differentiate
 from vbpde.equations.candidates import default_terms
 from vbpde.equations.catalogue import Catalogue
 from vbpde.instrument.white import NoiseOnly
+from vbpde.numerics.cholesky import BandedWhitener, DenseWhitener
 from vbpde.numerics.splines import clamped, design_matrix
 from vbpde.settings.definitions import DictionarySettings
 from vbpde.terms.algebra import combine, derivative
@@ -88,3 +89,12 @@ def test_modes_pass_through_the_equation_as_any_field_does(points, rng):
     for mode, (p, q) in enumerate(np.ndindex(3, 3)):
         alone = block.basis.apply(gains, np.outer(factors[0][:, p], factors[1][:, q])[None])
         assert together[:, mode] == pytest.approx(alone, abs=1e-9 * np.abs(alone).max())
+
+
+@pytest.mark.parametrize("width", [0, 1, 7, 10, 29])
+def test_a_band_is_solved_in_blocks_as_a_dense_matrix_is(width, rng):
+    root = np.triu(np.tril(rng.random((30, 30))), -width) + 3 * np.eye(30)
+    covariance, rows = root @ root.T, rng.standard_normal((30, 12))
+    band = np.array([np.pad(covariance.diagonal(k), (0, k)) for k in range(width + 1)])
+    for whitener in (BandedWhitener(band), DenseWhitener(covariance)):
+        assert root @ whitener.whiten(rows) == pytest.approx(rows)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Container, Iterable, Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from vbpde.instrument.reference import Density, Reference
 from vbpde.instrument.sizes import fit_sizes
 from vbpde.instrument.sources import CONSTANT, MISFIT
 from vbpde.numerics.banded import Array
-from vbpde.weakform.system import WeakSystem
+from vbpde.weakform.system import Operator, WeakSystem
 
 MOST_FITS = (12, 20)  # for each time order, before tempering and in all
 DOUBLINGS = 3
@@ -45,6 +46,7 @@ class WithAllErrors:
     def __init__(self, system: WeakSystem) -> None:
         self.system, self.reference = system, Reference(system)
         self._measurement = Measurement(system)
+        self._covariance = lru_cache(1)(self._linearised)
         self._freedom: dict[tuple[Problem, Support], float] = {}
         self._found: dict[tuple[Problem, Support], tuple[list[Found], float]] = {}
         self._models: dict[Problem, ErrorModel] = {}
@@ -54,12 +56,16 @@ class WithAllErrors:
             self._models[problem] = ErrorModel(self._measurement, problem.lhs, problem.scale)
         return self._models[problem]
 
+    def _linearised(
+        self, problem: Problem, support: Support, about: tuple[float, ...]
+    ) -> tuple[Operator, Covariance]:
+        operator = problem.operator(support, np.array(about))
+        return operator, self.model(problem).covariance([operator])
+
     def _residual_of(self, fit: Fit) -> tuple[ErrorModel, Covariance, Array]:
-        model, residual = (
-            self.model(fit.problem),
-            fit.problem.residual(fit.support, fit.coefficients),
-        )
-        return model, model.covariance([fit.local.operator]), residual
+        covariance = self._covariance(fit.problem, fit.support, tuple(fit.local.about))[1]
+        residual = fit.problem.residual(fit.support, fit.coefficients)
+        return self.model(fit.problem), covariance, residual
 
     def _first_sizes(self, problem: Problem) -> Array:
         kinds = self.model(problem).kinds
@@ -108,8 +114,8 @@ class WithAllErrors:
         self, problem: Problem, support: Support, about: Array, sizes: Array
     ) -> tuple[Fit, float]:
         """With the sizes improved for these coefficients. Also what more they may gain."""
-        model, operator = self.model(problem), problem.operator(support, about)
-        covariance, residual = model.covariance([operator]), problem.residual(support, about)
+        model, residual = self.model(problem), problem.residual(support, about)
+        operator, covariance = self._covariance(problem, support, tuple(about))
         sizes, whitening, left = fit_sizes(covariance, residual, sizes, model.largest, SIZE_STEPS)
         partials = [problem.partial(j) for j in support]
         errors = model.sized(sizes)
@@ -131,25 +137,13 @@ class WithAllErrors:
                 for index, errors in enumerate(own)
             ]
             surprise = float(np.mean(shares))
-        fit = Fit(
-            problem,
-            support,
-            about,
-            local.cost,
-            local,
-            np.eye(len(about)),
-            sizes,
-            reference,
-            surprise,
-        )
-        return fit, left
+        fit = Fit(problem, support, about, local.cost, local, np.eye(len(about)), sizes)
+        return replace(fit, reference=reference, surprise=surprise), left
 
-    def _descend(
-        self, problem: Problem, support: Support, start: Array, sizes: Array, best: Fit | None
-    ) -> Fit:
+    def _descend(self, fit: Fit, left: float, best: Fit | None) -> Fit:
         """Coefficients and sizes in turn. It gives up once it looks sure to stay far behind."""
         hopeless = _objective(best) + HOPELESS * (len(best.support) + 1) if best else np.inf
-        (fit, left), share, fall = self._at(problem, support, start, sizes), 1.0, np.inf
+        problem, support, share, fall = fit.problem, fit.support, 1.0, np.inf
         partials, lowest = [problem.partial(j) for j in support], np.inf
         for _ in range(ROUNDS):
             step, gain, inflation = newton_step(fit.local, partials, CAUTIOUS_CURVATURE)
@@ -169,18 +163,17 @@ class WithAllErrors:
         """From the sizes of the `best` fit, if that has the same left side."""
         if best is None or best.problem is not problem:
             return self._afresh(problem, support, start, best)
-        return self._descend(problem, support, start, best.sizes, best)
+        return self._descend(*self._at(problem, support, start, best.sizes), best)
 
     def _afresh(self, problem: Problem, support: Support, start: Array, best: Fit | None) -> Fit:
         """The instrument's errors come first: misfit can stand in for them, and never gives way."""
         model = self.model(problem)
         largest = np.where(model.is_misfit, 0.0, model.largest)
-        covariance = model.covariance([problem.operator(support, start)])
+        covariance = self._covariance(problem, support, tuple(start))[1]
+        residual = problem.residual(support, start)
         sizes = np.minimum(self._first_sizes(problem) / 10, largest)
-        sizes = fit_sizes(covariance, problem.residual(support, start), sizes, largest, SIZE_STEPS)[
-            0
-        ]
-        return self._descend(problem, support, start, sizes, best)
+        sizes = fit_sizes(covariance, residual, sizes, largest, SIZE_STEPS)[0]
+        return self._descend(*self._at(problem, support, start, sizes), best)
 
     def _enlarged(self, fit: Fit) -> Fit:
         """With the coefficients doubled while that helps.
@@ -188,10 +181,10 @@ class WithAllErrors:
         Errors that stand in for part of the right side hold Newton's method at too small a size.
         """
         for _ in range(DOUBLINGS if fit.support else 0):
-            start = fit.problem, fit.support, 2 * fit.coefficients, fit.sizes
-            if _objective(self._at(*start)[0]) >= _objective(fit):
+            doubled, left = self._at(fit.problem, fit.support, 2 * fit.coefficients, fit.sizes)
+            if _objective(doubled) >= _objective(fit):
                 break
-            fit = min(fit, self._descend(*start, None), key=_objective)
+            fit = min(fit, self._descend(doubled, left, None), key=_objective)
         return fit
 
     def seeds(self, starts: Iterable[tuple[Problem, Support, Array]]) -> list[Fit]:

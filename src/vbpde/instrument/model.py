@@ -121,10 +121,10 @@ class ErrorModel:
                 if is_noise:
                     noise[b] = plus_square(noise[b], effects.columns * np.sqrt(source.known))
                 if source.key in self.measurement.shared_keys:
-                    empty = replace(effects, columns=np.zeros((self.system.rows, source.size)))
-                    shared.setdefault((number, source.key), empty).columns[rows[b]] = (
-                        effects.columns
-                    )
+                    if (key := (number, source.key)) not in shared:
+                        empty = np.zeros((self.system.rows, source.size))
+                        shared[key] = replace(effects, columns=empty)
+                    shared[key].columns[rows[b]] = effects.columns
                 elif is_sized:
                     parts.append(effects)
             own.append(Effects.join(parts))

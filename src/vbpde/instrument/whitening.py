@@ -7,6 +7,8 @@ import numpy as np
 from vbpde.numerics.banded import Array
 from vbpde.numerics.cholesky import Whitener
 
+CANCELLED = 0.01  # a difference below this share of its terms is taken again in double precision
+
 
 class Whitening:
     """For A = diag(F_b F_bᵀ) + UUᵀ. With F⁻¹U = Q S Vᵀ, whitening shrinks F⁻¹r along Q."""
@@ -42,10 +44,13 @@ class Whitening:
     def squared_lengths(self, block: int, columns: Array) -> Array:
         """gᵀA⁻¹g for each of the `columns`, which are zero outside one block."""
         within = self.blocks[block].whiten(columns)
+        lengths = np.einsum("ij,ij->j", within, within).astype(float)
         if not len(self.gains):
-            return np.einsum("ij,ij->j", within, within)
-        within = within.astype(float)  # the difference below may be small
+            return lengths
         directions = np.split(self.directions, self._splits)[block]
-        along = (directions * (self.gains / np.hypot(1, self.gains))).T @ within
-        lengths = np.einsum("ij,ij->j", within, within)
-        return np.maximum(lengths - np.einsum("ij,ij->j", along, along), 1e-14 * lengths)
+        shrunk = (directions * (self.gains / np.hypot(1, self.gains))).T
+        left = lengths - np.sum((shrunk.astype(within.dtype) @ within) ** 2, axis=0)
+        if (lost := left < CANCELLED * lengths).any():
+            exact = within[:, lost].astype(float)
+            left[lost] = np.sum(exact**2, axis=0) - np.sum((shrunk @ exact) ** 2, axis=0)
+        return np.maximum(left, 1e-14 * lengths)

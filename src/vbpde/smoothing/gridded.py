@@ -98,8 +98,10 @@ def _on_cells(
     spline, averages = analyse(field.values, bases), [c.average for c in cells]
     modes = [basis.modes(c.centres) for basis, c in zip(bases, cells)]
     smooth = apply_each(modes, spline)
-    blurred = [c.average.apply_transposed(b.modes(b.grid), 0) for b, c in zip(bases, cells)]
-    observed = smooth + reduce_axes(field.values, averages) - apply_each(blurred, spline)
+    blurred = apply_each([basis.whitener.T for basis in bases], spline)
+    for axis, (basis, average) in enumerate(zip(bases, averages)):
+        blurred = average.apply_transposed(basis.design.apply(blurred, axis), axis)
+    observed = smooth + reduce_axes(field.values, averages) - blurred
     profile, hole = _variance_profile(field, spline, bases, smooth), np.zeros(smooth.shape, bool)
     if field.missing is not None:
         from vbpde.smoothing.gaps import holes, variance_inflation

@@ -17,6 +17,7 @@ from vbpde.weakform.patch import Patch
 from vbpde.weakform.resolution import typical_wavenumbers
 
 KEPT_DERIVATIVE_BYTES = 96 * 2**20
+UNSEEN = 1e-10  # a ridge, for modes that the cells do not tell apart
 
 Operator = Sequence[Gains]  # an equation linearised at the smooth copy, on each block
 
@@ -51,8 +52,13 @@ class Block:
 
     @cached_property
     def _analyses(self) -> list[Array]:
-        roots = [np.sqrt(axis.counts) for axis in self.data.axes]
-        return [np.linalg.pinv(a.modes * r[:, None]) * r for a, r in zip(self.data.axes, roots)]
+        """For each axis, (mode, cell): least squares on modes that are nearly orthonormal."""
+        analyses = []
+        for axis in self.data.axes:
+            weighted = axis.modes.T * axis.counts
+            gram = weighted @ axis.modes + UNSEEN * np.eye(len(weighted))
+            analyses.append(np.linalg.solve(gram, weighted))
+        return analyses
 
     def smoothed(self, fields: Array) -> Array:
         """What the smoother would keep of these values on the cells."""
