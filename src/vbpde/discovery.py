@@ -2,16 +2,14 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 from vbpde.data.fields import axes_of, constants_of, fields_of
 from vbpde.data.standard import check_poolable, standardize
-from vbpde.dictionary import build_dictionary
+from vbpde.dictionary import build_dictionary, with_known_numbers
 from vbpde.differentiate import differentiate
 from vbpde.differentiate.deferred import DeferredSmoothing
 from vbpde.equations.candidates import build_catalogue
-from vbpde.equations.laws import bare_names
 from vbpde.errors import DataError
 from vbpde.infer import vb_infer
 from vbpde.result import Result
@@ -116,10 +114,7 @@ def _analyse(
     check_poolable(runs)
     fields, axes = fields_of(runs[0]), axes_of(runs[0])
     numbers = [name for name in constants_of(runs[0]) if all(name in constants_of(r) for r in runs)]
-    if equations:  # a name is known if the data give it a value that differs between the runs
-        differing = [name for name in numbers if len({constants_of(r)[name] for r in runs}) > 1]
-        written = {name for text in equations for name in bare_names(text)}
-        dictionary = replace(dictionary, inputs=tuple(n for n in differing if n in written))
+    dictionary = with_known_numbers(dictionary, runs, equations)
     build_catalogue(fields, axes, dictionary, method, equations, numbers)  # fail before any work
 
     LOG.info("Measuring the noise and smoothing")

@@ -1,6 +1,8 @@
 """The `build_dictionary` stage."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import xarray as xr
@@ -9,9 +11,22 @@ from vbpde.data.fields import axes_of, constants_of, fields_of, inherit
 from vbpde.dictionary.pointwise import pointwise_dictionary
 from vbpde.dictionary.weak import weak_dictionary
 from vbpde.equations.candidates import build_catalogue
+from vbpde.equations.laws import bare_names
 from vbpde.errors import DataError
 from vbpde.numerics.threads import single_threaded
 from vbpde.settings.definitions import DictionarySettings
+
+
+def with_known_numbers(
+    settings: DictionarySettings, runs: Sequence[xr.Dataset], equations: Sequence[str]
+) -> DictionarySettings:
+    """A name in an equation is known if the runs give it values that differ."""
+    known, written = map(constants_of, runs), {n for text in equations for n in bare_names(text)}
+    values = {name: set[float | None]() for name in sorted(written - set(settings.inputs))}
+    for own, name in product(known, values):
+        values[name].add(own.get(name))
+    differing = [name for name, own in values.items() if len(own) > 1 and None not in own]
+    return replace(settings, inputs=(*settings.inputs, *differing))
 
 
 @single_threaded

@@ -79,7 +79,8 @@ def _evolving(fields: Sequence[str], inputs: Sequence[str]) -> tuple[str, ...]:
     for name in inputs:
         if name not in fields:
             raise DataError(
-                f"The input '{name}' is not a field, nor a number of every run. {suggest(name, fields)}"
+                f"The input '{name}' is not a field, nor a number of every run. "
+                f"{suggest(name, fields)}"
             )
     if set(inputs) == set(fields):
         raise DataError("Every field is marked as an input. Leave one out, to find its equation.")

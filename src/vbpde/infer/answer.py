@@ -8,6 +8,7 @@ import numpy as np
 
 from vbpde.equations.answers import Z95, Alternative, Answer
 from vbpde.equations.catalogue import Question
+from vbpde.infer.advice import on_misfit, on_rivals
 from vbpde.infer.background import source_lead, steady_source
 from vbpde.infer.evidence import Evidence
 from vbpde.infer.expansion import Expansion
@@ -73,7 +74,9 @@ def answer_of(
     terms: Sequence[Term],
     roughness: Mapping[str, float],
     threshold: float,
+    bounded: bool,
 ) -> Answer:
+    """`bounded` is whether the user has set a size for the dictionary."""
     posterior, best = posterior_of(evidence), evidence.best()
     expansions = {p: Expansion(p, terms) for p in evidence.problems}
     components = _by_terms(posterior, expansions)
@@ -96,7 +99,7 @@ def answer_of(
     usual = np.array(absent, int) < problem.first_size  # sin(u) can always hide in u
     limits = np.abs(expansion.matrix[:, absent] * reach[absent]).max(axis=1, initial=0)
     hidden = (np.abs(expansion.matrix[:, absent]) * (reach[absent] * usual > ORDINARY)).any(axis=1)
-    errors, misfit = evidence.likelihood.errors_found(best)
+    errors, misfit, left = evidence.likelihood.errors_found(best)
     misfit = math.hypot(misfit, posterior.slight)
     doubtful = _names(terms, selected & (pip < threshold))
     sd = np.sqrt(parameters.covariance.diagonal())
@@ -106,13 +109,13 @@ def answer_of(
         for name, mean, own in zip(parameters.names, parameters.mean, sd)
         if name in constant and abs(mean) < Z95 * own
     ]
-    source = steady_source(best)
+    source, named = steady_source(best), len(problem.forced) == len(problem.costs)
     alternatives = _alternatives(components, expansions, terms)
     verdict, reason = judge(
         Case(
             str(problem.lhs),
             not selected.any(),
-            len(problem.forced) == len(problem.costs),
+            named,
             leading.probability,
             problem.repeats(leading.support),
             misfit,
@@ -122,6 +125,8 @@ def answer_of(
             _names(terms, hidden & ~selected),
             roughness,
             source is not None and source_lead(best, source) < -2 * math.log(RIVAL),
+            lambda: on_misfit(best, left, named, bounded),
+            on_rivals(best, misfit > EXACT),
         )
     )
     if misfit > EXACT / 100:

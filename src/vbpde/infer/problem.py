@@ -159,7 +159,8 @@ class Problem:
         """Whether the terms only move or rescale the field, as in any single wave or mode."""
         terms = [self.terms[j] for j in support]
         simple = all(is_linear(term) and len(unknowns(term)[0].axes) <= 1 for term in terms)
-        return simple and bool(support) and not self.forced and not self.hypothesis.fixed
+        is_free = not self.forced and not self.hypothesis.fixed
+        return simple and bool(support) and is_free and len(self.system.orders) > 1
 
     def residual(self, support: Support, coefficients: Array) -> Array:
         return self.design[:, list(support)] @ coefficients - self.target

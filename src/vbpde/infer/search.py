@@ -230,7 +230,8 @@ class Search:
                 )
                 proposals = variations(evidence, fit, rivalled)
                 tried = [p.support for p in proposals if self._try(p, screened=False)]
-                if evidence.best(problem).support not in tried:
+                leader = evidence.best(problem).support
+                if leader not in tried or _length(problem, leader) > LONG:
                     break
                 self._climb(problem, _modest)
                 before, fit = self.likelihood.dispersion([fit], True), evidence.best(problem)

@@ -1,6 +1,6 @@
 """The verdict on a posterior, with its reason in plain words."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from vbpde.equations.answers import Alternative, Verdict
@@ -14,11 +14,6 @@ COARSE, UNRESOLVED = 0.15, 0.5
 POLYNOMIAL = 2  # so many terms that repeat another with a different power may mimic something else
 PROBABLE = 0.9  # the probability that an identified equation has, at least
 STEADY = ("background", "steady source")
-HINT = (
-    "Try a higher --max-derivative or --max-power, add terms such as sin(u) or x*u_x with "
-    "--add-term, give other measured fields too, or check that the axes are not swapped."
-)
-NAMED_HINT = "End the equation with '+ ...' to search for what it lacks."
 
 
 @dataclass(frozen=True)
@@ -37,6 +32,8 @@ class Case:
     hidden: Sequence[str]  # absent terms that could be as large as the left side
     roughness: Mapping[str, float]
     either: bool  # its steady source could as well be a background
+    on_misfit: Callable[[], str]  # advice, which takes some work to find
+    on_rivals: str
 
 
 def sampling_warnings(roughness: Mapping[str, float]) -> list[str]:
@@ -53,7 +50,6 @@ def _listed(items: Sequence[str]) -> str:
 
 
 def _inadequacy(case: Case) -> str:
-    hint = NAMED_HINT if case.named else HINT
     unresolved = {axis: share for axis, share in case.roughness.items() if share > UNRESOLVED}
     if unresolved and (case.empty or case.misfit > EXACT or case.errors):
         return " ".join(
@@ -66,16 +62,16 @@ def _inadequacy(case: Case) -> str:
             "changes."
         )
     if case.empty:
-        return f"No term in the dictionary explains much of {case.lhs}. {hint}"
+        return f"No term in the dictionary explains much of {case.lhs}. {case.on_misfit()}"
     if case.repeats >= POLYNOMIAL and case.misfit > EXACT:
         return (
             f"These terms are a polynomial that stands in for something that the dictionary lacks, "
-            f"and they are still off by {case.misfit:.1%} of {case.lhs}. {hint}"
+            f"and they are still off by {case.misfit:.1%} of {case.lhs}. {case.on_misfit()}"
         )
     if case.misfit > APPROXIMATE:
         return (
             f"The equation does not describe the data: beyond noise and instrument errors, it is "
-            f"off by {case.misfit:.0%} of {case.lhs}. {hint}"
+            f"off by {case.misfit:.0%} of {case.lhs}. {case.on_misfit()}"
         )
     return ""
 
@@ -87,8 +83,7 @@ def _doubts(case: Case) -> list[str]:
         doubts.append(
             f"The equation is an approximation: beyond noise and instrument errors, it is off by "
             f"{case.misfit:.1%} of {case.lhs}. That may be a missing term, or an error that is as "
-            "smooth as the field. The intervals allow for it. "
-            + (NAMED_HINT if case.named else HINT)
+            f"smooth as the field. The intervals allow for it. {case.on_misfit()}"
         )
     if case.either or any(error.kind in STEADY for error in case.errors):
         doubts.append("The data cannot tell a fixed background from a steady source.")
@@ -99,17 +94,13 @@ def _doubts(case: Case) -> list[str]:
         )
     rivals = ["{" + (", ".join(a.terms) or "no terms") + "}" for a in case.alternatives if a.rival]
     if rivals:
-        doubts.append(
-            f"Other terms fit the data as well: {_listed(rivals)}. A single mode or travelling "
-            "wave, few sensors or heavy noise cannot tell them apart. Add a run from a different "
-            "start."
-        )
+        doubts.append(f"Other terms fit the data as well: {_listed(rivals)}. {case.on_rivals}")
     elif case.probability < PROBABLE:
         doubts.append(f"These terms have a probability of only {case.probability:.0%}.")
     if case.repeats > POLYNOMIAL:
         doubts.append(
             "So many powers of the field may stand in for something that the dictionary lacks. "
-            "Add terms such as sin(u) or x*u_x with --add-term."
+            "Name the function that they resemble with --add-term."
         )
     if case.doubtful:
         doubts.append(f"The data do not establish {_listed(case.doubtful)}.")

@@ -65,7 +65,7 @@ def _near_miss(search: Search) -> list[Proposal]:
 
 def _is_sound(likelihood: Likelihood, fit: Fit) -> bool:
     """Whether an ordinary instrument's errors account for all that the fit leaves."""
-    errors, misfit = likelihood.errors_found(fit)
+    errors, misfit, _ = likelihood.errors_found(fit)
     return misfit < EXACT and not any(error.extreme or error.kind in STEADY for error in errors)
 
 
@@ -190,7 +190,7 @@ class _Inference:
                 return plain
         full = self._with_errors(hypotheses, orders, [*suggested, *fitting])
         other = full.evidence.best()
-        errors, misfit = full.likelihood.errors_found(other)
+        errors, misfit, _ = full.likelihood.errors_found(other)
         same = other.problem.named(other.support) == best.problem.named(best.support)
         if noise_alone or (same and fitting):
             return full if errors or misfit else plain
@@ -208,8 +208,12 @@ def infer_weak(dictionaries: Sequence[xr.Dataset], settings: InferenceSettings) 
     catalogue = first.extended(t for s in searches for p in s.problems for t in p.expanded_terms)
     shares = np.max([run.roughness for run in inference.runs], axis=0)
     roughness = dict(zip(inference.runs[0].axis_names, shares.tolist()))
+    bounded, threshold = (
+        not first.growth or first.growth[:2] != (None, None),
+        settings.pip_threshold,
+    )
     answers = [
-        answer_of(search.evidence, questions, catalogue.terms, roughness, settings.pip_threshold)
+        answer_of(search.evidence, questions, catalogue.terms, roughness, threshold, bounded)
         for search, questions in zip(searches, catalogue.questions())
     ]
     searched = list(dict.fromkeys(family for search in searches for family in search.searched))

@@ -10,7 +10,7 @@ import numpy as np
 from vbpde.infer.fit import Fit, Local, linearise, newton_step
 from vbpde.infer.problem import Problem, Support
 from vbpde.infer.verdict import EXACT
-from vbpde.instrument.findings import Found, find_errors, misfit_freedom
+from vbpde.instrument.findings import Findings, find_errors, misfit_freedom
 from vbpde.instrument.measurement import Measurement
 from vbpde.instrument.model import Covariance, ErrorModel
 from vbpde.instrument.reference import Density, Reference
@@ -20,7 +20,7 @@ from vbpde.numerics.banded import Array
 from vbpde.weakform.system import Operator, WeakSystem
 
 MOST_FITS = (12, 20)  # for each time order, before tempering and in all
-DOUBLINGS = 3
+ENLARGEMENTS, LARGER = 5, 1.5
 ROUNDS = 8  # of sizes and coefficients in turn
 SIZE_STEPS = 4  # in each round
 CAUTIOUS_CURVATURE = (0.6, 2.0)  # steps are shorter where the sizes move too
@@ -48,7 +48,7 @@ class WithAllErrors:
         self._measurement = Measurement(system)
         self._covariance = lru_cache(1)(self._linearised)
         self._freedom: dict[tuple[Problem, Support], float] = {}
-        self._found: dict[tuple[Problem, Support], tuple[list[Found], float]] = {}
+        self._found: dict[tuple[Problem, Support], Findings] = {}
         self._models: dict[Problem, ErrorModel] = {}
 
     def model(self, problem: Problem) -> ErrorModel:
@@ -176,15 +176,17 @@ class WithAllErrors:
         return self._descend(*self._at(problem, support, start, sizes), best)
 
     def _enlarged(self, fit: Fit) -> Fit:
-        """With the coefficients doubled while that helps.
+        """With the coefficients made LARGER while that helps.
 
         Errors that stand in for part of the right side hold Newton's method at too small a size.
         """
-        for _ in range(DOUBLINGS if fit.support else 0):
-            doubled, left = self._at(fit.problem, fit.support, 2 * fit.coefficients, fit.sizes)
-            if _objective(doubled) >= _objective(fit):
+        for _ in range(ENLARGEMENTS if fit.support else 0):
+            larger, left = self._at(fit.problem, fit.support, LARGER * fit.coefficients, fit.sizes)
+            if _objective(larger) >= _objective(fit):
                 break
-            fit = min(fit, self._descend(doubled, left, None), key=_objective)
+            fit, before = min(fit, self._descend(larger, left, None), key=_objective), fit
+            if fit is before:
+                break
         return fit
 
     def seeds(self, starts: Iterable[tuple[Problem, Support, Array]]) -> list[Fit]:
@@ -206,14 +208,14 @@ class WithAllErrors:
 
     def suffices(self, fit: Fit) -> bool:
         """Whether the equation's own error is negligible."""
-        return self.errors_found(fit)[1] < EXACT
+        return self.errors_found(fit).misfit < EXACT
 
-    def errors_found(self, fit: Fit) -> tuple[list[Found], float]:
+    def errors_found(self, fit: Fit) -> Findings:
         if (key := (fit.problem, fit.support)) not in self._found:
             self._found[key] = self._errors_found(fit)
         return self._found[key]
 
-    def _errors_found(self, fit: Fit) -> tuple[list[Found], float]:
+    def _errors_found(self, fit: Fit) -> Findings:
         model, covariance, residual = self._residual_of(fit)
         found, misfit = find_errors(model, covariance, residual, fit.sizes)
         rate, scale = fit.problem.rate, fit.problem.scale
@@ -222,4 +224,4 @@ class WithAllErrors:
         lengths = np.linalg.norm(
             covariance.whitening(0 * fit.sizes).whiten(np.c_[misfit, left]), axis=0
         )
-        return found, float(lengths[0] / max(lengths[1], 1e-300))
+        return Findings(found, float(lengths[0] / max(lengths[1], 1e-300)), misfit)

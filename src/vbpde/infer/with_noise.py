@@ -8,7 +8,7 @@ import numpy as np
 
 from vbpde.infer.fit import Fit, Local, descend, linearise
 from vbpde.infer.problem import Problem, Support
-from vbpde.instrument.findings import Found
+from vbpde.instrument.findings import Findings
 from vbpde.instrument.reference import Density, Reference
 from vbpde.instrument.screen import leaves_noise_alone
 from vbpde.instrument.white import NoiseOnly
@@ -116,11 +116,10 @@ class WithNoise:
             self._quiet[key] = quiet
         return self._quiet[key]
 
-    def errors_found(self, fit: Fit) -> tuple[list[Found], float]:
+    def errors_found(self, fit: Fit) -> Findings:
+        residual = fit.problem.residual(fit.support, fit.coefficients)
         if fit.cost < NEAR_MISS * self.system.rows or self.errors.correlated:
-            return [], 0.0
-        left, explained = (
-            fit.cost - self.system.rows,
-            np.sum((fit.local.design @ fit.coefficients) ** 2),
-        )
-        return [], math.sqrt(left / (left + explained))
+            return Findings([], 0.0, residual)
+        left = fit.cost - self.system.rows
+        explained = np.sum((fit.local.design @ fit.coefficients) ** 2)
+        return Findings([], math.sqrt(left / (left + explained)), residual)

@@ -1,6 +1,7 @@
 """Which errors the data show, and how large they are."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,12 @@ class Found:
     size: float
     axis: str = ""
     extreme: bool = False  # as large as the model allows, so probably something else
+
+
+class Findings(NamedTuple):
+    errors: list[Found]
+    misfit: float  # the equation's own error, over its left side
+    rows: Array  # that error in each row
 
 
 def _found_slopes(covariance: Covariance, whitening: Whitening, residual: Array) -> Slopes:

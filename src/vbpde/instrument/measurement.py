@@ -63,6 +63,14 @@ class Measurement:
         ]
         self._kept, self._room = dict[tuple, Array](), KEPT_EFFECT_BYTES
 
+    def largest(self, kind: Kind) -> float:
+        """The size that the prior allows. Sensors are in order, so under half a gap from their place."""
+        if kind.name != "sensor position":
+            return kind.largest
+        lines = [a for b in self.system.blocks for a in b.data.axes if a.name == kind.axis]
+        gap = max(np.ptp(axis.sites) / (axis.counts.sum() - 1) for axis in lines)
+        return min(kind.largest, gap / 2 / self.units[kind])
+
     def effects(self, block: int, source: Source, gains: Mapping[Orders, Any]) -> Array:
         """As (row, amplitude). They are linear in the gains, so a constant one's are kept."""
         basis, rest, kept = self.system.blocks[block].basis, {}, []

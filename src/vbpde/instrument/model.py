@@ -71,7 +71,7 @@ class ErrorModel:
         kinds = [k for own in (*self.sources, *modelled) for source in own for k in source.spectra]
         self.kinds = list(dict.fromkeys(kinds))
         self.is_misfit = np.array([kind.name in MISFIT for kind in self.kinds])
-        self.largest = np.array([kind.largest**2 for kind in self.kinds])
+        self.largest = np.array([measurement.largest(kind) ** 2 for kind in self.kinds])
         self._spectra = {s.key: self._table(s) for own in self.sources for s in own}
         ends = np.cumsum([table.shape[1] for table in self._spectra.values()])
         self.places: dict[Hashable, slice] = {

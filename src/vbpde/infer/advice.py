@@ -1,0 +1,119 @@
+"""What to try next, from the shape of what an equation leaves and from why it has rivals."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from vbpde.infer.fit import Fit
+from vbpde.numerics.banded import Array
+from vbpde.terms.algebra import ONE, TIME, Factor, Kind, Term, field, is_linear, term_of
+from vbpde.weakform.system import WeakSystem
+
+CLEAR = 0.5  # the share of what is left that a pattern must account for
+DEGREE = 8  # of a smooth function of place, time or the field's value
+NARROW = 0.2  # of the rows: a part of the record that could be cropped
+MOSTLY = 0.75  # of what is left, in such a part
+OPEN_UP = "End the equation with '+ ...' to search for what it lacks."
+UNBOUND = "Leave out --max-derivative and --max-power, so that the dictionary can grow."
+SHAPELESS = (
+    "What is left follows neither place, time nor the field's value. A field that was not measured, "
+    "or a law that is not local, would do that. Give other measured fields too, name likely terms "
+    "with --add-term, and check that the axes are not swapped."
+)
+
+
+class Pattern(NamedTuple):
+    columns: Array  # (row, column): what is left may be a sum of these
+    text: str
+
+
+def _averages(system: WeakSystem, terms: list[Term]) -> Array:
+    """(row, term): each term's mean over each test function."""
+    mass, *columns = system.smooth_columns([{term: 1.0} for term in (ONE, *terms)]).T
+    return np.transpose(columns) / mass[:, None]
+
+
+def _smooth_functions(values: Array) -> Array:
+    scaled = 2 * (values - values.min()) / max(np.ptp(values), 1e-300) - 1
+    return np.polynomial.chebyshev.chebvander(scaled, DEGREE)
+
+
+def _patterns(fit: Fit, places: dict[str, Array], named: bool) -> Iterator[Pattern]:
+    """The simplest first."""
+    problem, u = fit.problem, field(fit.problem.lhs.name)
+    system, own = problem.system, [problem.terms[j] for j in problem.constants(fit.support)]
+    orders = zip(list(places)[1:], system.orders[1:])
+    slopes = [field(u.name, axis * k) for axis, order in orders for k in range(1, order + 1)]
+    usual = [ONE, term_of(u), *map(term_of, slopes), term_of(u, u)]
+    usual += [term_of(u, slope) for slope in slopes if len(slope.axes) == 1]
+    for term in (term for term in usual if named and term not in own):
+        yield Pattern(_averages(system, [term]), f"looks like the term {term}. Add that")
+    for axis, values in places.items():
+        if axis == TIME:
+            text = f"depends on time alone, like a drift or a forcing. Fit it as a({axis})"
+        else:
+            text = f"depends on {axis} alone, like a steady source. Fit it as f({axis})"
+        yield Pattern(_smooth_functions(values), text)
+    level = _smooth_functions(_averages(system, [term_of(u)])[:, 0])
+    yield Pattern(level, f"depends on {u} alone, like a reaction. Add a term such as exp({u})")
+    for term in (term for term in own if is_linear(term)):
+        column = _averages(system, [term])
+        for axis, values in places.items():
+            text = f"is as if the coefficient of {term} varied. Fit it as c({axis})*{term}"
+            yield Pattern(_smooth_functions(values) * column, text)
+        text = f"is as if the coefficient of {term} depended on {u}. Add terms such as {u}*{term}"
+        yield Pattern(level * column, text)
+
+
+def _share(columns: Array, left: Array) -> float:
+    """Of the squares of `left`, less what as many columns would explain by chance."""
+    rest = left - columns @ np.linalg.lstsq(columns, left, rcond=1e-8)[0]
+    return float(1 - rest @ rest / (left @ left) / max(1 - columns.shape[1] / len(left), 1e-9))
+
+
+def _gatherings(left: Array, places: dict[str, Array]) -> Iterator[tuple[float, str]]:
+    """Along each axis, the narrow range that holds most of what is left."""
+    count = max(round(NARROW * len(left)), 1)
+    for axis, values in places.items():
+        order = np.argsort(values, kind="stable")
+        sums = np.convolve(left[order] ** 2, np.ones(count), "valid")
+        low, high = values[order[[sums.argmax(), sums.argmax() + count - 1]]]
+        digits = 2 + int(np.log10(max(np.abs(values).max() / max(np.ptp(values), 1e-300), 1))) + 1
+        text = f"lies between {axis} = {low:.{digits}g} and {high:.{digits}g}"
+        yield float(sums.max() / (left @ left)), f"{text}. See what happens there, or --crop it"
+
+
+def on_misfit(fit: Fit, misfit: Array, named: bool, bounded: bool) -> str:
+    """`misfit` is the equation's error in each row. `named` equations have no dictionary."""
+    system = fit.problem.system
+    axes = system.blocks[0].data.axis_names
+    centres = _averages(system, [term_of(Factor(Kind.COORDINATE, axis)) for axis in axes])
+    places, mass = dict(zip(axes, centres.T)), system.smooth_columns([{ONE: 1.0}])[:, 0]
+    general = [OPEN_UP] if named else [UNBOUND] * bounded
+    if not (left := misfit / mass).any():
+        return " ".join(general)
+    found = [(_share(p.columns, left), p.text) for p in _patterns(fit, places, named)]
+    enough = max(CLEAR, MOSTLY * max(share for share, _ in found))
+    clear = [pair for pair in found if pair[0] >= enough]
+    clear += sorted((pair for pair in _gatherings(left, places) if pair[0] > MOSTLY), reverse=True)
+    if not clear:
+        return " ".join(general or [SHAPELESS])
+    return " ".join([f"Of what is left, {clear[0][0]:.0%} {clear[0][1]}.", *general])
+
+
+def on_rivals(fit: Fit, approximate: bool) -> str:
+    """Why the data cannot tell equations apart, and what would."""
+    if fit.problem.is_kinematic(fit.support):
+        return (
+            "The data are close to a single mode or travelling wave, which obeys many equations. "
+            "Add a run from a different start."
+        )
+    if approximate:
+        return "They differ by less than the equation's own error."
+    if few := [axis for axis in fit.problem.system.blocks[0].data.axes if axis.sparse]:
+        return (
+            f"{len(few[0].sites)} samples along {few[0].name} cannot tell them apart. Add samples "
+            "there, or a run from a different start."
+        )
+    return "The errors hide their difference. Add a run from a different start, or with less noise."
