@@ -89,16 +89,20 @@ class Evidence:
     def _floors(self, fit: Fit, scores: Mapping[Key, float]) -> Iterator[float]:
         """What a fit may score at best, given the scores of the simpler equations that it contains.
 
-        Between few samples, a high derivative mostly amplifies the prior on what lies there. So it
-        earns no more than its score test. A profile earns no more than its own modes show.
+        With sizes of errors to fit, a set may gain by the errors that it brings with it. So a term
+        earns no more than its z² and, between few samples, a high derivative no more than its score
+        test. A profile earns no more than its own modes show.
         """
         problem, support, own = fit.problem, fit.support, self.score(fit)
-        for j in filter(problem.is_guessed, support):
-            if (key := (problem, tuple(i for i in support if i != j))) in scores:
-                shorter, regression = self.fits[key], self.regression(self.fits[key])
-                tested = regression.solve(shorter.support)[1] - regression.solve(support)[1]
+        is_nested = len(fit.sizes) and len(support) > 1  # z² says nothing as far off as u_t = 0
+        for place, shown in enumerate(self.squared_z(fit) if is_nested else ()):
+            if (key := (problem, (*support[:place], *support[place + 1 :]))) in scores:
+                shorter = self.fits[key]
+                if problem.is_guessed(support[place]):
+                    regression = self.regression(shorter)
+                    shown = min(shown, regression.solve(key[1])[1] - regression.solve(support)[1])
                 gain = self.deviance(shorter) - self.deviance(fit)
-                yield own + gain - tested + scores[key] - self.score(shorter)
+                yield own + gain - shown + scores[key] - self.score(shorter)
         if groups := problem.groups(support):
             design, local = fit.local.design / math.sqrt(self.dispersion), fit.local
             target = design @ local.about - local.residual / math.sqrt(self.dispersion)

@@ -16,6 +16,7 @@ from vbpde.infer.fit import Fit
 from vbpde.infer.likelihood import Likelihood
 from vbpde.infer.problem import Problem, Support
 from vbpde.infer.proposals import (
+    GROWTH,
     WORTH_FITTING,
     Outline,
     Proposal,
@@ -121,10 +122,23 @@ class Search:
     def _is_lost(self, problem: Problem) -> bool:
         return self._is_settled and self._behind(problem) > FAR
 
+    def _could_pay(self, guess: Proposal) -> bool:
+        """Where a misfit tempers the scores, a set that is far longer than the best cannot."""
+        if not (
+            self.evidence.tempered and self._is_settled and self.evidence.dispersion > NEAR_MISS
+        ):
+            return True
+        return len(guess.support) <= len(self.evidence.best().support) + GROWTH
+
     def _open(self, problem: Problem) -> None:
         """The lower time order is always explored, since its laws imply laws of the higher one."""
         evidence, lowest = self.evidence, problem is self.problems[0]
-        for proposal in self.outline(problem).guesses():
+        first, *others = self.outline(problem).guesses()
+        if not self.likelihood.may_suffice(problem):  # a short fit is still a start for `vary`
+            for proposal in [first, *(p for p in others if len(p.support) <= SHORT)]:
+                self._try(proposal)
+            return
+        for proposal in filter(self._could_pay, [first, *others]):
             if self._try(proposal) and evidence.best(problem).support != proposal.support:
                 break
             if proposal[:2] in evidence.fits and not lowest and self._is_lost(problem):
@@ -228,7 +242,7 @@ class Search:
                     set(evidence.fits),
                     self.likelihood.suffices(evidence.best()),
                 )
-                proposals = variations(evidence, fit, rivalled)
+                proposals = variations(evidence, fit, rivalled, LONG)
                 tried = [p.support for p in proposals if self._try(p, screened=False)]
                 leader = evidence.best(problem).support
                 if leader not in tried or _length(problem, leader) > LONG:

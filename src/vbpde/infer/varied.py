@@ -68,7 +68,7 @@ def _columns(problem: Problem, varying: Varying, count: int | None = None) -> Ar
 class _Trial:
     """A regression on the smooth copy, whitened for one fit."""
 
-    def __init__(self, evidence: Evidence, fit: Fit) -> None:
+    def __init__(self, evidence: Evidence, fit: Fit, most: int) -> None:
         self.problem = problem = fit.problem
         self._whitening, self._sd = (
             fit.local.whitening,
@@ -76,6 +76,7 @@ class _Trial:
         )
         self.design, self.target = map(self.whiten, (problem.smooth_design, problem.smooth_target))
         self.constants = problem.constants(fit.support)
+        self.most = max(most + len(problem.constants(problem.forced)), len(self.constants) + 1)
 
     def whiten(self, rows: Array) -> Array:
         return self._whitening.whiten(rows) / self._sd
@@ -115,7 +116,8 @@ class _Trial:
             variances = np.r_[np.full(count, SLAB), prior.modes[first:]]
             regression = Regression.of(design, self.target, variances)
             forced = (*sorted(held), *modes)
-            found = beam_search(regression, costs, len(support) + GROWTH, forced, [support])
+            size = max(min(len(support) + GROWTH, self.most + len(modes)), len(support))
+            found = beam_search(regression, costs, size, forced, [support])
             support, score = min((next(iter(b.items())) for b in found), key=lambda pair: pair[1])
         odds = sum(math.log(varying.odds) for varying in chosen if np.isfinite(varying.odds))
         constants = support[: len(support) - len(modes)]
@@ -129,14 +131,14 @@ def _clash(one: Varying, other: Varying) -> bool:
     )
 
 
-def variations(evidence: Evidence, fit: Fit, rivalled: bool) -> Iterator[Proposal]:
-    """The fit with one more profile, or with another in the place of its own.
+def variations(evidence: Evidence, fit: Fit, rivalled: bool, most: int) -> Iterator[Proposal]:
+    """The fit with one more profile, or with another in its place, and `most` free terms.
 
     If it is `rivalled` by an equation that fits, a profile must promise much of what is left.
     """
     left = evidence.rows * (1 - 1 / evidence.likelihood.dispersion([fit], True))
     least = MUCH * left if rivalled else 0.0
-    problem, trial = fit.problem, _Trial(evidence, fit)
+    problem, trial = fit.problem, _Trial(evidence, fit, most)
     current = problem.varying(fit.support)
     given = [varying for varying in current if np.isinf(varying.odds)]
     free = [

@@ -83,6 +83,7 @@ class _Inference:
                 run,
                 self.setting.origins,
                 own | {indicator(j): float(i == j) for j in range(len(known))},
+                i,
             )
             for i, (run, own) in enumerate(zip(self.runs, known))
         ]

@@ -107,6 +107,9 @@ class WithAllErrors:
     def limit(self, cost: float) -> float:
         return np.inf
 
+    def may_suffice(self, problem: Problem) -> bool:
+        return True
+
     def may_fit(self, problem: Problem, support: Support, start: Array, best: Fit) -> bool:
         return True
 
@@ -180,14 +183,13 @@ class WithAllErrors:
 
         Errors that stand in for part of the right side hold Newton's method at too small a size.
         """
+        first = fit
         for _ in range(ENLARGEMENTS if fit.support else 0):
             larger, left = self._at(fit.problem, fit.support, LARGER * fit.coefficients, fit.sizes)
             if _objective(larger) >= _objective(fit):
                 break
-            fit, before = min(fit, self._descend(larger, left, None), key=_objective), fit
-            if fit is before:
-                break
-        return fit
+            fit = replace(larger, inflation=fit.inflation)
+        return fit if fit is first else min(fit, self._descend(fit, left, None), key=_objective)
 
     def seeds(self, starts: Iterable[tuple[Problem, Support, Array]]) -> list[Fit]:
         """Each set's best fit from these starts."""

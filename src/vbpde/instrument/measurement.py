@@ -10,6 +10,7 @@ from scipy.linalg.blas import daxpy
 
 from vbpde.instrument.interpolation import interpolation_source
 from vbpde.instrument.sources import (
+    BROAD,
     MISFIT,
     Kind,
     Modes,
@@ -29,6 +30,7 @@ KEPT_EFFECT_BYTES = 192 * 2**20  # enough for every derivative on one run in one
 def _field_sources(system: WeakSystem) -> tuple[list[list[Source]], dict[Kind, float]]:
     """The sources of each block, and for each kind what a size of 1 is in the data's units."""
     blocks, units = system.blocks, dict[Kind, float]()
+    runs = {block.data.run for block in blocks}
     sources, modes = [list[Source]() for _ in blocks], [Modes(block) for block in blocks]
     for index in range(len(blocks[0].data.fields)):
         spread = float(np.sqrt(np.mean([block.data.spread(index) ** 2 for block in blocks])))
@@ -40,7 +42,16 @@ def _field_sources(system: WeakSystem) -> tuple[list[list[Source]], dict[Kind, f
             own += (additive := list(noise_sources(block, waves, index, spread)))
             kinds = (kind for source in additive for kind in source.spectra)
             units |= {kind: spread for kind in kinds if kind.name not in ("noise", *MISFIT)}
-            own += [patterned_source(block, waves, k, units[k] * p) for k, p in shape.items()]
+            own += (
+                patterned := [
+                    patterned_source(block, waves, k, units[k] * p) for k, p in shape.items()
+                ]
+            )
+            for source in (source for source in patterned if source.key and len(runs) > 1):
+                ((kind, spectrum),) = source.spectra.items()
+                units[drift := kind._replace(in_time=BROAD)] = units[kind]
+                key = source.key, block.data.run
+                own.append(replace(source, spectra={drift: spectrum}, key=key))
             sparse = np.flatnonzero([axis.sparse for axis in block.data.axes])
             own += [interpolation_source(block, index, position) for position in sparse.tolist()]
     return sources, units
@@ -64,7 +75,7 @@ class Measurement:
         self._kept, self._room = dict[tuple, Array](), KEPT_EFFECT_BYTES
 
     def largest(self, kind: Kind) -> float:
-        """The size that the prior allows. Sensors are in order, so under half a gap from their place."""
+        """The size that the prior allows. A sensor is under half a gap from its place."""
         if kind.name != "sensor position":
             return kind.largest
         lines = [a for b in self.system.blocks for a in b.data.axes if a.name == kind.axis]

@@ -43,6 +43,7 @@ class Patch:
     hole: Array
     scatter: Sequence[Array] = ()
     numbers: Mapping[str, float] | None = None  # the run's known numbers
+    run: int = 0
 
     @property
     def axis_names(self) -> list[str]:
@@ -63,6 +64,7 @@ class Patch:
         data: Smoothed,
         origins: Mapping[str, float] | None = None,
         numbers: Mapping[str, float] | None = None,
+        run: int = 0,
     ) -> "Patch":
         """With each field measured from its origin, and axes of few samples interpolated."""
         zero = np.array([(origins or {}).get(name, 0.0) for name in data.fields])
@@ -78,6 +80,7 @@ class Patch:
             data.hole,
             data.scatter,
             numbers,
+            run,
         )
         return patch.interpolated([len(axis.centres) <= FEW_SAMPLES for axis in data.axes])
 
