@@ -225,32 +225,31 @@ class Search:
                 self._open(problem)
 
     def vary(self) -> None:
-        """Go on with coefficients that vary, until an equation of the lowest order fits.
+        """Go on with coefficients that vary, until an equation of the lowest order fits."""
+        self._vary(self.problems[0])
+        if (problem := self.evidence.best().problem) is not self.problems[0]:
+            self._vary(problem)
 
-        It starts from a short fit, since a long one may only mimic the variation.
-        """
-        evidence = self.evidence
-        for problem in dict.fromkeys([self.problems[0], evidence.best().problem]):
-            if self._is_done(problem) or all(unknown.name for unknown in problem.unknowns):
+    def _vary(self, problem: Problem) -> None:
+        """It starts from a short fit, since a long one may only mimic the variation."""
+        if self._is_done(problem) or all(unknown.name for unknown in problem.unknowns):
+            return
+        LOG.info("Searching for coefficients that vary")
+        self.searched += [VARYING] * (VARYING not in self.searched)
+        evidence, likelihood = self.evidence, self.likelihood
+        short = [f for f in evidence.of(problem) if _length(problem, f.support) <= SHORT]
+        fit = min(short, key=evidence.score) if short else evidence.best(problem)
+        while not self._is_done(problem):
+            self._earlier = set(evidence.fits)
+            proposals = variations(evidence, fit, likelihood.suffices(evidence.best()), LONG)
+            tried = [p.support for p in proposals if self._try(p, screened=False)]
+            if evidence.best(problem).support not in tried:
                 return
-            LOG.info("Searching for coefficients that vary")
-            self.searched += [VARYING] * (VARYING not in self.searched)
-            short = [f for f in evidence.of(problem) if _length(problem, f.support) <= SHORT]
-            fit = min(short, key=evidence.score) if short else evidence.best(problem)
-            while not self._is_done(problem):
-                self._earlier, rivalled = (
-                    set(evidence.fits),
-                    self.likelihood.suffices(evidence.best()),
-                )
-                proposals = variations(evidence, fit, rivalled, LONG)
-                tried = [p.support for p in proposals if self._try(p, screened=False)]
-                leader = evidence.best(problem).support
-                if leader not in tried or _length(problem, leader) > LONG:
-                    break
-                self._climb(problem, _modest)
-                before, fit = self.likelihood.dispersion([fit], True), evidence.best(problem)
-                if self.likelihood.dispersion([fit], True) > max(NEAR_MISS, before / 2):
-                    break
+            self._climb(problem, _modest)
+            before, fit = likelihood.dispersion([fit], True), evidence.best(problem)
+            stalled = likelihood.dispersion([fit], True) > max(NEAR_MISS, before / 2)
+            if stalled or _length(problem, fit.support) >= LONG:
+                return
 
     def _is_done(self, problem: Problem) -> bool:
         return self.is_content and self.evidence.best().problem.order <= problem.order
