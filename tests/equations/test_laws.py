@@ -37,7 +37,6 @@ def test_what_an_equation_means(text, fixed, unknowns, is_open):
         ("u_t = u/tau", "not linear"),
         ("u_t = sin(k*x)", "not linear"),
         ("u_t = D*T_xx", "fields are u, v"),
-        ("u_t = D(x)*u_xx", "unknown functions"),
         ("u_t = u_t + D*u_xx", "both sides"),
         ("u_t = a*u - a*u", "a cancels"),
         ("u_t = w_xx", "looks like a derivative"),

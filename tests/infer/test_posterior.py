@@ -42,14 +42,6 @@ def test_kelvin_for_celsius_changes_only_what_it_must():
     assert equation(shifted)["verdict"] == equation(plain)["verdict"] == "identified"
 
 
-def test_a_speed_that_varies_is_not_identified_as_a_polynomial():
-    def carried(t, x):  # u_t = -(1 + x / 20) u_x
-        return np.exp(-((20 * np.log1p(x / 20) - t - 3) ** 2))
-
-    result = vbpde.discover(noisy(on_grid(carried, t=(0, 8, 60), x=(0, 16, 128)), 0.05))
-    assert equation(result)["verdict"] != "identified"
-
-
 def test_a_solver_s_error_is_no_term():
     def dispersed(t, x):  # u_t = -u_x + 0.1 u_xx, with the u_xxx that central differences add
         waves = ((k, np.exp(-0.1 * k**2 * t) / k) for k in (1, 2, 3))

@@ -18,8 +18,8 @@ OPEN_UP = "End the equation with '+ ...' to search for what it lacks."
 UNBOUND = "Leave out --max-derivative and --max-power, so that the dictionary can grow."
 SHAPELESS = (
     "What is left follows neither place, time nor the field's value. A field that was not "
-    "measured, or a law that is not local, would do that. Give other measured fields too, name likely "
-    "terms with --add-term, and check that the axes are not swapped."
+    "measured, or a law that is not local, would do that. Give other measured fields too, name "
+    "likely terms with --add-term, and check that the axes are not swapped."
 )
 
 

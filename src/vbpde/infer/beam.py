@@ -10,6 +10,7 @@ from vbpde.numerics.banded import Array
 
 WIDTH = 12
 ROUNDING = 1e-13  # of a unit column's squared length
+STABLE = 1e-10  # the same, for an inverse that is downdated once for each column
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,8 @@ class Regression:
 def eliminated(regression: Regression, costs: Array, forced: Support) -> Iterator[Support]:
     """From every column of finite cost, ever shorter supports. They keep terms that cancel."""
     index = np.flatnonzero(np.isfinite(costs))
-    inverse, cross = np.linalg.inv(regression.gram[np.ix_(index, index)]), regression.cross[index]
+    gram = regression.gram[np.ix_(index, index)] + STABLE * np.eye(len(index))
+    inverse, cross = np.linalg.inv(gram), regression.cross[index]
     kept, free = np.ones(len(index), bool), ~np.isin(index, forced)
     while (kept & free).any():
         losses = (inverse @ cross) ** 2 / np.maximum(inverse.diagonal(), 1.0) - costs[index]

@@ -55,7 +55,8 @@ def _inadequacy(case: Case) -> str:
         return " ".join(
             ["No equation can be read from these samples.", *sampling_warnings(unresolved)]
         )
-    if case.empty and case.misfit <= EXACT:
+    void = case.empty or any(other.rival and not other.terms for other in case.alternatives)
+    if void and case.misfit <= EXACT:
         return (
             f"No term stands out from the noise: the data are consistent with {case.lhs} = 0. They "
             "may be noise alone, or a steady state. Measure with less noise, or while the field "

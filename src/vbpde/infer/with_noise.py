@@ -98,7 +98,7 @@ class WithNoise:
         )
 
     def removed(self, local: Local) -> list[Array]:
-        """What to take from the data, so that the rest is smooth and independent of the residual."""
+        """What to take from the data, to leave them smooth and independent of the residual."""
         parts = zip(self.system.blocks, self.errors.in_fields(local.noise))
         return [b.data.observed - b.data.smooth + b.smoothed(noise) for b, noise in parts]
 
