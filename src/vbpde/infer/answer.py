@@ -9,17 +9,16 @@ import numpy as np
 from vbpde.equations.answers import Z95, Alternative, Answer
 from vbpde.equations.catalogue import Question
 from vbpde.infer.advice import on_misfit, on_rivals
-from vbpde.infer.background import source_lead, steady_source
+from vbpde.infer.background import is_source, steady_source
 from vbpde.infer.evidence import Evidence
 from vbpde.infer.expansion import Expansion
 from vbpde.infer.posterior import Component, Posterior, posterior_of
 from vbpde.infer.problem import Problem
-from vbpde.infer.verdict import EXACT, Case, judge
+from vbpde.infer.verdict import EXACT, RIVAL, Case, judge
 from vbpde.instrument.findings import Found
 from vbpde.numerics.banded import Array
 from vbpde.terms.algebra import Term
 
-RIVAL = 1 / 20  # odds against the leading equation
 LISTED = 5  # alternatives that are reported even though they are not rivals
 MAX_LISTED = 20
 MISFIT_WARNING = (
@@ -124,7 +123,7 @@ def answer_of(
             doubtful,
             _names(terms, hidden & ~selected),
             roughness,
-            source is not None and source_lead(best, source) < -2 * math.log(RIVAL),
+            source is not None and not is_source(best, source),
             lambda: on_misfit(best, left, named, bounded),
             on_rivals(best, misfit > EXACT),
         )

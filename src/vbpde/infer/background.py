@@ -14,6 +14,7 @@ from vbpde.infer.fit import Fit
 from vbpde.infer.hypotheses import Varying
 from vbpde.infer.prior import prior_of
 from vbpde.infer.varied import mode_columns
+from vbpde.infer.verdict import RIVAL
 from vbpde.terms.algebra import ONE, TIME
 
 START_VALUES = 10  # independent values in a first frame
@@ -28,8 +29,8 @@ def steady_source(fit: Fit) -> Varying | None:
     return None
 
 
-def source_lead(fit: Fit, source: Varying) -> float:
-    """In score: how much better the source is than a background in its place."""
+def is_source(fit: Fit, source: Varying) -> bool:
+    """Whether the source is so much better than a background in its place that this is no rival."""
     problem, local, variation = fit.problem, fit.local, source.variation
     blocks, index = (
         problem.system.blocks,
@@ -48,6 +49,7 @@ def source_lead(fit: Fit, source: Varying) -> float:
     everything = tuple(range(design.shape[1]))
     lead = background.score(everything) + prior.choice
     lead -= forcing.score(tuple(range(len(own)))) + local.prior.choice
+    lead -= problem.costs[np.compress(own, fit.support)].sum()
     amplitudes = unit * background.solve(everything)[0][modes]
     for block in blocks:
         shapes = (block.values(variation.mode(k)) for k in range(len(modes)))
@@ -57,4 +59,4 @@ def source_lead(fit: Fit, source: Varying) -> float:
         lead += START_VALUES * math.log(
             (np.var(first - pattern[0]) + tiny) / (np.var(first) + tiny)
         )
-    return float(lead)
+    return bool(lead > -2 * math.log(RIVAL))

@@ -178,17 +178,24 @@ class Search:
             if self._behind(problem) < (FAR if problem is self.problems[0] else WORTH_FITTING):
                 yield problem
 
-    def begin(self, seeds: Sequence[Fit] = ()) -> None:
+    def seed(self, fits: Sequence[Fit]) -> None:
+        self.evidence.fits |= {(fit.problem, fit.support): fit for fit in fits}
+
+    def begin(self) -> None:
         """Search the unknowns that the problems hold."""
-        evidence = self.evidence
-        evidence.fits |= {(seed.problem, seed.support): seed for seed in seeds}
-        if evidence.fits:
-            self._climb(evidence.best().problem, improvements)
-        for problem in self.problems if evidence.fits else self.by_promise():
+        if seeded := bool(self.evidence.fits):
+            self._climb(self.evidence.best().problem, improvements)
+        for problem in self.problems if seeded else self.by_promise():
             LOG.info("Searching for the terms of %s", problem.lhs)
             self._open(problem)
-        if self.evidence.of(self.problems[0]) and (seeds or self.is_content):
+        if self.evidence.of(self.problems[0]) and (seeded or self.is_content):
             self.refine()
+
+    def explored(self) -> "Search":
+        """After every stage."""
+        for stage in (self.begin, self.grow, self.vary, self.refine):
+            stage()
+        return self
 
     @property
     def is_content(self) -> bool:

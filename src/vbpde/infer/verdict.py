@@ -13,6 +13,7 @@ EXACT, APPROXIMATE = 0.01, 0.3
 COARSE, UNRESOLVED = 0.15, 0.5
 POLYNOMIAL = 2  # so many terms that repeat another with a different power may mimic something else
 PROBABLE = 0.9  # the probability that an identified equation has, at least
+RIVAL = 1 / 20  # odds against the leading equation
 STEADY = ("background", "steady source")
 
 

@@ -1,7 +1,7 @@
 """Inference for the `weak` method: pose, search and judge, for each field."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from vbpde.equations.catalogue import Catalogue
 from vbpde.equations.families import HIGHER_DERIVATIVES
 from vbpde.errors import DataError
 from vbpde.infer.answer import answer_of
-from vbpde.infer.background import source_lead, steady_source
+from vbpde.infer.background import is_source, steady_source
 from vbpde.infer.fit import Fit
 from vbpde.infer.hypotheses import Hypothesis, hypothesis_of
 from vbpde.infer.likelihood import Likelihood
@@ -25,7 +25,7 @@ from vbpde.infer.search import Search
 from vbpde.infer.setting import setting_of
 from vbpde.infer.sharing import share_unknowns
 from vbpde.infer.variation import indicator
-from vbpde.infer.verdict import COARSE, EXACT, POLYNOMIAL, STEADY, UNRESOLVED, sampling_warnings
+from vbpde.infer.verdict import COARSE, POLYNOMIAL, STEADY, UNRESOLVED, sampling_warnings
 from vbpde.infer.with_errors import WithAllErrors
 from vbpde.infer.with_noise import NEAR_MISS, WithNoise
 from vbpde.settings.definitions import InferenceSettings
@@ -63,10 +63,19 @@ def _near_miss(search: Search) -> list[Proposal]:
     return [Proposal.of(search.evidence.best())]
 
 
-def _is_sound(likelihood: Likelihood, fit: Fit) -> bool:
-    """Whether an ordinary instrument's errors account for all that the fit leaves."""
-    errors, misfit, _ = likelihood.errors_found(fit)
-    return misfit < EXACT and not any(error.extreme or error.kind in STEADY for error in errors)
+def _is_elaborate(fit: Fit) -> bool:
+    """Whether it has terms or profiles from beyond the first dictionary, or mimics a function."""
+    wider = any(j >= fit.problem.first_size for j in fit.support)
+    return wider or fit.problem.repeats(fit.support) >= POLYNOMIAL
+
+
+def _is_it(fit: Fit, proposals: Sequence[Proposal]) -> bool:
+    return any(fit.problem.named(fit.support) == p.problem.named(p.support) for p in proposals)
+
+
+def _has_errors(search: Search, excused: Container[str]) -> bool:
+    errors, misfit, _ = search.likelihood.errors_found(search.evidence.best())
+    return bool(misfit) or any(error.kind not in excused for error in errors)
 
 
 class _Inference:
@@ -111,18 +120,15 @@ class _Inference:
         origins = self.setting.origins
         return Search(likelihood, [Problem(likelihood.system, h, origins) for h in hypotheses])
 
-    def _with_errors(
+    def _seeded(
         self, hypotheses: Sequence[Hypothesis], orders: Orders, suggested: Sequence[Proposal]
     ) -> Search:
-        """It starts from the linear terms, and from what is `suggested` on other test functions."""
+        """With all errors: fits of what other test functions `suggested`, and of linear terms."""
         LOG.info("Estimating the errors of the instrument and of the equation")
         likelihood = self.with_all_errors(orders)
         search = self._posed(likelihood, hypotheses)
-        linear = list(search.outline(search.problems[0]).linear_starts())
-        search.begin(likelihood.seeds([*linear, *(p.moved(search.problems) for p in suggested)]))
-        search.grow()
-        search.vary()
-        search.refine()
+        linear = search.outline(search.problems[0]).linear_starts()
+        search.seed(likelihood.seeds([*(p.moved(search.problems) for p in suggested), *linear]))
         return search
 
     def _with_higher_derivatives(self, first: Search) -> Search:
@@ -157,7 +163,7 @@ class _Inference:
     def search(self, hypotheses: Sequence[Hypothesis]) -> Search:
         """With noise alone where that is enough, and otherwise with every kind of error."""
         if not all(patch.is_full for patch in self.patches):
-            return self._with_errors(hypotheses, self.orders, [])
+            return self._seeded(hypotheses, self.orders, []).explored()
         plain = self._posed(self.with_noise(self.orders), hypotheses)
         plain.begin()
         if max(run.roughness.max() for run in self.runs) > UNRESOLVED:
@@ -173,29 +179,20 @@ class _Inference:
             plain.refine()
         best = plain.evidence.best()
         noise_alone = plain.likelihood.suffices(best)
-        varies = any(np.isfinite(v.odds) for v in best.problem.varying(best.support))
-        if noise_alone and not varies and best.problem.repeats(best.support) < POLYNOMIAL:
+        if noise_alone and not _is_elaborate(best):
             return plain
         fitting, orders = _near_miss(plain), tuple(plain.likelihood.system.orders)
-        if (source := steady_source(best)) and source_lead(best, source) < 0:
-            fitting, noise_alone = [one.without(source) for one in fitting], False
-        elif noise_alone and varies:
-            constant = (
-                Proposal.of(best)
-                .constant()
-                .moved(self._posed(self.with_all_errors(orders), hypotheses).problems)
-            )
-            if not _is_sound(
-                self.with_all_errors(orders), self.with_all_errors(orders).fit(*constant, None)
-            ):
-                return plain
-        full = self._with_errors(hypotheses, orders, [*suggested, *fitting])
-        other = full.evidence.best()
-        errors, misfit, _ = full.likelihood.errors_found(other)
-        same = other.problem.named(other.support) == best.problem.named(best.support)
-        if noise_alone or (same and fitting):
-            return full if errors or misfit else plain
-        return full
+        excused: Container[str] = ()
+        if source := steady_source(best):  # with all errors, a source is one of those
+            fitting = [one.without(source) for one in fitting]
+            excused = STEADY if is_source(best, source) else ()
+            noise_alone &= bool(excused)
+        constant = [one.constant() for one in fitting if one.constant().support != one.support]
+        full = self._seeded(hypotheses, orders, [*fitting, *constant, *suggested])
+        if noise_alone and _is_it(full.evidence.best(), fitting) and not _has_errors(full, excused):
+            return plain  # it is no stand-in for an instrument's errors
+        agree = _is_it(full.explored().evidence.best(), fitting) and not source
+        return plain if (noise_alone or agree) and not _has_errors(full, excused) else full
 
 
 def infer_weak(dictionaries: Sequence[xr.Dataset], settings: InferenceSettings) -> Inferred:
