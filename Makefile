@@ -38,8 +38,11 @@ report: results
 benchmarks: setup
 	.venv/bin/python -m pip install --quiet --constraint requirements.txt --editable '.[benchmarks]'
 	for name in accuracy generalisation experiments against_pysindy scale reading \
-			calibration instruments foreign_physics; do \
+			calibration instruments foreign_physics wider_physics varying time_series; do \
 		.venv/bin/python benchmarks/$$name.py $(if $(DATA),--data '$(DATA)') || failed=1; \
 	done; \
-	.venv/bin/python benchmarks/measured.py $(if $(DATA),--data '$(DATA)') \
-		$(if $(MEASURED),--measured '$(MEASURED)') && test -z "$$failed"
+	for name in measured speed; do \
+		.venv/bin/python benchmarks/$$name.py $(if $(DATA),--data '$(DATA)') \
+			$(if $(MEASURED),--measured '$(MEASURED)') || failed=1; \
+	done; \
+	test -z "$$failed"

@@ -1,8 +1,6 @@
-"""Speed and recovery beside PySINDy 2.1's weak form, on the same data and dictionary."""
+"""Recovery beside PySINDy 2.1's weak form, on the same data and dictionary."""
 
 import re
-import statistics
-import time
 import warnings
 
 import numpy as np
@@ -20,7 +18,6 @@ from common import (
     median_error,
 )
 
-import vbpde
 from vbpde.add_noise import add_noise
 from vbpde.compare.scores import Row, coefficients, compare_terms
 from vbpde.compare.tables import percent
@@ -28,7 +25,6 @@ from vbpde.regression.thresholding import Thresholding
 
 LEVELS = (0.0, 0.01, 0.05, 0.2, 0.5, 1.0)
 TEST_FUNCTIONS = 500
-REPEATS = 3
 # The settings among which the truth picks PySINDy's best, for each cell.
 SETTINGS = [
     {"threshold": threshold, "alpha": alpha, "normalize_columns": normalize}
@@ -79,33 +75,6 @@ def run_both(case: Case, noise: float, seed: int) -> tuple[Row, list[Row]]:
     return discover_and_score(case, data, noise, seed), theirs
 
 
-def seconds(function, *arguments, **options) -> float:
-    started = time.perf_counter()
-    function(*arguments, **options)
-    return time.perf_counter() - started
-
-
-def speed(report: Report, cases: list[Case]) -> None:
-    lines = []
-    vbpde.discover(cases[0].data)  # as for PySINDy, imports are not timed
-    for case in cases:
-        draws = [add_noise(case.data, 0.05, seed, case.name) for seed in range(REPEATS)]
-        pairs = [
-            (seconds(vbpde.discover, d, **case.options), seconds(fit_pysindy, case, d, 0))
-            for d in draws
-        ]
-        ours, theirs = map(statistics.median, zip(*pairs))
-        lines.append(
-            [
-                case.name,
-                f"{ours:.2f} s",
-                f"{theirs:.1f} s",
-                report.check(theirs >= 10 * ours, f"{theirs / ours:.0f}"),
-            ]
-        )
-    report.table(["Data at 5% noise", "`discover`", "PySINDy, one fit", "Ratio"], lines)
-
-
 def stlsq_agreement(report: Report, case: Case) -> None:
     data = add_noise(case.data, 0.05, 0, case.name)
     design, target = regression(fit_pysindy(case, data, 0), data)
@@ -151,7 +120,6 @@ def recovery(report: Report, cases: list[Case]) -> None:
 def main() -> None:
     report = Report(__doc__, draws=5)
     cases = [from_config(name, report.data and report.data / file) for name, file in FILES.items()]
-    speed(report, cases)
     stlsq_agreement(report, cases[0])
     recovery(report, cases)
     report.finish()

@@ -102,10 +102,11 @@ def _read_grid(field, t, x, errors: tuple[str, ...], rng: np.random.Generator) -
     return gain * u + u.std() * (fixed + changing)
 
 
-def instrument_case(name: str, seed: int) -> tuple[xr.DataArray, list[Equation]]:
-    """What the named instrument reads of the seed's system, and that system's equation."""
-    rng, errors = np.random.default_rng([seed, zlib.crc32(name.encode())]), INSTRUMENTS[name].errors
-    at = INSTRUMENTS[name].places(rng)
+def read(
+    instrument: Instrument, seed: int, rng: np.random.Generator
+) -> tuple[xr.DataArray, list[Equation]]:
+    """What an instrument reads of the seed's system, and that system's equation."""
+    errors, at = instrument.errors, instrument.places(rng)
     forcing = SIZES["forcing"] if "forcing" in errors else 0.0
     field, truth = plane_field(seed) if "y" in at else line_field(seed, forcing)
     gridded, clean = at["t"].ndim > 1, field(*at.values())
@@ -118,3 +119,7 @@ def instrument_case(name: str, seed: int) -> tuple[xr.DataArray, list[Equation]]
         u = step * np.round(u / step)
     coords = {axis: (axis if gridded else "sample", values.ravel()) for axis, values in at.items()}
     return xr.DataArray(u, coords, list(at) if gridded else "sample", name="u"), truth
+
+
+def instrument_case(name: str, seed: int) -> tuple[xr.DataArray, list[Equation]]:
+    return read(INSTRUMENTS[name], seed, np.random.default_rng([seed, zlib.crc32(name.encode())]))

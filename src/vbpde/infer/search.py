@@ -249,8 +249,11 @@ class Search:
         while not self._is_done(problem):
             self._earlier = set(evidence.fits)
             proposals = variations(evidence, fit, likelihood.suffices(evidence.best()), LONG)
-            tried = [p.support for p in proposals if self._try(p, screened=False)]
-            if evidence.best(problem).support not in tried:
+            tried = [evidence.fits[p[:2]] for p in proposals if self._try(p, screened=False)]
+            closest = min(tried, key=lambda one: one.cost, default=fit)
+            if closest is not evidence.best(problem) and closest.cost < fit.cost / 2:
+                any(map(self._try, _modest(evidence, closest)))  # it may lack no more than a term
+            if (problem, evidence.best(problem).support) in self._earlier:
                 return
             self._climb(problem, _modest)
             before, fit = likelihood.dispersion([fit], True), evidence.best(problem)

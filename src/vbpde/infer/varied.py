@@ -66,17 +66,25 @@ def _columns(problem: Problem, varying: Varying, count: int | None = None) -> Ar
 
 
 class _Trial:
-    """A regression on the smooth copy, whitened for one fit."""
+    """A regression on the smooth copy, whitened for one fit.
+
+    Its errors are as large as what the likeliest terms, the `hosts`, leave at best.
+    """
 
     def __init__(self, evidence: Evidence, fit: Fit, most: int) -> None:
         self.problem = problem = fit.problem
-        self._whitening, self._sd = (
-            fit.local.whitening,
-            math.sqrt(evidence.likelihood.dispersion([fit], True)),
-        )
-        self.design, self.target = map(self.whiten, (problem.smooth_design, problem.smooth_target))
         self.constants = problem.constants(fit.support)
         self.most = max(most + len(problem.constants(problem.forced)), len(self.constants) + 1)
+        free = set(problem.constants(tuple(range(len(problem.costs))))) - set(problem.forced)
+        likely = sorted(sorted(free), key=problem.costs.__getitem__)[:HOSTS]
+        self.hosts, self._whitening = sorted({*likely, *self.constants}), fit.local.whitening
+        design, target = map(self._whitening.whiten, (problem.smooth_design, problem.smooth_target))
+        left = Regression.of(design, target, SLAB).solve((*{*self.hosts, *fit.support},))[1]
+        self.dispersion = min(
+            evidence.likelihood.dispersion([fit], True), max(left / len(target), 1)
+        )
+        self._sd = math.sqrt(self.dispersion)
+        self.design, self.target = design / self._sd, target / self._sd
 
     def whiten(self, rows: Array) -> Array:
         return self._whitening.whiten(rows) / self._sd
@@ -136,20 +144,14 @@ def variations(evidence: Evidence, fit: Fit, rivalled: bool, most: int) -> Itera
 
     If it is `rivalled` by an equation that fits, a profile must promise much of what is left.
     """
-    left = evidence.rows * (1 - 1 / evidence.likelihood.dispersion([fit], True))
-    least = MUCH * left if rivalled else 0.0
     problem, trial = fit.problem, _Trial(evidence, fit, most)
+    least = MUCH * evidence.rows * (1 - 1 / trial.dispersion) if rivalled else 0.0
     current = problem.varying(fit.support)
     given = [varying for varying in current if np.isinf(varying.odds)]
-    free = [
-        j for j in problem.constants(tuple(range(len(problem.costs)))) if j not in problem.forced
-    ]
-    likely = sorted(free, key=problem.costs.__getitem__)[:HOSTS]
-    hosts = sorted({*likely, *trial.constants})
-    ways = [v for j in hosts for v in problem.unknowns[j].variations if v not in current]
+    ways = [v for j in trial.hosts for v in problem.unknowns[j].variations if v not in current]
     found = []
     for kept in [current, *([given] if given != current else [])]:
-        others = [*hosts, *(j for varying in kept for j in problem.profiles[varying])]
+        others = [*trial.hosts, *(j for varying in kept for j in problem.profiles[varying])]
         promises = {
             v: trial.promise(others, v) for v in ways if not any(_clash(v, k) for k in kept)
         }

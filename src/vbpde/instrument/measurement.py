@@ -20,6 +20,7 @@ from vbpde.instrument.sources import (
     patterns,
 )
 from vbpde.numerics.banded import Array
+from vbpde.terms.algebra import TIME
 from vbpde.weakform.basis import Orders
 from vbpde.weakform.noise_map import NoiseMap
 from vbpde.weakform.system import WeakSystem
@@ -75,10 +76,11 @@ class Measurement:
         self._kept, self._room = dict[tuple, Array](), KEPT_EFFECT_BYTES
 
     def largest(self, kind: Kind) -> float:
-        """The size that the prior allows. A sensor is under half a gap from its place."""
-        if kind.name != "sensor position":
+        """The size that the prior allows. A sensor or frame is within half a gap of its place."""
+        if kind.name not in ("sensor position", "frame timing"):
             return kind.largest
-        lines = [a for b in self.system.blocks for a in b.data.axes if a.name == kind.axis]
+        name = kind.axis or TIME
+        lines = [a for block in self.system.blocks for a in block.data.axes if a.name == name]
         gap = max(np.ptp(axis.sites) / (axis.counts.sum() - 1) for axis in lines)
         return min(kind.largest, gap / 2 / self.units[kind])
 

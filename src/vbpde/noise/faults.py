@@ -12,7 +12,8 @@ SURVEYED = 2**14  # samples
 MIN_LEVELS = 8  # fewer could be the plateaus of the field itself
 REPEATS = 2  # samples at each level, on average, before a lattice is looked for
 OFF_LATTICE = 0.2  # steps; levels were perhaps rounded again when they were printed
-PILE_UP = 3.0  # a limit holds this many times the samples of the levels next to it
+# A limit holds this many times the samples of the next level. A crest gives at most 1 + √2.
+PILE_UP = 2.5
 MIN_CLIPPED = 10
 # Noise carries samples in and out of a limit. In a clean field, the samples at an extreme form a
 # few solid regions, so that hardly any of the others lie alone between two of them.
@@ -67,8 +68,8 @@ def clipped_samples(values: Array, step: float, is_noisy: Callable[[], bool]) ->
     """
     levels, counts = np.unique(_survey(values), return_counts=True)
     clipped = None
-    for end, beside in ((0, counts[1:4]), (-1, counts[-4:-1])):
-        if len(levels) < MIN_LEVELS or counts[end] < max(MIN_CLIPPED, PILE_UP * beside.max()):
+    for end, beside in ((0, 1), (-1, -2)):
+        if len(levels) < MIN_LEVELS or counts[end] < max(MIN_CLIPPED, PILE_UP * counts[beside]):
             continue
         at_limit = values == levels[end]
         heights = np.abs(_flickers(values, at_limit) - levels[end])
