@@ -47,6 +47,6 @@ def build_dictionary(
             "no finite slope. Leave it out, or crop the data to where it is defined."
         )
     described = catalogue.to_dataset()
-    attrs = {**described.attrs, **inherit(prepared), "method": method}
-    built = built.assign_coords(row=np.arange(built.sizes["row"]))
-    return built.assign(described.data_vars).assign_attrs(attrs)
+    attrs = {**built.attrs, **described.attrs, **inherit(prepared), "method": method}
+    rows = {"row": np.arange(built.sizes["row"])}
+    return xr.Dataset({**built.variables, **described.variables}, rows, attrs)

@@ -20,6 +20,6 @@ def weak_dictionary(smoothed: xr.Dataset, catalogue: Catalogue) -> xr.Dataset:
     matrix = Columns(data, Basis(data, intervals, orders)).matrix(
         [{t: 1.0} for t in catalogue.terms]
     )
-    return smoothed.assign(matrix=(("row", "term"), matrix)).assign_attrs(
-        rows=len(matrix), intervals=np.array(intervals)
-    )
+    variables = {**smoothed.variables, "matrix": (("row", "term"), matrix)}  # faster than `assign`
+    attrs = smoothed.attrs | {"rows": len(matrix), "intervals": np.array(intervals)}
+    return xr.Dataset(variables, attrs=attrs)

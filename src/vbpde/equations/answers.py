@@ -163,9 +163,16 @@ def to_dataset(answers: Sequence[Answer], catalogue: Catalogue) -> xr.Dataset:
     for key in ("verdict", "reason", "explained", "misfit", "probability"):
         variables[key] = ("equation", each(key))
     named = {own["name"]: own for answer in answers for own in _named(answer, names)}
-    coords = {"equation": [str(q.lhs) for q in questions], "term": names, "other_term": names}
-    posterior = xr.Dataset(variables, coords, {"parameters": json.dumps(list(named.values()))})
-    return posterior.assign_coords({k: np.arange(posterior.sizes[k]) for k in ("iteration", "row")})
+    coords: dict[str, Any] = {
+        "equation": [str(q.lhs) for q in questions],
+        "term": names,
+        "other_term": names,
+    }
+    coords |= {
+        k: np.arange(variables[v][1].shape[1])
+        for k, v in (("iteration", "elbo"), ("row", "residual"))
+    }
+    return xr.Dataset(variables, coords, {"parameters": json.dumps(list(named.values()))})
 
 
 def equations_of(fit: xr.Dataset) -> list[Equation]:

@@ -48,8 +48,6 @@ def vb_infer(
     likely = ((posterior["pip"] > REPORTED) | (posterior["selected"] > 0)).any("equation").values
     kept = likely | (np.arange(len(likely)) < runs[0].sizes["term"])
     posterior = posterior.isel(term=kept, other_term=kept)
-    posterior = posterior.assign(noise_sd=("field", noise_sd)).assign_coords(
-        field=runs[0]["field"].values
-    )
+    posterior["noise_sd"] = xr.DataArray(noise_sd, {"field": runs[0]["field"].values})
     attrs = {key: value for key, value in inherit(runs[0], warnings).items() if key != "errors"}
     return posterior.assign_attrs(attrs, method=method, searched=json.dumps(searched))

@@ -68,16 +68,14 @@ def beams(
     regression: Regression,
     seed: Support,
     size: int,
-    barred: int = -1,
+    barred: Sequence[int] = (),
     afresh: bool = False,
 ) -> list[dict[Support, float]]:
     """The best sets of each size up to `size`, with their scores less that of `seed`."""
     held, costs = problem.held(seed), problem.costs.copy()
-    costs[[*problem.modes.difference(held), *problem.unresolved, *[barred] * (barred >= 0)]] = (
-        np.inf
-    )
+    costs[[*problem.modes.difference(held), *problem.unresolved, *barred]] = np.inf
     free = min(MAX_TERMS, int(np.isfinite(costs).sum()) - len(held), problem.system.rows // 4)
-    largest, seeds = min(size, len(held) + free), [tuple(j for j in seed if j != barred)]
+    largest, seeds = min(size, len(held) + free), [tuple(j for j in seed if j not in barred)]
     seeds += eliminated(regression, costs, held) if afresh else []
     own = regression.score(seed) + problem.costs[list(seed)].sum()
     found = beam_search(regression, costs, largest, held, seeds)
@@ -125,20 +123,31 @@ class Outline:
     def other_drivers(self, support: Support) -> Iterator[Proposal]:
         """What else might drive a single wave or mode."""
         for term in support:
-            for beam in beams(self.problem, self.regression, support, len(support) + 2, term)[1:]:
+            for beam in beams(self.problem, self.regression, support, len(support) + 2, [term])[1:]:
                 for other in list(beam)[:2]:
                     yield _solved(self.problem, self.regression, other)
 
 
+def _leaders(fit: Fit, regression: Regression, barred: Sequence[int] = ()) -> Iterator[Proposal]:
+    """What a regression about a fit ranks above it: the shortest, and the best two."""
+    found = beams(fit.problem, regression, fit.support, len(fit.support) + GROWTH, barred)
+    leaders = dict(next(iter(beam.items())) for beam in found)
+    better = [support for support, score in leaders.items() if score < -1e-6]
+    for support in dict.fromkeys(better[:1] + sorted(better, key=leaders.__getitem__)[:2]):
+        yield _solved(fit.problem, regression, support)
+
+
+def evident(evidence: Evidence, fit: Fit) -> Iterator[Proposal]:
+    """Improvements that show in the data themselves."""
+    return _leaders(fit, evidence.regression(fit))
+
+
 def improvements(evidence: Evidence, fit: Fit) -> Iterator[Proposal]:
-    """What the regressions about a fit rank above it: the shortest, and the best two."""
-    for linearised in (evidence.regression, evidence.smooth_regression):
-        regression = linearised(fit)
-        found = beams(fit.problem, regression, fit.support, len(fit.support) + GROWTH)
-        leaders = dict(next(iter(beam.items())) for beam in found)
-        better = [support for support, score in leaders.items() if score < -1e-6]
-        for support in dict.fromkeys(better[:1] + sorted(better, key=leaders.__getitem__)[:2]):
-            yield _solved(fit.problem, regression, support)
+    """Also those on the smooth copy, but no mixed derivative, which would only hide its bias."""
+    yield from evident(evidence, fit)
+    absent = (j for j in range(len(fit.problem.costs)) if j not in fit.support)
+    mixed = list(filter(fit.problem.is_mixed, absent))
+    yield from _leaders(fit, evidence.smooth_regression(fit), mixed)
 
 
 def derivatives(evidence: Evidence, fit: Fit, orders: Container[int]) -> Iterator[Proposal]:
@@ -161,7 +170,7 @@ def simplifications(evidence: Evidence, fit: Fit) -> Iterator[Proposal]:
     for j in filter(problem.is_mixed, set(support) - set(held)):
         # With it, the equation's own derivative can be added to it, and no term can leave alone.
         regression = evidence.regression(fit)
-        for beam in beams(problem, regression, support, len(support) - 2, j)[-GROWTH:]:
+        for beam in beams(problem, regression, support, len(support) - 2, [j])[-GROWTH:]:
             yield _solved(problem, regression, next(iter(beam)))
     for varying in (v for v in problem.varying(support) if np.isfinite(v.odds)):
         constant = tuple(j for j in support if j not in problem.profiles[varying])
@@ -185,7 +194,7 @@ def rivals(evidence: Evidence, fit: Fit) -> Iterator[Proposal]:
             yield _solved(problem, regression, support)
     others: dict[Support, float] = {}
     for term in sorted(set(fit.support) - set(problem.held(fit.support))):
-        for beam in beams(problem, regression, fit.support, size, term):
+        for beam in beams(problem, regression, fit.support, size, [term]):
             others |= list(beam.items())[:3]
     for rank, support in enumerate(sorted(others, key=others.__getitem__)[:RIVALS]):
         if others[support] < max(WORTH_FITTING, evidence.rows / (2 + 4 * rank)):

@@ -21,6 +21,7 @@ from vbpde.infer.proposals import (
     Outline,
     Proposal,
     derivatives,
+    evident,
     improvements,
     rivals,
     simplifications,
@@ -65,6 +66,7 @@ class Search:
         self.evidence = Evidence(likelihood, problems)
         self.searched = list[str]()  # the families, beyond the first dictionary
         self._outline = cache(lambda problem, _: Outline(problem, *likelihood.neutral(problem)))
+        self._may_suffice = cache(lambda problem, _: likelihood.may_suffice(problem))
         self._refined: Fit | None = None
         self._screened: set[Key] = set()
         self._earlier: set[Key] = set()  # fits that do not count against the present stage's budget
@@ -122,6 +124,9 @@ class Search:
     def _is_lost(self, problem: Problem) -> bool:
         return self._is_settled and self._behind(problem) > FAR
 
+    def _is_hopeless(self, problem: Problem) -> bool:
+        return not (self._is_settled or self._may_suffice(problem, len(problem.costs)))
+
     def _could_pay(self, guess: Proposal) -> bool:
         """Where a misfit tempers the scores, a set that is far longer than the best cannot."""
         if not (
@@ -133,17 +138,18 @@ class Search:
     def _open(self, problem: Problem) -> None:
         """The lower time order is always explored, since its laws imply laws of the higher one."""
         evidence, lowest = self.evidence, problem is self.problems[0]
-        first, *others = self.outline(problem).guesses()
-        if not self.likelihood.may_suffice(problem):  # a short fit is still a start for `vary`
-            for proposal in [first, *(p for p in others if len(p.support) <= SHORT)]:
-                self._try(proposal)
-            return
-        for proposal in filter(self._could_pay, [first, *others]):
+        for proposal in filter(self._could_pay, self.outline(problem).guesses()):
+            if (
+                len(proposal.support) > SHORT
+                and evidence.of(problem)
+                and self._is_hopeless(problem)
+            ):
+                return  # a short fit is still a start for `vary`
             if self._try(proposal) and evidence.best(problem).support != proposal.support:
                 break
             if proposal[:2] in evidence.fits and not lowest and self._is_lost(problem):
                 break
-        if not (own := evidence.of(problem)):
+        if not (own := evidence.of(problem)) or self._is_hopeless(problem):
             return
         if lowest and not self.likelihood.is_exact(evidence.best(problem)):
             for fit in sorted(own, key=lambda f: (len(f.support) > SHORT, evidence.score(f)))[:2]:
@@ -222,7 +228,7 @@ class Search:
         self._earlier = set(self.evidence.fits)
         if self.is_content:
             for problem in filter(self.widen, list(self._contenders())):
-                self._climb(problem, improvements)
+                self._climb(problem, evident)
             return
         LOG.info("Searching further families of terms")
         hopeful = [p for p in self.problems if p is self.problems[0] or not self._is_lost(p)]

@@ -15,7 +15,6 @@ NOISE_FLOOR = 2e-3
 ORDER = 8
 WHITE_RATIO = 1.2
 SAMPLES = 2**17  # enough to fix σ to half a per cent
-SAME_STEP = 1e-9  # steps that differ by less than this share differ by rounding alone
 
 
 def sample_lines(values: Array, axis: int, samples: int) -> Array:
@@ -32,8 +31,7 @@ def annihilator(grid: Array, order: int) -> Banded:
     """Divided differences scaled to unit length: zero on polynomials below `order`."""
     order = min(order, len(grid) - 1)
     starts = np.unique(window_starts(np.arange(len(grid)), order + 1, len(grid)))
-    alike = np.ptp(np.diff(grid)) <= SAME_STEP * np.ptp(grid) / len(grid)
-    nodes = grid[starts[: 1 if alike else None, None] + np.arange(order + 1)]
+    nodes = grid[starts[: 1 if is_even(grid) else None, None] + np.arange(order + 1)]
     nodes = (nodes - nodes[:, :1]) / (nodes[:, -1:] - nodes[:, :1])
     weights = 1 / (nodes[:, :, None] - nodes[:, None, :] + np.eye(order + 1)).prod(axis=2)
     weights /= np.linalg.norm(weights, axis=1)[:, None]

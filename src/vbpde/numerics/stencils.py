@@ -6,6 +6,12 @@ import numpy as np
 
 from vbpde.numerics.banded import Array, Banded
 
+SAME_STEP = 1e-9  # steps that differ by less than this share differ by rounding alone
+
+
+def is_even(grid: Array) -> bool:
+    return bool(np.ptp(np.diff(grid)) <= SAME_STEP * np.ptp(grid) / len(grid))
+
 
 def polynomial_weights(nodes: Array, at: Array, degree: int, order: int = 0) -> Array:
     """Weights that give the `order`-th derivative at `at` of the polynomial fitted to `nodes`.
@@ -40,9 +46,11 @@ def derivative_matrix(
     starts = window_starts(rows, width, len(grid))
     if order >= width:
         return Banded.from_rows(starts, np.zeros((len(rows), width)), len(grid))
-    nodes = grid[starts[:, None] + np.arange(width)]
-    weights = polynomial_weights(nodes, grid[rows, None], degree or width - 1, order)
-    return Banded.from_rows(starts, weights[:, 0], len(grid))
+    shifts = rows - starts if is_even(grid) else rows  # on an even grid, few windows differ
+    _, own, alike = np.unique(shifts, return_index=True, return_inverse=True)
+    nodes = grid[starts[own, None] + np.arange(width)]
+    weights = polynomial_weights(nodes, grid[rows[own], None], degree or width - 1, order)
+    return Banded.from_rows(starts, weights[alike, 0], len(grid))
 
 
 def interpolation_matrix(grid: Array, points: Array, width: int = 6) -> Banded:
