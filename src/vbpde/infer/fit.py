@@ -18,6 +18,7 @@ from vbpde.numerics.banded import Array
 from vbpde.weakform.system import Operator
 
 MAX_WHITENINGS = 7
+FAR_OFF = 1000.0  # J / M
 SETTLED = 1.0  # in J: a last step of under one standard deviation needs no new whitening
 # Bounds on the curvature of J over the information in the whitened columns, for taking a step.
 CURVATURE_RANGE = (0.25, 2.0)
@@ -111,6 +112,15 @@ def newton_step(
     return -back @ (slopes / bounded), float(slopes @ (slopes / bounded)), inflation
 
 
+def _is_far_off(fit: Fit) -> bool:
+    """Whether no coefficients come near to fitting, other than by amplifying the noise."""
+    residual = fit.local.residual
+    if np.mean(residual**2) < FAR_OFF:
+        return False
+    design = fit.local.whitening.whiten(fit.problem.design[:, list(fit.support)])
+    return bool(np.mean((residual - design @ np.linalg.lstsq(design, residual)[0]) ** 2) > FAR_OFF)
+
+
 def descend(
     problem: Problem,
     support: Support,
@@ -124,6 +134,8 @@ def descend(
     while True:
         step, gain, inflation = newton_step(local, partials)
         fit = Fit(problem, support, local.about, local.cost, local, inflation)
+        if _is_far_off(fit):
+            return fit
         if gain < SETTLED * max(1.0, 10 * (local.cost / len(local.residual) - 1)):
             moved = local.about + step
             cost = local.cost + local.prior.cost(local.about) - gain - local.prior.cost(moved)

@@ -151,7 +151,9 @@ class WithAllErrors:
         for _ in range(ROUNDS):
             step, gain, inflation = newton_step(fit.local, partials, CAUTIOUS_CURVATURE)
             fit = replace(fit, inflation=inflation)
-            if gain * share + left < 1 or _objective(fit) - 2 * (gain + left + fall) > hopeless:
+            if gain * share + left < 1:  # so short a step needs no new whitening
+                return replace(fit, coefficients=fit.local.about + share * step)
+            if _objective(fit) - 2 * (gain + left + fall) > hopeless:
                 break
             trial = self._at(problem, support, fit.coefficients + share * step, fit.sizes)
             lowest = min(lowest, _objective(fit))
@@ -179,17 +181,25 @@ class WithAllErrors:
         return self._descend(*self._at(problem, support, start, sizes), best)
 
     def _enlarged(self, fit: Fit) -> Fit:
-        """With the coefficients made LARGER while that helps.
+        """With the coefficients made LARGER while that helps, and then a parabola's step.
 
         Errors that stand in for part of the right side hold Newton's method at too small a size.
         """
-        first = fit
-        for _ in range(ENLARGEMENTS if fit.support else 0):
-            larger, left = self._at(fit.problem, fit.support, LARGER * fit.coefficients, fit.sizes)
-            if _objective(larger) >= _objective(fit):
+        if not fit.support:
+            return fit
+        problem, support, tried = fit.problem, fit.support, [fit]
+        for _ in range(ENLARGEMENTS):
+            tried.append(self._at(problem, support, LARGER * fit.coefficients, fit.sizes)[0])
+            if _objective(tried[-1]) >= _objective(fit):
                 break
-            fit = replace(larger, inflation=fit.inflation)
-        return fit if fit is first else min(fit, self._descend(fit, left, None), key=_objective)
+            fit = replace(tried[-1], inflation=fit.inflation)
+        if fit is tried[0]:
+            return fit
+        low, middle, high = map(_objective, tried[-3:])
+        vertex = (low - high) / (2 * (low - 2 * middle + high)) if high >= middle else 0.0
+        between, left = self._at(problem, support, LARGER**vertex * fit.coefficients, fit.sizes)
+        between = replace(between, inflation=fit.inflation)
+        return min(fit, between, self._descend(between, left, None), key=_objective)
 
     def seeds(self, starts: Iterable[tuple[Problem, Support, Array]]) -> list[Fit]:
         """Each set's best fit from these starts."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from vbpde.data.coordinates import is_even
 from vbpde.numerics.banded import Array, Banded, read_slab
-from vbpde.numerics.stencils import window_starts
+from vbpde.numerics.stencils import has_one_step, window_starts
 
 # The likelihood takes the noise as at least this share of a field's standard deviation, so that a
 # solver's or an instrument's own small error is not read as physics.
@@ -31,7 +31,7 @@ def annihilator(grid: Array, order: int) -> Banded:
     """Divided differences scaled to unit length: zero on polynomials below `order`."""
     order = min(order, len(grid) - 1)
     starts = np.unique(window_starts(np.arange(len(grid)), order + 1, len(grid)))
-    nodes = grid[starts[: 1 if is_even(grid) else None, None] + np.arange(order + 1)]
+    nodes = grid[starts[: 1 if has_one_step(grid) else None, None] + np.arange(order + 1)]
     nodes = (nodes - nodes[:, :1]) / (nodes[:, -1:] - nodes[:, :1])
     weights = 1 / (nodes[:, :, None] - nodes[:, None, :] + np.eye(order + 1)).prod(axis=2)
     weights /= np.linalg.norm(weights, axis=1)[:, None]

@@ -9,7 +9,7 @@ from vbpde.numerics.banded import Array, Banded
 SAME_STEP = 1e-9  # steps that differ by less than this share differ by rounding alone
 
 
-def is_even(grid: Array) -> bool:
+def has_one_step(grid: Array) -> bool:
     return bool(np.ptp(np.diff(grid)) <= SAME_STEP * np.ptp(grid) / len(grid))
 
 
@@ -46,7 +46,7 @@ def derivative_matrix(
     starts = window_starts(rows, width, len(grid))
     if order >= width:
         return Banded.from_rows(starts, np.zeros((len(rows), width)), len(grid))
-    shifts = rows - starts if is_even(grid) else rows  # on an even grid, few windows differ
+    shifts = rows - starts if has_one_step(grid) else rows  # on an even grid, few windows differ
     _, own, alike = np.unique(shifts, return_index=True, return_inverse=True)
     nodes = grid[starts[own, None] + np.arange(width)]
     weights = polynomial_weights(nodes, grid[rows[own], None], degree or width - 1, order)

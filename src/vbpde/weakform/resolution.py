@@ -19,6 +19,7 @@ MIN_ROWS = (8, 20, 20, 20)  # a time series has few candidates, and may have few
 # Rows aimed at. More gain little and cost their cube.
 USUAL_ROWS = (900, 900, 1700, 1700)
 DENSE_ROWS = (110, 220, 400, 400)  # the same where the covariance is dense, for each stretch
+LONGEST = 1.5  # times those rows, beyond which a record is cut into stretches
 MAX_STRETCHES = 4
 PER_GAP = 2  # intervals between the samples of a sparse axis, so that the equation can bridge them
 MAX_ROWS = 12_000
@@ -136,7 +137,9 @@ def dense_patches(data: Patch, orders: Sequence[int]) -> list[tuple[Patch, list[
     space_axes = len(orders) - 1
     budget, whole = DENSE_ROWS[space_axes], _Choice(data, orders)
     frames, *across = whole.counts(whole.needed)
-    pieces = math.ceil(frames / max(2 * budget / math.prod(across), 2 * MIN_FUNCTIONS[space_axes]))
+    pieces = math.ceil(
+        frames / max(LONGEST * budget / math.prod(across), 2 * MIN_FUNCTIONS[space_axes])
+    )
     stretches = [data]
     if pieces > 1 and not (data.axes[0].sparse or len(data.scatter)):
         cuts = np.linspace(0, data.shape[0], pieces + 1).astype(int)
