@@ -126,7 +126,7 @@ def hypothesis_of(catalogue: Catalogue, question: Question, setting: Setting) ->
 
     def odds_of(term: Term, bare: bool = False) -> float:
         remote = [
-            max(distance, 1.0) ** -max(dict(term.factors).get(field(name), 0), 0)
+            max(distance, 1.0) ** (-2 * max(dict(term.factors).get(field(name), 0), 0))
             for name, distance in setting.remoteness.items()
             if bare or name not in setting.origins
         ]
