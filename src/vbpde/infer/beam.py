@@ -73,7 +73,8 @@ def eliminated(regression: Regression, costs: Array, forced: Support) -> Iterato
     """From every column of finite cost, ever shorter supports. They keep terms that cancel."""
     index = np.flatnonzero(np.isfinite(costs))
     gram = regression.gram[np.ix_(index, index)] + STABLE * np.eye(len(index))
-    inverse, cross = np.linalg.inv(gram), regression.cross[index]
+    root = np.linalg.inv(np.linalg.cholesky(gram))  # so that the inverse is symmetric and positive
+    inverse, cross = root.T @ root, regression.cross[index]
     kept, free = np.ones(len(index), bool), ~np.isin(index, forced)
     while (kept & free).any():
         losses = (inverse @ cross) ** 2 / np.maximum(inverse.diagonal(), 1.0) - costs[index]

@@ -134,7 +134,7 @@ def hypothesis_of(catalogue: Catalogue, question: Question, setting: Setting) ->
 
     def summed(expression: Expression, factor: float = 1.0) -> Unknown:
         plain = any(f.kind == Kind.FUNCTION for term in expression for f, _ in term.factors)
-        odds = factor * odds_of(max(expression, key=complexity))
+        odds = factor * min(map(odds_of, expression))
         return Unknown(expression if plain else shifted(expression, back), odds, domain)
 
     named = []

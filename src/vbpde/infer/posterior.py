@@ -52,8 +52,12 @@ def _unfitted(evidence: Evidence, scores: dict[Key, float]) -> dict[Key, float]:
     for key, score in scores.items():
         if set(key[1]) > set(best.support) and promised.get(key, 0) < 0:
             floor = max(floor, min(score, NEAR / 2))
-    near = {key: score for key, score in promised.items() if score < NEAR}
-    return {key: max(score, floor) for key, score in near.items() if key not in evidence.fits}
+    near = [key for key, score in promised.items() if score < NEAR and key not in evidence.fits]
+
+    def exactly(support: Support) -> float:  # a beam's running sums lose digits to like columns
+        return regression.score(support) + float(problem.costs[list(support)].sum())
+
+    return {key: max(exactly(key[1]) - exactly(best.support), floor) for key in near}
 
 
 def _limits(evidence: Evidence, scores: dict[Key, float]) -> Array:
