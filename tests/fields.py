@@ -62,6 +62,10 @@ def terms(result, index=0):
     return {term["name"]: term["mean"] for term in equation(result, index)["terms"]}
 
 
+def term(result, name):
+    return next(one for one in equation(result)["terms"] if one["name"] == name)
+
+
 def rivals(result):
     return [set(other["terms"]) for other in equation(result)["alternatives"] if other["rival"]]
 

@@ -136,4 +136,5 @@ def test_a_profile_is_scored_against_the_true_curve():
     varies = {"over": ["x"], "at": [x], "mean": mean, "sd": np.repeat([0.0, 1.0], 5)}
     equation = {"lhs": "u_t", "terms": [{"name": "u_xx", "varies": varies}]}
     row = benchmark("varying").compare([equation], truth)
-    assert row == {"right_terms": True, "exact": True, "error": pytest.approx(0.02), "held": 0.5}
+    errors = dict.fromkeys(("error", "worse"), pytest.approx(0.02))
+    assert row == {"right_terms": True, "exact": True, "held": 0.5, **errors}

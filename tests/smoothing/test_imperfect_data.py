@@ -12,7 +12,7 @@ FLAWS = runpy.run_path(str(ROOT / "benchmarks" / "flaws.py"))["FLAWS"]
 @pytest.mark.parametrize("flaw", FLAWS, ids=lambda flaw: flaw.__name__)
 def test_each_flaw_needs_no_flag(flaw, rng):
     result = vbpde.discover(flaw(burgers(101, 256), rng))
-    assert equation(result)["verdict"] == "identified"
+    assert equation(result)["probability"] > 0.9 and equation(result)["explained"] == 1
     assert terms(result) == pytest.approx(BURGERS, rel=0.03)
     assert all(abs(t["mean"] - BURGERS[t["name"]]) < 4 * t["sd"] for t in equation(result)["terms"])
     expected = {

@@ -40,7 +40,6 @@ def _smooth_functions(values: Array) -> Array:
 
 
 def _patterns(fit: Fit, places: dict[str, Array], named: bool) -> Iterator[Pattern]:
-    """The simplest first."""
     problem, u = fit.problem, field(fit.problem.lhs.name)
     system, own = problem.system, [problem.terms[j] for j in problem.constants(fit.support)]
     orders = zip(list(places)[1:], system.orders[1:])
@@ -93,9 +92,12 @@ def on_misfit(fit: Fit, misfit: Array, named: bool, bounded: bool) -> str:
     general = [OPEN_UP] if named else [UNBOUND] * bounded
     if not (left := misfit / mass).any():
         return " ".join(general)
-    found = [(_share(p.columns, left), p.text) for p in _patterns(fit, places, named)]
-    enough = max(CLEAR, MOSTLY * max(share for share, _ in found))
-    clear = [pair for pair in found if pair[0] >= enough]
+    found = [
+        (p.columns.shape[1], _share(p.columns, left), p.text) for p in _patterns(fit, places, named)
+    ]
+    enough = max(CLEAR, MOSTLY * max(share for _, share, _ in found))
+    found.sort(key=lambda one: (one[0], -one[1]))  # the simplest first
+    clear = [(share, text) for _, share, text in found if share >= enough]
     clear += sorted((pair for pair in _gatherings(left, places) if pair[0] > MOSTLY), reverse=True)
     if not clear:
         return " ".join(general or [SHAPELESS])

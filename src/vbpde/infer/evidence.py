@@ -42,7 +42,8 @@ class Evidence:
         density = self.likelihood.reference_density(self.fits[problem, support])
         if problem.order == self.problems[0].order:
             return density
-        return density._replace(signal=density.signal - self._second_start(problem.lhs.name))
+        credit = density.signal - self._second_start(problem.lhs.name)
+        return density._replace(signal=max(credit, 0.0))  # at worst, it rules out nothing
 
     def of(self, problem: Problem) -> list[Fit]:
         return [fit for fit in self.fits.values() if fit.problem is problem]
@@ -86,23 +87,39 @@ class Evidence:
     def squared_z(self, fit: Fit) -> Array:
         return fit.coefficients**2 / self.covariance(fit).diagonal()
 
+    def _shown(self, fit: Fit, shorter: Fit, square: float) -> float:
+        """What the data show of the one term that `shorter` lacks, whose z² is `square`.
+
+        With sizes of errors to fit, a set may gain by the errors that it brings, so z² counts. A
+        high derivative between few samples mostly amplifies the prior on what lies there, so its
+        score test counts too. Under noise alone the two fits test different projections of it, and
+        their J differ by chance with variance 2‖η̂ - η̂′‖². The gain counts beyond one such sd.
+        """
+        (term,) = set(fit.support) - set(shorter.support)
+        gain = self.deviance(shorter) - self.deviance(fit)
+        if len(fit.sizes) and not fit.problem.is_guessed(term):
+            return square
+        if not len(fit.sizes) and self.score(fit) > self.score(shorter):
+            return gain  # it is behind as it is
+        regression = self.regression(shorter)
+        tested = regression.solve(shorter.support)[1] - regression.solve(fit.support)[1]
+        if len(fit.sizes):
+            return min(square, tested)
+        chance = math.sqrt(2 * np.sum((fit.local.noise - shorter.local.noise) ** 2))
+        return max(tested, gain - chance / self.dispersion)
+
     def _floors(self, fit: Fit, scores: Mapping[Key, float]) -> Iterator[float]:
         """What a fit may score at best, given the scores of the simpler equations that it contains.
 
-        With sizes of errors to fit, a set may gain by the errors that it brings with it. So a term
-        earns no more than its z² and, between few samples, a high derivative no more than its score
-        test. A profile earns no more than its own modes show.
+        Finitely many rows do not nest as the equations do. So beside other terms, a term earns no
+        more than the data show of it, and a profile no more than its own modes show.
         """
         problem, support, own = fit.problem, fit.support, self.score(fit)
-        is_nested = len(fit.sizes) and len(support) > 1  # z² says nothing as far off as u_t = 0
-        for place, shown in enumerate(self.squared_z(fit) if is_nested else ()):
+        for place, square in enumerate(self.squared_z(fit) if len(support) > 1 else ()):
             if (key := (problem, (*support[:place], *support[place + 1 :]))) in scores:
-                shorter = self.fits[key]
-                if problem.is_guessed(support[place]):
-                    regression = self.regression(shorter)
-                    shown = min(shown, regression.solve(key[1])[1] - regression.solve(support)[1])
-                gain = self.deviance(shorter) - self.deviance(fit)
-                yield own + gain - shown + scores[key] - self.score(shorter)
+                gain = self.deviance(self.fits[key]) - self.deviance(fit)
+                shown = self._shown(fit, self.fits[key], square)
+                yield own + gain - shown + scores[key] - self.score(self.fits[key])
         if groups := problem.groups(support):
             design, local = fit.local.design / math.sqrt(self.dispersion), fit.local
             target = design @ local.about - local.residual / math.sqrt(self.dispersion)
@@ -126,7 +143,8 @@ class Evidence:
         problem, top = min(scores, key=scores.__getitem__)
         own = sorted((s for p, s in scores if p is problem), key=lambda s: prior_cost(problem, s))
         fits, least = {s: self.fits[problem, s] for s in own}, scores[problem, top]
-        simple = (s for s in own if problem.is_kinematic(s) and not set(s) < set(top))
+        shown = set(np.compress(self.squared_z(fits[top]) > CHANCE, top).tolist())
+        simple = (s for s in own if problem.is_kinematic(s) and not set(s) < shown)
         lead = next((s for s in simple if self._excess(fits[s], fits[top]) < CHANCE), None)
         if lead is None or not top:
             return {}

@@ -1,7 +1,7 @@
 """The posterior over equations, as a mixture with one Gaussian for each set of terms.
 
 Given the sets that were visited, the variational bound is greatest when each has the weight
-exp(-score / 2).
+exp(-score / 2), here with the scores divided by CAUTION.
 """
 
 import math
@@ -19,6 +19,9 @@ from vbpde.numerics.banded import Array
 # fitted, but counted among the errors.
 SLIGHT = 5e-3
 LEAST_REAL = 0.2  # of a column's information, however much of it seems to be noise
+# Scores are approximate. At high noise, coefficients scatter with about this much more variance
+# than they state, and the weights allow for the same.
+CAUTION = 1.2
 NEAR = 24.0  # in score: sets further behind the best have no weight to speak of
 
 
@@ -106,14 +109,15 @@ def posterior_of(evidence: Evidence) -> Posterior:
     scores |= _unfitted(evidence, scores)
 
     merged: dict[Key, Component] = {}
-    total = sum(math.exp(-score / 2) for score in scores.values())
+    weights = {key: math.exp(-score / (2 * CAUTION)) for key, score in scores.items()}
+    total = sum(weights.values())
     for key in sorted(scores, key=scores.__getitem__):
         fit = evidence.fits.get(key)
         mean = fit.coefficients if fit else regression.solve(key[1])[0]
         kept = _counted(*key, mean)
         support = tuple(np.array(key[1], int)[kept].tolist())
         first = merged.get((key[0], support), Component(key[0], support, mean[kept], 0))
-        weight = math.exp(-scores[key] / 2) / total
+        weight = weights[key] / total
         merged[key[0], support] = replace(first, probability=first.probability + weight)
 
     kept = _counted(problem, best.support, best.coefficients)

@@ -33,6 +33,7 @@ from vbpde.weakform.basis import highest_orders
 
 VARYING = "varying coefficients"
 MINOR = 0.1  # of the left side
+ESTABLISHED = 25.0  # z²
 SHORT = 3  # terms
 LONG = 5  # terms, of which those that repeat another with a different power count twice
 FAR = 60.0  # in score: a time order that is this far behind is given up
@@ -41,13 +42,19 @@ LOG = logging.getLogger("vbpde")
 
 
 def _is_derived(fit: Fit) -> bool:
-    """Whether it is the time derivative of a law for u_t, which serves to hide a steady source."""
+    """Whether it is the time derivative of a simpler relation, which hides whatever is steady."""
     problem = fit.problem
-    if problem.order == 1 or problem.forced or not any(map(problem.is_mixed, fit.support)):
+    if problem.forced or not any(map(problem.is_mixed, fit.support)):
         return False
     timed = [any(TIME in v.axes for v in unknowns(problem.terms[j])) for j in fit.support]
     untimed = np.where(timed, 0.0, fit.coefficients)
     return bool(np.linalg.norm(problem.smooth_design[:, list(fit.support)] @ untimed) < MINOR)
+
+
+def _is_relation(evidence: Evidence, fit: Fit) -> bool:
+    """Whether its terms only cancel each other, so that it would fit at any larger size too."""
+    cancel = np.abs(fit.coefficients).max(initial=0) > 1 / MINOR
+    return bool(cancel and evidence.squared_z(fit).max() < ESTABLISHED)
 
 
 def _length(problem: Problem, support: Support) -> int:
@@ -97,7 +104,7 @@ class Search:
             return False
         to_beat = evidence.best(problem) if own else best if self._is_settled else None
         fit = self.likelihood.fit(*proposal, to_beat)
-        if _is_derived(fit):
+        if _is_derived(fit) or (own and _is_relation(evidence, fit)):
             self._screened.add(key)
             return False
         evidence.fits[key] = fit
@@ -226,15 +233,19 @@ class Search:
     def grow(self) -> None:
         """Go on with the families. An equation that fits is only held against what they offer."""
         self._earlier = set(self.evidence.fits)
+        lowest = self.problems[0]
         if self.is_content:
+            if not self._is_done(lowest) and self.widen(lowest):
+                self._open(lowest)
             for problem in filter(self.widen, list(self._contenders())):
                 self._climb(problem, evident)
             return
         LOG.info("Searching further families of terms")
-        hopeful = [p for p in self.problems if p is self.problems[0] or not self._is_lost(p)]
-        widened = list(filter(self.widen, hopeful))
+        widened = [
+            p for p in self.problems if (p is lowest or not self._is_lost(p)) and self.widen(p)
+        ]
         for problem in sorted(widened, key=lambda problem: self.outline(problem).left):
-            if not self.is_content:
+            if not self._is_done(problem):
                 self._open(problem)
 
     def vary(self) -> None:
