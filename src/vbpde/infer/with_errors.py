@@ -184,6 +184,7 @@ class WithAllErrors:
         """With the coefficients made LARGER while that helps, and then a parabola's step.
 
         Errors that stand in for part of the right side hold Newton's method at too small a size.
+        It has the last word, unless it slides back by a whole step.
         """
         if not fit.support:
             return fit
@@ -199,7 +200,9 @@ class WithAllErrors:
         vertex = (low - high) / (2 * (low - 2 * middle + high)) if high >= middle else 0.0
         between, left = self._at(problem, support, LARGER**vertex * fit.coefficients, fit.sizes)
         between = replace(between, inflation=fit.inflation)
-        return min(fit, between, self._descend(between, left, None), key=_objective)
+        settled = self._descend(between, left, None)
+        slid = LARGER * np.linalg.norm(settled.coefficients) < np.linalg.norm(between.coefficients)
+        return min(fit, between, key=_objective) if slid else settled
 
     def seeds(self, starts: Iterable[tuple[Problem, Support, Array]]) -> list[Fit]:
         """Each set's best fit from these starts."""
