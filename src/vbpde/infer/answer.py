@@ -96,8 +96,8 @@ def answer_of(
     reach = posterior.limits
     absent = list(problem.constants(tuple(set(range(len(reach))) - set(leading.support))))
     usual = np.array(absent, int) < problem.first_size  # sin(u) can always hide in u
-    limits = np.abs(expansion.matrix[:, absent] * reach[absent]).max(axis=1, initial=0)
-    hidden = (np.abs(expansion.matrix[:, absent]) * (reach[absent] * usual > ORDINARY)).any(axis=1)
+    each = expansion.limits(reach, absent)
+    limits, hidden = each.max(axis=1, initial=0), (each * (reach[absent] * usual > ORDINARY)).any(1)
     errors, misfit, left = evidence.likelihood.errors_found(best)
     misfit = math.hypot(misfit, posterior.slight)
     doubtful = _names(terms, selected & (pip < threshold))
@@ -148,6 +148,6 @@ def answer_of(
         limits=np.where(selected, np.nan, limits)[columns],
         errors=[{k: v for k, v in vars(e).items() if k != "extreme" and v != ""} for e in errors],
         parameters=parameters,
-        shares=expansion.shares(leading)[columns],
+        shares=expansion.shares(leading, evidence.likelihood.removed(local))[columns],
         warnings=[MISFIT_WARNING.format(problem.lhs)] if misfit > EXACT else [],
     )

@@ -51,8 +51,16 @@ class Expansion:
                 found[term] |= set(varying.variation.over)
         return {term: tuple(sorted(found[term], key=_time_first)) for term in sorted(found)}
 
-    def shares(self, component: Component) -> Array:
-        """The root-mean-square size of each term over the left side's, on the smooth copy."""
+    def limits(self, reach: Array, unknowns: Sequence[int]) -> Array:
+        """(term, unknown), given how large each unknown could be.
+
+        A power about a distant origin expands to large lower powers, which do not count.
+        """
+        own = [[term in self.problem.expressions[j] for j in unknowns] for term in self.terms]
+        return np.abs(self.matrix[:, unknowns] * reach[unknowns]) * np.array(own, bool)
+
+    def shares(self, component: Component, errors: Sequence[Array]) -> Array:
+        """The root-mean-square size of each term over the left side's, without the `errors`."""
         problem, index = self.problem, list(component.support)
         values, present = component.coefficients * problem.units[index], self.present(component)
         wholes = []
@@ -62,8 +70,9 @@ class Expansion:
             whole = multiply(combine([*parts, ({ONE: 1.0}, self.fixed[i])]), {term: 1.0})
             wholes.append(measured_from(whole, problem.origins))
         shares = np.zeros(len(self.terms))
-        shares[present] = np.linalg.norm(problem.system.smooth_columns(wholes), axis=0)
-        return shares / problem.scale
+        sizes = np.linalg.norm(problem.system.without([problem.rate, *wholes], errors), axis=0)
+        shares[present] = sizes[1:] / max(sizes[0], 1e-300)
+        return shares
 
     def _shapes(self, component: Component) -> list[Shape]:
         problem, support, shapes = self.problem, component.support, []

@@ -11,6 +11,7 @@ from itertools import chain
 
 import numpy as np
 
+from vbpde.infer.degenerate import is_derived, is_relation
 from vbpde.infer.evidence import Evidence, Key
 from vbpde.infer.fit import Fit
 from vbpde.infer.likelihood import Likelihood
@@ -28,33 +29,14 @@ from vbpde.infer.proposals import (
 )
 from vbpde.infer.varied import variations
 from vbpde.infer.with_noise import NEAR_MISS
-from vbpde.terms.algebra import TIME, unknowns
 from vbpde.weakform.basis import highest_orders
 
 VARYING = "varying coefficients"
-MINOR = 0.1  # of the left side
-ESTABLISHED = 25.0  # z²
 SHORT = 3  # terms
 LONG = 5  # terms, of which those that repeat another with a different power count twice
 FAR = 60.0  # in score: a time order that is this far behind is given up
 
 LOG = logging.getLogger("vbpde")
-
-
-def _is_derived(fit: Fit) -> bool:
-    """Whether it is the time derivative of a simpler relation, which hides whatever is steady."""
-    problem = fit.problem
-    if problem.forced or not any(map(problem.is_mixed, fit.support)):
-        return False
-    timed = [any(TIME in v.axes for v in unknowns(problem.terms[j])) for j in fit.support]
-    untimed = np.where(timed, 0.0, fit.coefficients)
-    return bool(np.linalg.norm(problem.smooth_design[:, list(fit.support)] @ untimed) < MINOR)
-
-
-def _is_relation(evidence: Evidence, fit: Fit) -> bool:
-    """Whether its terms only cancel each other, so that it would fit at any larger size too."""
-    cancel = np.abs(fit.coefficients).max(initial=0) > 1 / MINOR
-    return bool(cancel and evidence.squared_z(fit).max() < ESTABLISHED)
 
 
 def _length(problem: Problem, support: Support) -> int:
@@ -104,7 +86,7 @@ class Search:
             return False
         to_beat = evidence.best(problem) if own else best if self._is_settled else None
         fit = self.likelihood.fit(*proposal, to_beat)
-        if _is_derived(fit) or (own and _is_relation(evidence, fit)):
+        if is_derived(fit) or (own and is_relation(evidence, fit)):
             self._screened.add(key)
             return False
         evidence.fits[key] = fit
