@@ -152,6 +152,8 @@ class _Inference:
         hopeful = (g.problem for g in guesses if g.problem.named(g.support) & set(higher))
         if any(map(self.with_noise(orders).may_suffice, hopeful)):
             search.begin()
+            if not search.evidence.of(search.problems[0]):  # its guesses were all degenerate
+                return first
             best = search.evidence.best()
             if any(best.problem.unknowns[j] in higher for j in best.support):
                 better = search.likelihood.suffices(best) or not _near_miss(first)
@@ -206,10 +208,8 @@ def infer_weak(dictionaries: Sequence[xr.Dataset], settings: InferenceSettings) 
     catalogue = first.extended(t for s in searches for p in s.problems for t in p.expanded_terms)
     shares = np.max([run.roughness for run in inference.runs], axis=0)
     roughness = dict(zip(inference.runs[0].axis_names, shares.tolist()))
-    bounded, threshold = (
-        not first.growth or first.growth[:2] != (None, None),
-        settings.pip_threshold,
-    )
+    bounded = not first.growth or first.growth[:2] != (None, None)
+    threshold = settings.pip_threshold
     answers = [
         answer_of(search.evidence, questions, catalogue.terms, roughness, threshold, bounded)
         for search, questions in zip(searches, catalogue.questions())

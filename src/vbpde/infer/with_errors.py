@@ -27,9 +27,8 @@ CAUTIOUS_CURVATURE = (0.6, 2.0)  # steps are shorter where the sizes move too
 LEEWAY = 12.0  # the coefficients minimise J, which is unbiased, unless the score rises by this much
 HOPELESS = 30.0  # in score, for each term that the best fit has paid for
 MISFIT_VALUES = 5.0  # beyond this many, a misfit's independent values are worth their square root
-USUAL_ERROR = (
-    0.25  # of a field's sd; larger errors would stand in for terms of a nonlinear equation
-)
+# Of a field's sd. Larger errors would stand in for terms of a nonlinear equation.
+USUAL_ERROR = 0.25
 FIRST_SIZE, FIRST_STEADY_SIZE = 0.01, 0.1  # of each kind of error, before any equation is fitted
 
 
