@@ -74,6 +74,13 @@ def test_one_mode_or_wave_is_ambiguous(data, offered, level):
         assert all(0.01 < equation(result)["pips"][name] < 0.99 for name in option)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_that_a_high_derivative_amplifies_does_not_hide_a_wave(seed):
+    result = vbpde.discover(noisy(wave(), 0.5, seed), max_derivative=6, max_power=6)
+    assert equation(result)["lhs"] == "u_tt"
+    assert terms(result) == pytest.approx({"u_xx": 1}, rel=0.02)
+
+
 def test_two_ambiguous_runs_are_identified_together():
     runs = [noisy(heat([1]), 0.02), noisy(heat([0, 1], 0.03, 90, 60), 0.02, 1)]
     result = vbpde.discover(runs)

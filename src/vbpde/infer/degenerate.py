@@ -1,13 +1,12 @@
-"""Equations that fit without saying how the field evolves. The prior gives them no weight."""
+"""Equations that fit without saying how the field evolves."""
 
 import numpy as np
 
-from vbpde.infer.evidence import Evidence
 from vbpde.infer.fit import Fit
 from vbpde.terms.algebra import TIME, unknowns
 
 MINOR = 0.1  # of the left side
-ESTABLISHED = 25.0  # z²
+ESTABLISHED = 25.0  # in J
 
 
 def is_derived(fit: Fit) -> bool:
@@ -20,7 +19,11 @@ def is_derived(fit: Fit) -> bool:
     return bool(np.linalg.norm(problem.smooth_design[:, list(fit.support)] @ untimed) < MINOR)
 
 
-def is_relation(evidence: Evidence, fit: Fit) -> bool:
-    """Whether its terms only cancel each other, so that it would fit at any larger size too."""
-    cancel = np.abs(fit.coefficients).max(initial=0) > 1 / MINOR
-    return bool(cancel and evidence.squared_z(fit).max() < ESTABLISHED)
+def is_vacuous(fit: Fit) -> bool:
+    """Whether its terms fit as well without the left side.
+
+    They are then negligible, cancel each other, or amplify the noise until it hides the left side.
+    """
+    residual = fit.local.residual
+    without = residual + fit.local.whitening.whiten(fit.problem.smooth_target)
+    return bool(without @ without < residual @ residual + ESTABLISHED)

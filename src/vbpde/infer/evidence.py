@@ -8,6 +8,7 @@ from functools import cache
 import numpy as np
 
 from vbpde.infer.beam import Regression
+from vbpde.infer.degenerate import is_vacuous
 from vbpde.infer.fit import Fit
 from vbpde.infer.likelihood import Likelihood
 from vbpde.infer.prior import prior_of
@@ -36,6 +37,7 @@ class Evidence:
         self._reference = cache(self._reference_density)
         self._dispersion = cache(self._divisor)
         self._second_start = cache(lambda name: second_start(likelihood.system, name))
+        self._is_vacuous = cache(lambda key: is_vacuous(self.fits[key]))
         self._columns, self._scores = cache(self._whitened_columns), cache(self._ranked)
 
     def _reference_density(self, problem: Problem, support: Support) -> Density:
@@ -168,6 +170,8 @@ class Evidence:
         fits = {key: fit for key, fit in self.fits.items() if problem in (None, fit.problem)}
         limit = self.likelihood.limit(min(fit.cost for fit in fits.values()))
         near = [key for key, fit in fits.items() if fit.cost <= limit]
+        if len(near) > 1 and not len(fits[near[0]].sizes):
+            near = [key for key in near if not self._is_vacuous(key)] or near
         if len(near) == 1:
             return dict.fromkeys(near, 0.0)  # a fit that stands alone needs no reference
         scores = {key: self.score(fits[key]) for key in near}

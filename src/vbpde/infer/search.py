@@ -11,7 +11,7 @@ from itertools import chain
 
 import numpy as np
 
-from vbpde.infer.degenerate import is_derived, is_relation
+from vbpde.infer.degenerate import is_derived
 from vbpde.infer.evidence import Evidence, Key
 from vbpde.infer.fit import Fit
 from vbpde.infer.likelihood import Likelihood
@@ -86,7 +86,7 @@ class Search:
             return False
         to_beat = evidence.best(problem) if own else best if self._is_settled else None
         fit = self.likelihood.fit(*proposal, to_beat)
-        if is_derived(fit) or (own and is_relation(evidence, fit)):
+        if is_derived(fit):
             self._screened.add(key)
             return False
         evidence.fits[key] = fit
