@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
-from scipy.linalg.blas import dsyrk, dtrmm, dtrsm, strsm
-from scipy.linalg.lapack import dpbtrf, dpotrf, dtbtrs, dtrtrs
+from scipy.linalg.blas import dsyrk, dtrmm, dtrsm, strmm
+from scipy.linalg.lapack import dpbtrf, dpotrf, dtbtrs, dtrtri, dtrtrs
 
 from vbpde.numerics.banded import Array
 
@@ -35,12 +35,18 @@ class DenseWhitener:
         self.factor = _factor(dpotrf, covariance, np.einsum("ii->i", covariance))
         self.log_det = 2 * float(np.log(self.factor.diagonal()).sum())
 
+    @property
+    def _inverse(self) -> Array:
+        """For many columns, a product is twice as fast as a solve."""
+        return dtrtri(self.factor, lower=1)[0].astype(np.float32, order="F")
+
     def whiten(self, rows: Array) -> Array:
-        """F⁻¹ rows. A matrix keeps its precision."""
+        """F⁻¹ rows. A matrix in single precision stays so."""
         if rows.ndim == 1:
             return dtrtrs(self.factor, rows, lower=1)[0]
-        solve = strsm if rows.dtype == np.float32 else dtrsm
-        return solve(1.0, self.factor, rows.T, side=1, lower=1, trans_a=1).T
+        if rows.dtype == np.float32:
+            return strmm(1.0, self._inverse, rows.T, side=1, lower=1, trans_a=1).T
+        return dtrsm(1.0, self.factor, rows.T, side=1, lower=1, trans_a=1).T
 
     def weights(self, whitened: Array) -> Array:
         """F⁻ᵀ whitened, which is C⁻¹ rows."""
