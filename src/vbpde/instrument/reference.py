@@ -7,7 +7,7 @@ covariance is that of its own spectrum.
 """
 
 import math
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,10 +18,12 @@ from scipy.linalg.blas import dsyrk
 from scipy.ndimage import uniform_filter1d
 
 from vbpde.instrument.whitening import Whitening
-from vbpde.numerics.banded import Array, along, apply_each
+from vbpde.numerics.banded import Array, along, apply_dense, apply_each
+from vbpde.weakform.noise_map import NoiseMap
 from vbpde.weakform.system import Block, Operator, WeakSystem
 
 MAX_MODES = 1200
+DRAWS = 6
 NEIGHBOURS = 9  # frequencies whose power is averaged
 ABOVE_NOISE = 2.0  # noise alone gives that average this many times its level once in thirty
 
@@ -42,11 +44,13 @@ class Density(NamedTuple):
 class Signal:
     """One field in one block: ⊗ factors times standard normal amplitudes.
 
-    `rest` is the data without their mean, and without any signal in modes beyond those.
+    `rest` is the data without their mean, and without any signal in modes beyond those. The factors
+    follow the noise a little, and `followed` holds draws of the noise that they take up.
     """
 
     factors: list[Array]
     rest: Array
+    followed: Sequence[Array] = ()
 
 
 def _stationary(values: Array, weight: Array, noise: float) -> Array:
@@ -58,7 +62,20 @@ def _stationary(values: Array, weight: Array, noise: float) -> Array:
     return idct(amplitudes, axis=0, norm="ortho") / weight[:, None]
 
 
-def _signal(block: Block, index: int) -> Signal:
+def _followed(values: Array, vectors: Sequence[Array], noise: Array) -> Array:
+    """The part of `noise` that would move the singular `vectors` of `values`, to first order."""
+    total = np.zeros(values.shape)
+    for axis, left in enumerate(vectors):
+        right = np.moveaxis(apply_dense(left.T, values, axis), axis, 0)
+        flat = right.reshape(len(right), -1)
+        flat = flat / np.maximum(np.linalg.norm(flat, axis=1, keepdims=True), 1e-300)
+        moved = np.moveaxis(noise, axis, 0).reshape(len(left), -1) @ flat.T
+        moved -= left @ (left.T @ moved)
+        total += np.moveaxis((moved @ flat).reshape(-1, *right.shape[1:]), 0, axis)
+    return total
+
+
+def _signal(block: Block, index: int, draws: Sequence[Array]) -> Signal:
     data, count = block.data, len(block.data.axes)
     weights = [
         np.sqrt(np.full(len(a.centres), a.counts.sum() / len(a.centres)) if a.sparse else a.counts)
@@ -90,16 +107,21 @@ def _signal(block: Block, index: int) -> Signal:
     core[tuple(slice(len(s)) for s in strengths)] = 0
     rest = data.observed[index] - mean - apply_each(vectors, core) / weight
     factors = [v[:, : len(s)] * s / w[:, None] for v, s, w in zip(vectors, strengths, weights)]
-    return Signal(factors, rest)
+    real = math.sqrt(data.density[index] / noise)
+    followed = [real * _followed(values, vectors, own[index] * weight) / weight for own in draws]
+    return Signal(factors, rest, followed)
 
 
 class Reference:
     def __init__(self, system: WeakSystem) -> None:
         self.system = system
-        self.signals = [
-            [_signal(block, index) for index in range(len(block.data.fields))]
-            for block in system.blocks
-        ]
+        self.signals, rng = [], np.random.default_rng(0)
+        for block in system.blocks:
+            shape, draws = block.data.smooth.shape, []
+            if block.data.is_full:
+                noise = NoiseMap(block.data, block.basis)
+                draws = [noise.in_fields(rng.standard_normal(shape)) for _ in range(DRAWS)]
+            self.signals.append([_signal(block, index, draws) for index in range(shape[0])])
 
     def _free(self, operator: Operator) -> Container[int]:
         """The fields that are drawn from the model. The others are given, but for their noise.
@@ -132,14 +154,19 @@ class Reference:
                 if index in free
                 and (own := {orders: g for (i, orders), g in gains.items() if i == index})
             ]
-            modes, z = whitener.whiten(np.hstack(columns)), whitener.whiten(rest)
+            followed = [
+                block.basis.apply(gains, own) / math.sqrt(DRAWS)
+                for own in zip(*(signal.followed for signal in signals))
+            ]
+            modes = whitener.whiten(np.hstack(columns))
+            z = whitener.whiten(np.column_stack([rest, *followed]))
             tall = modes.shape[1] < len(modes)
             gram = dsyrk(1.0, modes.T, trans=not tall, lower=1)
             gram[np.diag_indices(len(gram))] += 1 + 1e-15 * gram.diagonal().max()
             factor = cholesky(gram, lower=True, overwrite_a=True, check_finite=False)
             solved = solve_triangular(
-                factor, z @ modes if tall else z, lower=True, check_finite=False
+                factor, modes.T @ z if tall else z, lower=True, check_finite=False
             )
-            square += z @ z - solved @ solved if tall else solved @ solved
+            square += np.sum(z**2) - np.sum(solved**2) if tall else np.sum(solved**2)
             log_det += 2 * np.log(factor.diagonal()).sum()
         return Density(float(square), noise.log_det, float(log_det))
