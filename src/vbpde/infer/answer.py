@@ -10,6 +10,7 @@ from vbpde.equations.answers import Z95, Alternative, Answer
 from vbpde.equations.catalogue import Question
 from vbpde.infer.advice import on_misfit, on_rivals
 from vbpde.infer.background import is_source, steady_source
+from vbpde.infer.degenerate import needs_special_start
 from vbpde.infer.evidence import Evidence
 from vbpde.infer.expansion import Expansion
 from vbpde.infer.posterior import Component, Posterior, posterior_of
@@ -124,6 +125,7 @@ def answer_of(
             _names(terms, hidden & ~selected),
             roughness,
             source is not None and not is_source(best, source),
+            not named and needs_special_start(best),
             lambda: on_misfit(best, left, named, bounded),
             on_rivals(best, misfit > EXACT),
         )
