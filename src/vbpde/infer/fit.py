@@ -18,7 +18,7 @@ from vbpde.numerics.banded import Array
 from vbpde.weakform.system import Operator
 
 MAX_WHITENINGS = 7
-FAR_OFF = 1000.0  # J / M
+FAR_OFF = 30.0  # J / M beyond which noise hardly biases least squares, and no step can mend a fit
 SETTLED = 1.0  # in J: a last step of under one standard deviation needs no new whitening
 # Bounds on the curvature of J over the information in the whitened columns, for taking a step.
 CURVATURE_RANGE = (0.25, 2.0)

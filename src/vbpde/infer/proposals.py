@@ -1,17 +1,19 @@
 """Which sets of terms are worth fitting. Nothing here changes a score."""
 
 import math
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from vbpde.infer.beam import Regression, beam_search, eliminated
+from vbpde.infer.degenerate import MINOR
 from vbpde.infer.evidence import Evidence, prior_cost
 from vbpde.infer.fit import Fit
 from vbpde.infer.hypotheses import Varying
 from vbpde.infer.prior import SLAB
 from vbpde.infer.problem import Problem, Support
+from vbpde.instrument.whitening import Whitening
 from vbpde.numerics.banded import Array
 from vbpde.terms.algebra import Kind, product
 
@@ -70,9 +72,10 @@ def beams(
     size: int,
     barred: Sequence[int] = (),
     afresh: bool = False,
+    kept: Sequence[int] = (),
 ) -> list[dict[Support, float]]:
     """The best sets of each size up to `size`, with their scores less that of `seed`."""
-    held, costs = problem.held(seed), problem.costs.copy()
+    held, costs = tuple(sorted({*problem.held(seed), *kept})), problem.costs.copy()
     costs[[*problem.modes.difference(held), *problem.unresolved, *barred]] = np.inf
     free = min(MAX_TERMS, int(np.isfinite(costs).sum()) - len(held), problem.system.rows // 4)
     largest, seeds = min(size, len(held) + free), [tuple(j for j in seed if j not in barred)]
@@ -82,28 +85,58 @@ def beams(
     return [{support: score - own for support, score in beam.items()} for beam in found]
 
 
+def _errors(regression: Regression, found: Sequence[dict[Support, float]]) -> dict[Support, float]:
+    """The squared residuals of the best three sets of each size. One under 1 is no misfit."""
+    return {s: regression.solve(s)[1] + 1 for beam in found for s in list(beam)[:3]}
+
+
 class Outline:
     """A regression that is whitened for no equation in particular, and its best sets."""
 
-    def __init__(self, problem: Problem, design: Array, target: Array) -> None:
-        sharp = 1e3 / max(float(np.linalg.norm(target)), 1e-300)  # a residual under 1 is no misfit
-        self.problem = problem
-        self.regression = regression = Regression.of(sharp * design, sharp * target, SLAB)
+    def __init__(self, problem: Problem, whitening: Whitening) -> None:
+        self.problem, self._whitening = problem, whitening
+        self.regression = self._regression(problem.design, problem.target)
         found = beams(
-            problem, regression, problem.forced, len(problem.forced) + GUESSED_TERMS, afresh=True
+            problem,
+            self.regression,
+            problem.forced,
+            len(problem.forced) + GUESSED_TERMS,
+            afresh=True,
         )
-        supports = [support for beam in found[-GUESSED_TERMS:] for support in list(beam)[:3]]
-        self.errors = {support: regression.solve(support)[1] + 1 for support in supports}
+        self.errors = _errors(self.regression, found[-GUESSED_TERMS:])
         self.left = min(self.errors.values()) * problem.order**2
+
+    def _regression(self, design: Array, target: Array) -> Regression:
+        design, target = self._whitening.whiten(design), self._whitening.whiten(target)
+        sharp = 1e3 / max(float(np.linalg.norm(target)), 1e-300)
+        return Regression.of(sharp * design, sharp * target, SLAB)
+
+    def _best(self, errors: Mapping[Support, float], rows: int) -> Support:
+        def score(s: Support) -> float:
+            return (
+                rows * math.log(errors[s]) + len(s) * math.log(rows) + prior_cost(self.problem, s)
+            )
+
+        return min(errors, key=score)
 
     def guesses(self) -> Iterator[Proposal]:
         """The best set for each of EFFECTIVE_ROWS: from short to long."""
         for rows in EFFECTIVE_ROWS:
-            scores = {
-                s: rows * math.log(error) + len(s) * math.log(rows) + prior_cost(self.problem, s)
-                for s, error in self.errors.items()
-            }
-            yield _solved(self.problem, self.regression, min(scores, key=scores.__getitem__))
+            yield _solved(self.problem, self.regression, self._best(self.errors, rows))
+
+    def with_derivatives(self, support: Support) -> Iterator[Proposal]:
+        """For each higher derivative that `support` lacks, the best set in which it matters.
+
+        It amplifies the noise, so J has a ridge between the sets with it and those without.
+        """
+        problem = self.problem
+        regression = self._regression(problem.smooth_design, problem.smooth_target)
+        for j in (j for j, order in problem.plain_orders.items() if order > 1 and j not in support):
+            seed = tuple(sorted({j, *problem.forced}))
+            found = beams(problem, regression, seed, len(seed) + GROWTH + 1, kept=[j])
+            best = self._best(_errors(regression, found), EFFECTIVE_ROWS[2])
+            if abs((proposal := _solved(problem, regression, best)).start[best.index(j)]) > MINOR:
+                yield proposal
 
     def linear_starts(self) -> Iterator[Proposal]:
         """Diffusion, with decay, and with drift too: any smooth law is near to those.
@@ -150,9 +183,9 @@ def improvements(evidence: Evidence, fit: Fit) -> Iterator[Proposal]:
     yield from _leaders(fit, evidence.smooth_regression(fit), mixed)
 
 
-def derivatives(evidence: Evidence, fit: Fit, orders: Container[int]) -> Iterator[Proposal]:
-    """The fit with the plain derivatives of these orders, which errors hide from a regression."""
-    wanted = {j for j, order in fit.problem.plain_orders.items() if order in orders}
+def with_diffusion(evidence: Evidence, fit: Fit) -> Iterator[Proposal]:
+    """The fit with second derivatives, which sensors' errors hide from a regression."""
+    wanted = {j for j, order in fit.problem.plain_orders.items() if order == 2}
     if wanted - set(fit.support):
         support = tuple(sorted({*fit.support, *wanted}))
         yield _solved(fit.problem, evidence.smooth_regression(fit), support)

@@ -13,7 +13,7 @@ import numpy as np
 
 from vbpde.infer.degenerate import is_derived
 from vbpde.infer.evidence import Evidence, Key
-from vbpde.infer.fit import Fit
+from vbpde.infer.fit import FAR_OFF, Fit
 from vbpde.infer.likelihood import Likelihood
 from vbpde.infer.problem import Problem, Support
 from vbpde.infer.proposals import (
@@ -21,11 +21,11 @@ from vbpde.infer.proposals import (
     WORTH_FITTING,
     Outline,
     Proposal,
-    derivatives,
     evident,
     improvements,
     rivals,
     simplifications,
+    with_diffusion,
 )
 from vbpde.infer.varied import variations
 from vbpde.infer.with_noise import NEAR_MISS
@@ -54,8 +54,7 @@ class Search:
         self.likelihood, self.problems = likelihood, problems
         self.evidence = Evidence(likelihood, problems)
         self.searched = list[str]()  # the families, beyond the first dictionary
-        self._outline = cache(lambda problem, _: Outline(problem, *likelihood.neutral(problem)))
-        self._may_suffice = cache(lambda problem, _: likelihood.may_suffice(problem))
+        self._outline = cache(lambda problem, _: Outline(problem, likelihood.neutral(problem)))
         self._refined: Fit | None = None
         self._screened: set[Key] = set()
         self._earlier: set[Key] = set()  # fits that do not count against the present stage's budget
@@ -114,7 +113,8 @@ class Search:
         return self._is_settled and self._behind(problem) > FAR
 
     def _is_hopeless(self, problem: Problem) -> bool:
-        return not (self._is_settled or self._may_suffice(problem, len(problem.costs)))
+        """Whether its best fit is too far off for a term more or less to mend."""
+        return self.likelihood.dispersion(self.evidence.of(problem), False) > FAR_OFF
 
     def _could_pay(self, guess: Proposal) -> bool:
         """Where a misfit tempers the scores, a set that is far longer than the best cannot."""
@@ -124,33 +124,40 @@ class Search:
             return True
         return len(guess.support) <= len(self.evidence.best().support) + GROWTH
 
+    def _unseen(self, problem: Problem) -> Iterator[Proposal]:
+        """Sets with a derivative that errors hide from a regression."""
+        evidence, best = self.evidence, self.evidence.best(problem)
+        if not len(best.sizes):
+            yield from self.outline(problem).with_derivatives(best.support)
+            return
+        fits = sorted(
+            evidence.of(problem), key=lambda f: (len(f.support) > SHORT, evidence.score(f))
+        )
+        for fit in fits[:2]:
+            yield from with_diffusion(evidence, fit)
+
     def _open(self, problem: Problem) -> None:
         """The lower time order is always explored, since its laws imply laws of the higher one."""
         evidence, lowest = self.evidence, problem is self.problems[0]
         for proposal in filter(self._could_pay, self.outline(problem).guesses()):
-            if (
-                len(proposal.support) > SHORT
-                and evidence.of(problem)
-                and self._is_hopeless(problem)
-            ):
-                return  # a short fit is still a start for `vary`
+            long = len(proposal.support) > SHORT and evidence.of(problem)
+            if long and not self.likelihood.may_suffice(*proposal):
+                continue  # a short fit is still a start for `vary`
             if self._try(proposal) and evidence.best(problem).support != proposal.support:
                 break
             if proposal[:2] in evidence.fits and not lowest and self._is_lost(problem):
                 break
-        if not (own := evidence.of(problem)) or self._is_hopeless(problem):
+        if not evidence.of(problem) or self._is_hopeless(problem):
             return
-        if lowest and not self.likelihood.is_exact(evidence.best(problem)):
-            for fit in sorted(own, key=lambda f: (len(f.support) > SHORT, evidence.score(f)))[:2]:
-                for proposal in derivatives(evidence, fit, self.likelihood.hidden):
-                    self._try(proposal, screened=False)
+        for proposal in self._unseen(problem) if lowest else ():
+            self._try(proposal)
         if lowest or not self._is_lost(problem):
             self._climb(problem, _modest)
 
     def _neighbours(self, evidence: Evidence, fit: Fit) -> Iterator[Proposal]:
         yield from chain(*(step(evidence, fit) for step in (improvements, simplifications, rivals)))
         if len(fit.sizes) and evidence.dispersion > 1:
-            yield from derivatives(evidence, fit, self.likelihood.hidden)
+            yield from with_diffusion(evidence, fit)
         elif fit.problem.is_kinematic(fit.support):
             yield from self.outline(fit.problem).other_drivers(fit.support)
 

@@ -149,8 +149,8 @@ class _Inference:
         guesses = (
             guess for problem in search.problems for guess in search.outline(problem).guesses()
         )
-        hopeful = (g.problem for g in guesses if g.problem.named(g.support) & set(higher))
-        if any(map(self.with_noise(orders).may_suffice, hopeful)):
+        hopeful = (g for g in guesses if g.problem.named(g.support) & set(higher))
+        if any(search.likelihood.may_suffice(*guess) for guess in hopeful):
             search.begin()
             if not search.evidence.of(search.problems[0]):  # its guesses were all degenerate
                 return first

@@ -1,7 +1,7 @@
 """The likelihood with every kind of error, whose sizes are fitted for each set of terms."""
 
 import math
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
@@ -16,6 +16,7 @@ from vbpde.instrument.model import Covariance, ErrorModel
 from vbpde.instrument.reference import Density, Reference
 from vbpde.instrument.sizes import fit_sizes
 from vbpde.instrument.sources import CONSTANT, MISFIT
+from vbpde.instrument.whitening import Whitening
 from vbpde.numerics.banded import Array
 from vbpde.weakform.system import Operator, WeakSystem
 
@@ -39,8 +40,6 @@ def _objective(fit: Fit) -> float:
 
 class WithAllErrors:
     """Dense, and so on fewer rows."""
-
-    hidden: Container = (2,)
 
     def __init__(self, system: WeakSystem) -> None:
         self.system, self.reference = system, Reference(system)
@@ -72,11 +71,10 @@ class WithAllErrors:
         sizes = np.where(steady, FIRST_STEADY_SIZE, FIRST_SIZE)
         return np.where([kind.name == "steady source" for kind in kinds], 1.0, sizes) ** 2
 
-    def neutral(self, problem: Problem) -> tuple[Array, Array]:
+    def neutral(self, problem: Problem) -> Whitening:
         """Whitened for a little of every kind of error."""
         covariance = self.model(problem).covariance(problem.neutral())
-        whitening = covariance.whitening(self._first_sizes(problem))
-        return whitening.whiten(problem.design), whitening.whiten(problem.target)
+        return covariance.whitening(self._first_sizes(problem))
 
     def dispersion(self, fits: Sequence[Fit], tempered: bool) -> float:
         """An equation's misfit is no random field, so it is worth fewer values than it seems to be.
@@ -97,16 +95,13 @@ class WithAllErrors:
     def is_spent(self, fits: Sequence[Fit], tempered: bool) -> bool:
         return len(fits) >= MOST_FITS[tempered]
 
-    def is_exact(self, fit: Fit) -> bool:
-        return False
-
     def is_settled(self, dispersion: float) -> bool:
         return True  # the errors grow until any equation fits
 
     def limit(self, cost: float) -> float:
         return np.inf
 
-    def may_suffice(self, problem: Problem) -> bool:
+    def may_suffice(self, problem: Problem, support: Support, start: Array) -> bool:
         return True
 
     def may_fit(self, problem: Problem, support: Support, start: Array, best: Fit) -> bool:

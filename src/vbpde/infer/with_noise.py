@@ -1,12 +1,12 @@
 """The likelihood if the data hold nothing but noise."""
 
 import math
-from collections.abc import Container, Sequence
+from collections.abc import Sequence
 from functools import cache, cached_property
 
 import numpy as np
 
-from vbpde.infer.fit import Fit, Local, descend, linearise
+from vbpde.infer.fit import FAR_OFF, Fit, Local, descend, linearise
 from vbpde.infer.problem import Problem, Support
 from vbpde.instrument.findings import Findings
 from vbpde.instrument.reference import Density, Reference
@@ -26,21 +26,15 @@ SCREEN = 3.0  # a set is not fitted if its residual is this many times the noise
 class WithNoise:
     """Banded and fast. It applies if the best equation leaves nothing else."""
 
-    hidden: Container = range(9)  # the orders of derivative that are tried outright
-
     def __init__(self, system: WeakSystem) -> None:
         self.system, self.errors = system, NoiseOnly(system)
-        self._neutral = cache(lambda problem: self.errors.whitening(*problem.neutral()))
+        self.neutral = cache(lambda problem: self.errors.whitening(*problem.neutral()))
         self._quiet: dict[tuple[Problem, Support], bool] = {}
         self._probe = np.random.default_rng(0).standard_normal(self.errors.size)
 
     @cached_property
     def reference(self) -> Reference:
         return Reference(self.system)
-
-    def neutral(self, problem: Problem) -> tuple[Array, Array]:
-        whitening = self._neutral(problem)
-        return whitening.whiten(problem.design), whitening.whiten(problem.target)
 
     def _excess(self, problem: Problem, support: Support, c: Array, whitening: Whitening) -> float:
         """The residual over the noise that the equation lets through, without a new whitening."""
@@ -49,10 +43,9 @@ class WithNoise:
         residual, noise = np.sum(whitening.whiten(both) ** 2, axis=0)
         return float(residual / noise)
 
-    def may_suffice(self, problem: Problem) -> bool:
-        """False if far more than noise is left even with every term in."""
-        c = np.linalg.lstsq(*self.neutral(problem), rcond=1e-10)[0]
-        return self._excess(problem, tuple(range(len(c))), c, self._neutral(problem)) < SCREEN**3
+    def may_suffice(self, problem: Problem, support: Support, start: Array) -> bool:
+        """False if these coefficients leave far more than noise."""
+        return self._excess(problem, support, start, self.neutral(problem)) < FAR_OFF
 
     def dispersion(self, fits: Sequence[Fit], tempered: bool) -> float:
         """What divides J where even the best fit leaves more than the noise that was measured."""
@@ -66,9 +59,6 @@ class WithNoise:
         costs = [fit.cost / self.system.rows for fit in fits]
         recent, earlier = min(costs[-PATIENCE:], default=0), min(costs[:-PATIENCE], default=np.inf)
         return len(fits) >= MOST_FITS or min(recent, earlier) > max(NEAR_MISS, earlier / 3)
-
-    def is_exact(self, fit: Fit) -> bool:
-        return fit.cost < self.system.rows + math.sqrt(2 * self.system.rows)
 
     def is_settled(self, dispersion: float) -> bool:
         """Whether the best fit is good enough for those far behind it to be given up."""
