@@ -1,31 +1,23 @@
-"""Which sets of terms are worth fitting. Nothing here changes a score."""
+"""Which sets of terms near a fit are worth fitting. Nothing here changes a score."""
 
-import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from vbpde.infer.beam import Regression, beam_search, eliminated
-from vbpde.infer.degenerate import MINOR
-from vbpde.infer.evidence import Evidence, prior_cost
+from vbpde.infer.evidence import Evidence
 from vbpde.infer.fit import Fit
 from vbpde.infer.hypotheses import Varying
-from vbpde.infer.prior import SLAB
 from vbpde.infer.problem import Problem, Support
-from vbpde.instrument.whitening import Whitening
 from vbpde.numerics.banded import Array
 from vbpde.terms.algebra import Kind, product
 
 MAX_TERMS = 12
-GUESSED_TERMS = 8
 GROWTH = 3  # terms that a fit may gain in one step
 RIVALS = 6  # sets that lack one of the best's terms
 WORTH_FITTING = 8.0  # in score
 SURE = 120.0  # z² of a term that need not be tried without
-# Far from a fit, a regression does not know how many independent values its residual holds. Each of
-# these guesses proposes the set that is best if it is right.
-EFFECTIVE_ROWS = (5, 15, 40, 200)
 
 
 class Proposal(NamedTuple):
@@ -61,7 +53,7 @@ class Proposal(NamedTuple):
         return Proposal(other, tuple(sorted(places.tolist())), start[np.argsort(places)])
 
 
-def _solved(problem: Problem, regression: Regression, support: Support) -> Proposal:
+def solved(problem: Problem, regression: Regression, support: Support) -> Proposal:
     return Proposal(problem, support, regression.solve(support)[0])
 
 
@@ -85,89 +77,13 @@ def beams(
     return [{support: score - own for support, score in beam.items()} for beam in found]
 
 
-def _errors(regression: Regression, found: Sequence[dict[Support, float]]) -> dict[Support, float]:
-    """The squared residuals of the best three sets of each size. One under 1 is no misfit."""
-    return {s: regression.solve(s)[1] + 1 for beam in found for s in list(beam)[:3]}
-
-
-class Outline:
-    """A regression that is whitened for no equation in particular, and its best sets."""
-
-    def __init__(self, problem: Problem, whitening: Whitening) -> None:
-        self.problem, self._whitening = problem, whitening
-        self.regression = self._regression(problem.design, problem.target)
-        found = beams(
-            problem,
-            self.regression,
-            problem.forced,
-            len(problem.forced) + GUESSED_TERMS,
-            afresh=True,
-        )
-        self.errors = _errors(self.regression, found[-GUESSED_TERMS:])
-        self.left = min(self.errors.values()) * problem.order**2
-
-    def _regression(self, design: Array, target: Array) -> Regression:
-        design, target = self._whitening.whiten(design), self._whitening.whiten(target)
-        sharp = 1e3 / max(float(np.linalg.norm(target)), 1e-300)
-        return Regression.of(sharp * design, sharp * target, SLAB)
-
-    def _best(self, errors: Mapping[Support, float], rows: int) -> Support:
-        def score(s: Support) -> float:
-            return (
-                rows * math.log(errors[s]) + len(s) * math.log(rows) + prior_cost(self.problem, s)
-            )
-
-        return min(errors, key=score)
-
-    def guesses(self) -> Iterator[Proposal]:
-        """The best set for each of EFFECTIVE_ROWS: from short to long."""
-        for rows in EFFECTIVE_ROWS:
-            yield _solved(self.problem, self.regression, self._best(self.errors, rows))
-
-    def with_derivatives(self, support: Support) -> Iterator[Proposal]:
-        """For each higher derivative that `support` lacks, the best set in which it matters.
-
-        It amplifies the noise, so J has a ridge between the sets with it and those without.
-        """
-        problem = self.problem
-        regression = self._regression(problem.smooth_design, problem.smooth_target)
-        for j in (j for j, order in problem.plain_orders.items() if order > 1 and j not in support):
-            seed = tuple(sorted({j, *problem.forced}))
-            found = beams(problem, regression, seed, len(seed) + GROWTH + 1, kept=[j])
-            best = self._best(_errors(regression, found), EFFECTIVE_ROWS[2])
-            if abs((proposal := _solved(problem, regression, best)).start[best.index(j)]) > MINOR:
-                yield proposal
-
-    def linear_starts(self) -> Iterator[Proposal]:
-        """Diffusion, with decay, and with drift too: any smooth law is near to those.
-
-        Sensors' errors hide curvature from a regression, so diffusion also starts at full size.
-        """
-        problem, orders = self.problem, self.problem.plain_orders
-        curved = tuple(j for j, order in orders.items() if order == 2)
-        linear = tuple(j for j, order in orders.items() if order <= 2)
-        even = tuple(j for j, order in orders.items() if order in (0, 2))
-        for chosen in dict.fromkeys([curved, even, linear]):
-            support = tuple(sorted({*chosen, *problem.forced}))
-            yield _solved(problem, self.regression, support)
-            if support and support == curved:
-                yield Proposal(problem, support, np.full(len(support), 1 / len(support)))
-
-    def other_drivers(self, support: Support) -> Iterator[Proposal]:
-        """What else might drive a single wave or mode."""
-        for term in support:
-            for beam in beams(self.problem, self.regression, support, len(support) + 2, [term])[1:]:
-                for other in list(beam)[:2]:
-                    yield _solved(self.problem, self.regression, other)
-
-
 def _leaders(fit: Fit, regression: Regression, barred: Sequence[int] = ()) -> Iterator[Proposal]:
     """What a regression about a fit ranks above it: the shortest, and the best two."""
     found = beams(fit.problem, regression, fit.support, len(fit.support) + GROWTH, barred)
     leaders = dict(next(iter(beam.items())) for beam in found)
     better = [support for support, score in leaders.items() if score < -1e-6]
     for support in dict.fromkeys(better[:1] + sorted(better, key=leaders.__getitem__)[:2]):
-        yield _solved(fit.problem, regression, support)
+        yield solved(fit.problem, regression, support)
 
 
 def evident(evidence: Evidence, fit: Fit) -> Iterator[Proposal]:
@@ -188,7 +104,7 @@ def with_diffusion(evidence: Evidence, fit: Fit) -> Iterator[Proposal]:
     wanted = {j for j, order in fit.problem.plain_orders.items() if order == 2}
     if wanted - set(fit.support):
         support = tuple(sorted({*fit.support, *wanted}))
-        yield _solved(fit.problem, evidence.smooth_regression(fit), support)
+        yield solved(fit.problem, evidence.smooth_regression(fit), support)
 
 
 def simplifications(evidence: Evidence, fit: Fit) -> Iterator[Proposal]:
@@ -204,15 +120,15 @@ def simplifications(evidence: Evidence, fit: Fit) -> Iterator[Proposal]:
         # With it, the equation's own derivative can be added to it, and no term can leave alone.
         regression = evidence.regression(fit)
         for beam in beams(problem, regression, support, len(support) - 2, [j])[-GROWTH:]:
-            yield _solved(problem, regression, next(iter(beam)))
+            yield solved(problem, regression, next(iter(beam)))
     for varying in (v for v in problem.varying(support) if np.isfinite(v.odds)):
         constant = tuple(j for j in support if j not in problem.profiles[varying])
-        yield _solved(problem, evidence.regression(fit), constant)
+        yield solved(problem, evidence.regression(fit), constant)
     for j in sorted(set(support) - set(held)):
         bare = product(pair for pair in problem.terms[j].factors if pair[0].kind != Kind.FIELD)
         if bare.factors and bare != problem.terms[j] and bare in problem.terms:
             swapped = tuple(sorted({*support, problem.terms.index(bare)} - {j}))
-            yield _solved(problem, evidence.regression(fit), swapped)
+            yield solved(problem, evidence.regression(fit), swapped)
 
 
 def rivals(evidence: Evidence, fit: Fit) -> Iterator[Proposal]:
@@ -224,11 +140,11 @@ def rivals(evidence: Evidence, fit: Fit) -> Iterator[Proposal]:
     problem, regression, size = fit.problem, evidence.regression(fit), len(fit.support) + 1
     for support, score in list(beams(problem, regression, fit.support, size)[-1].items())[:2]:
         if score < WORTH_FITTING:
-            yield _solved(problem, regression, support)
+            yield solved(problem, regression, support)
     others: dict[Support, float] = {}
     for term in sorted(set(fit.support) - set(problem.held(fit.support))):
         for beam in beams(problem, regression, fit.support, size, [term]):
             others |= list(beam.items())[:3]
     for rank, support in enumerate(sorted(others, key=others.__getitem__)[:RIVALS]):
         if others[support] < max(WORTH_FITTING, evidence.rows / (2 + 4 * rank)):
-            yield _solved(problem, regression, support)
+            yield solved(problem, regression, support)

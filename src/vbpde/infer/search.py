@@ -15,11 +15,11 @@ from vbpde.infer.degenerate import is_derived
 from vbpde.infer.evidence import Evidence, Key
 from vbpde.infer.fit import FAR_OFF, Fit
 from vbpde.infer.likelihood import Likelihood
+from vbpde.infer.outline import Outline
 from vbpde.infer.problem import Problem, Support
 from vbpde.infer.proposals import (
     GROWTH,
     WORTH_FITTING,
-    Outline,
     Proposal,
     evident,
     improvements,

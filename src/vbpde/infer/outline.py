@@ -1,0 +1,96 @@
+"""Which sets of terms to start from. Nothing here changes a score."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from vbpde.infer.beam import Regression
+from vbpde.infer.degenerate import MINOR
+from vbpde.infer.evidence import prior_cost
+from vbpde.infer.prior import SLAB
+from vbpde.infer.problem import Problem, Support
+from vbpde.infer.proposals import GROWTH, Proposal, beams, solved
+from vbpde.instrument.whitening import Whitening
+from vbpde.numerics.banded import Array
+
+GUESSED_TERMS = 8
+# Far from a fit, a regression does not know how many independent values its residual holds. Each of
+# these guesses proposes the set that is best if it is right.
+EFFECTIVE_ROWS = (5, 15, 40, 200)
+
+
+def _errors(regression: Regression, found: Sequence[dict[Support, float]]) -> dict[Support, float]:
+    """The squared residuals of the best three sets of each size. One under 1 is no misfit."""
+    return {s: regression.solve(s)[1] + 1 for beam in found for s in list(beam)[:3]}
+
+
+class Outline:
+    """A regression that is whitened for no equation in particular, and its best sets."""
+
+    def __init__(self, problem: Problem, whitening: Whitening) -> None:
+        self.problem, self._whitening = problem, whitening
+        self.regression = self._regression(problem.design, problem.target)
+        found = beams(
+            problem,
+            self.regression,
+            problem.forced,
+            len(problem.forced) + GUESSED_TERMS,
+            afresh=True,
+        )
+        self.errors = _errors(self.regression, found[-GUESSED_TERMS:])
+        self.left = min(self.errors.values()) * problem.order**2
+
+    def _regression(self, design: Array, target: Array) -> Regression:
+        design, target = self._whitening.whiten(design), self._whitening.whiten(target)
+        sharp = 1e3 / max(float(np.linalg.norm(target)), 1e-300)
+        return Regression.of(sharp * design, sharp * target, SLAB)
+
+    def _best(self, errors: Mapping[Support, float], rows: int) -> Support:
+        def score(s: Support) -> float:
+            return (
+                rows * math.log(errors[s]) + len(s) * math.log(rows) + prior_cost(self.problem, s)
+            )
+
+        return min(errors, key=score)
+
+    def guesses(self) -> Iterator[Proposal]:
+        """The best set for each of EFFECTIVE_ROWS: from short to long."""
+        for rows in EFFECTIVE_ROWS:
+            yield solved(self.problem, self.regression, self._best(self.errors, rows))
+
+    def with_derivatives(self, support: Support) -> Iterator[Proposal]:
+        """For each higher derivative that `support` lacks, the best set in which it matters.
+
+        It amplifies the noise, so J has a ridge between the sets with it and those without.
+        """
+        problem = self.problem
+        regression = self._regression(problem.smooth_design, problem.smooth_target)
+        for j in (j for j, order in problem.plain_orders.items() if order > 1 and j not in support):
+            seed = tuple(sorted({j, *problem.forced}))
+            found = beams(problem, regression, seed, len(seed) + GROWTH + 1, kept=[j])
+            best = self._best(_errors(regression, found), EFFECTIVE_ROWS[2])
+            if abs((proposal := solved(problem, regression, best)).start[best.index(j)]) > MINOR:
+                yield proposal
+
+    def linear_starts(self) -> Iterator[Proposal]:
+        """Diffusion, with decay, and with drift too: any smooth law is near to those.
+
+        Sensors' errors hide curvature from a regression, so diffusion also starts at full size.
+        """
+        problem, orders = self.problem, self.problem.plain_orders
+        curved = tuple(j for j, order in orders.items() if order == 2)
+        linear = tuple(j for j, order in orders.items() if order <= 2)
+        even = tuple(j for j, order in orders.items() if order in (0, 2))
+        for chosen in dict.fromkeys([curved, even, linear]):
+            support = tuple(sorted({*chosen, *problem.forced}))
+            yield solved(problem, self.regression, support)
+            if support and support == curved:
+                yield Proposal(problem, support, np.full(len(support), 1 / len(support)))
+
+    def other_drivers(self, support: Support) -> Iterator[Proposal]:
+        """What else might drive a single wave or mode."""
+        for term in support:
+            for beam in beams(self.problem, self.regression, support, len(support) + 2, [term])[1:]:
+                for other in list(beam)[:2]:
+                    yield solved(self.problem, self.regression, other)
