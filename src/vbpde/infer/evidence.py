@@ -92,32 +92,24 @@ class Evidence:
     def _shown(self, fit: Fit, shorter: Fit, square: float) -> float:
         """What the data show of the one term that `shorter` lacks, whose z² is `square`.
 
-        With sizes of errors to fit, a set may gain by the errors that it brings, so z² counts. A
-        high derivative between few samples mostly amplifies the prior on what lies there, so its
-        score test counts too. Under noise alone the two fits test different projections of it, and
-        their J differ by chance with variance 2‖η̂ - η̂′‖². The gain counts beyond one such sd.
+        A high derivative between few samples mostly amplifies the prior on what lies there, so its
+        score test counts too.
         """
         (term,) = set(fit.support) - set(shorter.support)
-        gain = self.deviance(shorter) - self.deviance(fit)
-        if len(fit.sizes) and not fit.problem.is_guessed(term):
+        if not fit.problem.is_guessed(term):
             return square
-        if not len(fit.sizes) and self.score(fit) > self.score(shorter):
-            return gain  # it is behind as it is
         regression = self.regression(shorter)
-        tested = regression.solve(shorter.support)[1] - regression.solve(fit.support)[1]
-        if len(fit.sizes):
-            return min(square, tested)
-        chance = math.sqrt(2 * np.sum((fit.local.noise - shorter.local.noise) ** 2))
-        return max(tested, gain - chance / self.dispersion)
+        return min(square, regression.solve(shorter.support)[1] - regression.solve(fit.support)[1])
 
     def _floors(self, fit: Fit, scores: Mapping[Key, float]) -> Iterator[float]:
         """What a fit may score at best, given the scores of the simpler equations that it contains.
 
-        Finitely many rows do not nest as the equations do. So beside other terms, a term earns no
-        more than the data show of it, and a profile no more than its own modes show.
+        With sizes to fit, a set may gain by the errors that it brings. So beside other terms, one
+        earns no more than the data show of it, and a profile no more than its own modes show.
         """
         problem, support, own = fit.problem, fit.support, self.score(fit)
-        for place, square in enumerate(self.squared_z(fit) if len(support) > 1 else ()):
+        nested = len(fit.sizes) and len(support) > 1
+        for place, square in enumerate(self.squared_z(fit) if nested else ()):
             if (key := (problem, (*support[:place], *support[place + 1 :]))) in scores:
                 gain = self.deviance(self.fits[key]) - self.deviance(fit)
                 shown = self._shown(fit, self.fits[key], square)

@@ -108,7 +108,10 @@ def _signal(block: Block, index: int, draws: Sequence[Array]) -> Signal:
     rest = data.observed[index] - mean - apply_each(vectors, core) / weight
     factors = [v[:, : len(s)] * s / w[:, None] for v, s, w in zip(vectors, strengths, weights)]
     real = math.sqrt(data.density[index] / noise)
-    followed = [real * _followed(values, vectors, own[index] * weight) / weight for own in draws]
+    followed = [
+        real * _followed(values, vectors, own[index] * weight * ~data.hole) / weight
+        for own in draws
+    ]
     return Signal(factors, rest, followed)
 
 
