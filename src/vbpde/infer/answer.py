@@ -10,11 +10,11 @@ from vbpde.equations.answers import Z95, Alternative, Answer
 from vbpde.equations.catalogue import Question
 from vbpde.infer.advice import on_misfit, on_rivals
 from vbpde.infer.background import is_source, steady_source
-from vbpde.infer.degenerate import needs_special_start
 from vbpde.infer.evidence import Evidence
 from vbpde.infer.expansion import Expansion
 from vbpde.infer.posterior import Component, Posterior, posterior_of
 from vbpde.infer.problem import Problem
+from vbpde.infer.stand_ins import stand_in
 from vbpde.infer.verdict import EXACT, RIVAL, Case, judge
 from vbpde.instrument.findings import Found
 from vbpde.numerics.banded import Array
@@ -125,7 +125,7 @@ def answer_of(
             _names(terms, hidden & ~selected),
             roughness,
             source is not None and not is_source(best, source),
-            not named and needs_special_start(best),
+            stand_in(evidence, best),
             lambda: on_misfit(best, left, named, bounded),
             on_rivals(best, misfit > EXACT),
         )

@@ -20,13 +20,18 @@ from vbpde.terms.algebra import ONE, TIME
 START_VALUES = 10  # independent values in a first frame
 
 
-def steady_source(fit: Fit) -> Varying | None:
-    """The one that was discovered, if any."""
+def source_of(fit: Fit) -> Varying | None:
+    """The source that was discovered, if any. It is steady, or follows time alone."""
     for varying in fit.problem.varying(fit.support):
-        steady = not {TIME, RUN} & set(varying.variation.over)
-        if steady and varying.variation.terms == [ONE] and np.isfinite(varying.odds):
+        variation = varying.variation
+        if RUN not in variation.over and variation.terms == [ONE] and np.isfinite(varying.odds):
             return varying
     return None
+
+
+def steady_source(fit: Fit) -> Varying | None:
+    source = source_of(fit)
+    return source if source and TIME not in source.variation.over else None
 
 
 def is_source(fit: Fit, source: Varying) -> bool:

@@ -4,7 +4,6 @@ import numpy as np
 
 from vbpde.infer.fit import Fit
 from vbpde.terms.algebra import TIME, unknowns
-from vbpde.weakform.resolution import typical_wavenumbers
 
 MINOR = 0.1  # of the left side
 ESTABLISHED = 25.0  # in J
@@ -28,20 +27,3 @@ def is_vacuous(fit: Fit) -> bool:
     residual = fit.local.residual
     without = residual + fit.local.whitening.whiten(fit.problem.smooth_target)
     return bool(without @ without < residual @ residual + ESTABLISHED)
-
-
-def needs_special_start(fit: Fit) -> bool:
-    """Whether it is linear, of second order, and would make a field grow that in fact decays.
-
-    The data then lie on one of its two branches alone, and that is a law of first order. The
-    branches are the roots of the equation's symbol, at the field's typical wavenumber.
-    """
-    data, gains = fit.problem.system.blocks[0].data, fit.local.operator[0]
-    if fit.problem.order < 2 or any(map(np.ndim, gains.values())) or len(data.axes) == 1:
-        return False
-    own, symbol = data.fields.index(fit.problem.lhs.name), np.zeros(3, complex)
-    waves = 1j * typical_wavenumbers(data, own)[1:]
-    for (index, (in_time, *in_space)), g in gains.items():
-        symbol[2 - in_time] += g * np.prod(waves**in_space) * (index == own)
-    growth = np.roots(symbol).real.max(initial=0) * np.ptp(data.axes[0].centres)
-    return bool(growth > 1 and data.smooth[own, -1].std() < data.smooth[own, 0].std())

@@ -27,6 +27,7 @@ from vbpde.infer.proposals import (
     simplifications,
     with_diffusion,
 )
+from vbpde.infer.stand_ins import stand_in
 from vbpde.infer.varied import variations
 from vbpde.infer.with_noise import NEAR_MISS
 from vbpde.weakform.basis import highest_orders
@@ -69,6 +70,13 @@ class Search:
     def _is_settled(self) -> bool:
         return bool(self.evidence.fits) and self.likelihood.is_settled(self.evidence.dispersion)
 
+    def _may_fit(self, proposal: Proposal, best: Fit) -> bool:
+        """Far off, a long set must mend the fit outright. A short one is a start for `vary`."""
+        demanding = len(proposal.support) > SHORT and self._is_hopeless(best.problem)
+        if demanding and not self.likelihood.may_suffice(*proposal[:2]):
+            return False
+        return self.likelihood.may_fit(*proposal, best)
+
     def _try(self, proposal: Proposal, screened: bool = True) -> bool:
         """Fit a set, unless it was tried or has no hope. Returns whether it was fitted."""
         evidence, problem, key = self.evidence, proposal.problem, proposal[:2]
@@ -80,7 +88,7 @@ class Search:
         # A law for u_tt that fits says little of how near to one for u_t the search is.
         rivals_fit = problem is not self.problems[0] and bool(evidence.fits)
         best = evidence.best(None if rivals_fit else problem) if own or rivals_fit else None
-        if screened and best and not self.likelihood.may_fit(*proposal, best):
+        if screened and best and not self._may_fit(proposal, best):
             self._screened.add(key)
             return False
         to_beat = evidence.best(problem) if own else best if self._is_settled else None
@@ -140,18 +148,16 @@ class Search:
         """The lower time order is always explored, since its laws imply laws of the higher one."""
         evidence, lowest = self.evidence, problem is self.problems[0]
         for proposal in filter(self._could_pay, self.outline(problem).guesses()):
-            long = len(proposal.support) > SHORT and evidence.of(problem)
-            if long and not self.likelihood.may_suffice(*proposal):
-                continue  # a short fit is still a start for `vary`
-            if self._try(proposal) and evidence.best(problem).support != proposal.support:
+            behind = self._try(proposal) and evidence.best(problem).support != proposal.support
+            if behind and not self._is_hopeless(problem):
                 break
             if proposal[:2] in evidence.fits and not lowest and self._is_lost(problem):
                 break
-        if not evidence.of(problem) or self._is_hopeless(problem):
+        if not evidence.of(problem):
             return
         for proposal in self._unseen(problem) if lowest else ():
             self._try(proposal)
-        if lowest or not self._is_lost(problem):
+        if not self._is_hopeless(problem) and (lowest or not self._is_lost(problem)):
             self._climb(problem, _modest)
 
     def _neighbours(self, evidence: Evidence, fit: Fit) -> Iterator[Proposal]:
@@ -206,7 +212,9 @@ class Search:
             return False
         best = self.evidence.best()
         length = _length(best.problem, best.support) + best.problem.repeats(best.support)
-        return length < LONG and self.likelihood.suffices(best)
+        return (
+            length < LONG and self.likelihood.suffices(best) and not stand_in(self.evidence, best)
+        )
 
     def widen(self, problem: Problem) -> bool:
         """Add the families that the test functions can take. Returns whether there were any."""
@@ -253,19 +261,26 @@ class Search:
         short = [f for f in evidence.of(problem) if _length(problem, f.support) <= SHORT]
         fit = min(short, key=evidence.score) if short else evidence.best(problem)
         while not self._is_done(problem):
-            self._earlier = set(evidence.fits)
-            proposals = variations(evidence, fit, likelihood.suffices(evidence.best()), LONG)
-            tried = [evidence.fits[p[:2]] for p in proposals if self._try(p, screened=False)]
-            closest = min(tried, key=lambda one: one.cost, default=fit)
-            if closest is not evidence.best(problem) and closest.cost < fit.cost / 2:
-                any(map(self._try, _modest(evidence, closest)))  # it may lack no more than a term
-            if (problem, evidence.best(problem).support) in self._earlier:
+            before, fit = likelihood.dispersion([fit], True), self._with_profile(fit)
+            left = likelihood.dispersion([fit], True)
+            stalled = (problem, fit.support) in self._earlier or left > max(NEAR_MISS, before / 2)
+            length = _length(problem, fit.support) + len(problem.varying(fit.support))
+            if stalled or length > LONG + 1:
                 return
-            self._climb(problem, _modest)
-            before, fit = likelihood.dispersion([fit], True), evidence.best(problem)
-            stalled = likelihood.dispersion([fit], True) > max(NEAR_MISS, before / 2)
-            if stalled or _length(problem, fit.support) >= LONG:
-                return
+
+    def _with_profile(self, fit: Fit) -> Fit:
+        """Fit a further profile, and what lies about it. Returns the fit to go on from."""
+        evidence, problem = self.evidence, fit.problem
+        self._earlier = set(evidence.fits)
+        proposals = variations(evidence, fit, self.likelihood.suffices(evidence.best()), LONG)
+        tried = [evidence.fits[p[:2]] for p in proposals if self._try(p, screened=False)]
+        closest = min(tried, key=lambda one: one.cost, default=fit)
+        if closest is not evidence.best(problem) and closest.cost < fit.cost / 2:
+            any(map(self._try, _modest(evidence, closest)))  # it may lack only a term
+        if (problem, evidence.best(problem).support) in self._earlier:
+            return closest if self._is_hopeless(problem) else fit
+        self._climb(problem, _modest)
+        return evidence.best(problem)
 
     def _is_done(self, problem: Problem) -> bool:
         return self.is_content and self.evidence.best().problem.order <= problem.order

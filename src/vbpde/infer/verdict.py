@@ -33,7 +33,7 @@ class Case:
     hidden: Sequence[str]  # absent terms that could be as large as the left side
     roughness: Mapping[str, float]
     either: bool  # its steady source could as well be a background
-    special: bool  # it holds only from a start that leaves out its growing branch
+    stand_in: str  # what the equation may stand in for, if anything
     on_misfit: Callable[[], str]  # advice, which takes some work to find
     on_rivals: str
 
@@ -90,11 +90,8 @@ def _doubts(case: Case) -> list[str]:
         )
     if case.either or any(error.kind in STEADY for error in case.errors):
         doubts.append("The data cannot tell a fixed background from a steady source.")
-    if case.special:
-        doubts.append(
-            "From almost any start this equation would make the field grow, and in the data it "
-            "decays. It may stand for a law that is not local, such as fractional diffusion."
-        )
+    if case.stand_in:
+        doubts.append(case.stand_in)
     if extreme := list(dict.fromkeys(error.kind for error in case.errors if error.extreme)):
         doubts.append(
             f"The equation needs larger errors ({_listed(extreme)}) than instruments usually have, "

@@ -15,9 +15,9 @@ from vbpde.equations.catalogue import Catalogue
 from vbpde.equations.families import HIGHER_DERIVATIVES
 from vbpde.errors import DataError
 from vbpde.infer.answer import answer_of
-from vbpde.infer.background import is_source, steady_source
+from vbpde.infer.background import is_source, source_of, steady_source
 from vbpde.infer.fit import Fit
-from vbpde.infer.hypotheses import Hypothesis, hypothesis_of
+from vbpde.infer.hypotheses import Hypothesis, Varying, hypothesis_of
 from vbpde.infer.likelihood import Likelihood
 from vbpde.infer.problem import Problem
 from vbpde.infer.proposals import Proposal
@@ -34,6 +34,7 @@ from vbpde.weakform.patch import Patch
 from vbpde.weakform.resolution import choose_intervals, dense_patches
 from vbpde.weakform.system import WeakSystem
 
+EQUATION = "equation"  # among the kinds of error, its own
 MOST_INTERPOLATED = 32  # samples along an axis that does not resolve the field
 SAME_NUMBER = (
     "{} is the same in every run, so it cannot be told from a coefficient. Add a run with another "
@@ -73,9 +74,18 @@ def _is_it(fit: Fit, proposals: Sequence[Proposal]) -> bool:
     return any(fit.problem.named(fit.support) == p.problem.named(p.support) for p in proposals)
 
 
+def _mimics(fit: Fit, source: Varying) -> Container[str]:
+    """The kinds of error that would be no more than this source by another name."""
+    if source is not steady_source(fit):
+        return (EQUATION,)
+    return STEADY if is_source(fit, source) else ()
+
+
 def _has_errors(search: Search, excused: Container[str]) -> bool:
     errors, misfit, _ = search.likelihood.errors_found(search.evidence.best())
-    return bool(misfit) or any(error.kind not in excused for error in errors)
+    return bool(misfit and EQUATION not in excused) or any(
+        error.kind not in excused for error in errors
+    )
 
 
 class _Inference:
@@ -150,7 +160,7 @@ class _Inference:
             guess for problem in search.problems for guess in search.outline(problem).guesses()
         )
         hopeful = (g for g in guesses if g.problem.named(g.support) & set(higher))
-        if any(search.likelihood.may_suffice(*guess) for guess in hopeful):
+        if any(search.likelihood.may_suffice(*guess[:2]) for guess in hopeful):
             search.begin()
             if not search.evidence.of(search.problems[0]):  # its guesses were all degenerate
                 return first
@@ -185,9 +195,8 @@ class _Inference:
             return plain
         fitting, orders = _near_miss(plain), tuple(plain.likelihood.system.orders)
         excused: Container[str] = ()
-        if source := steady_source(best):  # with all errors, a source is one of those
-            fitting = [one.without(source) for one in fitting]
-            excused = STEADY if is_source(best, source) else ()
+        if source := source_of(best):  # with all errors, a source is one of those
+            fitting, excused = [one.without(source) for one in fitting], _mimics(best, source)
             noise_alone &= bool(excused)
         constant = [one.constant() for one in fitting if one.constant().support != one.support]
         full = self._seeded(hypotheses, orders, [*fitting, *constant, *suggested])

@@ -101,7 +101,7 @@ class WithAllErrors:
     def limit(self, cost: float) -> float:
         return np.inf
 
-    def may_suffice(self, problem: Problem, support: Support, start: Array) -> bool:
+    def may_suffice(self, problem: Problem, support: Support) -> bool:
         return True
 
     def may_fit(self, problem: Problem, support: Support, start: Array, best: Fit) -> bool:

@@ -43,9 +43,12 @@ class WithNoise:
         residual, noise = np.sum(whitening.whiten(both) ** 2, axis=0)
         return float(residual / noise)
 
-    def may_suffice(self, problem: Problem, support: Support, start: Array) -> bool:
-        """False if these coefficients leave far more than noise."""
-        return self._excess(problem, support, start, self.neutral(problem)) < FAR_OFF
+    def may_suffice(self, problem: Problem, support: Support) -> bool:
+        """False if least squares on these terms leaves far more than noise."""
+        whitening = self.neutral(problem)
+        both = whitening.whiten(np.c_[problem.design[:, list(support)], problem.target])
+        c = np.linalg.lstsq(both[:, :-1], both[:, -1], rcond=1e-10)[0]
+        return self._excess(problem, support, c, whitening) < FAR_OFF
 
     def dispersion(self, fits: Sequence[Fit], tempered: bool) -> float:
         """What divides J where even the best fit leaves more than the noise that was measured."""

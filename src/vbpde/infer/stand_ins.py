@@ -1,0 +1,103 @@
+"""Local equations that fit because they follow from a law that the dictionary lacks.
+
+They are told by their symbol P(s, k), which is zero if exp(st + ikx) is a solution.
+"""
+
+import numpy as np
+
+from vbpde.infer.degenerate import MINOR
+from vbpde.infer.evidence import Evidence
+from vbpde.infer.fit import Fit
+from vbpde.infer.proposals import SURE
+from vbpde.numerics.banded import Array
+from vbpde.terms.algebra import TIME, is_linear, unknowns
+from vbpde.weakform.resolution import typical_wavenumbers
+
+SERIES = (
+    "Its derivatives look like a series that goes on below the noise. They may stand for a law "
+    "that is not local, or that has a delay."
+)
+FREE_WAVE = (
+    "Its time derivatives cancel for waves of one length, so it says nothing of how those evolve. "
+    "It may hide a forcing of that length."
+)
+ONE_BRANCH = (
+    "From almost any start this equation would make the field grow, and in the data it decays. It "
+    "may stand for a law that is not local, such as fractional diffusion."
+)
+RIGID_BRANCH = (
+    "A law of first order would fit as well, with a source or a hidden field that keeps its shape "
+    "while it moves or fades."
+)
+
+
+def _symbol(fit: Fit, scale: float) -> Array:
+    """The polynomial in s at `scale` times the typical wavenumber, with mean coefficients."""
+    data, gains = fit.problem.system.blocks[0].data, fit.local.operator[0]
+    own, symbol = data.fields.index(fit.problem.lhs.name), np.zeros(fit.problem.order + 1, complex)
+    waves = 1j * scale * typical_wavenumbers(data, own)[1:]
+    for (index, (in_time, *in_space)), g in gains.items():
+        if index == own:
+            symbol[-1 - in_time] += np.mean(g) * np.prod(waves**in_space)
+    return symbol
+
+
+def _is_series(evidence: Evidence, fit: Fit) -> bool:
+    """Whether it has three orders of derivative in a row, and the next would have gone unseen.
+
+    That one's share of J is extrapolated from those of the weakest two.
+    """
+    problem, orders = fit.problem, {}
+    for j in set(problem.constants(fit.support)) - set(problem.held(fit.support)):
+        if is_linear(problem.terms[j]):
+            (v,) = unknowns(problem.terms[j])
+            if v.name == problem.lhs.name and (problem.is_mixed(j) or TIME not in v.axes):
+                orders[j] = v.axes.count(TIME), len(v.axes) - v.axes.count(TIME)
+    for parity in (0, 1):
+        series = [j for j, (time, space) in orders.items() if time or space % 2 == parity]
+        if len({orders[j] for j in series}) > 2:
+            regression, support = evidence.regression(fit), fit.support
+            left = [regression.solve(support)[1]]
+            for _ in range(2):
+                shorter = (tuple(i for i in support if i != j) for j in set(series) & set(support))
+                support = min(shorter, key=lambda s: regression.solve(s)[1])
+                left.append(regression.solve(support)[1])
+            if (left[1] - left[0]) ** 2 < SURE * (left[2] - left[0]):
+                return True
+    return False
+
+
+def _has_free_wave(fit: Fit) -> bool:
+    """Whether the highest time derivative's coefficient changes sign among the field's waves."""
+    return bool(_symbol(fit, 0)[0].real * _symbol(fit, 3)[0].real < 0)
+
+
+def _lies_on_one_branch(fit: Fit) -> bool:
+    """Whether a typical wave could grow, while the field decays."""
+    data = fit.problem.system.blocks[0].data
+    growth = np.roots(_symbol(fit, 1)).real.max(initial=0) * np.ptp(data.axes[0].centres)
+    field = data.smooth[data.fields.index(fit.problem.lhs.name)]
+    return bool(growth > 1 and field[-1].std() < field[0].std())
+
+
+def _has_rigid_branch(fit: Fit) -> bool:
+    """Whether one root is s = a + ick for all k, like that of a pattern that keeps its shape."""
+    longer, shorter = np.roots(_symbol(fit, 1)), np.roots(_symbol(fit, 2))
+    bends = np.abs(shorter[:, None] - longer.real - 2j * longer.imag).min(axis=0)
+    return bool(bends.min() < MINOR * bends.max() + 1e-9 * np.abs(longer).max())
+
+
+def stand_in(evidence: Evidence, fit: Fit) -> str:
+    """What a discovered equation may stand in for, as a sentence. It is empty if nothing."""
+    problem = fit.problem
+    if len(problem.system.orders) == 1 or set(fit.support) <= set(problem.forced):
+        return ""
+    mixed = any(map(problem.is_mixed, fit.support))
+    if mixed and _has_free_wave(fit):
+        return FREE_WAVE
+    if problem.order == 2 and not any(map(np.ndim, fit.local.operator[0].values())):
+        if _lies_on_one_branch(fit):
+            return ONE_BRANCH
+        if mixed and _has_rigid_branch(fit):
+            return RIGID_BRANCH
+    return SERIES if _is_series(evidence, fit) else ""
