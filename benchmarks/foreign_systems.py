@@ -32,6 +32,16 @@ def fractional_diffusion(rng, s):
     return integrate(_start(rng), -0.4 * s * K**0.8, lambda t, u, _: 0 * u)
 
 
+def mild_superdiffusion(rng, s):
+    """u_t = -0.1 s (-∂xx)^0.75 u"""
+    return integrate(_start(rng), -0.1 * s * K**1.5, lambda t, u, _: 0 * u)
+
+
+def dispersal(rng, s):
+    """u_t = 2 s (G * u - u), with a Gaussian kernel G of sd 0.4"""
+    return integrate(_start(rng), 2 * s * np.expm1(-0.08 * K**2), lambda t, u, _: 0 * u)
+
+
 def hilbert_dispersion(rng, s):
     """u_t = -u u_x + 0.03 u_xx + 0.2 s H(u_xx), with H the Hilbert transform"""
     return integrate(_start(rng, 0.4), (0.2j * s - 0.03) * K**2, _steepening)
@@ -71,6 +81,11 @@ def delayed_growth(rng, s):
     return integrate(
         _positive(rng), -0.03 * K**2, lambda t, u, past: 2 * s * u * (1 - past(t - 0.7))
     )
+
+
+def delayed_decay(rng, s):
+    """u_t = 0.05 u_xx - s u(t - 0.5)"""
+    return integrate(_start(rng), -0.05 * K**2, lambda t, u, past: -s * past(t - 0.5))
 
 
 def memory(rng, s):
@@ -115,6 +130,13 @@ def moving_source(rng, s):
     return integrate(_start(rng), -0.08 * K**2, rest)
 
 
+def drifting_source(rng, s):
+    """u_t = 0.08 u_xx + 1.5 exp(8 cos(x - 1.5 s t) - 8)"""
+    return integrate(
+        _start(rng), -0.08 * K**2, lambda t, u, _: 1.5 * np.exp(8 * np.cos(X - 1.5 * s * t) - 8)
+    )
+
+
 def ignition(rng, s):
     """u_t = 0.05 u_xx - u + 0.8 s (1 + tanh(10 (u - 0.4)))"""
     return integrate(
@@ -126,16 +148,20 @@ PHYSICS = {
     solve.__name__: solve
     for solve in (
         fractional_diffusion,
+        mild_superdiffusion,
+        dispersal,
         hilbert_dispersion,
         water_waves,
         nonlocal_competition,
         aggregation,
         distant_coupling,
         delayed_growth,
+        delayed_decay,
         memory,
         hidden_inhibitor,
         hidden_flow,
         moving_source,
+        drifting_source,
         ignition,
     )
 }

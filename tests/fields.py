@@ -40,6 +40,15 @@ def wave(amplitudes=(1, 0.6, 0.5)):
     return on_grid(modes(lambda k, t: np.cos(k * t), amplitudes), t=(0, 3, 200), x=(0, 1, 60))
 
 
+def waves(rate, count, end):
+    """The solution of a linear law under which exp(ikx) grows at `rate(k)`."""
+
+    def solution(t, x):
+        return sum(np.exp(rate(k) * t + 1j * k * (x + k)).real / k**0.5 for k in range(1, count))
+
+    return on_grid(solution, t=(0, end, 80), x=(0, 2 * np.pi, 128))
+
+
 def two_solitons(t, x):
     """KdV, u_t = -6 u u_x - u_xxx, in mid-collision."""
     top = 12 * (3 + 4 * np.cosh(2 * x - 8 * t) + np.cosh(4 * x - 64 * t))

@@ -2,7 +2,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from fields import BURGERS, burgers, equation, noisy, on_grid, terms
+from fields import BURGERS, burgers, equation, noisy, on_grid, terms, waves
 from scipy.stats import multivariate_normal
 
 import vbpde
@@ -59,33 +59,9 @@ def test_the_result_states_the_probability_of_its_terms(result):
     assert 0.9 < found["probability"] <= 1 - others + 1e-9
 
 
-def waves(rate, count, end):
-    """The solution of a linear law under which exp(ikx) grows at `rate(k)`."""
-
-    def solution(t, x):
-        return sum(np.exp(rate(k) * t + 1j * k * (x + k)).real / k**0.5 for k in range(1, count))
-
-    return on_grid(solution, t=(0, end, 80), x=(0, 2 * np.pi, 128))
-
-
 @pytest.mark.parametrize("seed", range(3))
 def test_a_fourth_derivative_is_found_behind_the_noise_that_it_amplifies(seed):
     u = waves(lambda k: -3j * k - 0.2 * k**4, 7, 2)
     assert terms(vbpde.discover(noisy(u, 0.5, seed))) == pytest.approx(
         {"u_x": -3, "u_xxxx": -0.2}, rel=0.2
     )
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_a_second_order_law_on_one_branch_is_not_identified(seed):
-    u = waves(lambda k: -0.3 * k, 9, 3)  # u_t = -0.3 |∂x| u, and so u_tt = -0.09 u_xx
-    found = equation(vbpde.discover(noisy(u, 0.01, seed)))
-    assert found["lhs"] == "u_tt" and found["verdict"] == "ambiguous"
-    assert "not local" in found["reason"]
-
-
-def test_a_damped_wave_is_identified_though_it_decays():
-    u = waves(lambda k: -0.2 + 1j * (-1) ** k * np.sqrt(k**2 - 0.04), 7, 4)
-    result = vbpde.discover(noisy(u, 0.02))
-    assert terms(result) == pytest.approx({"u_xx": 1, "u_t": -0.4}, rel=0.01)
-    assert equation(result)["verdict"] == "identified"

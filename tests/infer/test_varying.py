@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from fields import equation, noisy, on_grid, term, terms
+from fields import BURGERS, equation, hump, noisy, on_grid, term, terms
 
 import vbpde
 
@@ -32,6 +32,23 @@ def test_a_speed_that_varies_in_space():
     result = vbpde.discover(noisy(on_grid(carried, t=(0, 8, 80), x=(0, 16, 128)), 0.03))
     assert list(terms(result)) == ["u_x"]
     check_profile(term(result, "u_x"), "x", lambda x: -1 - x / 20, 0.01)
+
+
+def test_two_coefficients_that_vary():
+    u = on_grid(lambda t, x: carried(t, x) * np.exp(0.3 * np.sin(x)), t=(0, 8, 80), x=(0, 16, 128))
+    result = vbpde.discover(noisy(u, 0.01))
+    assert list(terms(result)) == ["u", "u_x"]
+    check_profile(term(result, "u_x"), "x", lambda x: -1 - x / 20, 0.01)
+    check_profile(term(result, "u"), "x", lambda x: 0.3 * (1 + x / 20) * np.cos(x), 0.03)
+
+
+def test_a_forcing_in_time():
+    def shaken(t, x):  # Burgers' equation in a frame that is moved by -0.2 sin 3t
+        return hump(t, x + 0.2 * np.sin(3 * t)) - 0.6 * np.cos(3 * t)
+
+    result = vbpde.discover(noisy(on_grid(shaken, t=(1, 5, 101), x=(-2, 6, 121)), 0.02))
+    assert terms(result).keys() == {"1", *BURGERS}
+    check_profile(term(result, "1"), "t", lambda t: 1.8 * np.sin(3 * t), 0.03)
 
 
 def test_a_diffusivity_that_varies_in_time():

@@ -189,6 +189,10 @@ class _Inference:
         plain.vary()
         if _near_miss(plain):
             plain.refine()
+        return self._against_errors(plain, suggested)
+
+    def _against_errors(self, plain: Search, suggested: Sequence[Proposal]) -> Search:
+        """`plain`, unless its equation does not fit or is a stand-in for an instrument's errors."""
         best = plain.evidence.best()
         noise_alone = plain.likelihood.suffices(best)
         if noise_alone and not _is_elaborate(best):
@@ -199,11 +203,13 @@ class _Inference:
             fitting, excused = [one.without(source) for one in fitting], _mimics(best, source)
             noise_alone &= bool(excused)
         constant = [one.constant() for one in fitting if one.constant().support != one.support]
+        hypotheses = [problem.hypothesis for problem in plain.problems]
         full = self._seeded(hypotheses, orders, [*fitting, *constant, *suggested])
         if noise_alone and _is_it(full.evidence.best(), fitting) and not _has_errors(full, excused):
-            return plain  # it is no stand-in for an instrument's errors
-        agree = _is_it(full.explored().evidence.best(), fitting) and not source
-        return plain if (noise_alone or agree) and not _has_errors(full, excused) else full
+            return plain
+        same = _is_it(full.explored().evidence.best(), fitting)
+        stands = noise_alone or (same and not source)
+        return plain if stands and not _has_errors(full, excused if same else ()) else full
 
 
 def infer_weak(dictionaries: Sequence[xr.Dataset], settings: InferenceSettings) -> Inferred:
