@@ -37,8 +37,8 @@ report: results
 # DATA is the folder with the third-party files, and MEASURED that of the measurements; see docs/results.md.
 benchmarks: setup
 	.venv/bin/python -m pip install --quiet --constraint requirements.txt --editable '.[benchmarks]'
-	for name in accuracy generalisation experiments against_pysindy scale reading \
-			calibration instruments foreign_physics wider_physics varying time_series; do \
+	for name in foreign_physics varying wider_physics calibration instruments time_series \
+			accuracy generalisation experiments against_pysindy scale reading; do \
 		.venv/bin/python benchmarks/$$name.py $(if $(DATA),--data '$(DATA)') || failed=1; \
 	done; \
 	for name in measured speed; do \

@@ -178,7 +178,7 @@ def probabilities(report: Trials, rows: Sequence[Row]) -> None:
 
 
 def main() -> None:
-    report = Trials(__doc__, draws=200, cells=FAMILIES)
+    report = Trials(__doc__, draws=600, cells=FAMILIES)
     seeds = [seed for seed in report.seeds if family_of(seed) in report.cells]
     report.say(f"{len(seeds)} systems, from {report.draws} seeds starting at {report.seeds.start}.")
     rows = report.run(run_system, zip(seeds))

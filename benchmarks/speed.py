@@ -2,6 +2,7 @@
 
 import statistics
 import time
+import tracemalloc
 from collections.abc import Callable
 from functools import partial
 
@@ -34,6 +35,15 @@ def seconds(*calls: Callable, repeats: int = REPEATS) -> list[float]:
         return time.perf_counter() - started
 
     return list(map(statistics.median, zip(*(map(once, calls) for _ in range(repeats)))))
+
+
+def peak_bytes(call: Callable) -> int:
+    """What Python and NumPy hold at most, beyond what they held before."""
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
 
 
 def discovery(data: object, **options: int) -> Callable:
@@ -80,7 +90,7 @@ def measured(report: Trials, cases: list[Case]) -> None:
 
 
 def more_data(report: Trials, cases: list[Case]) -> None:
-    """scale.py has the same for the samples of a grid, with the memory."""
+    """scale.py has the same for the samples of a grid."""
     seed = report.seeds.start
 
     def by(errors: tuple[str, ...], places: Callable, runs: int = 1) -> list[xr.DataArray]:
@@ -102,9 +112,11 @@ def more_data(report: Trials, cases: list[Case]) -> None:
     }
     lines = []
     for title, (fewer, more, most) in pairs.items():
-        short, long = seconds(discovery(fewer), discovery(more), repeats=1)
-        lines.append([title, report.check(long <= most * short, f"{long / short:.1f}"), most])
-    report.table(["Data", "Ratio of times", "Target"], lines)
+        calls = discovery(fewer), discovery(more)
+        costs = seconds(*calls, repeats=1), list(map(peak_bytes, calls))
+        ratios = [report.check(high <= most * low, f"{high / low:.1f}") for low, high in costs]
+        lines.append([title, *ratios, most])
+    report.table(["Data", "Ratio of times", "Ratio of peak memory", "Target"], lines)
 
 
 def main() -> None:

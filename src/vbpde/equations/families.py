@@ -76,6 +76,8 @@ def _conservation_forms(name: str, scope: Scope) -> Iterator[Expression]:
         if len(space) == 1:
             yield derivative(multiply(mobility, _one(field(name, space[0] * 2))), space[0])
             yield derivative(multiply(mobility, _one(field(name, space[0]))), space[0] * 2)
+    for power in (2, 3) if len(space) == 1 else ():
+        yield derivative(_one(*[field(name, space[0])] * power), space[0])
     for other in (field(other) for other in scope.fields if other != name):
         yield _transport(_one(u), _one(other), space)
         yield _transport(_one(other), _one(u), space)

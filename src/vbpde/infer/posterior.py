@@ -12,7 +12,7 @@ import numpy as np
 from vbpde.equations.answers import Z95
 from vbpde.infer.evidence import Evidence, Key
 from vbpde.infer.problem import Problem, Support
-from vbpde.infer.proposals import GROWTH, beams
+from vbpde.infer.proposals import GROWTH, beams, score_in
 from vbpde.numerics.banded import Array
 
 # A term this much smaller than the left side is as likely to be a solver's error as physics. It is
@@ -57,10 +57,9 @@ def _unfitted(evidence: Evidence, scores: dict[Key, float]) -> dict[Key, float]:
             floor = max(floor, min(score, NEAR / 2))
     near = [key for key, score in promised.items() if score < NEAR and key not in evidence.fits]
 
-    def exactly(support: Support) -> float:  # a beam's running sums lose digits to like columns
-        return regression.score(support) + float(problem.costs[list(support)].sum())
-
-    return {key: max(exactly(key[1]) - exactly(best.support), floor) for key in near}
+    # A beam's running sums lose digits to like columns, so these are scored afresh.
+    own = score_in(problem, regression, best.support)
+    return {key: max(score_in(problem, regression, key[1]) - own, floor) for key in near}
 
 
 def _limits(evidence: Evidence, scores: dict[Key, float]) -> Array:

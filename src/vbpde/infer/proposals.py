@@ -57,6 +57,10 @@ def solved(problem: Problem, regression: Regression, support: Support) -> Propos
     return Proposal(problem, support, regression.solve(support)[0])
 
 
+def score_in(problem: Problem, regression: Regression, support: Support) -> float:
+    return regression.score(support) + float(problem.costs[list(support)].sum())
+
+
 def beams(
     problem: Problem,
     regression: Regression,
@@ -72,7 +76,7 @@ def beams(
     free = min(MAX_TERMS, int(np.isfinite(costs).sum()) - len(held), problem.system.rows // 4)
     largest, seeds = min(size, len(held) + free), [tuple(j for j in seed if j not in barred)]
     seeds += eliminated(regression, costs, held) if afresh else []
-    own = regression.score(seed) + problem.costs[list(seed)].sum()
+    own = score_in(problem, regression, seed)
     found = beam_search(regression, costs, largest, held, seeds)
     return [{support: score - own for support, score in beam.items()} for beam in found]
 

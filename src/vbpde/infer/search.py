@@ -21,18 +21,14 @@ from vbpde.infer.proposals import (
     GROWTH,
     WORTH_FITTING,
     Proposal,
-    evident,
     improvements,
     rivals,
     simplifications,
     with_diffusion,
 )
 from vbpde.infer.stand_ins import stand_in
-from vbpde.infer.varied import variations
 from vbpde.infer.with_noise import NEAR_MISS
-from vbpde.weakform.basis import highest_orders
 
-VARYING = "varying coefficients"
 SHORT = 3  # terms
 LONG = 5  # terms, of which those that repeat another with a different power count twice
 FAR = 60.0  # in score: a time order that is this far behind is given up
@@ -40,21 +36,20 @@ FAR = 60.0  # in score: a time order that is this far behind is given up
 LOG = logging.getLogger("vbpde")
 
 
-def _length(problem: Problem, support: Support) -> int:
+def length_of(problem: Problem, support: Support) -> int:
     return len(set(problem.constants(support)) - set(problem.forced))
 
 
-def _modest(evidence: Evidence, fit: Fit) -> Iterator[Proposal]:
+def modest(evidence: Evidence, fit: Fit) -> Iterator[Proposal]:
     """Improvements that do not make a long equation longer, which can wait until all else fails."""
-    most = max(_length(fit.problem, fit.support), LONG + 1)
-    return (p for p in improvements(evidence, fit) if _length(fit.problem, p.support) <= most)
+    most = max(length_of(fit.problem, fit.support), LONG + 1)
+    return (p for p in improvements(evidence, fit) if length_of(fit.problem, p.support) <= most)
 
 
 class Search:
     def __init__(self, likelihood: Likelihood, problems: Sequence[Problem]) -> None:
         self.likelihood, self.problems = likelihood, problems
         self.evidence = Evidence(likelihood, problems)
-        self.searched = list[str]()  # the families, beyond the first dictionary
         self._outline = cache(lambda problem, _: Outline(problem, likelihood.neutral(problem)))
         self._refined: Fit | None = None
         self._screened: set[Key] = set()
@@ -158,7 +153,7 @@ class Search:
         for proposal in self._unseen(problem) if lowest else ():
             self._try(proposal)
         if not self._is_hopeless(problem) and (lowest or not self._is_lost(problem)):
-            self._climb(problem, _modest)
+            self._climb(problem, modest)
 
     def _neighbours(self, evidence: Evidence, fit: Fit) -> Iterator[Proposal]:
         yield from chain(*(step(evidence, fit) for step in (improvements, simplifications, rivals)))
@@ -199,88 +194,13 @@ class Search:
         if self.evidence.of(self.problems[0]) and (seeded or self.is_content):
             self.refine()
 
-    def explored(self) -> "Search":
-        """After every stage."""
-        for stage in (self.begin, self.grow, self.vary, self.refine):
-            stage()
-        return self
-
     @property
     def is_content(self) -> bool:
         """Whether the best equation fits, and is too short to stand in for something else."""
         if not self.evidence.fits:
             return False
         best = self.evidence.best()
-        length = _length(best.problem, best.support) + best.problem.repeats(best.support)
+        length = length_of(best.problem, best.support) + best.problem.repeats(best.support)
         return (
             length < LONG and self.likelihood.suffices(best) and not stand_in(self.evidence, best)
         )
-
-    def widen(self, problem: Problem) -> bool:
-        """Add the families that the test functions can take. Returns whether there were any."""
-        count, orders = len(problem.costs), np.array(self.likelihood.system.orders)
-        axes, wanted = self.likelihood.system.blocks[0].data.axis_names, []
-        for family, members in problem.hypothesis.families.items():
-            usable = [m for m in members if (highest_orders([*m.expression], axes) <= orders).all()]
-            self.searched += [family] * (bool(usable) and family not in self.searched)
-            wanted += usable
-        problem.include(wanted)
-        return len(problem.costs) > count
-
-    def grow(self) -> None:
-        """Go on with the families. An equation that fits is only held against what they offer."""
-        self._earlier = set(self.evidence.fits)
-        lowest = self.problems[0]
-        if self.is_content:
-            if not self._is_done(lowest) and self.widen(lowest):
-                self._open(lowest)
-            for problem in filter(self.widen, list(self._contenders())):
-                self._climb(problem, evident)
-            return
-        LOG.info("Searching further families of terms")
-        widened = [
-            p for p in self.problems if (p is lowest or not self._is_lost(p)) and self.widen(p)
-        ]
-        for problem in sorted(widened, key=lambda problem: self.outline(problem).left):
-            if not self._is_done(problem):
-                self._open(problem)
-
-    def vary(self) -> None:
-        """Go on with coefficients that vary, until an equation of the lowest order fits."""
-        self._vary(self.problems[0])
-        if (problem := self.evidence.best().problem) is not self.problems[0]:
-            self._vary(problem)
-
-    def _vary(self, problem: Problem) -> None:
-        """It starts from a short fit, since a long one may only mimic the variation."""
-        if self._is_done(problem) or all(unknown.name for unknown in problem.unknowns):
-            return
-        LOG.info("Searching for coefficients that vary")
-        self.searched += [VARYING] * (VARYING not in self.searched)
-        evidence, likelihood = self.evidence, self.likelihood
-        short = [f for f in evidence.of(problem) if _length(problem, f.support) <= SHORT]
-        fit = min(short, key=evidence.score) if short else evidence.best(problem)
-        while not self._is_done(problem):
-            before, fit = likelihood.dispersion([fit], True), self._with_profile(fit)
-            left = likelihood.dispersion([fit], True)
-            stalled = (problem, fit.support) in self._earlier or left > max(NEAR_MISS, before / 2)
-            length = _length(problem, fit.support) + len(problem.varying(fit.support))
-            if stalled or length > LONG + 1:
-                return
-
-    def _with_profile(self, fit: Fit) -> Fit:
-        """Fit a further profile, and what lies about it. Returns the fit to go on from."""
-        evidence, problem = self.evidence, fit.problem
-        self._earlier = set(evidence.fits)
-        proposals = variations(evidence, fit, self.likelihood.suffices(evidence.best()), LONG)
-        tried = [evidence.fits[p[:2]] for p in proposals if self._try(p, screened=False)]
-        closest = min(tried, key=lambda one: one.cost, default=fit)
-        if closest is not evidence.best(problem) and closest.cost < fit.cost / 2:
-            any(map(self._try, _modest(evidence, closest)))  # it may lack only a term
-        if (problem, evidence.best(problem).support) in self._earlier:
-            return closest if self._is_hopeless(problem) else fit
-        self._climb(problem, _modest)
-        return evidence.best(problem)
-
-    def _is_done(self, problem: Problem) -> bool:
-        return self.is_content and self.evidence.best().problem.order <= problem.order

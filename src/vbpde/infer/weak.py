@@ -17,11 +17,11 @@ from vbpde.errors import DataError
 from vbpde.infer.answer import answer_of
 from vbpde.infer.background import is_source, source_of, steady_source
 from vbpde.infer.fit import Fit
+from vbpde.infer.growth import GrowingSearch
 from vbpde.infer.hypotheses import Hypothesis, Varying, hypothesis_of
 from vbpde.infer.likelihood import Likelihood
 from vbpde.infer.problem import Problem
 from vbpde.infer.proposals import Proposal
-from vbpde.infer.search import Search
 from vbpde.infer.setting import setting_of
 from vbpde.infer.sharing import share_unknowns
 from vbpde.infer.variation import indicator
@@ -53,12 +53,12 @@ class Inferred(NamedTuple):
     warnings: list[str]
 
 
-def _suggestions(search: Search) -> list[Proposal]:
+def _suggestions(search: GrowingSearch) -> list[Proposal]:
     found = list(search.outline(search.by_promise()[0]).guesses())[1:3]
     return list({proposal[:2]: proposal for proposal in found}.values())
 
 
-def _near_miss(search: Search) -> list[Proposal]:
+def _near_miss(search: GrowingSearch) -> list[Proposal]:
     if not search.evidence.fits or search.evidence.dispersion >= NEAR_MISS:
         return []
     return [Proposal.of(search.evidence.best())]
@@ -81,7 +81,7 @@ def _mimics(fit: Fit, source: Varying) -> Container[str]:
     return STEADY if is_source(fit, source) else ()
 
 
-def _has_errors(search: Search, excused: Container[str]) -> bool:
+def _has_errors(search: GrowingSearch, excused: Container[str]) -> bool:
     errors, misfit, _ = search.likelihood.errors_found(search.evidence.best())
     return bool(misfit and EQUATION not in excused) or any(
         error.kind not in excused for error in errors
@@ -126,13 +126,15 @@ class _Inference:
             patches += dense_patches(patch.interpolated(coarse.tolist()), orders)
         return WithAllErrors(WeakSystem(patches, orders))
 
-    def _posed(self, likelihood: Likelihood, hypotheses: Sequence[Hypothesis]) -> Search:
+    def _posed(self, likelihood: Likelihood, hypotheses: Sequence[Hypothesis]) -> GrowingSearch:
         origins = self.setting.origins
-        return Search(likelihood, [Problem(likelihood.system, h, origins) for h in hypotheses])
+        return GrowingSearch(
+            likelihood, [Problem(likelihood.system, h, origins) for h in hypotheses]
+        )
 
     def _seeded(
         self, hypotheses: Sequence[Hypothesis], orders: Orders, suggested: Sequence[Proposal]
-    ) -> Search:
+    ) -> GrowingSearch:
         """With all errors: fits of what other test functions `suggested`, and of linear terms."""
         LOG.info("Estimating the errors of the instrument and of the equation")
         likelihood = self.with_all_errors(orders)
@@ -141,7 +143,7 @@ class _Inference:
         search.seed(likelihood.seeds([*(p.moved(search.problems) for p in suggested), *linear]))
         return search
 
-    def _with_higher_derivatives(self, first: Search) -> Search:
+    def _with_higher_derivatives(self, first: GrowingSearch) -> GrowingSearch:
         """They need smoother test functions. Those serve only if the best equation then has one."""
         hypotheses = [problem.hypothesis for problem in first.problems]
         higher = [m for h in hypotheses for m in h.families.get(HIGHER_DERIVATIVES, ())]
@@ -172,7 +174,7 @@ class _Inference:
                 first.adopt(proposal)
         return first
 
-    def search(self, hypotheses: Sequence[Hypothesis]) -> Search:
+    def search(self, hypotheses: Sequence[Hypothesis]) -> GrowingSearch:
         """With noise alone where that is enough, and otherwise with every kind of error."""
         if not all(patch.is_full for patch in self.patches):
             return self._seeded(hypotheses, self.orders, []).explored()
@@ -191,7 +193,7 @@ class _Inference:
             plain.refine()
         return self._against_errors(plain, suggested)
 
-    def _against_errors(self, plain: Search, suggested: Sequence[Proposal]) -> Search:
+    def _against_errors(self, plain: GrowingSearch, suggested: Sequence[Proposal]) -> GrowingSearch:
         """`plain`, unless its equation does not fit or is a stand-in for an instrument's errors."""
         best = plain.evidence.best()
         noise_alone = plain.likelihood.suffices(best)

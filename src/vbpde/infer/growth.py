@@ -1,0 +1,97 @@
+"""The search beyond the first dictionary: families of terms, then coefficients that vary."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from vbpde.infer.fit import Fit
+from vbpde.infer.likelihood import Likelihood
+from vbpde.infer.problem import Problem
+from vbpde.infer.proposals import evident
+from vbpde.infer.search import LOG, LONG, SHORT, Search, length_of, modest
+from vbpde.infer.varied import variations
+from vbpde.infer.with_noise import NEAR_MISS
+from vbpde.weakform.basis import highest_orders
+
+VARYING = "varying coefficients"
+
+
+class GrowingSearch(Search):
+    def __init__(self, likelihood: Likelihood, problems: Sequence[Problem]) -> None:
+        super().__init__(likelihood, problems)
+        self.searched = list[str]()  # the families
+
+    def explored(self) -> "GrowingSearch":
+        """After every stage."""
+        for stage in (self.begin, self.grow, self.vary, self.refine):
+            stage()
+        return self
+
+    def widen(self, problem: Problem) -> bool:
+        """Add the families that the test functions can take. Returns whether there were any."""
+        count, orders = len(problem.costs), np.array(self.likelihood.system.orders)
+        axes, wanted = self.likelihood.system.blocks[0].data.axis_names, []
+        for family, members in problem.hypothesis.families.items():
+            usable = [m for m in members if (highest_orders([*m.expression], axes) <= orders).all()]
+            self.searched += [family] * (bool(usable) and family not in self.searched)
+            wanted += usable
+        problem.include(wanted)
+        return len(problem.costs) > count
+
+    def grow(self) -> None:
+        """Go on with the families. An equation that fits is only held against what they offer."""
+        self._earlier = set(self.evidence.fits)
+        lowest = self.problems[0]
+        if self.is_content:
+            if not self._is_done(lowest) and self.widen(lowest):
+                self._open(lowest)
+            for problem in filter(self.widen, list(self._contenders())):
+                self._climb(problem, evident)
+            return
+        LOG.info("Searching further families of terms")
+        widened = [
+            p for p in self.problems if (p is lowest or not self._is_lost(p)) and self.widen(p)
+        ]
+        for problem in sorted(widened, key=lambda problem: self.outline(problem).left):
+            if not self._is_done(problem):
+                self._open(problem)
+
+    def vary(self) -> None:
+        """Go on with coefficients that vary, until an equation of the lowest order fits."""
+        self._vary(self.problems[0])
+        if (problem := self.evidence.best().problem) is not self.problems[0]:
+            self._vary(problem)
+
+    def _vary(self, problem: Problem) -> None:
+        """It starts from a short fit, since a long one may only mimic the variation."""
+        if self._is_done(problem) or all(unknown.name for unknown in problem.unknowns):
+            return
+        LOG.info("Searching for coefficients that vary")
+        self.searched += [VARYING] * (VARYING not in self.searched)
+        evidence, likelihood = self.evidence, self.likelihood
+        short = [f for f in evidence.of(problem) if length_of(problem, f.support) <= SHORT]
+        fit = min(short, key=evidence.score) if short else evidence.best(problem)
+        while not self._is_done(problem):
+            before, fit = likelihood.dispersion([fit], True), self._with_profile(fit)
+            left = likelihood.dispersion([fit], True)
+            stalled = (problem, fit.support) in self._earlier or left > max(NEAR_MISS, before / 2)
+            length = length_of(problem, fit.support) + len(problem.varying(fit.support))
+            if stalled or length > LONG + (not self.is_content):
+                return
+
+    def _with_profile(self, fit: Fit) -> Fit:
+        """Fit a further profile, and what lies about it. Returns the fit to go on from."""
+        evidence, problem = self.evidence, fit.problem
+        self._earlier = set(evidence.fits)
+        proposals = variations(evidence, fit, self.likelihood.suffices(evidence.best()), LONG)
+        tried = [evidence.fits[p[:2]] for p in proposals if self._try(p, screened=False)]
+        closest = min(tried, key=lambda one: one.cost, default=fit)
+        if closest is not evidence.best(problem) and closest.cost < fit.cost / 2:
+            any(map(self._try, modest(evidence, closest)))  # it may lack only a term
+        if (problem, evidence.best(problem).support) in self._earlier:
+            return closest if self._is_hopeless(problem) else fit
+        self._climb(problem, modest)
+        return evidence.best(problem)
+
+    def _is_done(self, problem: Problem) -> bool:
+        return self.is_content and self.evidence.best().problem.order <= problem.order
