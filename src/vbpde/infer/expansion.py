@@ -60,7 +60,7 @@ class Expansion:
         return np.abs(self.matrix[:, unknowns] * reach[unknowns]) * np.array(own, bool)
 
     def shares(self, component: Component, errors: Sequence[Array]) -> Array:
-        """The root-mean-square size of each term over the left side's, without the `errors`."""
+        """The root-mean-square size of each term over the larger side's, without the `errors`."""
         problem, index = self.problem, list(component.support)
         values, present = component.coefficients * problem.units[index], self.present(component)
         wholes = []
@@ -70,8 +70,9 @@ class Expansion:
             whole = multiply(combine([*parts, ({ONE: 1.0}, self.fixed[i])]), {term: 1.0})
             wholes.append(measured_from(whole, problem.origins))
         shares = np.zeros(len(self.terms))
-        sizes = np.linalg.norm(problem.system.without([problem.rate, *wholes], errors), axis=0)
-        shares[present] = sizes[1:] / max(sizes[0], 1e-300)
+        left, *right = problem.system.without([problem.rate, *wholes], errors).T
+        side = max(float(np.linalg.norm(left)), float(np.linalg.norm(sum(right))), 1e-300)
+        shares[present] = [np.linalg.norm(column) / side for column in right]
         return shares
 
     def _shapes(self, component: Component) -> list[Shape]:
