@@ -37,9 +37,11 @@ report: results
 # DATA is the folder with the third-party files, and MEASURED that of the measurements; see docs/results.md.
 benchmarks: setup
 	.venv/bin/python -m pip install --quiet --constraint requirements.txt --editable '.[benchmarks]'
-	for name in foreign_physics varying wider_physics calibration instruments time_series \
-			accuracy generalisation experiments against_pysindy scale reading; do \
-		.venv/bin/python benchmarks/$$name.py $(if $(DATA),--data '$(DATA)') || failed=1; \
+	for name in foreign_physics varying wider_physics calibration instruments \
+			'time_series --draws 5' 'accuracy --draws 5' 'experiments --draws 3' \
+			generalisation against_pysindy scale reading; do \
+		set -- $$name; script=$$1; shift; \
+		.venv/bin/python benchmarks/$$script.py "$$@" $(if $(DATA),--data '$(DATA)') || failed=1; \
 	done; \
 	for name in measured speed; do \
 		.venv/bin/python benchmarks/$$name.py $(if $(DATA),--data '$(DATA)') \
