@@ -91,7 +91,10 @@ class GrowingSearch(Search):
         if (problem, evidence.best(problem).support) in self._earlier:
             return closest if self._is_hopeless(problem) else fit
         self._climb(problem, modest)
-        return evidence.best(problem)
+        best = evidence.best(problem)
+        longer = length_of(problem, best.support) > length_of(problem, closest.support)
+        mimics = longer and best.cost > max(closest.cost / 2, NEAR_MISS * evidence.rows)
+        return closest if mimics else best  # terms that mend little stand in for another profile
 
     def _is_done(self, problem: Problem) -> bool:
         return self.is_content and self.evidence.best().problem.order <= problem.order
