@@ -44,6 +44,11 @@ def test_a_second_order_law_on_one_branch_is_not_identified(seed):
     assert "not local" in found["reason"]
 
 
+def test_a_forced_term_may_exceed_the_time_order():
+    result = vbpde.discover(noisy(waves(lambda k: -0.1 * k**2, 7, 2), 0.02), force_terms=["u_xxtt"])
+    assert terms(result) == pytest.approx({"u_xx": 0.1, "u_xxtt": 0}, abs=0.005)
+
+
 def test_a_damped_wave_is_identified_though_it_decays():
     u = waves(lambda k: -0.2 + 1j * (-1) ** k * np.sqrt(k**2 - 0.04), 7, 4)
     result = vbpde.discover(noisy(u, 0.02))

@@ -34,7 +34,8 @@ RIGID_BRANCH = (
 def _symbol(fit: Fit, scale: float) -> Array:
     """The polynomial in s at `scale` times the typical wavenumber, with mean coefficients."""
     data, gains = fit.problem.system.blocks[0].data, fit.local.operator[0]
-    own, symbol = data.fields.index(fit.problem.lhs.name), np.zeros(fit.problem.order + 1, complex)
+    own = data.fields.index(fit.problem.lhs.name)
+    symbol = np.zeros(1 + max(orders[0] for index, orders in gains if index == own), complex)
     waves = 1j * scale * typical_wavenumbers(data, own)[1:]
     for (index, (in_time, *in_space)), g in gains.items():
         if index == own:
