@@ -6,8 +6,9 @@ import numpy as np
 
 from vbpde.infer.fit import Fit
 from vbpde.infer.likelihood import Likelihood
+from vbpde.infer.posterior import NEAR
 from vbpde.infer.problem import Problem
-from vbpde.infer.proposals import evident
+from vbpde.infer.proposals import Proposal, evident
 from vbpde.infer.search import LOG, LONG, SHORT, Search, length_of, modest
 from vbpde.infer.varied import variations
 from vbpde.infer.with_noise import NEAR_MISS
@@ -37,6 +38,16 @@ class GrowingSearch(Search):
             wanted += usable
         problem.include(wanted)
         return len(problem.costs) > count
+
+    def take_over(self, other: "GrowingSearch") -> None:
+        """Fit the sets that contend in a search on other test functions, and what lies about them."""
+        self.searched, scores = other.searched, other.evidence.scores()
+        for problem, earlier in zip(self.problems, other.problems):
+            problem.include([earlier.unknowns[j] for j in earlier.constants(earlier.everything)])
+        for key, score in scores.items():
+            if score < min(scores.values()) + NEAR:
+                self.adopt(Proposal.of(other.evidence.fits[key]))
+        self.refine()
 
     def grow(self) -> None:
         """Go on with the families. An equation that fits is only held against what they offer."""

@@ -70,9 +70,7 @@ def _limits(evidence: Evidence, scores: dict[Key, float]) -> Array:
     best = evidence.best()
     problem, regression = best.problem, evidence.regression(best)
     limits, noise = np.zeros(len(problem.costs)), evidence.noise_in_columns(best)
-    longer = [
-        tuple(sorted({*best.support, j})) for j in problem.constants(tuple(range(len(limits))))
-    ]
+    longer = [tuple(sorted({*best.support, j})) for j in problem.constants(problem.everything)]
     near = [key[1] for key, score in scores.items() if key[0] is problem and score < NEAR]
     for support in dict.fromkeys([*longer, *near]):
         index, covariance = list(support), regression.covariance(support)

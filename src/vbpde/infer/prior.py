@@ -92,7 +92,9 @@ def prior_of(design: Array, target: Array, groups: Sequence[Group]) -> tuple[Pri
         own = _given(gram, cross, np.where(modes > 0, modes, SLAB), places)
         scores = np.subtract(*_scores(*own, spectra, AMPLITUDES)) + AMPLITUDE_COSTS
         total = logsumexp(-scores / 2)
-        modes[places] = np.exp(-scores / 2 - total) @ AMPLITUDES**2 @ spectra
+        shares = np.exp(-scores / 2 - total)  # a plain mean would follow the roughest spectrum
+        logs = shares.sum(axis=0) @ np.log(AMPLITUDES**2) + shares.sum(axis=1) @ np.log(spectra)
+        modes[places] = np.exp(logs)
         freedom, fall = (v.item() for v in _scores(*own, modes[None, places], np.ones(1)))
         gains[number] = float(2 * (total - math.log(len(spectra))))
         choices[number], freedoms[number] = fall - freedom - gains[number], freedom

@@ -94,13 +94,17 @@ class Problem:
         ]
 
     @property
+    def everything(self) -> Support:
+        return tuple(range(len(self.unknowns)))
+
+    @property
     def modes(self) -> set[int]:
         return {j for modes in self.profiles.values() for j in modes}
 
     @property
     def expanded_terms(self) -> list[Term]:
         """Those that its equations may be written in."""
-        constant = (self.unknowns[j] for j in self.constants(tuple(range(len(self.unknowns)))))
+        constant = (self.unknowns[j] for j in self.constants(self.everything))
         varying = (term for one in self.profiles for term in one.variation.terms)
         return [*(term for unknown in constant for term in unknown.expression), *varying]
 

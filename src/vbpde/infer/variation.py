@@ -82,15 +82,17 @@ class Variation:
     domain: Domain
 
     @cached_property
+    def half_waves(self) -> dict[str, float]:
+        """Of the shortest mode, across the range of each axis along which it varies."""
+        most, samples = HALF_WAVES[len(self.over) - 1], self.domain.samples
+        return {a: min(most, samples[a] / SAMPLES_PER_HALF_WAVE) for a in self.over if a != RUN}
+
+    @cached_property
     def waves(self) -> Array:
         """(mode, axis): half waves across the padded range, the longest first."""
         if self.over == (RUN,):
             return np.arange(self.domain.runs)[:, None]
-        most = [
-            (1 + 2 * PADDING)
-            * min(HALF_WAVES[len(self.over) - 1], self.domain.samples[a] / SAMPLES_PER_HALF_WAVE)
-            for a in self.over
-        ]
+        most = [(1 + 2 * PADDING) * self.half_waves[axis] for axis in self.over]
         waves = np.array(list(product(*(range(int(n) + 1) for n in most))))[1:]
         waves = waves[np.linalg.norm(waves / most, axis=1) <= 1]
         return waves[np.argsort(np.linalg.norm(waves, axis=1), kind="stable")]

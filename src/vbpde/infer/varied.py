@@ -75,7 +75,7 @@ class _Trial:
         self.problem = problem = fit.problem
         self.constants = problem.constants(fit.support)
         self.most = max(most + len(problem.constants(problem.forced)), len(self.constants) + 1)
-        free = set(problem.constants(tuple(range(len(problem.costs))))) - set(problem.forced)
+        free = set(problem.constants(problem.everything)) - set(problem.forced)
         likely = sorted(sorted(free), key=problem.costs.__getitem__)[:HOSTS]
         self.hosts, self._whitening = sorted({*likely, *self.constants}), fit.local.whitening
         design, target = map(self._whitening.whiten, (problem.smooth_design, problem.smooth_target))

@@ -1,7 +1,7 @@
 """Inference for the `weak` method: pose, search and judge, for each field."""
 
 import logging
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterable, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -109,11 +109,11 @@ class _Inference:
         self.orders = tuple(highest_orders(self.catalogue.terms, self.runs[0].axis_names))
         self.with_noise, self.with_all_errors = cache(self._banded), cache(self._dense)
 
-    def _banded(self, orders: Orders) -> WithNoise:
-        if orders != self.orders:
-            return WithNoise(
-                WeakSystem([(p, choose_intervals(p, orders)) for p in self.patches], orders)
-            )
+    def _banded(self, orders: Orders, least: tuple[float, ...] = ()) -> WithNoise:
+        """With at `least` so many intervals along each axis, where the samples allow."""
+        if least or orders != self.orders:
+            patches = [(p, choose_intervals(p, orders, least)) for p in self.patches]
+            return WithNoise(WeakSystem(patches, orders))
         intervals = [np.ravel(one.attrs["intervals"]).tolist() for one in self.dictionaries]
         stored = np.vstack([dictionary["matrix"].values for dictionary in self.dictionaries])
         known = None if self.setting.origins else dict(zip(self.catalogue.terms, stored.T))
@@ -174,11 +174,32 @@ class _Inference:
                 first.adopt(proposal)
         return first
 
+    def _finer(self, orders: Orders, profiles: Iterable[Varying]) -> WithNoise:
+        """With test functions that resolve the shortest modes of these profiles."""
+        needs = [varying.variation.half_waves for varying in profiles]
+        least = tuple(max((n.get(a, 0) for n in needs), default=0) for a in self.runs[0].axis_names)
+        same = all(
+            choose_intervals(p, orders, least) == choose_intervals(p, orders)
+            for p in (self.patches if needs else ())
+        )
+        return self.with_noise(orders) if same else self.with_noise(orders, least)
+
+    def _sharpened(self, first: GrowingSearch) -> GrowingSearch:
+        """The contending sets again, if the best has a profile that needs finer test functions."""
+        best, orders = first.evidence.best(), tuple(first.likelihood.system.orders)
+        profiles = best.problem.varying(best.support)
+        if not profiles or (likelihood := self._finer(orders, profiles)) is first.likelihood:
+            return first
+        search = self._posed(likelihood, [problem.hypothesis for problem in first.problems])
+        search.take_over(first)
+        return search if search.is_content else first
+
     def search(self, hypotheses: Sequence[Hypothesis]) -> GrowingSearch:
         """With noise alone where that is enough, and otherwise with every kind of error."""
         if not all(patch.is_full for patch in self.patches):
             return self._seeded(hypotheses, self.orders, []).explored()
-        plain = self._posed(self.with_noise(self.orders), hypotheses)
+        named = [u.variations[0] for h in hypotheses for u in h.unknowns if u.over]
+        plain = self._posed(self._finer(self.orders, named), hypotheses)
         plain.begin()
         if max(run.roughness.max() for run in self.runs) > UNRESOLVED:
             plain.refine()
@@ -191,7 +212,8 @@ class _Inference:
         plain.vary()
         if _near_miss(plain):
             plain.refine()
-        return self._against_errors(plain, suggested)
+        found = self._against_errors(plain, suggested)
+        return self._sharpened(plain) if found is plain else found
 
     def _against_errors(self, plain: GrowingSearch, suggested: Sequence[Proposal]) -> GrowingSearch:
         """`plain`, unless its equation does not fit or is a stand-in for an instrument's errors."""

@@ -51,15 +51,8 @@ class WithNoise:
         return self._excess(problem, support, c, whitening) < FAR_OFF
 
     def dispersion(self, fits: Sequence[Fit], tempered: bool) -> float:
-        """What divides J where even the best fit leaves more than the noise that was measured.
-
-        Correlated noise has an extrapolated spectrum, and a long equation can move J by passing
-        other parts of it. Its level is then read off the shortest equation that comes near.
-        """
-        rows = self.system.rows
-        near = [fit for fit in fits if self.errors.correlated and fit.cost < NEAR_MISS * rows]
-        closest = min(near or fits, key=lambda fit: (len(fit.support) if near else 0, fit.cost))
-        return max(1.0, closest.cost / rows)
+        """What divides J where even the best fit leaves more than the noise that was measured."""
+        return max(1.0, min(fit.cost for fit in fits) / self.system.rows)
 
     def deviance(self, fit: Fit, reference: Density, dispersion: float) -> float:
         return (fit.cost - reference.square) / dispersion - reference.signal
@@ -74,13 +67,9 @@ class WithNoise:
         """Whether the best fit is good enough for those far behind it to be given up."""
         return dispersion < SETTLED
 
-    def _reach(self, cost: float) -> float:
-        """The J beyond which a fit is worse than one of this `cost`, with the noise as measured."""
-        return cost + 10 * max(cost, self.system.rows) / math.sqrt(self.system.rows)
-
     def limit(self, cost: float) -> float:
-        """The J beyond which it is not scored. Underrated noise raises the true equation's too."""
-        return max(self._reach(cost), NEAR_MISS * self.system.rows)
+        """The J beyond which a fit is surely worse than one of this `cost`."""
+        return cost + 10 * max(cost, self.system.rows) / math.sqrt(self.system.rows)
 
     def may_fit(self, problem: Problem, support: Support, start: Array, best: Fit) -> bool:
         longer = problem.order > best.problem.order and len(support) > len(best.support)
@@ -98,7 +87,7 @@ class WithNoise:
             return linearise(problem, support, about, partials, operator, self.errors, whitening)
 
         return descend(
-            problem, support, partials, at, start, self._reach(best.cost if best else np.inf)
+            problem, support, partials, at, start, self.limit(best.cost if best else np.inf)
         )
 
     def removed(self, local: Local) -> list[Array]:
@@ -107,10 +96,7 @@ class WithNoise:
         return [b.data.observed - b.data.smooth + b.smoothed(noise) for b, noise in parts]
 
     def reference_density(self, fit: Fit) -> Density:
-        """Its square exceeds J by chance alone. Any more is faint signal that its modes lack."""
-        density = self.reference.density(fit.local.operator, fit.local.whitening)
-        most = fit.cost * (1 + 2 * math.sqrt(2 / self.system.rows))
-        return density._replace(square=min(density.square, most))
+        return self.reference.density(fit.local.operator, fit.local.whitening)
 
     def suffices(self, fit: Fit) -> bool:
         """Whether it leaves noise alone."""
@@ -123,7 +109,7 @@ class WithNoise:
 
     def errors_found(self, fit: Fit) -> Findings:
         residual = fit.problem.residual(fit.support, fit.coefficients)
-        if fit.cost < NEAR_MISS * self.system.rows or self.errors.correlated:
+        if fit.cost < NEAR_MISS * self.system.rows:
             return Findings([], 0.0, residual)
         left = fit.cost - self.system.rows
         explained = np.sum((fit.local.design @ fit.coefficients) ** 2)

@@ -19,8 +19,8 @@ from scipy.ndimage import uniform_filter1d
 
 from vbpde.instrument.whitening import Whitening
 from vbpde.numerics.banded import Array, along, apply_dense, apply_each
-from vbpde.weakform.noise_map import NoiseMap
-from vbpde.weakform.system import Block, Operator, WeakSystem
+from vbpde.weakform.patch import Line, Patch
+from vbpde.weakform.system import Operator, WeakSystem
 
 MAX_MODES = 1200
 DRAWS = 6
@@ -53,78 +53,100 @@ class Signal:
     followed: Sequence[Array] = ()
 
 
-def _stationary(values: Array, weight: Array, noise: float) -> Array:
+class _Colour:
+    """Along one axis: the map that gives white noise of one level the data's weights and filter."""
+
+    def __init__(self, axis: Line, field: int) -> None:
+        cells, white = len(axis.centres), axis.kernels[field].max() == 1
+        self.sd = (
+            np.full(cells, axis.counts.sum() / cells) if axis.sparse else axis.counts
+        ) ** -0.5
+        self.filter = None if white or axis.sparse else axis.transfer(field, cells)
+
+    def _filtered(self, values: Array, axis: int, power: int) -> Array:
+        if self.filter is None:
+            return values
+        gains = along(self.filter**power, axis, values.ndim)
+        return idct(dct(values, axis=axis) * gains, axis=axis)
+
+    def apply(self, values: Array, axis: int) -> Array:
+        return self._filtered(values, axis, 1) * along(self.sd, axis, values.ndim)
+
+    def undo(self, values: Array, axis: int) -> Array:
+        return self._filtered(values / along(self.sd, axis, values.ndim), axis, -1)
+
+
+def _stationary(values: Array, noise: float) -> Array:
     """(cell, mode): the cosines that stand out of a series' noise, each at its strength there."""
     power = uniform_filter1d(dct(values, norm="ortho") ** 2, NEIGHBOURS, mode="mirror")
     kept = np.union1d(np.flatnonzero(power > ABOVE_NOISE * noise), [power.argmax()])
     amplitudes = np.zeros((len(values), len(kept)))
     amplitudes[kept, np.arange(len(kept))] = np.sqrt(np.maximum(power[kept] - noise, 0))
-    return idct(amplitudes, axis=0, norm="ortho") / weight[:, None]
+    return idct(amplitudes, axis=0, norm="ortho")
 
 
 def _followed(values: Array, vectors: Sequence[Array], noise: Array) -> Array:
-    """The part of `noise` that would move the singular `vectors` of `values`, to first order."""
-    total = np.zeros(values.shape)
+    """The part of each draw of `noise` that would move the singular `vectors` of `values`."""
+    total = np.zeros(noise.shape)
     for axis, left in enumerate(vectors):
         right = np.moveaxis(apply_dense(left.T, values, axis), axis, 0)
         flat = right.reshape(len(right), -1)
         flat = flat / np.maximum(np.linalg.norm(flat, axis=1, keepdims=True), 1e-300)
-        moved = np.moveaxis(noise, axis, 0).reshape(len(left), -1) @ flat.T
+        moved = np.moveaxis(noise, axis + 1, 1).reshape(len(noise), len(left), -1) @ flat.T
         moved -= left @ (left.T @ moved)
-        total += np.moveaxis((moved @ flat).reshape(-1, *right.shape[1:]), 0, axis)
+        total += np.moveaxis((moved @ flat).reshape(len(noise), -1, *right.shape[1:]), 1, axis + 1)
     return total
 
 
-def _signal(block: Block, index: int, draws: Sequence[Array]) -> Signal:
-    data, count = block.data, len(block.data.axes)
-    weights = [
-        np.sqrt(np.full(len(a.centres), a.counts.sum() / len(a.centres)) if a.sparse else a.counts)
-        for a in data.axes
-    ]
-    weight = math.prod(along(w, axis, count) for axis, w in enumerate(weights))
-    mean = data.observed[index].mean()
-    values = (data.observed[index] - mean) * weight * ~data.hole
-    noise = data.assumed_density[index]
-    if count == 1:
-        return Signal([_stationary(values, weights[0], noise)], data.observed[index] - mean)
-    sizes = [len(axis.sites) for axis in data.axes]
-    vectors, strengths = [], []
-    for axis, size in enumerate(sizes):
-        lines = np.moveaxis(values, axis, 0).reshape(values.shape[axis], -1)
-        if len(lines) <= lines.shape[1]:
-            powers, left = np.linalg.eigh(lines @ lines.T)
-        else:
-            powers, right = np.linalg.eigh(lines.T @ lines)
-            left = lines @ right / np.sqrt(np.maximum(powers, 1e-300))
-        edge = noise * (math.sqrt(size) + math.sqrt(math.prod(sizes) / size)) ** 2
-        kept = max(1, int(np.sum(powers > edge)))  # Marchenko and Pastur's edge of pure noise
-        vectors.append(left[:, : -kept - 1 : -1])
-        strengths.append(np.maximum(powers[: -kept - 1 : -1], 0) ** (1 / (2 * count)))
+def _patterns(values: Array, axis: int, edge: float) -> tuple[Array, Array]:
+    """The singular vectors along an axis whose power is above `edge`, and their strengths."""
+    lines = np.moveaxis(values, axis, 0).reshape(values.shape[axis], -1)
+    if len(lines) <= lines.shape[1]:
+        powers, left = np.linalg.eigh(lines @ lines.T)
+    else:
+        powers, right = np.linalg.eigh(lines.T @ lines)
+        left = lines @ right / np.sqrt(np.maximum(powers, 1e-300))
+    kept = slice(None, -max(1, int(np.sum(powers > edge))) - 1, -1)
+    return left[:, kept], np.maximum(powers[kept], 0) ** (1 / (2 * values.ndim))
+
+
+def _signal(data: Patch, index: int, rng: np.random.Generator) -> Signal:
+    """The patterns are found where the noise is white, so that faint short waves show too."""
+    colours = [_Colour(axis, index) for axis in data.axes]
+
+    def coloured(values: Array) -> Array:
+        for axis, colour in enumerate(colours, values.ndim - len(colours)):
+            values = colour.apply(values, axis)
+        return values
+
+    centred, noise = data.observed[index] - data.observed[index].mean(), data.assumed_density[index]
+    values = centred * ~data.hole
+    for axis, colour in enumerate(colours):
+        values = colour.undo(values, axis)
+    if values.ndim == 1:
+        return Signal([colours[0].apply(_stationary(values, noise), 0)], centred)
+    sizes = np.array([len(axis.sites) for axis in data.axes])
+    edges = noise * (np.sqrt(sizes) + np.sqrt(sizes.prod() / sizes)) ** 2  # Marchenko and Pastur's
+    vectors, strengths = map(list, zip(*(_patterns(values, *pair) for pair in enumerate(edges))))
     core = apply_each([v.T for v in vectors], values)
     while math.prod(map(len, strengths)) > MAX_MODES:
         weakest = int(np.argmin([s[-1] / s[0] for s in strengths]))
         strengths[weakest] = strengths[weakest][:-1]
     core[tuple(slice(len(s)) for s in strengths)] = 0
-    rest = data.observed[index] - mean - apply_each(vectors, core) / weight
-    factors = [v[:, : len(s)] * s / w[:, None] for v, s, w in zip(vectors, strengths, weights)]
-    real = math.sqrt(data.density[index] / noise)
-    followed = [
-        real * _followed(values, vectors, own[index] * weight * ~data.hole) / weight
-        for own in draws
-    ]
-    return Signal(factors, rest, followed)
+    factors = [c.apply(v[:, : len(s)] * s, 0) for c, v, s in zip(colours, vectors, strengths)]
+    sd = np.sqrt(data.density[index] * data.profile[index]) * ~data.hole
+    draws = sd * rng.standard_normal((DRAWS, *values.shape)) if data.is_full else None
+    followed = [] if draws is None else list(coloured(_followed(values, vectors, draws)))
+    return Signal(factors, centred - coloured(apply_each(vectors, core)), followed)
 
 
 class Reference:
     def __init__(self, system: WeakSystem) -> None:
-        self.system = system
-        self.signals, rng = [], np.random.default_rng(0)
-        for block in system.blocks:
-            shape, draws = block.data.smooth.shape, []
-            if block.data.is_full:
-                noise = NoiseMap(block.data, block.basis)
-                draws = [noise.in_fields(rng.standard_normal(shape)) for _ in range(DRAWS)]
-            self.signals.append([_signal(block, index, draws) for index in range(shape[0])])
+        self.system, rng = system, np.random.default_rng(0)
+        self.signals = [
+            [_signal(block.data, index, rng) for index in range(len(block.data.fields))]
+            for block in system.blocks
+        ]
 
     def _free(self, operator: Operator) -> Container[int]:
         """The fields that are drawn from the model. The others are given, but for their noise.

@@ -19,7 +19,6 @@ from vbpde.weakform.system import Operator
 DRAWS = 8
 SIGNIFICANT = 4.0  # standard deviations
 LEVEL_ALLOWANCE = 0.1  # of J / M, for the error of the measured noise level
-CORRELATED_ALLOWANCE = 1.5  # the level of correlated noise is extrapolated, so less sure
 BROAD_MODES = 36
 
 
@@ -44,8 +43,7 @@ def leaves_noise_alone(
     """`residual` is whitened."""
     system, rows = errors.system, len(residual)
     ratio = float(residual @ residual) / rows
-    allowance = CORRELATED_ALLOWANCE if errors.correlated else LEVEL_ALLOWANCE
-    if ratio > 1 + allowance + SIGNIFICANT * math.sqrt(2 / rows):
+    if ratio > 1 + LEVEL_ALLOWANCE + SIGNIFICANT * math.sqrt(2 / rows):
         return False
     shapes = [
         [patterns(block, index) for index in range(len(block.data.fields))]

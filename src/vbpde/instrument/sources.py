@@ -19,7 +19,7 @@ from vbpde.numerics.banded import Array, apply_dense, apply_each
 from vbpde.numerics.splines import wave_modes
 from vbpde.terms.algebra import TIME, Factor, field
 from vbpde.weakform.basis import Basis, Orders
-from vbpde.weakform.patch import CELLS_PER_GAP, Line
+from vbpde.weakform.patch import CELLS_PER_GAP
 from vbpde.weakform.system import Block
 
 CONSTANT, BROAD, MEDIUM, FINE, WHITE = SCALES = range(5)
@@ -146,13 +146,6 @@ def _additive_name(in_time: int, in_space: int) -> str:
     return "correlated noise" if WHITE in (in_time, in_space) else "smooth noise"
 
 
-def _transfer(axis: Line, field_index: int, modes: int) -> Array:
-    """The power that the noise's filter leaves in each mode."""
-    taps = axis.kernels[field_index]
-    waves = np.pi * np.arange(modes) / len(axis.sites)
-    return (np.cos(np.outer(waves, np.arange(len(taps)) - len(taps) // 2)) @ taps) ** 2
-
-
 def noise_sources(block: Block, modes: Modes, index: int, unit: float) -> Iterator[Source]:
     """Errors that add to one field. A size of 1 is a standard deviation of `unit`."""
     data, name = block.data, block.data.fields[index]
@@ -166,7 +159,7 @@ def noise_sources(block: Block, modes: Modes, index: int, unit: float) -> Iterat
         smooth = {k: v for k, v in spectra.items() if WHITE not in (k.in_time, k.in_space)}
         yield Source(index, 1.0, modes.factors, smooth)
         return
-    filtered = [_transfer(a, index, f.shape[1]) for a, f in zip(data.axes, modes.factors)]
+    filtered = [a.transfer(index, f.shape[1]) ** 2 for a, f in zip(data.axes, modes.factors)]
     noise = data.assumed_density[index] * outer(filtered)
     spectra[Kind("noise", name)] = noise
     if data.profile[index].size > 1:

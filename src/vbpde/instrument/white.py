@@ -19,12 +19,6 @@ class NoiseOnly:
         self._sizes = [len(block.basis) for block in system.blocks]
         self.size = sum(block.data.smooth.size for block in system.blocks)
 
-    @property
-    def correlated(self) -> bool:
-        """Whether the noise has correlation along any axis."""
-        axes = (axis for block in self.system.blocks for axis in block.data.axes)
-        return any((axis.kernels < 1).all(axis=1).any() for axis in axes)
-
     def unflatten(self, white: Array) -> list[Array]:
         shapes = [block.data.smooth.shape for block in self.system.blocks]
         parts = np.split(white, np.cumsum([np.prod(shape) for shape in shapes])[:-1])

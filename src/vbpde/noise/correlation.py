@@ -24,20 +24,26 @@ MIN_MATCHED = 0.45  # share of all cells that the model must match
 PLATEAU, MIN_PLATEAU_MATCHED = 7.0, 0.2
 MIN_PLATEAU_VALUES = 150  # independent values in those cells
 MIN_GAIN = 0.25  # over white noise, in log-likelihood per cell
+EM_STEPS = 3
 SPECTRUM_FLOOR = 0.02  # no frequency is trusted to be quieter than this share of the lowest
 
 
+def _box(k: Array, samples: int) -> Array:
+    """The power that the mean of so many samples passes."""
+    return (np.sinc(k * samples / 2 / np.pi) / np.sinc(k / 2 / np.pi)) ** 2
+
+
 def _shapes() -> Array:
-    """Spectra, 1 at frequency 0: white, autoregressive, Gaussian-filtered and box-filtered."""
+    """Spectra, 1 at frequency 0: white, autoregressive, Gaussian-filtered and moving averages."""
     k, shapes = FREQUENCIES, [np.ones(len(FREQUENCIES))]
-    for length in np.geomspace(0.25, 3.3, 20):
+    for length in np.geomspace(0.25, 3.3, 96):  # closely, since the flanks magnify any error
         first_order = 1 / (1 + (2 * length * np.sin(k / 2)) ** 2)
         shapes += [first_order, first_order**2]
         if length > 0.4:
             taps = np.arange(-20, 21)
             weights = np.exp(-0.5 * (taps / length) ** 2)
             shapes.append((np.cos(np.outer(k, taps)) @ weights / weights.sum()) ** 2)
-    shapes += [(np.sinc(k * n / 2 / np.pi) / np.sinc(k / 2 / np.pi)) ** 2 for n in range(2, 8)]
+    shapes += [_box(k, samples) ** passes for samples in range(2, 8) for passes in (1, 2)]
     return np.maximum(shapes, 1e-12)
 
 
@@ -61,8 +67,12 @@ class Noise:
         return float(np.interp(np.pi * np.arange(modes) / samples, FREQUENCIES, spectrum).sum())
 
     def kernel(self, axis: int, stride: float, reach: int) -> Array:
-        """The filter that turns white noise into this noise, on cells of `stride` samples."""
-        spectrum = np.interp(FREQUENCIES / stride, FREQUENCIES, SHAPES[self.shapes[axis]])
+        """The filter that turns white noise into this noise, averaged over `stride` samples."""
+        count = round(stride)
+        aliases = (FREQUENCIES + 2 * np.pi * np.arange(count)[:, None]) / count
+        aliases = np.minimum(aliases, 2 * np.pi - aliases)
+        powers = np.interp(aliases, FREQUENCIES, SHAPES[self.shapes[axis]])
+        spectrum = np.sum(powers * _box(aliases, count), axis=0)
         taps = np.fft.irfft(np.sqrt(spectrum + SPECTRUM_FLOOR))[np.arange(-reach, reach + 1)]
         taps[np.abs(taps) < 0.01 * taps.max()] = 0
         return taps / taps.sum()
@@ -93,21 +103,29 @@ def _cell_powers(values: Array) -> tuple[Array, Array, list[Array]]:
 def _envelope_fit(power: Array, variance: Array, models: Array) -> tuple[Array, Array, Array]:
     """For each model (row): the loss per cell, the log level, and whether it matches enough cells.
 
-    A cell is either noise, scattered about the model, or signal, anywhere above it.
+    A cell is either noise, scattered about the model, or signal, anywhere above it. The level is
+    that mixture's maximum likelihood, so the cells far down the flanks count least.
     """
     excess = power.ravel() - models
     spread = np.sqrt(variance.ravel() + (0.05 - 0.03 * models) ** 2)
-    ranks = (np.array([0.15, 0.3, 0.5]) * power.size).astype(int)
-    levels = np.sort(excess, axis=1)[:, ranks].T
-    z = (excess - levels[:, :, None]) / spread
-    noise = 0.4 * np.exp(-0.5 * np.minimum(z**2, 200)) / spread
-    loss = -np.log(noise + np.where(z > 0, 0.1, 1e-4)).mean(axis=2)
-    best, each = loss.argmin(axis=0), np.arange(len(models))
-    plateau, matched = models > -PLATEAU, np.abs(z[best, each]) < 2.5
+
+    def densities(levels: Array) -> tuple[Array, Array, Array]:
+        z = (excess - levels[..., None]) / spread
+        noise = 0.4 * np.exp(-0.5 * np.minimum(z**2, 200)) / spread
+        return z, noise, noise + np.where(z > 0, 0.1, 1e-4)
+
+    starts = np.sort(excess, axis=1)[:, (np.array([0.15, 0.3, 0.5]) * power.size).astype(int)].T
+    level = starts[np.log(densities(starts)[2]).sum(axis=2).argmax(axis=0), range(len(models))]
+    for _ in range(EM_STEPS):
+        _, noise, total = densities(level)
+        weights = noise / total / spread**2
+        level = np.sum(weights * excess, axis=1) / weights.sum(axis=1)
+    z, _, total = densities(level)
+    plateau, matched = models > -PLATEAU, np.abs(z) < 2.5
     enough = matched.mean(axis=1) >= MIN_MATCHED
     enough &= (plateau & matched).sum(axis=1) >= MIN_PLATEAU_MATCHED * plateau.sum(axis=1)
     enough &= (plateau & matched) @ (1 / variance.ravel()) >= MIN_PLATEAU_VALUES
-    return loss[best, each], levels[best, each], enough
+    return -np.log(total).mean(axis=1), level, enough
 
 
 def correlated_noise(values: Array, least_density: float, field_sd: float) -> Noise | None:

@@ -20,6 +20,8 @@ from vbpde.terms.algebra import TIME
 
 MIN_SAMPLES = 4
 SPLINES_PER_OBSERVED_SAMPLE = 0.8  # with gaps, more than this would let the copy swing in them
+# A hole is filled from coarse to fine, or the splines would be sized for the first guess's kinks.
+COARSER = (3.0, 1.6)
 KERNEL_REACH = 10
 VARIANCE_SAMPLES = 2**15
 TOO_SHORT = (
@@ -57,14 +59,16 @@ def _fit_bases(fields: Sequence[Examined], grids: Sequence[Array]) -> list[Splin
     gappy = [(f.values, f.missing) for f in fields if f.missing is not None]
     if not gappy:
         return choose_bases(values, grids, noises)
-    from vbpde.smoothing.gaps import refine_fill
+    from vbpde.smoothing.gaps import holes, refine_fill
 
     observed = 1 - max(float(missing.mean()) for _, missing in gappy)
     share = SPLINES_PER_OBSERVED_SAMPLE * observed ** (1 / len(grids))
-    for caution in (
-        3,
-        1,
-    ):  # a fill repeats the noise beside it, and a rough fill adds its own error
+    solid = [(filled, holes(~missing, [1] * len(grids)) & missing) for filled, missing in gappy]
+    for factor in COARSER if any(hole.any() for _, hole in solid) else ():
+        bases = [basis.coarser(factor) for basis in choose_bases(values, grids, noises, share)]
+        for filled, hole in solid:
+            refine_fill(filled, hole, bases)
+    for caution in (3, 1):  # a fill repeats the noise beside it, and a rough one adds its own error
         inflated = [replace(noise, density=noise.density / observed**caution) for noise in noises]
         bases = choose_bases(values, grids, inflated, share)
         for filled, missing in gappy:

@@ -54,6 +54,11 @@ class SplineBasis:
         inverse[np.abs(inverse) < 1e-30] = 0  # subnormal numbers are slow
         return np.ascontiguousarray(inverse)
 
+    def coarser(self, factor: float) -> "SplineBasis":
+        """With `factor` times fewer splines, unless it only interpolates a few samples."""
+        size = max(int(self.size / factor), min(self.size, MIN_SIZE))
+        return self if len(self.grid) <= FEW_SAMPLES else SplineBasis(self.grid, size)
+
     def modes(self, points: Array) -> Array:
         """The orthonormal functions at `points`, as (point, mode)."""
         return orthonormal_modes(self.knots, self.whitener, points)

@@ -28,6 +28,12 @@ class Line:
     def sparse(self) -> bool:
         return self.mixing is not None
 
+    def transfer(self, field: int, modes: int) -> Array:
+        """The factor by which the noise's filter multiplies each of the lowest cosines."""
+        taps = self.kernels[field]
+        waves = np.pi * np.arange(modes) / len(self.sites)
+        return np.cos(np.outer(waves, np.arange(len(taps)) - len(taps) // 2)) @ taps
+
 
 @dataclass(frozen=True)
 class Patch:

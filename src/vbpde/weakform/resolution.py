@@ -12,7 +12,7 @@ from vbpde.weakform.quadrature import EXTRA_DEGREE, function_count, weak_derivat
 
 PER_SPLINE = 1.3  # knot intervals per spline of the smooth copy
 PER_HALF_WAVE = 2.0  # never fewer than this for the field's typical wave, unless too costly
-CELLS_PER_INTERVAL = 2.5
+CELLS_PER_INTERVAL, FEWEST_CELLS = 2.5, 1.5  # the latter where a smaller count will not serve
 # The tuples below are for none to three space axes.
 MIN_FUNCTIONS = (20, 6, 6, 6)  # along each axis, where the samples allow; time may be the only one
 MIN_ROWS = (8, 20, 20, 20)  # a time series has few candidates, and may have few samples
@@ -66,7 +66,7 @@ def _limits(data: Patch, orders: Sequence[int]) -> tuple[Array, Array]:
     for axis, order in zip(data.axes, orders):
         steps = len(axis.sites) - 1
         wanted = MIN_FUNCTIONS[len(orders) - 1] - function_count(0, order)
-        finest = max(int(steps / CELLS_PER_INTERVAL), min(wanted, int(steps / 1.5)))
+        finest = max(int(steps / CELLS_PER_INTERVAL), min(wanted, int(steps / FEWEST_CELLS)))
         limits.append([PER_GAP * steps] * 2 if axis.sparse else [min(finest, wanted), finest])
         if steps < order or not (axis.sparse or function_count(finest, order) >= 2):
             raise DataError(
@@ -116,8 +116,11 @@ def _check_rows(rows: int, space_axes: int) -> None:
         )
 
 
-def choose_intervals(data: Patch, orders: Sequence[int]) -> list[int]:
-    """Knot intervals along each axis, for derivatives up to `orders` and a banded covariance."""
+def choose_intervals(data: Patch, orders: Sequence[int], least: Sequence[float] = ()) -> list[int]:
+    """Knot intervals along each axis, for derivatives up to `orders` and a banded covariance.
+
+    There are at `least` so many, as far as the cells and the cost allow.
+    """
     choice = _Choice(data, orders)
     wanted, usual = np.maximum(choice.ideal, 1.5 * choice.coarsest), USUAL_ROWS[len(orders) - 1]
     while math.prod(choice.counts(wanted)) > usual and (wanted > choice.needed).any():
@@ -126,7 +129,9 @@ def choose_intervals(data: Patch, orders: Sequence[int]) -> list[int]:
         wanted = 0.97 * wanted
     intervals, rows = choice.around_holes(wanted)
     _check_rows(rows, len(orders) - 1)
-    return intervals
+    most = [(cells - 1) / FEWEST_CELLS for cells in data.shape]
+    finer = np.maximum(intervals, np.minimum(least or 0, most)).astype(int).tolist()
+    return finer if _affordable(list(map(function_count, finer, orders)), orders) else intervals
 
 
 def dense_patches(data: Patch, orders: Sequence[int]) -> list[tuple[Patch, list[int]]]:
