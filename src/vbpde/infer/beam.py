@@ -36,19 +36,25 @@ class Regression:
 
     def solve(self, support: Support) -> tuple[Array, float]:
         """The posterior mean, and the squared residual with the prior's share."""
-        index = list(support)
-        solution = np.linalg.solve(self.gram[np.ix_(index, index)], self.cross[index])
-        return solution / self.lengths[index], max(self.energy - solution @ self.cross[index], 0.0)
+        index = np.array(support, int)
+        cross = self.cross[index]
+        solution = np.linalg.solve(self.gram[index[:, None], index], cross)
+        return solution / self.lengths[index], max(self.energy - solution @ cross, 0.0)
 
     def covariance(self, support: Support) -> Array:
-        index = list(support)
-        lengths = self.lengths[index]
-        return np.linalg.inv(self.gram[np.ix_(index, index)]) / np.outer(lengths, lengths)
+        return self.moments(np.array([support], int))[1][0]
+
+    def moments(self, supports: Array) -> tuple[Array, Array]:
+        """The posterior mean and covariance for each support (row)."""
+        inverse = np.linalg.inv(self.gram[supports[:, :, None], supports[:, None, :]])
+        lengths = self.lengths[supports]
+        means = np.einsum("bij,bj->bi", inverse, self.cross[supports]) / lengths
+        return means, inverse / (lengths[:, :, None] * lengths[:, None, :])
 
     def occam(self, support: Support) -> float:
         """ln|I + slab DᵀD|: what the coefficients' freedom costs."""
-        index = list(support)
-        log_det = np.linalg.slogdet(self.gram[np.ix_(index, index)])[1]
+        index = np.array(support, int)
+        log_det = np.linalg.slogdet(self.gram[index[:, None], index])[1]
         return float(log_det + np.log(self.slab[index] * self.lengths[index] ** 2).sum())
 
     def score(self, support: Support) -> float:
@@ -58,13 +64,13 @@ class Regression:
     def changes(self, supports: Array) -> tuple[Array, Array]:
         """For each support (row): the change in score with each column added, and each dropped."""
         rows, own = self.gram[supports], np.log(self.slab * self.lengths**2)
-        inverse = np.linalg.inv(np.take_along_axis(rows, supports[:, None, :], axis=2))
+        inverse = np.linalg.inv(self.gram[supports[:, :, None], supports[:, None, :]])
         solution = np.einsum("bij,bj->bi", inverse, self.cross[supports])
-        unique = np.diag(self.gram) - np.sum(rows * (inverse @ rows), axis=1)
+        unique = self.gram.diagonal() - np.einsum("bik,bik->bk", rows, inverse @ rows)
         unique = np.maximum(unique, np.exp(-own) + ROUNDING)
         overlap = self.cross - np.einsum("bi,bik->bk", solution, rows)
         added = own + np.log(unique) - overlap**2 / unique
-        np.put_along_axis(added, supports, np.inf, axis=1)
+        added[np.arange(len(supports))[:, None], supports] = np.inf
         variances = np.maximum(np.einsum("bii->bi", inverse), 1.0)
         return added, solution**2 / variances + np.log(variances) - own[supports]
 
@@ -83,6 +89,14 @@ def eliminated(regression: Regression, costs: Array, forced: Support) -> Iterato
             inverse[weakest], inverse[weakest] / max(inverse[weakest, weakest], 1.0)
         )
         yield tuple(index[kept].tolist())
+
+
+def _least(scores: Array, count: int) -> Iterator[tuple[int, int, float]]:
+    """The row, the column and the value of the `count` lowest, as far as they are finite."""
+    places = np.argsort(scores, axis=None)[:count]
+    values = scores.take(places)
+    rows, columns = np.divmod(places[values < np.inf], max(scores.shape[1], 1))
+    return zip(rows.tolist(), columns.tolist(), values.tolist())
 
 
 def beam_search(
@@ -116,14 +130,10 @@ def beam_search(
         added, dropped = regression.changes(index)
         added, dropped = scores + added + costs, scores + dropped - costs[index]
         dropped[is_forced[index]] = np.inf
-        for place in np.argsort(added, axis=None)[: 3 * WIDTH].tolist() if size < largest else ():
-            b, j = divmod(place, len(costs))
-            if added[b, j] < np.inf:
-                beams[size + 1].setdefault(tuple(sorted((*fresh[b], j))), added[b, j])
-        for place in np.argsort(dropped, axis=None)[: 2 * WIDTH].tolist():
-            b, i = divmod(place, size)
-            if dropped[b, i] < np.inf:
-                beams[size - 1].setdefault(fresh[b][:i] + fresh[b][i + 1 :], dropped[b, i])
+        for b, j, score in _least(added, 3 * WIDTH) if size < largest else ():
+            beams[size + 1].setdefault(tuple(sorted((*fresh[b], j))), score)
+        for b, i, score in _least(dropped, 2 * WIDTH):
+            beams[size - 1].setdefault(fresh[b][:i] + fresh[b][i + 1 :], score)
 
     for size in [*range(largest + 1), *range(largest - 1, 0, -1), *range(1, largest + 1)]:
         expand(size)

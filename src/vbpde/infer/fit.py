@@ -132,10 +132,11 @@ def descend(
     """Newton's method. It gives up once J looks sure to stay above `hopeless`."""
     local, whitenings = at(start), MAX_WHITENINGS
     while True:
-        step, gain, inflation = newton_step(local, partials)
-        fit = Fit(problem, support, local.about, local.cost, local, inflation)
+        fit = Fit(problem, support, local.about, local.cost, local, np.eye(len(support)))
         if _is_far_off(fit):
             return fit
+        step, gain, inflation = newton_step(local, partials)
+        fit = replace(fit, inflation=inflation)
         if gain < SETTLED * max(1.0, 10 * (local.cost / len(local.residual) - 1)):
             moved = local.about + step
             cost = local.cost + local.prior.cost(local.about) - gain - local.prior.cost(moved)

@@ -40,7 +40,7 @@ class GrowingSearch(Search):
         return len(problem.costs) > count
 
     def take_over(self, other: "GrowingSearch") -> None:
-        """Fit the sets that contend in a search on other test functions, and what lies about them."""
+        """Fit the sets that contend on other test functions, and what lies about them."""
         self.searched, scores = other.searched, other.evidence.scores()
         for problem, earlier in zip(self.problems, other.problems):
             problem.include([earlier.unknowns[j] for j in earlier.constants(earlier.everything)])

@@ -1,8 +1,9 @@
 """What an equation may hold: its unknowns, each with its prior probability."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -26,7 +27,7 @@ from vbpde.terms.algebra import (
     variables,
 )
 
-SYMBOL_ODDS = np.exp(-0.5)  # each symbol that a term takes to write multiplies its odds by this
+SYMBOL_ODDS = math.exp(-0.5)  # each symbol that a term takes to write multiplies its odds by this
 # Multiplies the odds of a term from beyond the first dictionary. It is also the odds that a term's
 # coefficient varies at all.
 WIDER_ODDS = 0.02
@@ -97,6 +98,7 @@ def measured_from(expression: Expression, origins: Mapping[str, float]) -> Expre
     return {term: c for term, c in moved.items() if abs(c) > 1e-12 * sizes.get(term, 0)}
 
 
+@lru_cache(maxsize=4096)
 def _weight(term: Term) -> float:
     """By the symbols that it takes to write. In a nonlinear term, high derivatives count thrice."""
     highest = max((len(variable.axes) for variable in variables(term)), default=0)
@@ -130,7 +132,7 @@ def hypothesis_of(catalogue: Catalogue, question: Question, setting: Setting) ->
             for name, distance in setting.remoteness.items()
             if bare or name not in setting.origins
         ]
-        return float(_weight(term) / total * np.prod(remote))
+        return _weight(term) / total * math.prod(remote)
 
     def summed(expression: Expression, factor: float = 1.0) -> Unknown:
         plain = any(f.kind == Kind.FUNCTION for term in expression for f, _ in term.factors)

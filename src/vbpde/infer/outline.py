@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -46,6 +47,10 @@ class Outline:
         sharp = 1e3 / max(float(np.linalg.norm(target)), 1e-300)
         return Regression.of(sharp * design, sharp * target, SLAB)
 
+    @cached_property
+    def _smooth(self) -> Regression:
+        return self._regression(self.problem.smooth_design, self.problem.smooth_target)
+
     def _best(self, errors: Mapping[Support, float], rows: int) -> Support:
         def score(s: Support) -> float:
             return (
@@ -65,8 +70,8 @@ class Outline:
         It amplifies the noise, so J has a ridge between the sets with it and those without.
         """
         problem = self.problem
-        regression = self._regression(problem.smooth_design, problem.smooth_target)
         for j in (j for j, order in problem.plain_orders.items() if order > 1 and j not in support):
+            regression = self._smooth
             seed = tuple(sorted({j, *problem.forced}))
             found = beams(problem, regression, seed, len(seed) + GROWTH + 1, kept=[j])
             best = self._best(_errors(regression, found), EFFECTIVE_ROWS[2])

@@ -6,6 +6,7 @@ exp(-score / 2), here with the scores divided by CAUTION.
 
 import math
 from dataclasses import dataclass, replace
+from itertools import groupby
 
 import numpy as np
 
@@ -72,18 +73,17 @@ def _limits(evidence: Evidence, scores: dict[Key, float]) -> Array:
     limits, noise = np.zeros(len(problem.costs)), evidence.noise_in_columns(best)
     longer = [tuple(sorted({*best.support, j})) for j in problem.constants(problem.everything)]
     near = [key[1] for key, score in scores.items() if key[0] is problem and score < NEAR]
-    for support in dict.fromkeys([*longer, *near]):
-        index, covariance = list(support), regression.covariance(support)
-        variances = covariance.diagonal()
-        real = 1 - np.sum((noise[:, index] @ covariance) ** 2, axis=0) / variances
-        reach = (np.abs(regression.solve(support)[0]) + Z95 * np.sqrt(variances)) / np.maximum(
-            real, LEAST_REAL
-        )
-        if fit := evidence.fits.get((problem, support)):
-            reach = np.maximum(
-                reach, np.abs(fit.coefficients) + Z95 * np.sqrt(evidence.covariance(fit).diagonal())
-            )
-        limits[index] = np.maximum(limits[index], reach)
+    supports = sorted({*longer, *near}, key=len)
+    for _, alike in groupby(filter(None, supports), len):
+        index = np.array(list(alike))
+        means, covariances = regression.moments(index)
+        variances = np.einsum("bii->bi", covariances)
+        passed = np.sum((covariances @ noise.T[index]) ** 2, axis=2)
+        real = np.maximum(1 - passed / variances, LEAST_REAL)
+        np.maximum.at(limits, index, (np.abs(means) + Z95 * np.sqrt(variances)) / real)
+    for fit in filter(None, (evidence.fits.get((problem, support)) for support in supports)):
+        reach = np.abs(fit.coefficients) + Z95 * np.sqrt(evidence.covariance(fit).diagonal())
+        np.maximum.at(limits, np.array(fit.support, int), reach)
     return limits
 
 

@@ -5,14 +5,14 @@ They are told by their symbol P(s, k), which is zero if exp(st + ikx) is a solut
 
 import numpy as np
 
-from vbpde.infer.degenerate import MINOR
 from vbpde.infer.evidence import Evidence
 from vbpde.infer.fit import Fit
-from vbpde.infer.proposals import SURE
 from vbpde.numerics.banded import Array
 from vbpde.terms.algebra import TIME, is_linear, unknowns
 from vbpde.weakform.resolution import typical_wavenumbers
 
+UNMISSABLE = 120.0  # z² of a series' next term. It is extrapolated, so the margin is wide
+STRAIGHT = 0.1  # a root's departure from a straight line in k, over the other root's
 SERIES = (
     "Its derivatives look like a series that goes on below the noise. They may stand for a law "
     "that is not local, or that has a delay."
@@ -63,7 +63,7 @@ def _is_series(evidence: Evidence, fit: Fit) -> bool:
                 shorter = (tuple(i for i in support if i != j) for j in set(series) & set(support))
                 support = min(shorter, key=lambda s: regression.solve(s)[1])
                 left.append(regression.solve(support)[1])
-            if (left[1] - left[0]) ** 2 < SURE * (left[2] - left[0]):
+            if (left[1] - left[0]) ** 2 < UNMISSABLE * (left[2] - left[0]):
                 return True
     return False
 
@@ -85,7 +85,7 @@ def _has_rigid_branch(fit: Fit) -> bool:
     """Whether one root is s = a + ick for all k, like that of a pattern that keeps its shape."""
     longer, shorter = np.roots(_symbol(fit, 1)), np.roots(_symbol(fit, 2))
     bends = np.abs(shorter[:, None] - longer.real - 2j * longer.imag).min(axis=0)
-    return bool(bends.min() < MINOR * bends.max() + 1e-9 * np.abs(longer).max())
+    return bool(bends.min() < STRAIGHT * bends.max() + 1e-9 * np.abs(longer).max())
 
 
 def stand_in(evidence: Evidence, fit: Fit) -> str:

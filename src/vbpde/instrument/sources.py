@@ -13,9 +13,9 @@ from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
+from scipy.fft import dct, idct
 
-from vbpde.numerics.banded import Array, apply_dense, apply_each
+from vbpde.numerics.banded import Array, along, apply_dense, apply_each
 from vbpde.numerics.splines import wave_modes
 from vbpde.terms.algebra import TIME, Factor, field
 from vbpde.weakform.basis import Basis, Orders
@@ -220,9 +220,11 @@ def patterned_source(block: Block, modes: Modes, kind: Kind, pattern: Any) -> So
 
 def activity(block: Block, values: Array) -> Array:
     """The size of `values` nearby, over about the span of a test function."""
-    spans = [cells / rows for cells, rows in zip(block.data.shape, block.basis.shape)]
-    clear = ~block.data.hole
-    return np.sqrt(gaussian_filter(values**2 * clear, spans, mode="nearest"))
+    power = values**2 * ~block.data.hole
+    for axis, (cells, rows) in enumerate(zip(block.data.shape, block.basis.shape)):
+        waves = along(np.pi * np.arange(cells) / rows, axis, power.ndim)
+        power = idct(dct(power, axis=axis) * np.exp(-(waves**2) / 2), axis=axis)
+    return np.sqrt(np.maximum(power, 0))
 
 
 def equation_sources(block: Block, lhs: Factor) -> list[Source]:

@@ -65,7 +65,7 @@ class Banded:
     def from_dense(cls, matrix: Array) -> Banded:
         first, stop = extents(matrix)
         blocks = []
-        for rows in row_groups(first):
+        for rows in row_groups(first, max(BLOCK_COLUMNS, int(np.mean(stop - first) / 2))):
             columns = slice(int(first[rows].min()), int(stop[rows].max()))
             blocks.append((rows, columns, np.ascontiguousarray(matrix[rows, columns])))
         return cls((matrix.shape[0], matrix.shape[1]), blocks)
@@ -126,7 +126,8 @@ def extents(matrix: Array) -> tuple[Array, Array]:
 
 def row_groups(starts: Array, advance: int = BLOCK_COLUMNS) -> list[slice]:
     """Runs of rows whose first columns lie near enough to share a dense block."""
-    cuts = [0, *(np.flatnonzero(np.diff(starts // advance)) + 1).tolist(), len(starts)]
+    groups = starts // advance
+    cuts = [0, *((groups[1:] != groups[:-1]).nonzero()[0] + 1).tolist(), len(starts)]
     return [slice(low, high) for low, high in zip(cuts, cuts[1:])]
 
 
