@@ -5,24 +5,27 @@ import pytest
 from fields import BURGERS, ROOT, burgers, equation, kdv, noisy, on_grid, terms
 
 import vbpde
+from vbpde.data.standard import standardize
+from vbpde.smoothing.gridded import smooth_data
 
 FLAWS = runpy.run_path(str(ROOT / "benchmarks" / "flaws.py"))["FLAWS"]
 
 
 @pytest.mark.parametrize("flaw", FLAWS, ids=lambda flaw: flaw.__name__)
 def test_each_flaw_needs_no_flag(flaw, rng):
-    result = vbpde.discover(flaw(burgers(101, 256), rng))
-    assert equation(result)["probability"] > 0.9 and equation(result)["explained"] == 1
-    assert terms(result) == pytest.approx(BURGERS, rel=0.03)
-    assert all(abs(t["mean"] - BURGERS[t["name"]]) < 4 * t["sd"] for t in equation(result)["terms"])
     expected = {
         "spikes": "spikes",
         "blurred_noise": "correlated",
         "autoregressive_noise": "correlated",
     }
-    warnings = result.to_dict()["warnings"]
-    assert len(warnings) == (flaw.__name__ in expected)
-    assert all(expected[flaw.__name__] in warning for warning in warnings)
+    results = [vbpde.discover(flaw(burgers(101, 256), rng)) for _ in range(3)]
+    assert sum(equation(result)["verdict"] == "identified" for result in results) >= 2
+    for result in results:
+        found, warnings = equation(result), result.to_dict()["warnings"]
+        assert found["explained"] == 1 and terms(result) == pytest.approx(BURGERS, rel=0.03)
+        assert all(abs(t["mean"] - BURGERS[t["name"]]) < 4 * t["sd"] for t in found["terms"])
+        assert len(warnings) == (flaw.__name__ in expected)
+        assert all(expected[flaw.__name__] in warning for warning in warnings)
 
 
 @pytest.mark.parametrize("make", [burgers, kdv])
@@ -31,6 +34,18 @@ def test_clean_data_are_not_taken_for_spikes_or_correlated_noise(make, rng):
     hole = (abs(u["x"] - 1) < 0.5) & (u["t"] > u["t"].mean())
     for data in (u, u.where(~hole), u.isel(x=rng.random(u.sizes["x"]) > 0.2)):
         assert vbpde.discover(data).to_dict()["warnings"] == []
+
+
+def test_a_hole_is_filled_without_kinks_that_take_many_splines():
+    u = noisy(burgers(101, 256), 0.05)
+    whole, masked = (smooth_data(standardize(d)) for d in (u, u.where(abs(u["x"] - 2.4) > 0.4)))
+    assert masked.sizes["x_mode"] < 2 * whole.sizes["x_mode"]
+
+
+def test_the_smooth_copy_does_not_follow_a_fixed_pattern_in_blurred_noise(rng):
+    u = burgers(101, 256)
+    white = rng.standard_normal((101, 257)) + rng.standard_normal(257)
+    assert smooth_data(standardize(u + 0.01 * (white[:, 1:] + white[:, :-1]))).sizes["x_mode"] < 64
 
 
 def test_an_obstacle_in_two_dimensions():

@@ -61,6 +61,10 @@ class Noise:
     def sd(self) -> float:
         return math.sqrt(self.density * math.prod(SHAPES[s].mean() for s in self.shapes))
 
+    def shortest(self, axis: int) -> float:
+        """The power of the shortest waves along an axis, over the density."""
+        return max(float(SHAPES[self.shapes[axis], -1]), SPECTRUM_FLOOR)
+
     def degrees_of_freedom(self, axis: int, modes: int, samples: int) -> float:
         """The noise power, over the density, in the lowest `modes` modes of an axis."""
         spectrum = np.maximum(SHAPES[self.shapes[axis]], SPECTRUM_FLOOR)

@@ -158,7 +158,7 @@ def choose_bases(
             for noise in noises
         ]
         for index, lines in enumerate(values):  # errors of each sensor, or of each frame
-            rough = roughest_variance(lines, grids[axis])
+            rough = roughest_variance(lines, grids[axis]) / noises[index].shortest(axis)
             densities[index] += 2 * max(rough - ROUGH_RATIO * densities[index], 0)
         return _Lines(values, densities, noises, axis)
 
