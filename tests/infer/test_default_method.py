@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -72,6 +74,21 @@ def test_one_mode_or_wave_is_ambiguous(data, offered, level):
     for option in offered:
         assert option in [set(terms(result)), *rivals(result)]
         assert all(0.01 < equation(result)["pips"][name] < 0.99 for name in option)
+
+
+@pytest.mark.parametrize("level", [0.001, 0.003, 0.01, 0.03])
+def test_one_wave_is_ambiguous_whatever_the_draw_of_noise(level):
+    front = on_grid(lambda t, x: 1 - np.tanh((x - t) / 0.6), t=(0, 4, 80), x=(-4, 8, 160))
+    for data, seed in product([soliton(), front], range(3)):
+        result = vbpde.discover(noisy(data, level, seed))
+        assert equation(result)["verdict"] == "ambiguous"
+        assert terms(result) == pytest.approx({"u_x": -1}, rel=0.01)
+
+
+def test_clear_data_overcome_the_prior_against_an_ill_posed_equation():
+    forward = heat()
+    result = vbpde.discover(noisy(forward.copy(data=forward.values[::-1]), 0.02))
+    assert terms(result) == pytest.approx({"u_xx": -2}, rel=0.01)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -59,6 +59,13 @@ def test_a_diffusivity_that_varies_in_time():
     assert result.to_dict()["parameters"][0]["varies"]["over"] == ["t"]
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_a_named_profile_may_be_finer_than_the_field(seed):
+    u = on_grid(diffusing(lambda t: 0.05 * (t + 0.1 * np.sin(3 * t + seed))), **SPAN)
+    found = term(vbpde.fit(noisy(u, 0.05, seed), "u_t = D(t)*u_xx"), "u_xx")
+    check_profile(found, "t", lambda t: 0.05 * (1 + 0.3 * np.cos(3 * t + seed)), 0.15)
+
+
 def heated(t, x):
     """u_t = 0.2 u_xx + sin(x) + cos(3x), from rest."""
     return -np.expm1(-0.2 * t) * np.sin(x) / 0.2 - np.expm1(-1.8 * t) * np.cos(3 * x) / 1.8

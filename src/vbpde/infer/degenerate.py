@@ -19,6 +19,19 @@ def is_derived(fit: Fit) -> bool:
     return bool(np.linalg.norm(problem.smooth_design[:, list(fit.support)] @ untimed) < MINOR)
 
 
+def ill_posed_share(fit: Fit) -> float:
+    """Over how much of the data its highest derivative blows short waves up, as -u_xx would."""
+    gains, shares = fit.local.operator[0], [0.0]
+    own, rate = max(gains, key=lambda key: key[1])
+    for axis in range(1, len(rate)):
+        order = max(orders[axis] for _, orders in gains)
+        (index, orders), *others = (key for key in gains if key[1][axis] == order)
+        if order % 2 == 0 and order == sum(orders) > 0 and index == own and not others:
+            growth = (-1) ** (order // 2) * gains[index, orders]
+            shares.append(np.sum(np.maximum(growth, 0)) / max(np.sum(np.abs(growth)), 1e-300))
+    return float(max(shares))
+
+
 def is_vacuous(fit: Fit) -> bool:
     """Whether its terms fit as well without the left side.
 

@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from vbpde.infer.beam import Regression
-from vbpde.infer.degenerate import is_vacuous
+from vbpde.infer.degenerate import ill_posed_share, is_vacuous
 from vbpde.infer.fit import Fit
 from vbpde.infer.likelihood import Likelihood
 from vbpde.infer.prior import prior_of
@@ -18,6 +18,7 @@ from vbpde.instrument.start import second_start
 from vbpde.numerics.banded import Array
 
 SECOND_ORDER_COST = 2 * math.log(9)  # prior odds of 9 to 1 on u_t
+ILL_POSED_COST = 2 * math.log(50)  # not zero odds, since a truncated series may be ill-posed
 CHANCE = 4.0  # in score: what either of two equally true equations may lose by luck
 
 Key = tuple[Problem, Support]
@@ -79,6 +80,7 @@ class Evidence:
         curvature = self._own_regression(fit).occam(tuple(range(count)))
         curvature -= np.sum(prior.modes == 0) * math.log(prior.slab(fit.coefficients))
         priors = prior.cost(fit.coefficients) + fit.surprise + prior_cost(fit.problem, fit.support)
+        priors += ILL_POSED_COST * ill_posed_share(fit)
         return float(self.deviance(fit) + curvature + priors)
 
     def covariance(self, fit: Fit) -> Array:
@@ -128,6 +130,19 @@ class Evidence:
         tested = np.inf if len(fit.sizes) else (squares[0] - squares[1]) / self.dispersion
         return min(self.deviance(fit) - self.deviance(other), tested)
 
+    def _explains(self, simple: Fit, top: Fit) -> bool:
+        """Whether a kinematic equation leaves too little for the terms of `top` to pay their way.
+
+        That is a score test, which other errors would blunt by growing to hide what is lacking.
+        """
+        if len(top.sizes):
+            shown = set(np.compress(self.squared_z(top) > CHANCE, top.support).tolist())
+            return not set(simple.support) < shown and self._excess(simple, top) < CHANCE
+        regression, problem = self.regression(simple), simple.problem
+        alone, both = simple.support, tuple(sorted({*simple.support, *top.support}))
+        gain = regression.score(alone) - regression.score(both)
+        return gain <= prior_cost(problem, both) - prior_cost(problem, alone)
+
     def _ties(self, scores: Mapping[Key, float]) -> dict[Key, float]:
         """New scores if the data are a single wave or mode, which many equations fit alike.
 
@@ -137,13 +152,14 @@ class Evidence:
         problem, top = min(scores, key=scores.__getitem__)
         own = sorted((s for p, s in scores if p is problem), key=lambda s: prior_cost(problem, s))
         fits, least = {s: self.fits[problem, s] for s in own}, scores[problem, top]
-        shown = set(np.compress(self.squared_z(fits[top]) > CHANCE, top).tolist())
-        simple = (s for s in own if problem.is_kinematic(s) and not set(s) < shown)
-        lead = next((s for s in simple if self._excess(fits[s], fits[top]) < CHANCE), None)
+        simple = filter(problem.is_kinematic, own)
+        lead = next((s for s in simple if self._explains(fits[s], fits[top])), None)
         if lead is None or not top:
             return {}
         ties, scatter = {lead: least}, math.sqrt(2 * self.rows) * self.dispersion
         for support in own:
+            if set(lead) < set(support) and scores[problem, support] < scores[problem, lead]:
+                ties[support] = least + prior_cost(problem, support) - prior_cost(problem, lead)
             if (
                 any(set(shorter) <= set(support) for shorter in ties)
                 or len(support) > len(lead) + 2
