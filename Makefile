@@ -37,7 +37,7 @@ report: results
 # DATA is the folder with the third-party files, and MEASURED that of the measurements; see docs/results.md.
 benchmarks: setup
 	.venv/bin/python -m pip install --quiet --constraint requirements.txt --editable '.[benchmarks]'
-	for name in foreign_physics varying wider_physics calibration instruments \
+	for name in foreign_physics varying wider_physics calibration correlated instruments \
 			'time_series --draws 5' 'accuracy --draws 5' 'experiments --draws 3' \
 			generalisation against_pysindy scale reading; do \
 		set -- $$name; script=$$1; shift; \

@@ -20,7 +20,7 @@ from vbpde.compare.scores import VERDICTS, Row, coefficients
 from vbpde.data import storage
 from vbpde.terms.algebra import Equation
 
-FIRST_SEED = 2000  # those below are for development
+FIRST_SEED = 3000  # those below are for development
 
 
 def attempt(call: Callable, *arguments: Any) -> tuple[list[Row], Row]:
