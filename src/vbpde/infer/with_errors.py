@@ -178,7 +178,7 @@ class WithAllErrors:
         """With the coefficients made LARGER while that helps, and then a parabola's step.
 
         Errors that stand in for part of the right side hold Newton's method at too small a size.
-        It has the last word, unless it slides back by a whole step.
+        It has the last word only if it then finds a minimum of J within LEEWAY.
         """
         if not fit.support:
             return fit
@@ -195,8 +195,9 @@ class WithAllErrors:
         between, left = self._at(problem, support, LARGER**vertex * fit.coefficients, fit.sizes)
         between = replace(between, inflation=fit.inflation)
         settled = self._descend(between, left, None)
-        slid = LARGER * np.linalg.norm(settled.coefficients) < np.linalg.norm(between.coefficients)
-        return min(fit, between, key=_objective) if slid else settled
+        partials = [problem.partial(j) for j in support]
+        is_minimum = newton_step(settled.local, partials, CAUTIOUS_CURVATURE)[1] < 1
+        return settled if is_minimum else min(fit, between, key=_objective)
 
     def seeds(self, starts: Iterable[tuple[Problem, Support, Array]]) -> list[Fit]:
         """Each set's best fit from these starts."""
