@@ -1,9 +1,11 @@
 """Equations that fit without saying how the field evolves."""
 
+from itertools import compress
+
 import numpy as np
 
 from vbpde.infer.fit import Fit
-from vbpde.terms.algebra import TIME, unknowns
+from vbpde.terms.algebra import TIME, Expression, unknowns
 
 MINOR = 0.1  # of the left side
 ESTABLISHED = 25.0  # in J
@@ -19,9 +21,17 @@ def is_derived(fit: Fit) -> bool:
     return bool(np.linalg.norm(problem.smooth_design[:, list(fit.support)] @ untimed) < MINOR)
 
 
+def _only_carries(expression: Expression) -> bool:
+    """Whether its highest derivative is odd and in space, so that it neither damps nor drives."""
+    highest = max((v.axes for term in expression for v in unknowns(term)), key=len, default="")
+    return len(highest) % 2 == 1 and TIME not in highest
+
+
 def ill_posed_share(fit: Fit) -> float:
-    """Over how much of the data its highest derivative blows short waves up, as -u_xx would."""
-    gains, shares = fit.local.operator[0], [0.0]
+    """Over how much of the data its highest even derivative blows short waves up, as -u_xx does."""
+    problem, shares = fit.problem, [0.0]
+    kept = [not _only_carries(problem.expressions[j]) for j in fit.support]
+    gains = problem.operator(tuple(compress(fit.support, kept)), fit.coefficients[kept])[0]
     own, rate = max(gains, key=lambda key: key[1])
     for axis in range(1, len(rate)):
         order = max(orders[axis] for _, orders in gains)

@@ -39,6 +39,7 @@ class Evidence:
         self._dispersion = cache(self._divisor)
         self._second_start = cache(lambda name: second_start(likelihood.system, name))
         self._is_vacuous = cache(lambda key: is_vacuous(self.fits[key]))
+        self._ill_posed = cache(lambda key: ill_posed_share(self.fits[key]))
         self._columns, self._scores = cache(self._whitened_columns), cache(self._ranked)
 
     def _reference_density(self, problem: Problem, support: Support) -> Density:
@@ -80,7 +81,7 @@ class Evidence:
         curvature = self._own_regression(fit).occam(tuple(range(count)))
         curvature -= np.sum(prior.modes == 0) * math.log(prior.slab(fit.coefficients))
         priors = prior.cost(fit.coefficients) + fit.surprise + prior_cost(fit.problem, fit.support)
-        priors += ILL_POSED_COST * ill_posed_share(fit)
+        priors += ILL_POSED_COST * self._ill_posed((fit.problem, fit.support))
         return float(self.deviance(fit) + curvature + priors)
 
     def covariance(self, fit: Fit) -> Array:
