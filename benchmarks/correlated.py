@@ -54,7 +54,7 @@ def run_system(seed: int, names: list[str]) -> list[Row]:
 
 
 def main() -> None:
-    report = Trials(__doc__, draws=25, cells=FILTERS)
+    report = Trials(__doc__, draws=15, cells=FILTERS)
     seeds = [seed for seed in report.seeds if family_of(seed) != "two_axes"]
     report.say(f"{len(seeds)} systems from seed {report.seeds.start}, at {percent(NOISE)} noise.")
     rows = report.run(run_system, [(seed, report.cells) for seed in seeds])
