@@ -39,7 +39,9 @@ def test_files_as_people_save_them(tmp_path, text, how):
     xr.testing.assert_allclose(load(tmp_path, SAVED[how](text))["u"], U)
 
 
-@pytest.mark.parametrize("header", ["Time (s),x [mm],u (V)\n", "t,x,u\ns,mm,V\n"])
+@pytest.mark.parametrize(
+    "header", ["Time (s),x [mm],u (V)\n", "t,x,u\ns,mm,V\n", "t\uff08s\uff09,x \uff3bmm\uff3d,u\n"]
+)
 def test_shuffled_rows_and_units(tmp_path, rng, header):
     data = load(tmp_path, header + "".join(rng.permutation(ROWS)))
     xr.testing.assert_allclose(data["u"], U)

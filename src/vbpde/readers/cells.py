@@ -29,8 +29,13 @@ def is_word(cell: str) -> bool:
 
 
 def name_and_unit(header: str) -> tuple[str, str]:
-    """`x (mm)`, `x [mm]`, `x/mm` or `x in mm`. A derivative such as `du/dx` is all name."""
-    pattern = r"(.+?)\s*(?:[(\[](.*)[)\]]|/ ?(?!d[txyz]$)([^\d\s].*)| in (\S+))"
+    """`x (mm)`, `x [mm]`, `x/mm` or `x in mm`. A derivative such as `du/dx` is all name.
+
+    The brackets may be of full width, as East Asian keyboards type them.
+    """
+    pattern = (
+        r"(.+?)\s*(?:[(\[\uff08\uff3b](.*)[)\]\uff09\uff3d]|/ ?(?!d[txyz]$)([^\d\s].*)| in (\S+))"
+    )
     match = re.fullmatch(pattern, header, re.DOTALL) if len(header) < LONGEST_NAME else None
     return (match[1], match[2] or match[3] or match[4] or "") if match else (header, "")
 
