@@ -1,6 +1,7 @@
 """What `predict` is given, limits on what `discover` is given, and users' own settings."""
 
 import datetime
+import os
 import subprocess
 import sys
 
@@ -12,6 +13,7 @@ from fields import burgers, noisy, terms
 
 import vbpde
 from vbpde.equations.candidates import build_catalogue
+from vbpde.numerics.threads import THREAD_COUNTS
 from vbpde.settings.definitions import DictionarySettings
 from vbpde.solvers.lines import Problem, integrate_lines
 from vbpde.terms.algebra import field, term_of
@@ -107,4 +109,17 @@ from threadpoolctl import threadpool_info
 from vbpde.numerics.threads import _controller, single_threaded
 single_threaded(lambda: __import__("scipy.linalg"))()
 assert len(_controller().info()) == len(threadpool_info())"""
-    subprocess.run([sys.executable, "-c", code], check=True)
+    free = {name: value for name, value in os.environ.items() if name not in THREAD_COUNTS}
+    subprocess.run([sys.executable, "-c", code], check=True, env=free)
+
+
+def test_a_workflow_job_has_one_thread_without_importing_scipy():
+    code = """
+import sys
+from threadpoolctl import threadpool_info
+from vbpde.numerics.threads import single_threaded
+assert single_threaded(lambda: "scipy" not in sys.modules)()
+import scipy.linalg
+assert {library["num_threads"] for library in threadpool_info()} == {1}"""
+    job = os.environ | dict.fromkeys(THREAD_COUNTS, "1")
+    subprocess.run([sys.executable, "-c", code], check=True, env=job)

@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import lsq_linear
 
 from vbpde.instrument.model import Covariance, Effects
 from vbpde.instrument.whitening import Whitening
@@ -47,6 +46,8 @@ def _step(sizes: Array, largest: Array, found: Slopes, whitening: Whitening) -> 
 
     The curvature is scaled so that one kind alone gets MacKay's update θ ← θ seen / expected.
     """
+    from scipy.optimize import lsq_linear  # slow to import, and white noise never needs it
+
     slope = found.expected - found.seen
     free = (found.seen > 0) & ((slope < 0) | (sizes > 0)) & ((slope > 0) | (sizes < largest))
     step = np.zeros(len(sizes))

@@ -16,10 +16,14 @@ THRESHOLD_RANGE = (1e-4, 10.0)  # for columns and target of unit length
 
 def least_squares(design: Array, target: Array, support: Array, ridge: float = 0.0) -> Array:
     """Coefficients that minimise ‖Dc - Y‖² + ridge ‖c‖², and are zero outside `support`."""
-    count = int(support.sum())
-    stacked = np.vstack([design[:, support], np.sqrt(ridge) * np.eye(count)])
-    coefficients = np.zeros(len(support))
-    coefficients[support] = np.linalg.lstsq(stacked, np.r_[target, np.zeros(count)])[0]
+    coefficients, count = np.zeros(len(support)), int(support.sum())
+    if ridge:  # the rank is then full, so the faster QR will do
+        penalty = np.sqrt(ridge) * np.eye(count, count + 1)
+        stacked = np.vstack([np.column_stack([design[:, support], target]), penalty])
+        factor = np.asarray(np.linalg.qr(stacked, mode="r"))[:count]
+        coefficients[support] = np.linalg.solve(factor[:, :count], factor[:, count])
+    else:
+        coefficients[support] = np.linalg.lstsq(design[:, support], target)[0]
     return coefficients
 
 
