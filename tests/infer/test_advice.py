@@ -28,6 +28,8 @@ def test_an_event_is_located():
     text = reason(on_grid(disturbed, t=(0, 4, 120), x=(0, 2 * np.pi, 96)), "u_t = D*u_xx")
     low, high = map(float, text.partition("between x = ")[2].partition(". See")[0].split(" and "))
     assert 2 < low < 3 < high < 4
+    first, last = map(float, text.partition("between t = ")[2].partition(",")[0].split(" and "))
+    assert 1.5 < first < 2 < last < 2.5
 
 
 def test_a_single_mode_is_named_as_the_cause_of_rivals():

@@ -1,5 +1,6 @@
 """What to try next, from the shape of what an equation leaves and from why it has rivals."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ from vbpde.weakform.system import WeakSystem
 
 CLEAR = 0.5  # the share of what is left that a pattern must account for
 DEGREE = 8  # of a smooth function of place, time or the field's value
-NARROW = 0.2  # of the rows: a part of the record that could be cropped
+NARROW = 0.2  # of an axis: a part of the record that could be cropped
 MOSTLY = 0.75  # of what is left, in such a part
 OPEN_UP = "End the equation with '+ ...' to search for what it lacks."
 UNBOUND = "Leave out --max-derivative and --max-power, so that the dictionary can grow."
@@ -71,16 +72,32 @@ def _share(columns: Array, left: Array) -> float:
     return float(1 - rest @ rest / (left @ left) / max(1 - columns.shape[1] / len(left), 1e-9))
 
 
+def _densest(squares: Array, values: Array) -> Array:
+    """Which rows lie in the narrow range of `values` that holds most of `squares`.
+
+    Rows at one place differ by rounding, which must not decide between them.
+    """
+    order = np.argsort(values)
+    ranks = np.empty(len(values), int)
+    ranks[order] = np.cumsum(np.r_[False, np.diff(values[order]) > 1e-6 * np.ptp(values)])
+    count = math.ceil(NARROW * (ranks.max() + 1))
+    first = np.convolve(np.bincount(ranks, squares), np.ones(count), "valid").argmax()
+    return (first <= ranks) & (ranks < first + count)
+
+
 def _gatherings(left: Array, places: dict[str, Array]) -> Iterator[tuple[float, str]]:
-    """Along each axis, the narrow range that holds most of what is left."""
-    count = max(round(NARROW * len(left)), 1)
+    """The part of the record that holds most of what is left, if there is one."""
+    squares, within, ranges = left**2 / (left @ left), np.ones(len(left), bool), []
     for axis, values in places.items():
-        order = np.argsort(values, kind="stable")
-        sums = np.convolve(left[order] ** 2, np.ones(count), "valid")
-        low, high = values[order[[sums.argmax(), sums.argmax() + count - 1]]]
-        digits = 2 + int(np.log10(max(np.abs(values).max() / max(np.ptp(values), 1e-300), 1))) + 1
-        text = f"lies between {axis} = {low:.{digits}g} and {high:.{digits}g}"
-        yield float(sums.max() / (left @ left)), f"{text}. See what happens there, or --crop it"
+        rows = _densest(squares, values)
+        if rows.mean() < 0.5 and squares[rows].sum() > MOSTLY:
+            within &= rows
+            low, high = values[rows].min(), values[rows].max()
+            digits = 3 + int(np.log10(max(np.abs(values).max() / np.ptp(values), 1)))
+            ranges.append(f"between {axis} = {low:.{digits}g} and {high:.{digits}g}")
+    if ranges:
+        text = f"lies {', and '.join(ranges)}. See what happens there, or --crop it"
+        yield float(squares[within].sum()), text
 
 
 def on_misfit(fit: Fit, misfit: Array, named: bool, bounded: bool) -> str:
@@ -98,7 +115,7 @@ def on_misfit(fit: Fit, misfit: Array, named: bool, bounded: bool) -> str:
     enough = max(CLEAR, MOSTLY * max(share for _, share, _ in found))
     found.sort(key=lambda one: (one[0], -one[1]))  # the simplest first
     clear = [(share, text) for _, share, text in found if share >= enough]
-    clear += sorted((pair for pair in _gatherings(left, places) if pair[0] > MOSTLY), reverse=True)
+    clear += _gatherings(left, places)
     if not clear:
         return " ".join(general or [SHAPELESS])
     return " ".join([f"Of what is left, {clear[0][0]:.0%} {clear[0][1]}.", *general])
