@@ -11,6 +11,7 @@ dependencies:
   - jinja2>=3.1
   - matplotlib>=3.9
   - netcdf4>=1.7.2
+  - numba>=0.61
   - numpy>=2.0
   - openpyxl>=3.1
   - pandas>=2.2

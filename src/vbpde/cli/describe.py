@@ -22,7 +22,7 @@ FIRST_SAMPLES = 200  # few enough to tell apart in a panel
 
 def _axis_facts(values: np.ndarray, scattered: bool) -> str:
     extent = f"from {values.min():.6g} to {values.max():.6g}"
-    if scattered:
+    if scattered or not np.diff(values).all():
         return f"{len(np.unique(values))} values {extent}"
     if is_even(values):
         return f"{len(values)} samples {extent}, step {values[1] - values[0]:.6g}"

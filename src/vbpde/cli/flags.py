@@ -17,11 +17,26 @@ def _names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",")]
 
 
-def _spacings(text: str) -> list[tuple[str, float]]:
+def _numbers_by_name(text: str, example: str) -> list[tuple[str, float]]:
     try:
-        return [(axis.strip(), float(step)) for axis, step in (p.split("=") for p in _names(text))]
+        return [(name.strip(), float(size)) for name, size in (p.split("=") for p in _names(text))]
     except ValueError:
-        raise argparse.ArgumentTypeError(f"write '{text}' like x=0.1,t=0.02") from None
+        raise argparse.ArgumentTypeError(f"write '{text}' like {example}") from None
+
+
+def _spacings(text: str) -> list[tuple[str, float]]:
+    return _numbers_by_name(text, "x=0.1,t=0.02")
+
+
+def _sizes(text: str) -> list[tuple[str, float]]:
+    return _numbers_by_name(text, "'noise=0.01,sensor lag=0'")
+
+
+class _Merge(argparse.Action):
+    """Gathers the pairs of a repeated flag in one dict."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, flag: Any = None) -> None:
+        setattr(namespace, self.dest, getattr(namespace, self.dest, {}) | dict(values))
 
 
 def _ranges(text: str) -> list[tuple[str, tuple[float | None, float | None]]]:
@@ -131,9 +146,20 @@ def add_equations(command: argparse.ArgumentParser) -> None:
         metavar="TEXT",
         action="append",
         required=True,
-        help="Such as 'u_t = D*u_xx - k*u'. Numbers are fixed, and new names are unknowns, which "
-        "may vary, as D(x) or k(run). End it with '+ ...' to search for further terms. Repeat the "
-        "flag for each field that evolves",
+        help="A statement of what is known; repeat the flag for each. It is an equation with "
+        "unknowns anywhere, such as 'u_t = D*u_xx - V*u/(K + u)', a start such as 'u(t=0) = 0', an "
+        "edge such as 'u_x(x=0) = 0', a bound such as 'K > 0', or a prior such as 'D = 66 +- 5'. "
+        "An unknown may vary, as D(x) or k(run). End an equation with '+ ...' to search for "
+        "further terms",
+    )
+    command.add_argument(
+        "--instrument",
+        metavar="KIND=SIZE",
+        type=_sizes,
+        action=_Merge,
+        default=argparse.SUPPRESS,
+        help="The known size of an error of the instrument, such as 'noise=0.01' or "
+        "'sensor lag=0'. Repeat the flag, or join several with commas",
     )
     group = command.add_argument_group("candidate terms, for an equation that ends in '+ ...'")
     _add(group, DictionarySettings, {key: TERMS[key] for key in TERMS_OF_FIT})

@@ -52,7 +52,7 @@ def values_and_unit(axis: xr.DataArray) -> tuple[Array, str]:
     return values, unit
 
 
-def as_numbers(name: str, values: Array) -> Array:
+def as_numbers(name: str, values: Array, may_repeat: bool = False) -> Array:
     if values.dtype.kind == "c" and not values.imag.any():
         values = values.real
     if values.dtype.kind not in "iuf" or not np.isfinite(values).all():
@@ -62,7 +62,7 @@ def as_numbers(name: str, values: Array) -> Array:
         )
     ordered = np.sort(values)
     repeated = ordered[1:][np.diff(ordered) == 0]
-    if repeated.size:
+    if repeated.size and not may_repeat:
         raise DataError(
             f"The axis '{name}' has the duplicate coordinate {repeated[0]:g}. Remove the "
             "repeats, save the coordinates with more digits, or give the step instead "
@@ -86,7 +86,7 @@ def _rounding_error(values: Array) -> float:
 
 def undo_rounding(values: Array) -> Array:
     """The even grid that ascending `values` were rounded from, or else the values themselves."""
-    if len(values) < 3:
+    if len(values) < 3 or not np.diff(values).all():
         return values
     index = np.arange(len(values)) - (len(values) - 1) / 2
     step = index @ (values - values.mean()) / (index @ index)

@@ -1,7 +1,8 @@
 """The data model: real fields on one grid, time first, with ascending numeric coordinates.
 
 Scattered samples have the one dimension `sample` instead, along which the fields and the
-coordinates lie, sorted by time. `vbpde.data.standard` brings users' data into this form.
+coordinates lie, sorted by time. The times of a time series repeat if it holds replicates.
+`vbpde.data.standard` brings users' data into this form.
 """
 
 import json
@@ -20,6 +21,12 @@ SAMPLE = "sample"
 def is_scattered(data: xr.Dataset) -> bool:
     """Whether a dataset in standard form holds scattered samples rather than a grid."""
     return SAMPLE in data.dims
+
+
+def has_replicates(data: xr.Dataset) -> bool:
+    """Whether a dataset in standard form is a time series with several samples at one time."""
+    (time, *space) = axes_of(data)
+    return not space and not np.diff(data[time].values).all()
 
 
 def axes_of(data: xr.Dataset) -> list[str]:

@@ -20,6 +20,7 @@ from vbpde.data.constants import (
 from vbpde.data.fields import SAMPLE, axes_of, fields_of
 from vbpde.data.names import axis_symbols, field_symbols, is_counting_name
 from vbpde.data.positions import find_time, locate, time_among
+from vbpde.data.replicates import lacks_digits, repeats
 from vbpde.errors import DataError
 from vbpde.numerics.banded import Array
 from vbpde.terms.algebra import TIME
@@ -70,10 +71,10 @@ def _check_fields(data: xr.Dataset, axes: Sequence[Hashable]) -> None:
             "t. Scattered samples need coordinates such as t and x along their dimension."
         )
     for name, values in data.data_vars.items():
-        if values.dtype.kind not in "biufc" or set(values.dims) != set(dims):
+        if values.dtype.kind not in "biufc" or not set(values.dims) <= set(dims):
             raise DataError(
-                f"'{name}' is not a numeric field on the axes {', '.join(map(str, dims))}. "
-                "Drop it, or broadcast it to those axes if it is an input."
+                f"'{name}' is not a numeric field on the axes {', '.join(map(str, dims))}, or on "
+                "some of them. Drop it, or interpolate it to those axes if it is an input."
             )
         check_size(name, values.shape)
 
@@ -105,12 +106,23 @@ def _check_values(name: str, values: Array) -> None:
         )
 
 
+def axis_numbers(data: xr.Dataset, dim: Hashable) -> tuple[Array, str]:
+    """An axis's coordinates and their unit. Only those of a time series may repeat."""
+    values, unit = coordinates.values_and_unit(data[dim])
+    is_series = field_dims(data) == (dim,)
+    values = coordinates.as_numbers(str(dim), values, may_repeat=is_series)
+    if is_series and repeats(values):
+        fields = (own.values for own in data.values() if own.dims == (dim,))
+        replicated = np.ptp(values) > 0 and not lacks_digits(values, fields)
+        coordinates.as_numbers(str(dim), values, may_repeat=replicated)
+    return values, unit
+
+
 def _sorted_grid(data: xr.Dataset, dims: Sequence[Hashable], warnings: list[str]) -> xr.Dataset:
     """The fields over `dims`, each of which ascends."""
     data = data.reset_coords(drop=True)
     for dim in dims:
-        values, unit = coordinates.values_and_unit(data[dim])
-        values = coordinates.as_numbers(str(dim), values)
+        values, unit = axis_numbers(data, dim)
         if dim not in data.coords:
             warnings.append(f"The axis '{dim}' has no coordinates, so its unit is one sample.")
         elif is_counting_name(dim) and not unit and not (values % 1).any():
@@ -118,9 +130,9 @@ def _sorted_grid(data: xr.Dataset, dims: Sequence[Hashable], warnings: list[str]
                 f"The numbers along '{dim}' were taken as positions. If they only count the "
                 "sensors, give the positions with --coordinates."
             )
-        order: Any = np.argsort(values)
+        order: Any = np.argsort(values, kind="stable")
         for view in (slice(None), slice(None, None, -1)):  # slices spare a copy of the fields
-            if (np.diff(values[view]) > 0).all():
+            if (np.diff(values[view]) >= 0).all():
                 order = view
         axis = (dim, coordinates.undo_rounding(values[order]), {"units": unit})
         data = data.isel({dim: order}).assign_coords({dim: axis})
@@ -149,7 +161,8 @@ def _sorted_samples(data: xr.Dataset, axes: Sequence[Hashable], warnings: list[s
         places.append(xr.Variable(data[name].dims, values).set_dims(sizes).values.ravel())
         units.append({"units": unit})
     fields = {name: v.variable.set_dims(sizes).values.ravel() for name, v in data.items()}
-    measured = ~np.all([np.isnan(values) for values in fields.values()], axis=0)
+    whole = [name for name in fields if data[name].ndim == len(sizes)]  # the others are inputs
+    measured = ~np.all([np.isnan(fields[name]) for name in whole], axis=0)
     placed = np.isfinite(places).all(axis=0)
     if lost := int((measured & ~placed).sum()):
         warnings.append(f"{lost} samples lack a coordinate, and were left out.")
@@ -172,7 +185,9 @@ def standardize(data: Any) -> xr.Dataset:
     """Bring a DataArray or Dataset into the standard form, without copying where possible.
 
     The attribute `labels` maps each symbol to the name and unit that it had in the input, and
-    `constants` holds the scalars and the fields that are constant.
+    `constants` holds the scalars and the fields that are constant. A variable that lacks some
+    axes, as q(t) beside u(t, x) does, becomes a read-only view over all of them. The times of a
+    time series may repeat.
     """
     data, scalars = split_scalars(_as_dataset(data))
     scalars, warnings = carried_constants(data) | scalars, carried(data, "warnings", [])
@@ -201,6 +216,9 @@ def standardize(data: Any) -> xr.Dataset:
         label = {"name": str(name), "unit": str(data[name].attrs.get("units", ""))}
         for part, values in _real_parts(symbol, data[name].values).items():
             _check_values(str(name), values)
+            if not scattered and values.ndim < len(axes):
+                own = xr.Variable(data[name].dims, values)
+                values = own.set_dims({dim: data.sizes[dim] for dim in order}).values
             fields[part] = (SAMPLE if scattered else axes, values)
             labels[part] = known.get(name) or label
     attrs = {"axes": "".join(axes), "fields": json.dumps(sorted(fields))}

@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from vbpde.data.fields import is_scattered
+from vbpde.data.fields import has_replicates, is_scattered
 from vbpde.errors import DataError
 from vbpde.numerics.threads import single_threaded
 from vbpde.settings.definitions import DictionarySettings, PointwiseSettings
@@ -15,6 +15,12 @@ def differentiate(
 
     Each method is imported only when used, which halves the cost of a short workflow job.
     """
+    if has_replicates(data):
+        raise DataError(
+            "The time series has repeated times, so it cannot be differentiated. `fit` takes "
+            "such replicates as they are: give it the equation. To discover one, give each "
+            "replicate as a run of its own, or average them."
+        )
     if is_scattered(data):
         if pointwise:
             raise DataError(

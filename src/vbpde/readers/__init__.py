@@ -11,9 +11,9 @@ import numpy as np
 import xarray as xr
 
 from vbpde.data.constants import carried_constants, split_scalars, with_constants
-from vbpde.data.coordinates import as_numbers, elapsed_seconds, is_temporal, values_and_unit
+from vbpde.data.coordinates import elapsed_seconds, is_temporal
 from vbpde.data.positions import find_time, locate
-from vbpde.data.standard import field_dims, standardize
+from vbpde.data.standard import axis_numbers, field_dims, standardize
 from vbpde.data.storage import PathLike
 from vbpde.errors import DataError
 from vbpde.readers.formats import IMAGE_SUFFIXES, blaming, is_zarr, open_file
@@ -35,7 +35,7 @@ def _check_axes(data: xr.Dataset) -> None:
         return
     for dim in [dim for dim in dims if dim in data.coords]:
         try:
-            as_numbers(str(dim), values_and_unit(data[dim])[0])
+            axis_numbers(data, dim)
         except DataError as error:
             raise Ambiguous(str(error), spacing={str(dim): 1}) from None
     if len(dims) == 1 and find_time(data, dims) is None:
@@ -54,10 +54,10 @@ def _check_axes(data: xr.Dataset) -> None:
 
 
 def _tidy(data: xr.Dataset, notes: list[str]) -> xr.Dataset:
-    constants, (data, scalars) = carried_constants(data), split_scalars(data)
+    constants, (data, scalars) = carried_constants(data), split_scalars(data.squeeze())
     _check_axes(data)
     labels = {}
-    name, *others = map(str, data.data_vars)
+    name, *others = (str(k) for k, v in data.items() if v.ndim == len(field_dims(data)))
     if not others and name.lower() in GENERIC_NAMES and (name == "u" or "u" not in data.variables):
         attrs = data[name].attrs
         labels["u"] = {"name": attrs.get("label", name), "unit": str(attrs.get("units", ""))}
@@ -108,6 +108,7 @@ def _plain(values: Any) -> Any:
     if isinstance(values, str | os.PathLike):
         return os.fspath(values)
     array = np.asarray(values, None if hasattr(values, "dtype") else object).squeeze()
+    array = np.atleast_1d(array)
     return (elapsed_seconds(array) if is_temporal(array) else array).tolist()
 
 

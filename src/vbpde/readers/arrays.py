@@ -1,6 +1,7 @@
 """Work out fields and coordinates from a bag of arrays, by their names, groups and lengths."""
 
 from collections.abc import Mapping, Sequence
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -156,6 +157,22 @@ def _sensor_positions(
     return found
 
 
+def _dims_of_input(name: str, array: Stored, sizes: Mapping[str, int]) -> Sequence[str]:
+    """The field's axes along which an array lies: all, or those that its scales or lengths show."""
+    if len(array.shape) == len(sizes):
+        return list(sizes)
+    if (own := list(map(base_name, array.named_axes))) and set(own) <= set(sizes):
+        return own
+    orders = permutations(sizes, len(array.shape))
+    fitting = [dims for dims in orders if tuple(sizes[dim] for dim in dims) == array.shape]
+    if len({frozenset(dims) for dims in fitting}) > 1:
+        raise DataError(
+            f"'{name}' fits more than one of the axes {listing(sizes)}, which have equal lengths. "
+            "Save it with the field's shape, or save both as NetCDF."
+        )
+    return fitting[0]
+
+
 def assemble(stored: Mapping[str, Stored], request: Request) -> xr.Dataset:
     settings = request.settings
     if all(len(array.shape) < 2 for array in stored.values()) and (
@@ -177,7 +194,8 @@ def assemble(stored: Mapping[str, Stored], request: Request) -> xr.Dataset:
     dims, fields = [base_name(axis) for axis in axes], {}
     for name in names:
         key = f"{base_name(name)} field" if base_name(name) in dims else base_name(name)
-        fields[key] = xr.Variable(dims, stored[name].lazily(), {"units": stored[name].unit})
+        own = _dims_of_input(name, stored[name], dict(zip(dims, first.shape)))
+        fields[key] = xr.Variable(own, stored[name].lazily(), {"units": stored[name].unit})
     coords = _coordinates(first, axes, near, vectors, request)
     data = xr.Dataset(fields, _sensor_positions(first, dims, near) | coords)
     return with_constants(data, scalars_beside(stored, names))

@@ -22,8 +22,12 @@ def _group(path: str) -> str:
 def choose_fields(
     stored: Mapping[str, Stored], request: Request, least_axes: int, any_order: bool = False
 ) -> list[str]:
-    """The variables that were asked for, or else all those of the largest shape."""
-    usable = [k for k, v in stored.items() if v.kind in "biufc" and len(v.shape) >= least_axes]
+    """The variables that were asked for, or else all those of the largest shape.
+
+    Those that are asked for may lack some axes, and then come last.
+    """
+    numeric = [k for k, v in stored.items() if v.kind in "biufc" and v.shape]
+    usable = [k for k in numeric if len(stored[k].shape) >= least_axes]
     if not usable:
         held = listing(f"{name} {array.shape}" for name, array in stored.items())
         raise DataError(
@@ -39,14 +43,27 @@ def choose_fields(
     chosen, wanted = [], [name.lstrip("/") for name in request.settings.variables]
     for name in wanted:
         matches = [name] if name in usable else [path for path in usable if base_name(path) == name]
+        matches = matches or [path for path in numeric if name in (path, base_name(path))]
         if len(matches) != 1:
             raise DataError(f"'{name}' does not name one field in it. {suggest(name, usable)}")
         chosen += matches
-    largest = max(chosen or usable, key=lambda name: math.prod(shape(name)))
+    if chosen and not set(chosen) & set(usable):
+        raise DataError(
+            f"'{chosen[0]}' does not name one field in it. {suggest(chosen[0], usable)}"
+        )
+    largest = max(
+        chosen or usable, key=lambda name: (bool(chosen) * len(shape(name)), math.prod(shape(name)))
+    )
     peers = [name for name in usable if math.prod(shape(name)) == math.prod(shape(largest))]
-    chosen = list(dict.fromkeys(chosen or peers))
+    chosen = sorted(dict.fromkeys(chosen or peers), key=lambda name: -len(shape(name)))
+    inputs = [
+        name
+        for name in chosen
+        if wanted and len(shape(name)) < len(shape(largest))
+        if Counter(shape(name)) <= Counter(shape(largest))
+    ]
     repeats_a_name = len(set(map(base_name, chosen))) < len(chosen)
-    if repeats_a_name or any(shape(name) != shape(largest) for name in chosen):
+    if repeats_a_name or any(shape(k) != shape(largest) for k in chosen if k not in inputs):
         arrays = listing(f"{name} {stored[name].shape}" for name in chosen)
         raise Ambiguous(
             f"The arrays {arrays} are not fields on one grid. Choose with --variable.",

@@ -58,7 +58,7 @@ def _varying(names: Sequence[str]) -> list[Sequence[re.Match[str]]]:
     found = [list(QUANTITY.finditer(name)) for name in names]
     if len({len(matches) for matches in found}) > 1:
         found = [[match for match in matches if match["unit"]] for matches in found]
-    return [slot for slot in zip(*found) if len({match[0] for match in slot}) > 1]
+    return [s for s in zip(*found) if len({match[0] for match in s}) > 1 or len(names) == 1]
 
 
 def numbers_in(names: Sequence[str]) -> Array | None:

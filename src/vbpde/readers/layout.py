@@ -11,7 +11,7 @@ import xarray as xr
 from vbpde.data.names import is_counting_name, is_time_name, match_axes
 from vbpde.errors import DataError, suggest
 from vbpde.readers.axes import slice_axes
-from vbpde.readers.long import measurements, read_long
+from vbpde.readers.long import labels_of_repeats, measurements, read_long
 from vbpde.readers.matrix import is_long, read_matrix
 from vbpde.readers.request import Ambiguous, listing
 from vbpde.readers.sensors import MIN_FAMILY, Family, chosen_family, families
@@ -64,9 +64,13 @@ def _read_unnamed(table: Table) -> xr.Dataset:
 def _fields_among(found: Sequence[Family]) -> list[Family]:
     """The families that `--variable` names, or else the best one and those at its positions."""
     named = {family.name: family for family in reversed(found)}
-    wanted = found[0].table.request.settings.variables
-    for name in (name for name in wanted if name not in named and name != "u"):
-        raise DataError(f"No columns are called '{name}' with a number. {suggest(name, named)}")
+    table = found[0].table
+    wanted = table.request.settings.variables
+    for name in (name for name in wanted if name not in (*named, "u") and not table.matching(name)):
+        choices = [*named, *table.names]
+        raise DataError(
+            f"No column is called '{name}', with or without a number. {suggest(name, choices)}"
+        )
     places = {id(family): family.positions() for family in found}
     chosen = [named[name] for name in wanted if name in named]
     best = (chosen or sorted(found, key=lambda family: places[id(family)] is None))[0]
@@ -105,8 +109,8 @@ def _read_columns(table: Table, patterns: Sequence[str]) -> xr.Dataset:
     if clock is None:  # a pattern such as T* may have caught it
         clock = find_clock(table, [i for i in columns if not any(map(str.isdigit, table.names[i]))])
     columns = [i for i in columns if not clock or i not in clock.columns]
-    if len(columns) < 2:
-        raise DataError("--columns chooses a single column. Name one for each place.")
+    if not columns:
+        raise DataError("--columns chooses only the time. Name a column for each place.")
     edge = _edge(table, [i for i in everything if i not in columns], clock)
     return read_wide([Family(table, columns)], edge, clock is not None)
 
@@ -158,13 +162,14 @@ def _read_named(table: Table, axes: Sequence[str]) -> xr.Dataset:
     space = space_columns(table, others)
     moving = [i for i in space if table.varies(i)]
     once = clock is not None and _is_once_each(clock)
-    if clock and once and holds_series(table, clock, found):
+    replicated = clock and not once and not moving and not labels_of_repeats(table, clock.columns)
+    if clock and (once or replicated) and holds_series(table, clock, found):
         return read_series(table, clock)
-    placed = once and any((p := family.positions()) and p.unit for family in found)
-    if clock and moving and not placed and not corner_axes(table):
+    named = once and any((p := family.positions()) and p.unit for family in found)
+    if clock and moving and not named and not corner_axes(table):
         return read_long(table, clock, space)
     if request.settings.stack and not (found and clock and is_time_name(request.settings.stack)):
-        if moving or (clock and not once and space):
+        if moving or (clock and not once and not replicated and space):
             return read_long(table, clock, space)
         first = Clock(table, [0]) if _is_ordered(table, 0) else None
         if first and is_time_name(request.settings.stack):
@@ -176,7 +181,8 @@ def _read_named(table: Table, axes: Sequence[str]) -> xr.Dataset:
     edge = _edge(table, others, clock)
     if not found and edge and (once or corner_axes(table) or _is_ordered(table, edge.columns[0])):
         rest = [i for i in measurements(table, edge.columns) if i not in space]
-        found = [Family(table, rest)] if len(rest) >= MIN_FAMILY else []
+        placed = request.settings.coordinates or request.settings.spacing or corner_axes(table)
+        found = [Family(table, rest)] if len(rest) >= (1 if placed else MIN_FAMILY) else []
     if not found:
         raise _unclear(table, clock)
     return read_wide(_fields_among(found), edge, clock is not None and edge is clock)

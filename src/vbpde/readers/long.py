@@ -1,5 +1,6 @@
 """A long table: a row for each sample, and a column for each axis and field."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -18,6 +19,9 @@ from vbpde.readers.table import Table
 from vbpde.terms.algebra import TIME
 
 ROW_NUMBERS = ("", "index", "row", "#", "no", "no.", "record", "sample", "scan", "unnamed: 0")
+REPLICATE = re.compile(
+    r"(rep(licate|licat|lica|eat|etition)?|trial|run)([ _.]?(no\.?|id|#))?", re.I
+)
 
 
 def measurements(table: Table, axes: Sequence[int]) -> list[int]:
@@ -27,9 +31,23 @@ def measurements(table: Table, axes: Sequence[int]) -> list[int]:
         for i, name in enumerate(table.names)
         if i not in axes
         and name.lower() not in ROW_NUMBERS
+        and not (REPLICATE.fullmatch(name) and table.varies(i))
         and (match_axes(name) != TIME or name.startswith(("T_", "t_")) or name == "T")
         and table.holds_numbers(i)
     ]
+
+
+def labels_of_repeats(table: Table, axes: Sequence[int]) -> list[int]:
+    """The columns that tell apart the rows which share their `axes`, as a further axis would."""
+    if table.request.settings.variables and table.request.settings.axes:
+        return []
+    places = pd.DataFrame({i: table.columns[i] for i in axes})
+    repeats = places.duplicated().sum()
+    others = [i for i, n in enumerate(table.names) if i not in axes and not REPLICATE.fullmatch(n)]
+    few = [i for i in others if 1 < len(pd.unique(table.columns[i])) <= len(places) / 2]
+    apart = [i for i in few if places.assign(by=table.columns[i]).duplicated().sum() < repeats / 10]
+    rest = places.assign(**{f"by {i}": table.columns[i] for i in few})
+    return apart or (few if rest.duplicated().sum() < repeats / 10 else [])
 
 
 def constant_columns(table: Table, used: Sequence[int]) -> dict[str, Constant]:
@@ -152,6 +170,13 @@ def read_long(table: Table, clock: Clock | None, space: Sequence[int]) -> xr.Dat
     _check_complete(table, grid)
     if clock and not settings.axes and not grid.is_filled():
         _check_axes_are_no_fields(grid, [table.names[i] for i in (clock.columns[0], *space)])
+    if grid.is_filled() and grid.repeats().size and (more := labels_of_repeats(table, placing)):
+        one, other = table.lines[grid.first_pair()]
+        raise DataError(
+            f"Lines {one} and {other} have duplicate coordinates, and differ in "
+            f"{listing(table.names[i] for i in more)}. If that is an axis, name every axis with "
+            "--axes. If the rows are replicates, give both --axes and --variable."
+        )
     data = from_points(
         grid,
         axes,

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from vbpde.data import coordinates
-from vbpde.data.names import axis_symbols, is_counting_name
+from vbpde.data.names import axis_symbols, is_counting_name, is_time_name
 from vbpde.data.positions import find_time, locate
 from vbpde.data.standard import MAX_SAMPLES, check_size, field_dims
 from vbpde.equations.candidates import MAX_FIELDS
@@ -43,6 +43,7 @@ def axis_names(data: xr.Dataset, scattered: list[Hashable]) -> dict[str, Hashabl
 
 
 def kept_by(axis: xr.DataArray, limits: Range) -> np.ndarray:
+    """Which coordinates lie in the range. One sensor may be left, but not one frame."""
     values, _ = coordinates.values_and_unit(axis)
     values = values.real if values.dtype.kind == "c" else values
     if values.dtype.kind not in "iuf":
@@ -52,7 +53,7 @@ def kept_by(axis: xr.DataArray, limits: Range) -> np.ndarray:
     kept = (values >= low - slack) & (values <= high + slack)
     if not kept.any() and axis.dtype.kind in "iuf":  # longitudes as the file has them
         kept = (axis.values >= low - slack) & (axis.values <= high + slack)
-    if kept.sum() < 2:
+    if kept.sum() < (2 if is_time_name(axis.name) else 1):
         raise DataError(
             f"The crop leaves {kept.sum()} samples of '{axis.name}', which runs from "
             f"{np.nanmin(values):g} to {np.nanmax(values):g}. Widen it."
@@ -89,17 +90,31 @@ def _place_sensors(data: xr.Dataset, settings: ReadSettings) -> tuple[xr.Dataset
     return data.assign_coords(places), space
 
 
+def _is_one_place(name: str, settings: ReadSettings) -> bool:
+    given = settings.coordinates.get(name, ())
+    return not is_time_name(name) and not isinstance(given, str) and len(given) == 1
+
+
+def _one_place(name: str, settings: ReadSettings) -> tuple[float, dict[str, str]]:
+    values, attrs = given_coordinates(name, 1, settings)
+    return values[0], attrs
+
+
 def place(data: xr.Dataset, settings: ReadSettings) -> xr.Dataset:
     for name, values in data.items():
         if not settings.crop or max(values.shape) > LONGEST_AXIS:
             check_size(name, values.shape)
     data = _rename_time(data, settings.time) if settings.time else data
     data, done = _place_sensors(data, settings)
-    before = data
+    single = [dim for dim in field_dims(data) if data.sizes[dim] == 1]
+    before = data = data if settings.stack else data.squeeze(single)
     data, scattered = locate(data, field_dims(data))
     known = axis_names(data, scattered) | ({settings.time: TIME} if settings.time else {})
     swapped = dict(zip(field_dims(before), field_dims(data)))
     for name in [name for name in (*settings.coordinates, *settings.spacing) if name not in done]:
+        if name not in known and name not in swapped and _is_one_place(name, settings):
+            data = data.assign_coords({name: ((), *_one_place(name, settings))})
+            continue
         if (axis := known.get(name, swapped.get(name))) is None:
             raise DataError(f"There is no axis '{name}'. {suggest(name, known)}")
         if axis not in data.dims:

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from vbpde.data.coordinates import elapsed_seconds
+from vbpde.data.replicates import lacks_digits
 from vbpde.errors import DataError
 from vbpde.numerics.banded import Array
 from vbpde.readers.request import Request, listing
@@ -63,6 +65,33 @@ class Grid:
         places = self.places
         return np.flatnonzero((np.bincount(places) > 1)[places])
 
+    def first_pair(self) -> Array:
+        """The first two rows that share a place."""
+        return np.flatnonzero(self.places == self.places[self.repeats()[0]])[:2]
+
+
+def _are_replicates(grid: Grid, fields: Sequence[Array]) -> bool:
+    """Whether rows that share a place differ, and not just for coordinates that lack digits."""
+    rows = pd.DataFrame(dict(enumerate([grid.places, *fields])))
+    if rows.duplicated().sum() == rows.duplicated(0).sum():
+        return False
+    numbers = [c if c.dtype.kind in "iuf" else elapsed_seconds(c) for c in grid.columns]
+    return not any(
+        lacks_digits(own, fields, numbers[:axis] + numbers[axis + 1 :])
+        for axis, own in enumerate(numbers)
+    )
+
+
+def _scattered(grid: Grid, axes: Mapping[str, Column], fields: Mapping[str, Column]) -> xr.Dataset:
+    """An axis with one value becomes a known number."""
+    coords = {
+        name: (ROW, values, {"units": unit, "axis": "X"})
+        if n > 1
+        else ((), values[0], {"units": unit})
+        for (name, (values, unit)), n in zip(axes.items(), grid.shape)
+    }
+    return xr.Dataset({k: (ROW, v, {"units": unit}) for k, (v, unit) in fields.items()}, coords)
+
 
 def from_points(
     grid: Grid,
@@ -74,25 +103,25 @@ def from_points(
     """`grid` is that of `axes`. `name_rows` says where two rows stand in the file."""
     rows = len(grid.columns[0])
     if not grid.is_filled():
-        varying = {name: axis for (name, axis), n in zip(axes.items(), grid.shape) if n > 1}
+        varying = [name for name, size in zip(axes, grid.shape) if size > 1]
         request.note(
             f"The {rows} values of {listing(varying)} form no grid, so they were read as "
             "scattered samples."
         )
-        return xr.Dataset(
-            {name: (ROW, values, {"units": unit}) for name, (values, unit) in fields.items()},
-            {
-                name: (ROW, values, {"units": unit, "axis": "X"})
-                for name, (values, unit) in varying.items()
-            },
-        )
+        return _scattered(grid, axes, fields)
     places, size = grid.places, math.prod(grid.shape)
-    for first in grid.repeats()[:1]:
-        raise DataError(
-            f"{name_rows(*np.flatnonzero(places == places[first])[:2])} have duplicate "
-            "coordinates. Remove one, save the coordinates with more digits, or name every axis "
-            "with --axes."
+    if grid.repeats().size:
+        pair = name_rows(*grid.first_pair())
+        if not _are_replicates(grid, [values for values, _ in fields.values()]):
+            raise DataError(
+                f"{pair} have duplicate coordinates. Remove one, save the coordinates with more "
+                "digits, or name every axis with --axes."
+            )
+        request.note(
+            f"{pair} share their coordinates, so all rows were read as scattered samples with "
+            "replicates. If a further axis tells them apart, name every axis with --axes."
         )
+        return _scattered(grid, axes, fields)
     if size > rows:
         request.note(
             f"{size - rows} points of the {' x '.join(map(str, grid.shape))} grid have no row, "

@@ -18,7 +18,7 @@ from vbpde.readers.labels import Positions, positions_in, stem, template
 from vbpde.readers.table import Table, bad_coordinate
 from vbpde.terms.algebra import TIME
 
-MIN_FAMILY = 3  # columns; two may as well be components, such as u1 and u2
+MIN_FAMILY = 3  # columns; two that only count may as well be components, such as u1 and u2
 
 
 @dataclass(frozen=True)
@@ -71,6 +71,11 @@ class Family:
         return [pattern] if fitting == self.columns and "," not in pattern else plain
 
 
+def _is_placed_pair(headers: Sequence[str]) -> bool:
+    placed = positions_in(headers)
+    return bool(placed and placed.axis and (placed.axis != TIME or not stem(headers[0]).strip("t")))
+
+
 def families(table: Table) -> list[Family]:
     """The families among the columns, the largest first."""
     groups = defaultdict(list)
@@ -87,7 +92,8 @@ def families(table: Table) -> list[Family]:
         groups[""] = [0] * (valued[0] == 0) + [
             i for i in groups[""] if table.headers[i] or table.sample(i)
         ]
-    found = [Family(table, columns) for columns in groups.values() if len(columns) >= MIN_FAMILY]
+    found = [Family(table, columns) for columns in groups.values() if len(columns) > 1]
+    found = [f for f in found if len(f.columns) >= MIN_FAMILY or _is_placed_pair(f.headers)]
     return sorted(found, key=lambda family: -len(family.columns))
 
 

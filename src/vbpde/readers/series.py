@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from vbpde.data.constants import with_constants
+from vbpde.data.constants import Constant, with_constants
 from vbpde.data.names import is_time_name, match_axes
 from vbpde.data.positions import evolves
 from vbpde.equations.candidates import MAX_FIELDS
 from vbpde.errors import DataError
 from vbpde.readers.choice import note_series
+from vbpde.readers.labels import positions_in
 from vbpde.readers.long import constant_columns, field_columns, measurements
 from vbpde.readers.sensors import Family
 from vbpde.readers.stamps import Clock
@@ -60,7 +61,11 @@ def read_series(table: Table, clock: Clock) -> xr.Dataset:
     fields = field_columns(table, clock.columns)
     note_series([table.names[i] for i in fields], table.request)
     data = _over_time(table, clock, fields).assign_attrs(axes=TIME)
-    return with_constants(data, constant_columns(table, [*clock.columns, *fields]))
+    constants = constant_columns(table, [*clock.columns, *fields])
+    placed = positions_in([table.headers[fields[0]]]) if len(fields) == 1 else None
+    if placed and placed.unit and placed.axis != TIME:
+        constants = {"x": Constant(float(placed.values[0]), placed.unit)} | constants
+    return with_constants(data, constants)
 
 
 def read_sensor(table: Table, clock: Clock) -> xr.Dataset:

@@ -50,7 +50,7 @@ def files_in(folder: Path, request: Request) -> list[Path]:
 def _labels(paths: Sequence[Path]) -> list[str]:
     """The files' names without an ending, or their folders' if those are what differs."""
     stems = [path.name if re.fullmatch(r"\.\d.*", path.suffix) else path.stem for path in paths]
-    return stems if len(set(stems)) > 1 else [path.parent.name for path in paths]
+    return stems if len(set(stems)) > 1 or len(paths) == 1 else [path.parent.name for path in paths]
 
 
 def _in_order(paths: Sequence[Path]) -> list[Path]:
@@ -76,7 +76,11 @@ def _positions(paths: Sequence[Path], axis: str, request: Request) -> xr.Variabl
         return xr.Variable(axis, named.values, {"units": named.unit})
     request.note(f"The files were stacked along {axis} in the order {listing(labels)}.")
     numbers = numbers_in(labels)
-    if axis not in settings.coordinates and numbers is not None and np.ptp(np.diff(numbers)) > 1e-9:
+    if (
+        axis not in settings.coordinates
+        and numbers is not None
+        and np.diff(numbers, 2).round(9).any()
+    ):
         request.note(
             "The files' numbers are unevenly spaced. If some are missing, give --coordinates."
         )
@@ -166,6 +170,7 @@ def _joined(slices: Sequence[xr.Dataset], axis: str, request: Request) -> xr.Dat
     is_grid = set(placing) <= set(dims) and (
         axis in slices[0].dims or axis not in slices[0].coords or not slices[0][axis].ndim
     )
+    is_grid &= all(index.is_unique for index in slices[0].indexes.values())
     if is_grid and all(
         data[k].variable.equals(slices[0][k].variable) for data in slices for k in dims
     ):
@@ -190,8 +195,8 @@ def read_stack(paths: Sequence[Path], request: Request) -> tuple[xr.Dataset, dic
             for k in ("spacing", "coordinates", "crop")
         }
         request = Request(settings := dataclasses.replace(settings, **spelled), request.notes)  # type: ignore[arg-type]
-    if len(paths) < 2:
-        raise DataError(f"{paths[0]}: --stack needs several files, or a folder of them.")
+    if len(paths) < 2 and is_time_name(axis):
+        raise DataError(f"{paths[0]}: --stack {axis} needs several files, or a folder of them.")
     paths = _in_order(paths)
     own, late = _read_slice(paths[0], 1, axis, Request(settings))
     inside = axis in own.dims or (axis in own.coords and not request.replaces(axis))

@@ -9,12 +9,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from vbpde.data.coordinates import elapsed_seconds
 from vbpde.data.names import SPACE, match_axes
+from vbpde.data.replicates import lacks_digits
 from vbpde.equations.candidates import MAX_FIELDS
 from vbpde.numerics.banded import Array
 from vbpde.readers.axes import check_axes
 from vbpde.readers.cells import name_and_unit
-from vbpde.readers.labels import Positions, counts, numbers_in
+from vbpde.readers.labels import SECONDS, Positions, counts, numbers_in
 from vbpde.readers.request import LISTED, Ambiguous, listing
 from vbpde.readers.sensors import Family
 from vbpde.readers.stamps import Clock, running_time, stamped_rows
@@ -65,34 +67,55 @@ def _axes(
     return named or [(TIME, unit), (across, along.unit)]
 
 
+def _are_replicates(stamps: Array, values: list[Array]) -> bool:
+    """Whether a time series' repeated stamps are meant, and no fault of a logger's clock."""
+    numbers = stamps if stamps.dtype.kind == "f" else elapsed_seconds(stamps)
+    if not np.ptp(numbers):
+        return False
+    step = np.median(np.diff(np.unique(numbers)))
+    if stamps.dtype.kind == "M" and step < SECONDS["d"]:
+        steps = np.diff(numbers)
+        if step in (SECONDS["s"], SECONDS["min"]) or step < 1 or steps.min() < 0 < steps.max():
+            return False  # the last digit of the stamps, or a clock that was put back
+    return not lacks_digits(numbers, (field[:, 0] for field in values))
+
+
 def _without_repeats(
     stamps: Array, values: list[Array], lines: Array, axis: str, table: Table
 ) -> Array:
-    """Which rows to keep. One that repeats another whole goes; two that disagree are an error."""
+    """Which rows to keep. One that repeats another whole goes, unless most are replicates.
+
+    Only a time series may have replicates. Elsewhere, two rows that disagree are an error.
+    """
     repeated = pd.Index(stamps).duplicated()
     if not repeated.any():
         return ~repeated
     kinds = pd.factorize(stamps)[0]
     rows = np.flatnonzero(repeated)
     firsts = np.flatnonzero(~repeated)[kinds[rows]]
-    for field in values:
-        same = (field[rows] == field[firsts]) | (np.isnan(field[rows]) & np.isnan(field[firsts]))
-        for index in np.flatnonzero(~same.all(axis=1))[:1]:
-            span = (
-                np.ptp(stamps)
-                if stamps.dtype.kind == "f"
-                else np.ptp(stamps) / np.timedelta64(1, "s")
-            )
+    both = ((field[rows], field[firsts]) for field in values)
+    same = np.all([((a == b) | np.isnan(a) & np.isnan(b)).all(axis=1) for a, b in both], axis=0)
+    if not same.all():
+        if axis != TIME or values[0].shape[1] > 1 or not _are_replicates(stamps, values):
+            span = np.ptp(stamps if stamps.dtype.kind == "f" else elapsed_seconds(stamps))
             raise Ambiguous(
-                f"Lines {lines[firsts[index]]} and {lines[rows[index]]} have duplicate "
-                "coordinates but different values. Remove one or, if the rows are evenly spaced "
-                f"and only their stamps repeat, give the step with --spacing {axis}=STEP.",
+                f"Lines {lines[firsts[same.argmin()]]} and {lines[rows[same.argmin()]]} have "
+                "duplicate coordinates but different values. Remove one or, if the rows are "
+                f"evenly spaced and only their stamps repeat, give the step with --spacing "
+                f"{axis}=STEP.",
                 spacing={axis: float(f"{span / (len(stamps) - 1):.3g}") or 1.0},
             )
-    table.request.note(
-        f"{len(rows)} repeated rows were left out, the first at line {lines[rows[0]]}."
-    )
-    return ~repeated
+        table.request.note(
+            f"Rows that share a time, as lines {lines[firsts[same.argmin()]]} and "
+            f"{lines[rows[same.argmin()]]} do, were kept as replicates. If only their stamps "
+            f"repeat, give the step with --spacing {axis}=STEP."
+        )
+        rows = rows[same] if same.mean() > 0.5 else rows[:0]
+    if rows.size:
+        table.request.note(
+            f"{len(rows)} repeated rows were left out, the first at line {lines[rows[0]]}."
+        )
+    return ~np.isin(np.arange(len(stamps)), rows)
 
 
 def read_rows(
@@ -115,7 +138,7 @@ def read_rows(
     stamps = running_time(stamps, table.lines[rows], table.request)
     kept = _without_repeats(stamps, values, table.lines[rows], symbol or axis, table)
     rising = stamps[kept][1:] > stamps[kept][:-1]
-    if rising.any() and not rising.all():
+    if rising.any() and not rising.all() and pd.Index(stamps[kept]).is_unique:
         line = table.lines[rows][kept][1 + (rising != (rising.mean() > 0.5)).argmax()]
         table.request.note(
             f"The rows are out of order at line {line}, and were sorted by '{axis}'."
@@ -143,6 +166,8 @@ def _note_positions(family: Family, positions: Positions | None, axis: str) -> N
     request = family.table.request
     if positions is None and not request.settings.columns and not request.settings.axes:
         raise _unplaced(family, axis)
+    if positions is None and len(family.columns) == 1:
+        return
     if positions is None:
         request.note(
             f"The positions of {listing(family.headers)} are not known, so they were taken as "
@@ -161,7 +186,10 @@ def _note_positions(family: Family, positions: Positions | None, axis: str) -> N
 
 
 def read_wide(fields: Sequence[Family], edge: Clock | None, is_time: bool) -> xr.Dataset:
-    """`fields` share their positions. `edge` places the rows, in time if `is_time`."""
+    """`fields` share their positions. `edge` places the rows, in time if `is_time`.
+
+    Any other column that `--variable` names varies down the rows alone.
+    """
     table, request = fields[0].table, fields[0].table.request
     positions = fields[0].positions()
     if positions and (len(set(positions.values)) < len(positions.values) and fields[0].name):
@@ -173,17 +201,24 @@ def read_wide(fields: Sequence[Family], edge: Clock | None, is_time: bool) -> xr
     if not given - ({TIME} if is_time else set()):
         _note_positions(fields[0], positions, across)
     used = {*(edge.columns if edge else ()), *(i for family in fields for i in family.columns)}
+    own_names = ("u", *(family.name for family in fields))
+    inputs = {n: table.find(n) for n in request.settings.variables if n not in own_names}
+    used |= set(inputs.values())
     left = [header for i, header in enumerate(table.headers) if header and i not in used]
     if left and not request.settings.columns:
         request.note(f"These columns were not read: {listing(left)}. --columns chooses.")
     values = [table.measured(np.array([table.numbers(i) for i in f.columns]).T) for f in fields]
+    values += [table.measured(table.numbers(i))[:, None] for i in inputs.values()]
     stamps, values = read_rows(table, edge, down, values)
     coords = {} if stamps is None else {down: (down, stamps, {"units": down_unit})}
     if positions:
         coords[across] = (across, positions.values, {"units": across_unit})
-    variables = {}
+    variables: dict[str, Any] = {}
     for family, field in zip(fields, values):
-        name = family.name if len(fields) > 1 else "u"
+        keeps_name = len(fields) > 1 or (inputs and family.name in request.settings.variables)
+        name = family.name if keeps_name else "u"
         own = {"label": family.name} if family.name else {}
         variables[name] = ((down, across), field, {"units": family.unit, **own})
+    for index, column in zip(inputs.values(), values[len(fields) :]):
+        variables[table.names[index]] = (down, column[:, 0], {"units": table.unit(index)})
     return xr.Dataset(variables, coords)
