@@ -16,7 +16,7 @@ from vbpde.data.positions import find_time, locate
 from vbpde.data.standard import axis_numbers, field_dims, standardize
 from vbpde.data.storage import PathLike
 from vbpde.errors import DataError
-from vbpde.readers.formats import IMAGE_SUFFIXES, blaming, is_zarr, open_file
+from vbpde.readers.opening import IMAGE_SUFFIXES, blaming, is_zarr, open_file
 from vbpde.readers.place import place
 from vbpde.readers.request import Ambiguous, Request, listing
 from vbpde.readers.stack import files_in, read_stack

@@ -8,9 +8,9 @@ import xarray as xr
 from vbpde.data.names import SPACE, base_name, match_axes
 from vbpde.errors import DataError
 from vbpde.numerics.banded import Array
-from vbpde.readers.formats import Contents, blaming, open_contents
+from vbpde.readers.opening import Contents, blaming, open_contents
 from vbpde.readers.request import Request, listing
-from vbpde.readers.table import Table
+from vbpde.readers.text.table import Table
 from vbpde.settings.definitions import ReadSettings
 from vbpde.terms.algebra import TIME
 

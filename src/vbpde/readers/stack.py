@@ -14,9 +14,9 @@ from vbpde.data.constants import carried_constants, with_constants
 from vbpde.data.names import is_same_axis, is_time_name
 from vbpde.data.standard import check_size, field_dims
 from vbpde.errors import DataError
-from vbpde.readers.formats import blaming, open_file
 from vbpde.readers.given import given_coordinates
 from vbpde.readers.labels import natural_key, numbers_in, positions_in, template
+from vbpde.readers.opening import blaming, open_file
 from vbpde.readers.place import Range, kept_by, place
 from vbpde.readers.points import Grid, from_points
 from vbpde.readers.request import Request, listing

@@ -11,7 +11,7 @@ from typing import Any
 
 from vbpde.errors import DataError, suggest
 from vbpde.readers.request import Ambiguous, Request, listing
-from vbpde.readers.text import plain
+from vbpde.readers.text.encoding import plain
 
 MAX_UNPACKED = 200 * 2**20  # of XML, which is about five million cells
 MAX_CELLS = 20_000_000  # with the empty ones

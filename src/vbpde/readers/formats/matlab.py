@@ -13,8 +13,8 @@ from scipy.io import loadmat, whosmat
 from vbpde.data.standard import MAX_SAMPLES
 from vbpde.errors import DataError
 from vbpde.numerics.banded import Array
+from vbpde.readers.arrays.stored import Key, Stored
 from vbpde.readers.request import Request
-from vbpde.readers.stored import Key, Stored
 
 HEADER_BYTES, TAG_BYTES = 128, 8
 ENTRY_BYTES = 1024  # hold a variable's name and shape, compressed or not

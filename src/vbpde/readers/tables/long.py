@@ -14,8 +14,8 @@ from vbpde.errors import DataError
 from vbpde.readers.labels import natural_key, positions_in
 from vbpde.readers.points import Column, Grid, from_points
 from vbpde.readers.request import Ambiguous, listing
-from vbpde.readers.stamps import Clock, running_time
-from vbpde.readers.table import Table
+from vbpde.readers.tables.stamps import Clock, running_time
+from vbpde.readers.text.table import Table
 from vbpde.terms.algebra import TIME
 
 ROW_NUMBERS = ("", "index", "row", "#", "no", "no.", "record", "sample", "scan", "unnamed: 0")

@@ -7,7 +7,8 @@ import pandas as pd
 
 from vbpde.errors import DataError
 from vbpde.numerics.banded import Array
-from vbpde.readers.cells import (
+from vbpde.readers.request import QUOTED, Request
+from vbpde.readers.text.cells import (
     MISSING,
     decimal_mark,
     is_missing,
@@ -15,10 +16,9 @@ from vbpde.readers.cells import (
     is_value,
     is_word,
 )
-from vbpde.readers.header import find_header
-from vbpde.readers.lines import INDEX, Lines
-from vbpde.readers.request import QUOTED, Request
-from vbpde.readers.table import Table
+from vbpde.readers.text.header import find_header
+from vbpde.readers.text.lines import INDEX, Lines
+from vbpde.readers.text.table import Table
 
 LONGEST_PREAMBLE = 5000  # lines
 LONGEST_FOOTER = 50

@@ -12,10 +12,10 @@ import numpy as np
 
 from vbpde.data.names import match_axes
 from vbpde.errors import DataError, suggest
-from vbpde.readers.cells import is_missing, is_monotonic, is_value
-from vbpde.readers.dates import is_moment, read_moments
 from vbpde.readers.labels import Positions, positions_in, stem, template
-from vbpde.readers.table import Table, bad_coordinate
+from vbpde.readers.text.cells import is_missing, is_monotonic, is_value
+from vbpde.readers.text.dates import is_moment, read_moments
+from vbpde.readers.text.table import Table, bad_coordinate
 from vbpde.terms.algebra import TIME
 
 MIN_FAMILY = 3  # columns; two that only count may as well be components, such as u1 and u2

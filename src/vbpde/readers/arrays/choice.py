@@ -10,8 +10,8 @@ from vbpde.data.constants import Constant
 from vbpde.data.names import base_name, is_counting_name, match_axes
 from vbpde.data.standard import MAX_SPACE_AXES
 from vbpde.errors import DataError, suggest
+from vbpde.readers.arrays.stored import Stored
 from vbpde.readers.request import Ambiguous, Request, listing
-from vbpde.readers.stored import Stored
 from vbpde.terms.algebra import TIME
 
 

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from vbpde.data.names import SPACE, base_name, is_time_name, match_axes
 from vbpde.errors import DataError
 from vbpde.numerics.banded import Array
+from vbpde.readers.arrays.stored import Stored
 from vbpde.readers.request import Ambiguous, Request
-from vbpde.readers.stored import Stored
 from vbpde.terms.algebra import TIME
 
 

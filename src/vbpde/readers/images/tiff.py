@@ -16,8 +16,8 @@ from PIL import Image
 from vbpde.data.names import is_time_name
 from vbpde.errors import DataError
 from vbpde.numerics.banded import Array
+from vbpde.readers.arrays.stored import Key, Stored, read_raw
 from vbpde.readers.request import Request
-from vbpde.readers.stored import Key, Stored, read_raw
 from vbpde.terms.algebra import TIME
 
 COLOURS = ("red", "green", "blue")

@@ -9,11 +9,11 @@ import pandas as pd
 from vbpde.data.names import is_time_name, match_axes
 from vbpde.errors import DataError
 from vbpde.numerics.banded import Array
-from vbpde.readers.cells import is_monotonic, is_value, is_word, name_and_unit
-from vbpde.readers.dates import is_moment
-from vbpde.readers.lines import Lines
 from vbpde.readers.request import QUOTED, Request
-from vbpde.readers.table import bad_coordinate
+from vbpde.readers.text.cells import is_monotonic, is_value, is_word, name_and_unit
+from vbpde.readers.text.dates import is_moment
+from vbpde.readers.text.lines import Lines
+from vbpde.readers.text.table import bad_coordinate
 
 HEADER_LINES = 6  # loggers put units, serial numbers and the like between names and data
 

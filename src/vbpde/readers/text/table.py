@@ -10,9 +10,9 @@ import pandas as pd
 from vbpde.data.names import match_axes
 from vbpde.errors import DataError, suggest
 from vbpde.numerics.banded import Array
-from vbpde.readers.cells import SPREADSHEET_ERROR, is_missing, is_value, name_and_unit, number
-from vbpde.readers.dates import is_moment, read_moments
 from vbpde.readers.request import QUOTED, Request
+from vbpde.readers.text.cells import SPREADSHEET_ERROR, is_missing, is_value, name_and_unit, number
+from vbpde.readers.text.dates import is_moment, read_moments
 
 SAMPLED_CELLS = 50  # of a column, to tell what kind it is
 # What loggers write for a failed reading. It counts as one only far from all other values.

@@ -5,11 +5,11 @@ import pandas as pd
 import xarray as xr
 
 from vbpde.numerics.banded import Array
-from vbpde.readers.axes import check_axes, slice_axes
+from vbpde.readers.arrays.axes import check_axes, slice_axes
 from vbpde.readers.request import Ambiguous
-from vbpde.readers.stamps import Clock
-from vbpde.readers.table import Table
-from vbpde.readers.wide import ask_direction, read_rows
+from vbpde.readers.tables.stamps import Clock
+from vbpde.readers.tables.wide import ask_direction, read_rows
+from vbpde.readers.text.table import Table
 from vbpde.terms.algebra import TIME
 
 EVEN_SHARE = 0.9  # of the steps of an even edge; the others are gaps and repeats

@@ -10,15 +10,15 @@ import xarray as xr
 
 from vbpde.data.names import is_counting_name, is_time_name, match_axes
 from vbpde.errors import DataError, suggest
-from vbpde.readers.axes import slice_axes
-from vbpde.readers.long import labels_of_repeats, measurements, read_long
-from vbpde.readers.matrix import is_long, read_matrix
+from vbpde.readers.arrays.axes import slice_axes
 from vbpde.readers.request import Ambiguous, listing
-from vbpde.readers.sensors import MIN_FAMILY, Family, chosen_family, families
-from vbpde.readers.series import holds_series, read_sensor, read_series, space_columns
-from vbpde.readers.stamps import Clock, find_clock
-from vbpde.readers.table import Table
-from vbpde.readers.wide import corner_axes, read_wide
+from vbpde.readers.tables.long import labels_of_repeats, measurements, read_long
+from vbpde.readers.tables.matrix import is_long, read_matrix
+from vbpde.readers.tables.sensors import MIN_FAMILY, Family, chosen_family, families
+from vbpde.readers.tables.series import holds_series, read_sensor, read_series, space_columns
+from vbpde.readers.tables.stamps import Clock, find_clock
+from vbpde.readers.tables.wide import corner_axes, read_wide
+from vbpde.readers.text.table import Table
 from vbpde.terms.algebra import TIME
 
 PROBED_ROWS = 1000  # show whether times repeat

@@ -11,8 +11,8 @@ import numpy as np
 
 from vbpde.errors import DataError
 from vbpde.numerics.banded import Array
+from vbpde.readers.arrays.stored import Key, Stored, read_raw
 from vbpde.readers.request import FORMATS
-from vbpde.readers.stored import Key, Stored, read_raw
 
 PICKLED = "It holds pickled Python objects, which are never loaded. Save plain numeric arrays."
 

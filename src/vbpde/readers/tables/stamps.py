@@ -9,9 +9,9 @@ import pandas as pd
 
 from vbpde.data.names import FRAME_WORDS, TIME_WORDS, is_time_name
 from vbpde.numerics.banded import Array
-from vbpde.readers.dates import compact_dates
 from vbpde.readers.request import Request
-from vbpde.readers.table import Table
+from vbpde.readers.text.dates import compact_dates
+from vbpde.readers.text.table import Table
 
 LOOSE_WORDS = r"(elapsed|seconds?|secs?|minutes?|hours?|days?|zeit|temps|tiempo)\b|\w+[ _]time$"
 CALENDAR = ("year", "month", "day", "hour", "minute", "second")

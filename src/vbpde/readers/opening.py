@@ -9,16 +9,16 @@ import xarray as xr
 
 from vbpde.data.storage import HDF5_LOCK
 from vbpde.errors import DataError
-from vbpde.readers.arrays import assemble
-from vbpde.readers.delimited import read_delimited
-from vbpde.readers.layout import read_table
-from vbpde.readers.netcdf import open_netcdf, open_zarr
-from vbpde.readers.numpy_files import PICKLED, open_npy, open_npz
+from vbpde.readers.arrays.assembly import assemble
+from vbpde.readers.arrays.stored import Stored
+from vbpde.readers.formats.netcdf import open_netcdf, open_zarr
+from vbpde.readers.formats.numpy_files import PICKLED, open_npy, open_npz
+from vbpde.readers.formats.workbook import read_workbook
 from vbpde.readers.request import FORMATS, Request
-from vbpde.readers.stored import Stored
-from vbpde.readers.table import Table
-from vbpde.readers.text import read_text
-from vbpde.readers.workbook import read_workbook
+from vbpde.readers.tables.layout import read_table
+from vbpde.readers.text.delimited import read_delimited
+from vbpde.readers.text.encoding import read_text
+from vbpde.readers.text.table import Table
 
 HDF5 = b"\x89HDF\r\n\x1a\n"
 TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
@@ -56,7 +56,7 @@ def is_zarr(path: Path) -> bool:
 def _open_hdf5(path: Path, matlab: bool, request: Request) -> Contents:
     import h5py
 
-    from vbpde.readers.hdf5 import open_hdf5
+    from vbpde.readers.formats.hdf5 import open_hdf5
 
     with h5py.File(path, "r") as file:
         netcdf = "_NCProperties" in file.attrs or path.suffix.lower() in (".nc", ".nc4")
@@ -89,7 +89,7 @@ def open_contents(path: Path, request: Request) -> Contents:
             return open_netcdf(path, head[3], request)
         return _open_hdf5(path, head.startswith(b"MATLAB"), request)
     if head.startswith(b"MATLAB") or head[126:128] in (b"IM", b"MI") and b"\0" in head[124:126]:
-        from vbpde.readers.matlab import open_matlab
+        from vbpde.readers.formats.matlab import open_matlab
 
         return open_matlab(path, request)
     if head.startswith(b"\x93NUMPY"):
@@ -97,7 +97,7 @@ def open_contents(path: Path, request: Request) -> Contents:
     if head.startswith(b"PK\x03\x04"):
         return _open_zip(path, request)
     if head.startswith(TIFF + PICTURE) or suffix in IMAGE_SUFFIXES:
-        from vbpde.readers.images import open_picture, open_tiff
+        from vbpde.readers.images.tiff import open_picture, open_tiff
 
         return (open_tiff if head.startswith(TIFF) else open_picture)(path, request)
     if head.startswith(OLD_EXCEL):

@@ -13,11 +13,11 @@ from vbpde.data.names import base_name, is_counting_name, match_axes
 from vbpde.data.positions import find_time, is_series
 from vbpde.errors import DataError
 from vbpde.numerics.banded import Array
-from vbpde.readers.arrays import assemble
-from vbpde.readers.axes import check_axes
-from vbpde.readers.choice import choose_fields, is_position, note_series, scalars_beside
+from vbpde.readers.arrays.assembly import assemble
+from vbpde.readers.arrays.axes import check_axes
+from vbpde.readers.arrays.choice import choose_fields, is_position, note_series, scalars_beside
+from vbpde.readers.arrays.stored import Key, Stored, unpack
 from vbpde.readers.request import Ambiguous, Request, listing
-from vbpde.readers.stored import Key, Stored, unpack
 from vbpde.terms.algebra import TIME
 
 MAPPED_BYTES = 2**30  # a larger file might not fit a job's address space

@@ -11,13 +11,13 @@ from vbpde.data.names import is_time_name, match_axes
 from vbpde.data.positions import evolves
 from vbpde.equations.candidates import MAX_FIELDS
 from vbpde.errors import DataError
-from vbpde.readers.choice import note_series
+from vbpde.readers.arrays.choice import note_series
 from vbpde.readers.labels import positions_in
-from vbpde.readers.long import constant_columns, field_columns, measurements
-from vbpde.readers.sensors import Family
-from vbpde.readers.stamps import Clock
-from vbpde.readers.table import Table
-from vbpde.readers.wide import corner_axes, read_rows
+from vbpde.readers.tables.long import constant_columns, field_columns, measurements
+from vbpde.readers.tables.sensors import Family
+from vbpde.readers.tables.stamps import Clock
+from vbpde.readers.tables.wide import corner_axes, read_rows
+from vbpde.readers.text.table import Table
 from vbpde.terms.algebra import TIME
 
 

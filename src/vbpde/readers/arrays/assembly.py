@@ -12,8 +12,8 @@ from vbpde.data.names import base_name, is_counting_name, is_same_axis, is_time_
 from vbpde.data.positions import evolves
 from vbpde.data.standard import check_size
 from vbpde.errors import DataError
-from vbpde.readers.axes import check_axes, coordinates_for, infer_axes
-from vbpde.readers.choice import (
+from vbpde.readers.arrays.axes import check_axes, coordinates_for, infer_axes
+from vbpde.readers.arrays.choice import (
     belonging,
     choose_fields,
     field_names,
@@ -21,9 +21,9 @@ from vbpde.readers.choice import (
     note_series,
     scalars_beside,
 )
+from vbpde.readers.arrays.stored import Stored
 from vbpde.readers.points import Grid, from_points
 from vbpde.readers.request import Request, listing
-from vbpde.readers.stored import Stored
 from vbpde.terms.algebra import TIME
 
 MESH_PROBES = 8  # samples along each axis, to tell a grid of coordinates from a field

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from vbpde.numerics.banded import Array
-from vbpde.readers.cells import SPREADSHEET_ERROR
+from vbpde.readers.text.cells import SPREADSHEET_ERROR
 
 NEWLINE, QUOTE, SPACE = b'\n" '
 INDEX = np.int32  # enough for any text within the limit, at half the memory

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from vbpde.readers.dates import is_moment
 from vbpde.readers.request import Ambiguous
+from vbpde.readers.text.dates import is_moment
 
 MISSING = frozenset(("", "nan", "-nan", "na", "n/a", "null", "none", "-", "--"))
 # #DIV/0!, #NAME? and #N/A in any language, a column too narrow to show, and LibreOffice's codes.

@@ -7,8 +7,8 @@ import h5py
 import numpy as np
 
 from vbpde.numerics.banded import Array
+from vbpde.readers.arrays.stored import PACKING, Key, Stored, text_of, unpack
 from vbpde.readers.request import Request
-from vbpde.readers.stored import PACKING, Key, Stored, text_of, unpack
 
 DESCRIBING = (*PACKING, "valid_range", "valid_min", "valid_max")
 # A MATLAB array of any other class holds text, or references to an object's data.

@@ -14,13 +14,13 @@ from vbpde.data.names import SPACE, match_axes
 from vbpde.data.replicates import lacks_digits
 from vbpde.equations.candidates import MAX_FIELDS
 from vbpde.numerics.banded import Array
-from vbpde.readers.axes import check_axes
-from vbpde.readers.cells import name_and_unit
+from vbpde.readers.arrays.axes import check_axes
 from vbpde.readers.labels import SECONDS, Positions, counts, numbers_in
 from vbpde.readers.request import LISTED, Ambiguous, listing
-from vbpde.readers.sensors import Family
-from vbpde.readers.stamps import Clock, running_time, stamped_rows
-from vbpde.readers.table import Table
+from vbpde.readers.tables.sensors import Family
+from vbpde.readers.tables.stamps import Clock, running_time, stamped_rows
+from vbpde.readers.text.cells import name_and_unit
+from vbpde.readers.text.table import Table
 from vbpde.terms.algebra import TIME
 
 

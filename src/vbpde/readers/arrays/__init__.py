@@ -1,0 +1,1 @@
+"""Bags of arrays: which are fields, and which give their axes."""

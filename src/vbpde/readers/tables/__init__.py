@@ -1,0 +1,1 @@
+"""From a `Table` to fields on named axes, by its layout."""
