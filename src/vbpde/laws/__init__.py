@@ -1,0 +1,1 @@
+"""Laws as a scientist states them: formulas, their notation, and what each statement means."""

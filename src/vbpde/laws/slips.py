@@ -1,0 +1,50 @@
+"""Unknowns whose names look like a slip of the pen for something else."""
+
+import re
+from collections.abc import Collection, Iterator
+
+from vbpde.errors import DataError
+from vbpde.laws.formulas import Formula, find, nodes, summands, symbol
+from vbpde.laws.parsing import Names
+from vbpde.laws.statements import Statements
+
+
+def _meant(name: str, names: Names) -> str:
+    """The field or derivative that `name` resembles, as uxx and U_XX resemble u_xx."""
+    letters = "".join(names.axes).lower()
+    for own in names.fields:
+        if found := re.fullmatch(rf"{re.escape(own)}_*([{letters}]*)", name, re.IGNORECASE):
+            return f"{own}_{found[1].lower()}".rstrip("_")
+    return "pi" if name.lower() == "pi" else ""
+
+
+def _check_derivative(name: str, statements: Statements, sides: list[Formula]) -> None:
+    """D_x may be a coefficient, but T_xx, or T_x with nothing to multiply, must be a mistake."""
+    names = statements.names
+    is_alone = any(part is symbol(name) for side in sides for _, part in summands(side))
+    _, axes = names.split(name)
+    shares = [p for side in sides for _, p in summands(side) if symbol(name) in nodes(p)]
+    if axes and (is_alone or (len(axes) > 1 and not find("field", *shares))):
+        raise DataError(
+            f"{name} looks like a derivative, but the fields are {', '.join(names.fields)}. Use "
+            "one of those, or give the unknown another name."
+        )
+
+
+def slips(statements: Statements, known: Collection[str], held: Collection[str]) -> Iterator[str]:
+    """A warning for each. `known` numbers are used as such, and the others `held` are not."""
+    general = [own for own in statements.equalities if not own.axis]
+    sides = [side for own in general for side in (own.left, own.right)]
+    bases = {node.parts[0] for node in find("^", *sides) if node.parts[1].kind != "number"}
+    for node in find("symbol", *sides):
+        if (name := node.label) in (*statements.names.axes, *known):
+            continue
+        _check_derivative(name, statements, sides)
+        meant = "exp(...)" if name == "e" and node in bases else _meant(name, statements.names)
+        if meant:
+            yield f"{name} was taken for an unknown. If you meant {meant}, write that."
+        elif name in held:
+            yield (
+                f"{name} was taken for an unknown, although the data hold a number of that name. "
+                f"To use a value, add a statement such as '{name} = 1.5'."
+            )

@@ -1,0 +1,1 @@
+"""Where to start. These searches may be heuristic, since they set no probability."""

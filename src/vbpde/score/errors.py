@@ -1,0 +1,135 @@
+"""The instrument's errors, and the priors on their sizes.
+
+A reading is the law's value at the sensor's true place and time, scaled by its gain about the
+field's mean, plus its offset, white noise, and an error that is smooth along its line.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from vbpde.errors import DataError, suggest
+from vbpde.laws.law import Law
+from vbpde.numerics.banded import Array
+from vbpde.observe.samples import Observations
+from vbpde.observe.scales import Scales
+from vbpde.score.priors import Priors
+
+OFFSET, GAIN, DELAY, SHIFT = range(4)
+SENSOR_KINDS = ("sensor offset", "sensor gain", "sensor lag", "sensor position")
+FRAME_KINDS = ("frame offset", "frame gain", "frame timing")
+NOISE_KINDS = ("noise", "proportional noise", "correlated noise", "correlation length")
+MOST_LINES, LEAST_READINGS = 100, 4  # with more lines, or shorter ones, their errors are noise
+# Every size is log-normal. These are its median and the sd of its logarithm. Offsets and noise are
+# shares of the field's sd, delays of its time scale, and shifts of the gap between sensors.
+SIZE_PRIORS = {
+    "noise": (0.02, 2.5),
+    "proportional noise": (1e-3, 3.0),
+    "correlated noise": (3e-4, 3.0),
+    "correlation length": (1.0, 1.5),
+    "sensor offset": (0.02, 2.0),
+    "sensor gain": (0.01, 1.2),
+    "sensor lag": (0.01, 1.4),
+    "sensor position": (0.02, 1.2),
+    "frame offset": (0.003, 2.0),
+    "frame gain": (0.002, 1.5),
+    "frame timing": (0.001, 1.5),
+}
+# The k-th mode of an unknown function has the sd amplitude / k^decay, in its natural scale.
+AMPLITUDE, DECAY = (math.log(0.5), 1.5), (3.0, 1.0)
+NEGLIGIBLE = -25.0  # the logarithm of a size that is stated to be zero
+
+
+@dataclass(frozen=True)
+class Size:
+    """The logarithm of a size, over `unit`, is normal. If it is stated, `sd` is zero."""
+
+    kind: str
+    owner: str  # a field, or an unknown function
+    unit: float
+    mean: float
+    sd: float
+
+
+def check_instrument(stated: Mapping[str, float]) -> None:
+    known = [*NOISE_KINDS[:3], *SENSOR_KINDS, *FRAME_KINDS, "equation"]
+    for kind, size in stated.items():
+        if kind not in known:
+            raise DataError(f"'{kind}' is no error that can be stated. {suggest(kind, known)}")
+        if not 0 <= size < math.inf:
+            raise DataError(f"The size of '{kind}' is a standard deviation. Give 0 or more.")
+
+
+def _size(kind: str, owner: str, unit: float, stated: Mapping[str, float]) -> Size:
+    if kind not in stated:
+        return Size(kind, owner, unit, math.log(SIZE_PRIORS[kind][0]), SIZE_PRIORS[kind][1])
+    return Size(kind, owner, unit, math.log(stated[kind] / unit) if stated[kind] else NEGLIGIBLE, 0)
+
+
+@dataclass(frozen=True)
+class ErrorModel:
+    """`sizes` start with the four of each field's noise. The others are sds of unknowns.
+
+    Each line has one unknown for each of `patterns`, in the units `line_units`.
+    """
+
+    sizes: Sequence[Size]
+    patterns: Sequence[int]  # of OFFSET, GAIN, DELAY and SHIFT
+    line_units: Array  # (line, pattern)
+    loadings: Array  # (unknown, size): log sd = loadings @ sizes, for lines' errors and the law's
+
+    @classmethod
+    def of(
+        cls, law: Law, seen: Observations, scales: Scales, priors: Priors, stated: Mapping[str, float]
+    ) -> "ErrorModel":
+        stated = dict(stated)
+        if "noise" in stated:
+            stated.setdefault("proportional noise", 0.0)
+        if stated.get("equation") == 0:
+            stated.setdefault("correlated noise", 0.0)
+        along, sizes = scales.time if seen.by_sensor else scales.length, []
+        for name, (_, spread) in zip(seen.fields, seen.moments):
+            units = (spread, 1.0, spread, along)
+            sizes += [_size(kind, name, unit, stated) for kind, unit in zip(NOISE_KINDS, units)]
+        kinds = SENSOR_KINDS if seen.by_sensor else FRAME_KINDS
+        readings = sum(len(run.samples) for run in seen.runs) / len(seen.lines)
+        usual = bool(law.space) and len(seen.lines) <= MOST_LINES and readings >= LEAST_READINGS
+        patterns = [k for k, kind in enumerate(kinds) if stated.get(kind, usual) and not law.forcing]
+        places = np.unique([*seen.lines[:, 2], *np.ravel(scales.domains)])
+        gap = np.median(np.diff(np.unique(seen.lines[:, 2]) if len(set(seen.lines[:, 2])) > 1 else places)) if len(places) > 1 else 1.0
+        first = len(sizes)
+        for name, (_, spread) in zip(seen.fields, seen.moments):
+            units = (spread, 1.0, scales.time, gap)
+            sizes += [_size(kinds[k], name, units[k], stated) for k in patterns]
+        own = first + seen.lines[:, :1].astype(int) * len(patterns) + np.arange(len(patterns))
+        loadings = np.zeros((own.size + len(priors.names), len(sizes) + 2 * len(priors.ranges)))
+        loadings[np.arange(own.size), own.ravel()] = 1
+        for name in priors.ranges:
+            modes = own.size + np.array(priors.modes(name)[1:])
+            loadings[modes, len(sizes)] = 1
+            loadings[modes, len(sizes) + 1] = -np.log(1 + np.arange(len(modes)))
+            sizes += [Size("amplitude", name, 1.0, *AMPLITUDE), Size("decay", name, 1.0, *DECAY)]
+        if law.forcing:  # the filter has the noise among its unknowns
+            sizes[:first] = [Size(own.kind, own.owner, own.unit, NEGLIGIBLE, 0) for own in sizes[:first]]
+        return cls(sizes, patterns, np.array([size.unit for size in sizes])[own], loadings)
+
+    @cached_property
+    def means(self) -> Array:
+        return np.array([size.mean for size in self.sizes])
+
+    @cached_property
+    def sds(self) -> Array:
+        return np.array([size.sd for size in self.sizes])
+
+    @cached_property
+    def blocks(self) -> list[Array]:
+        """The sizes that are not stated, in groups that are taken to be independent afterwards."""
+        keys = [(size.owner, size.kind in NOISE_KINDS) if size.sd else None for size in self.sizes]
+        groups = filter(None, dict.fromkeys(keys))
+        return [np.flatnonzero([key == group for key in keys]) for group in groups]
+
+    def is_noise(self, block: Array) -> bool:
+        return self.sizes[block[0]].kind in NOISE_KINDS

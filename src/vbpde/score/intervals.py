@@ -1,0 +1,106 @@
+"""Intervals that allow for the errors' unknown sizes, and for a law that is not linear.
+
+Integrating the sizes makes the linearised posterior a mixture of Gaussians, whose quantiles lie
+some number of the mode's sds away. Where the model is not linear over that distance, an end is
+moved to where the profile likelihood has fallen by as much (Bates and Watts 1988).
+"""
+
+import math
+
+import numpy as np
+from scipy.special import ndtr
+
+from vbpde.equations.answers import Z95
+from vbpde.numerics.banded import Array
+from vbpde.score.linear import STEP, Gaussian, Linear
+from vbpde.score.mode import Mode
+
+LEVELS = (0.025, 0.5, 0.975)
+LINEAR = 0.02  # of the prior's sd: if no interval reaches further, the model is linear over them
+CLOSE = 0.05  # the relative error that is allowed in the root of the profile's fall
+MOST_SOLUTIONS = 10  # for one end
+FARTHEST = 4.0  # coordinates, whose prior sd is 1
+
+
+def mixture_quantiles(means: Array, sds: Array) -> Array:
+    """At LEVELS, for an equal mixture of normals."""
+    grid = np.sort((means + np.linspace(-3, 3, 13)[:, None] * sds).ravel())[::4]
+    return np.interp(LEVELS, ndtr((grid[:, None] - means) / sds).mean(axis=1), grid)
+
+
+def _along(gaussian: Gaussian, gradient: Array) -> tuple[Array, float]:
+    """The cheapest change of all unknowns that raises gradient·x by 1, and the sd of that."""
+    spread = gradient @ gaussian.root[0]
+    shared = gaussian.root[0] @ spread / (spread @ spread)
+    return gaussian.completed(shared[:, None], weight=0)[:, 0], math.sqrt(spread @ spread)
+
+
+def _profile_end(mode: Mode, gradient: Array, direction: Array, distance: float, goal: float) -> Array:
+    """The point where gradient·x has moved so far that the least cost has risen by goal²."""
+    linear, sizes = mode.linear, mode.sizes
+    least, x = linear.cost(sizes), linear.x + distance * direction
+    if abs(math.sqrt(max(linear.moved(x).cost(sizes) - least, 0)) - goal) < CLOSE * goal:
+        return x
+    inner, outer = (0.0, linear.x), None  # the root of the rise, and the point
+    for _ in range(MOST_SOLUTIONS):
+        here = Linear.at(linear.model, x, linear.quietest)
+        here = Linear(here.model, x, here.rows, linear.quietest, linear.levels)
+        if not here.is_finite:
+            x = (x + inner[1]) / 2
+            continue
+        gaussian = here.posterior(sizes)
+        step, (direction, sd) = gaussian.step, _along(gaussian, gradient)
+        slip = gradient @ step[: len(gradient)]
+        floor, rise = x + step - slip * direction, gaussian.squares[0] + (slip / sd) ** 2 - least
+        cost = here.cost(sizes) - least
+        if cost - rise > 1:  # the linear model's word is not enough
+            trials = [x + share * (floor - x) for share in (1, 0.3, 0.1)]
+            found = next(((c, t) for t in trials if (c := here.moved(t).cost(sizes) - least) < cost), None)
+            if found and found[0] - rise > 1 and found[0] > goal**2:
+                x = found[1]
+                continue
+            rise, floor = found or (cost, x)
+        root = math.sqrt(max(rise, 0))
+        if abs(root - goal) < 3 * CLOSE * goal:
+            return floor + (goal / root - 1) * (gradient @ (floor - linear.x)[: len(gradient)]) * direction
+        before = inner
+        inner, outer = ((root, floor), outer) if root < goal else (inner, (root, floor))
+        if outer:
+            x = inner[1] + np.clip((goal - inner[0]) / (outer[0] - inner[0]), 0.2, 0.8) * (outer[1] - inner[1])
+        else:
+            stride = gradient @ (floor - before[1])[: len(gradient)]
+            growth = min((goal - root) / max(root - before[0], 1e-9), 2)
+            x = floor + stride * growth * direction
+            x = floor + (x - floor) / max(np.abs(x - floor).max(), 1)
+        if np.abs(x[linear.model.unknowns]).max() > FARTHEST + np.abs(linear.x[linear.model.unknowns]).max():
+            break
+    return x if outer or inner[0] == 0 else inner[1]
+
+
+def intervals(mode: Mode, mixture: Gaussian) -> dict[str, Array]:
+    """For each unknown number: the low end, the median, the high end, and the sd."""
+    model, x = mode.model, mode.linear.x
+    z, priors = x[model.unknowns], model.priors
+    moved = priors.values(z[:, None] + STEP * np.eye(len(z), len(z) + 1))
+    gaussian, plans = mode.linear.posterior(mode.sizes), {}
+    for index in priors.numbers:
+        values = list(moved.values())[index]
+        slopes = values[:-1] - values[-1]
+        slopes = slopes / np.linalg.norm(slopes) if slopes.any() else np.eye(len(z))[index]
+        gradient = np.r_[np.zeros(model.unknowns.start), slopes]
+        means, sds = mixture.mean @ gradient, np.linalg.norm(gradient @ mixture.root, axis=1)
+        quantiles = mixture_quantiles(means, sds)
+        tails = math.sqrt(means.var() + np.mean(sds**2)) / (np.ptp(quantiles) / (2 * Z95))
+        plans[index] = gradient, quantiles, tails
+    is_linear = all(np.abs(own).max() < LINEAR for _, own, _ in plans.values())
+    found = {}
+    for index, (gradient, quantiles, tails) in plans.items():
+        direction, sd = _along(gaussian, gradient)
+        points = [x + distance * direction for distance in quantiles]
+        for end in () if is_linear else (0, 2):
+            goal = abs(quantiles[end]) / sd
+            if goal > 1:
+                points[end] = _profile_end(mode, gradient, direction, quantiles[end], goal)
+        values = np.sort(list(priors.values(np.transpose(points)[model.unknowns]).values())[index])
+        found[priors.names[index]] = np.r_[values, tails * np.ptp(values) / (2 * Z95)]
+    return found
