@@ -16,6 +16,8 @@ from vbpde.terms.algebra import Factor
 from vbpde.weakform.basis import Gains
 from vbpde.weakform.system import Operator
 
+NEGLIGIBLE = 1e-13  # of the largest variance that an amplitude gives the rows: lost in rounding
+
 
 @dataclass(frozen=True)
 class Effects:
@@ -29,15 +31,24 @@ class Effects:
         return cls(np.hstack([p.columns for p in parts]), np.hstack([p.spectra for p in parts]))
 
     @cached_property
+    def squares(self) -> Array:
+        """The squared length of each column."""
+        return np.maximum(np.einsum("ij,ij->j", self.columns, self.columns), 1e-300)
+
+    @cached_property
     def rough(self) -> tuple[Array, Array]:
         """Columns of length 1 in single precision, and the spectra that go with them."""
-        squares = np.maximum(np.einsum("ij,ij->j", self.columns, self.columns), 1e-300)
-        columns = np.empty(self.columns.shape, np.float32)
+        columns, squares = np.empty(self.columns.shape, np.float32), self.squares
         return np.multiply(self.columns, squares**-0.5, out=columns), self.spectra * squares
 
     def root(self, sizes: Array) -> Array:
+        """The columns times their amplitudes' standard deviations, without negligible ones.
+
+        Amplitudes have different units, so they are compared by what they do to the rows.
+        """
         variances = sizes @ self.spectra
-        used = variances > 1e-13 * variances.max(initial=0)
+        in_rows = variances * self.squares
+        used = in_rows > NEGLIGIBLE * in_rows.max(initial=0)
         root = self.columns.compress(used, axis=1)
         root *= np.sqrt(variances[used])
         return root
