@@ -42,30 +42,32 @@ def slopes(covariance: Covariance, whitening: Whitening, whitened: Array) -> Slo
 
 
 def _step(sizes: Array, largest: Array, found: Slopes, whitening: Whitening) -> tuple[Array, float]:
-    """Newton's step within the bounds, and the fall that it promises.
+    """The sizes after Newton's step within the bounds, and the fall that it promises.
 
     The curvature is scaled so that one kind alone gets MacKay's update θ ← θ seen / expected.
+    A size that reaches a bound is put exactly on it, or rounding would decide if it is free next.
     """
     from scipy.optimize import lsq_linear  # slow to import, and white noise never needs it
 
     slope = found.expected - found.seen
     free = (found.seen > 0) & ((slope < 0) | (sizes > 0)) & ((slope > 0) | (sizes < largest))
-    step = np.zeros(len(sizes))
     if not free.any():
-        return step, 0.0
+        return sizes, 0.0
     images = found.images(np.eye(len(sizes))[free])
     root = whitening.whiten(images) * np.sqrt(found.expected[free] / found.seen[free])
     lengths = np.maximum(np.linalg.norm(root, axis=0), 1e-300)
     curvature = (root / lengths).T @ (root / lengths) + 1e-2 * np.eye(free.sum())
     matters = sizes * found.expected > 0.3
-    lowest = ((matters / FASTEST_FALL - 1) * sizes)[free] * lengths
+    least = matters * sizes / FASTEST_FALL
+    lowest = (least - sizes)[free] * lengths
     factor = np.linalg.cholesky(curvature)
     pull = slope[free] / lengths
     bounds = lowest, np.maximum((largest - sizes)[free] * lengths, lowest + 1e-12)
-    moved = lsq_linear(factor.T, -np.linalg.solve(factor, pull), bounds, "bvls").x
-    step[free] = moved / lengths
-    step = np.clip(sizes + step, 0, largest) - sizes
-    return step, float(-pull @ moved - moved @ curvature @ moved / 2)
+    solution = lsq_linear(factor.T, -np.linalg.solve(factor, pull), bounds, "bvls")
+    moved, side, stepped = solution.x, solution.active_mask, sizes.copy()
+    inside = sizes[free] + moved / lengths
+    stepped[free] = np.select([side < 0, side > 0], [least[free], largest[free]], inside)
+    return np.clip(stepped, 0, largest), float(-pull @ moved - moved @ curvature @ moved / 2)
 
 
 def fit_sizes(
@@ -80,13 +82,14 @@ def fit_sizes(
 
     (score, whitening, whitened), promise = evaluate(sizes), 0.0
     for _ in range(steps):
-        step, promise = _step(sizes, largest, slopes(covariance, whitening, whitened), whitening)
+        goal, promise = _step(sizes, largest, slopes(covariance, whitening, whitened), whitening)
         if promise < SETTLED:
             break
         for share in (1.0, 0.3, 0.05, 0.005):
-            if (trial := evaluate(sizes + share * step))[0] < score:
+            between = goal + (1 - share) * (sizes - goal)
+            if (trial := evaluate(between))[0] < score:
                 break
         else:
             return sizes, whitening, 0.0
-        sizes, (score, whitening, whitened) = sizes + share * step, trial
+        sizes, (score, whitening, whitened) = between, trial
     return sizes, whitening, promise
