@@ -1,7 +1,7 @@
 """Discovered equations as values, and their layout in a dataset."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -44,14 +44,36 @@ class Shape:
 
 
 @dataclass(frozen=True)
+class Naming:
+    """The unknowns as the user wrote them are `matrix` @ the fitted ones + `offset`."""
+
+    matrix: Array
+    offset: Array
+    terms: Mapping[str, int]  # for each name, the place of a term that it multiplies
+
+
+@dataclass(frozen=True)
 class Parameters:
-    """An equation's unknowns. Those that a user named have a name, and their modes a number too."""
+    """An equation's unknowns. Those that a user named have a name, and their modes a number too.
+
+    The arrays describe the unknowns that were fitted. With a `naming` these are sums of the user's,
+    whose own covariance may be too nearly singular to compute with; `named` gives their values.
+    """
 
     names: list[str]
     mean: Array
     covariance: Array
     expansion: Array  # (term, unknown): what each adds to the coefficient of each term
     shapes: Sequence[Shape] = ()
+    naming: Naming | None = None
+
+    def named(self) -> tuple[Array, Array]:
+        """The mean and standard deviation that go with each of the `names`."""
+        if not self.naming:
+            return self.mean, np.sqrt(self.covariance.diagonal())
+        matrix = self.naming.matrix
+        variances = np.sum(matrix @ self.covariance * matrix, axis=1)
+        return matrix @ self.mean + self.naming.offset, np.sqrt(variances)
 
     def root(self, factors: int) -> Array:
         """(unknown, factor), whose square is the covariance."""
@@ -103,14 +125,15 @@ def _ragged(rows: Sequence[Array]) -> Array:
 def _named(answer: Answer, terms: Sequence[str]) -> Iterator[dict[str, Any]]:
     """The unknowns that have names, each with a term that it multiplies, which gives its unit."""
     if own := answer.parameters:
-        for j, name in enumerate(own.names):
+        for name, mean, sd, column in zip(own.names, *own.named(), own.expansion.T):
             if name.isidentifier():
+                term = own.naming.terms[name] if own.naming else np.flatnonzero(column)[0]
                 yield {
                     "name": name,
-                    "mean": float(own.mean[j]),
-                    "sd": float(np.sqrt(own.covariance[j, j])),
+                    "mean": float(mean),
+                    "sd": float(sd),
                     "lhs": str(answer.question.lhs),
-                    "term": terms[np.flatnonzero(own.expansion[:, j])[0]],
+                    "term": terms[term],
                 }
 
 

@@ -105,6 +105,7 @@ def on_misfit(fit: Fit, misfit: Array, named: bool, bounded: bool) -> str:
     system = fit.problem.system
     axes = system.blocks[0].data.axis_names
     centres = _averages(system, [term_of(Factor(Kind.COORDINATE, axis)) for axis in axes])
+    centres += [fit.problem.origins.get(axis, 0.0) for axis in axes]
     places, mass = dict(zip(axes, centres.T)), system.smooth_columns([{ONE: 1.0}])[:, 0]
     general = [OPEN_UP] if named else [UNBOUND] * bounded
     if not (left := misfit / mass).any():

@@ -102,11 +102,10 @@ def answer_of(
     errors, misfit, left = evidence.likelihood.errors_found(best)
     misfit = math.hypot(misfit, posterior.slight)
     doubtful = _names(terms, selected & (pip < threshold))
-    sd = np.sqrt(parameters.covariance.diagonal())
     constant = {u.name for u in problem.hypothesis.unknowns if u.name and not u.over}
     doubtful += [
         name
-        for name, mean, own in zip(parameters.names, parameters.mean, sd)
+        for name, mean, own in zip(parameters.names, *parameters.named())
         if name in constant and abs(mean) < Z95 * own
     ]
     source, named = steady_source(best), len(problem.forced) == len(problem.costs)

@@ -12,6 +12,7 @@ from vbpde.equations.profiles import RUN
 from vbpde.infer.beam import Regression
 from vbpde.infer.fit import Fit
 from vbpde.infer.hypotheses import Varying
+from vbpde.infer.origins import measured_from
 from vbpde.infer.prior import prior_of
 from vbpde.infer.varied import mode_columns
 from vbpde.infer.verdict import RIVAL
@@ -45,7 +46,9 @@ def is_source(fit: Fit, source: Varying) -> bool:
     target = local.design @ local.about - local.residual
     unit = blocks[0].data.spread(index)
     gains = [{d: unit * g for (i, d), g in part.items() if i == index} for part in local.operator]
-    columns = np.vstack([mode_columns(b, variation, g)[:, 1:] for b, g in zip(blocks, gains)])
+    columns = np.vstack(
+        [mode_columns(b, problem.origins, variation, g)[:, 1:] for b, g in zip(blocks, gains)]
+    )
     design = np.c_[local.design[:, ~own], local.whitening.whiten(columns)]
     modes = np.arange(design.shape[1] - columns.shape[1], design.shape[1])
     prior = prior_of(design, target, [(modes, variation.spectra)])[0]
@@ -56,8 +59,9 @@ def is_source(fit: Fit, source: Varying) -> bool:
     lead -= forcing.score(tuple(range(len(own)))) + local.prior.choice
     lead -= problem.costs[np.compress(own, fit.support)].sum()
     amplitudes = unit * background.solve(everything)[0][modes]
+    cosines = [measured_from(variation.mode(k), problem.origins) for k in range(len(modes))]
     for block in blocks:
-        shapes = (block.values(variation.mode(k)) for k in range(len(modes)))
+        shapes = map(block.values, cosines)
         pattern = np.broadcast_to(sum(a * s for a, s in zip(amplitudes, shapes)), block.data.shape)
         first = block.data.smooth[index, 0]
         tiny = 1e-6 * unit**2

@@ -2,13 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 
-from vbpde.equations.answers import Parameters, Shape
-from vbpde.infer.hypotheses import measured_from
+from vbpde.equations.answers import Naming, Parameters, Shape
+from vbpde.infer.origins import measured_from
 from vbpde.infer.posterior import Component
-from vbpde.infer.problem import Problem
+from vbpde.infer.problem import Problem, Support
 from vbpde.numerics.banded import Array
 from vbpde.terms.algebra import ONE, TIME, Expression, Term, combine, multiply
 
@@ -75,32 +76,49 @@ class Expansion:
         shares[present] = [np.linalg.norm(column) / side for column in right]
         return shares
 
-    def _shapes(self, component: Component) -> list[Shape]:
+    def _naming(self, support: Support) -> Naming:
+        """The law's own unknowns. The modes of one that varies combine as its constant does."""
+        problem, law = self.problem, self.problem.hypothesis.law
+        centred, count = problem.hypothesis.centred, len(problem.hypothesis.centred.parts)
+        matrix, offset = np.eye(len(problem.unknowns)), np.zeros(len(problem.unknowns))
+        matrix[:count, :count], offset[:count] = centred.matrix, centred.offset
+        hosts = {j: u.variations[0] for j, u in enumerate(problem.unknowns) if u.over}
+        for (i, one), (j, other) in product(hosts.items(), repeat=2):
+            if one.host.over == other.host.over:
+                matrix[problem.profiles[one], problem.profiles[other]] = centred.matrix[i, j]
+        terms = {name: min(map(self.terms.index, part)) for name, part in law.unknowns.items()}
+        return Naming(matrix[np.ix_(support, support)], offset[list(support)], terms)
+
+    def _shapes(self, component: Component, naming: Naming) -> list[Shape]:
         problem, support, shapes = self.problem, component.support, []
 
-        def add(name: str, over: tuple[str, ...], joints: list[Expression], **kind: float) -> None:
+        def grid(over: tuple[str, ...], joints: list[Expression]) -> tuple[tuple, Array]:
             domain = problem.unknowns[0].domain
-            matrix = np.stack([domain.values(joint, over) for joint in joints], axis=-1)
-            shapes.append(Shape(name, bool(kind), over, domain.grid(over), matrix, **kind))
+            return domain.grid(over), np.stack([domain.values(j, over) for j in joints], axis=-1)
 
         for term, over in self.varying(component).items():
-            joints = [self.parts[j].get(term, {}) for j in support]
-            add(str(term), over, joints, fixed=problem.hypothesis.fixed.get(term, 0.0))
+            at, matrix = grid(over, [self.parts[j].get(term, {}) for j in support])
+            fixed = problem.hypothesis.fixed.get(term, 0.0)
+            shapes.append(Shape(str(term), True, over, at, matrix, fixed))
         for varying in (v for v in problem.varying(support) if v.host.name):
+            name, over, host = varying.host.name, varying.host.over, problem.include([varying.host])
             own = {j: varying.variation.mode(k) for k, j in enumerate(problem.profiles[varying])}
-            own[problem.unknowns.index(varying.host)] = {ONE: 1.0}
-            add(varying.host.name, varying.host.over, [own.get(j, {}) for j in support])
+            own[host[0]] = {ONE: 1.0}
+            at, matrix = grid(over, [own.get(j, {}) for j in support])
+            fixed = float(naming.offset[support.index(host[0])])
+            shapes.append(Shape(name, False, over, at, matrix @ naming.matrix, fixed))
         return shapes
 
     def parameters(self, component: Component, covariance: Array) -> Parameters:
         index = list(component.support)
-        units = self.problem.units[index]
+        units, naming = self.problem.units[index], self._naming(component.support)
         return Parameters(
             [self.problem.unknowns[j].name for j in index],
             component.coefficients * units,
             covariance * np.outer(units, units),
             self.matrix[:, index] / units,
-            self._shapes(component),
+            self._shapes(component, naming),
+            naming,
         )
 
 

@@ -11,6 +11,7 @@ from vbpde.equations.catalogue import Catalogue, Question
 from vbpde.equations.families import families, vector_forms
 from vbpde.equations.laws import Law
 from vbpde.equations.profiles import RUN
+from vbpde.infer.origins import Centred, centred_law
 from vbpde.infer.setting import Setting
 from vbpde.infer.variation import Domain, Variation, variations_of
 from vbpde.terms.algebra import (
@@ -75,27 +76,27 @@ class Varying:
 
 @dataclass(frozen=True)
 class Hypothesis:
-    """lhs = fixed + Σ c_j unknown_j, with most c_j zero. The search may grow by `families`."""
+    """lhs = fixed + Σ c_j unknown_j, with most c_j zero. The search may grow by `families`.
 
-    lhs: Factor
-    fixed: Expression
+    The first unknowns are those of the `law` and the forced terms, in the form that `centred` has.
+    """
+
+    law: Law
+    centred: Centred
     unknowns: Sequence[Unknown]
     families: Mapping[str, Sequence[Unknown]]
+
+    @property
+    def lhs(self) -> Factor:
+        return self.law.lhs
+
+    @property
+    def fixed(self) -> Expression:
+        return self.centred.fixed
 
 
 def leading_term(unknown: Unknown) -> Term:
     return max(unknown.expression, key=complexity)
-
-
-def measured_from(expression: Expression, origins: Mapping[str, float]) -> Expression:
-    """The expression in terms of u - origin, without what cancels to within rounding."""
-    if not any(origins.values()):
-        return expression
-    sizes = shifted(
-        {term: abs(c) for term, c in expression.items()}, {k: abs(v) for k, v in origins.items()}
-    )
-    moved = shifted(expression, origins)
-    return {term: c for term, c in moved.items() if abs(c) > 1e-12 * sizes.get(term, 0)}
 
 
 @lru_cache(maxsize=4096)
@@ -139,12 +140,16 @@ def hypothesis_of(catalogue: Catalogue, question: Question, setting: Setting) ->
         odds = factor * min(map(odds_of, expression))
         return Unknown(expression if plain else shifted(expression, back), odds, domain)
 
-    named = []
-    for name, expression in law.unknowns.items():
-        over = law.functions.get(name, ())
-        over = () if over == (RUN,) and domain.runs == 1 else over
-        named.append(Unknown(expression, np.inf, domain, name, over))
     forced = [term for term, own in zip(terms, question.forced) if own and term not in law.terms]
+    names = [*law.unknowns, *[""] * len(forced)]
+    overs = [law.functions.get(name, ()) for name in names]
+    overs = [() if over == (RUN,) and domain.runs == 1 else over for over in overs]
+    parts = [*law.unknowns.values(), *({term: 1.0} for term in forced)]
+    given = centred_law(law.fixed, parts, overs, setting.middles)
+    certain = [
+        Unknown(part, np.inf, domain, name, over)
+        for part, name, over in zip(given.parts, names, overs)
+    ]
     free = [term for term, own in zip(terms, question.forced) if not own]
     chosen = [
         centred
@@ -172,5 +177,4 @@ def hypothesis_of(catalogue: Catalogue, question: Question, setting: Setting) ->
             for member in everything
             if catalogue.admits(member) and shifted(member, back) != member
         ]
-    unknowns = [*named, *(Unknown({term: 1.0}, np.inf, domain) for term in forced), *chosen]
-    return Hypothesis(lhs, law.fixed, unknowns, {k: v for k, v in wider.items() if v})
+    return Hypothesis(law, given, [*certain, *chosen], {k: v for k, v in wider.items() if v})

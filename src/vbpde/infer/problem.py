@@ -4,7 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from vbpde.infer.hypotheses import Hypothesis, Unknown, Varying, leading_term, measured_from
+from vbpde.infer.hypotheses import Hypothesis, Unknown, Varying, leading_term
+from vbpde.infer.origins import measured_from
 from vbpde.infer.prior import Group
 from vbpde.numerics.banded import Array
 from vbpde.regression.systems import column_lengths

@@ -1,5 +1,6 @@
 """What the priors take from the data: the fields' origins and sizes, and the axes' ranges."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -7,10 +8,12 @@ import numpy as np
 
 from vbpde.data.smoothed import Smoothed
 from vbpde.equations.families import Scope
+from vbpde.infer.origins import bare_variables
 from vbpde.infer.variation import Domain
+from vbpde.terms.algebra import Term
 
-# A zero that lies this many standard deviations from a field's mean is that of a scale, such as
-# kelvin. Powers are then taken about the mean.
+# A zero that lies this many standard deviations from the mean is that of a scale, such as kelvin
+# or a calendar. Powers are then taken about the mean.
 FAR_ZERO = 6.0
 PURE_SPREAD = (0.1, 10.0)  # the standard deviation of a field that may be the argument of sin
 
@@ -19,26 +22,34 @@ PURE_SPREAD = (0.1, 10.0)  # the standard deviation of a field that may be the a
 class Setting:
     scope: Scope
     domain: Domain
-    origins: Mapping[str, float]  # of the fields that are measured from their mean
+    origins: Mapping[str, float]  # of the fields and axes that are measured from their middle
+    middles: Mapping[str, float]  # each field's mean, and the middle of each axis
     remoteness: Mapping[str, float]  # of each field from zero, in standard deviations
     numbers: Sequence[str]  # known numbers that differ between the runs
 
 
-def setting_of(runs: Sequence[Smoothed], numbers: Sequence[str]) -> Setting:
-    origins, remoteness, lowest, pure = {}, {}, {}, []
+def setting_of(runs: Sequence[Smoothed], numbers: Sequence[str], given: Sequence[Term]) -> Setting:
+    """An axis needs an origin only if it multiplies one of the terms that are `given`."""
+    origins, middles, remoteness, lowest, pure = {}, {}, {}, {}, []
     for index, name in enumerate(runs[0].fields):
         means = np.array([run.smooth[index].mean() for run in runs])
         spread = np.sqrt(np.mean([run.smooth[index].var() for run in runs]) + means.var())
         lowest[name] = min(float(run.smooth[index].min()) for run in runs)
-        remoteness[name] = float(abs(means.mean()) / spread)
+        middles[name] = float(means.mean())
+        remoteness[name] = float(abs(middles[name]) / spread)
         if remoteness[name] > FAR_ZERO:
-            origins[name] = float(means.mean())
+            origins[name] = middles[name]
         elif PURE_SPREAD[0] < spread < PURE_SPREAD[1]:
             pure.append(name)
     ranges, samples = {}, {}
+    bare = {variable.name for variable in bare_variables([dict.fromkeys(given, 1.0)])}
     for axes in zip(*(run.axes for run in runs)):
         name, ends = axes[0].name, np.array([axis.samples[[0, -1]] for axis in axes])
         ranges[name], lowest[name] = (float(ends.min()), float(ends.max())), float(ends.min())
         samples[name] = min(len(axis.centres) for axis in axes)
+        middles[name], spread = sum(ranges[name]) / 2, np.ptp(ends) / math.sqrt(12)
+        if name in bare and abs(middles[name]) > FAR_ZERO * spread:
+            origins[name] = middles[name]
     scope = Scope(runs[0].fields, runs[0].axis_names[1:], lowest, pure)
-    return Setting(scope, Domain(ranges, samples, len(runs)), origins, remoteness, numbers)
+    domain = Domain(ranges, samples, len(runs))
+    return Setting(scope, domain, origins, middles, remoteness, numbers)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, solve_triangular
 from scipy.special import chdtri
 
 from vbpde.equations.answers import Answer
@@ -23,12 +23,17 @@ def share_unknowns(answers: Sequence[Answer]) -> list[Answer]:
     if not pairs:
         return list(answers)
     mean = np.concatenate([part.mean for part in parts])
-    covariance = block_diag(*(part.covariance for part in parts))
-    differences = np.array([np.eye(len(names))[i] - np.eye(len(names))[j] for i, j in pairs])
-    differences /= np.sqrt(np.diag(differences @ covariance @ differences.T))[:, None]
-    inverse, apart = np.linalg.inv(differences @ covariance @ differences.T), differences @ mean
-    gain, square = covariance @ differences.T @ inverse, float(apart @ inverse @ apart)
-    mean, covariance = mean - gain @ apart, covariance - gain @ differences @ covariance
+    values = np.concatenate([part.named()[0] for part in parts])
+    root = block_diag(*(part.root(len(part.mean)) for part in parts))
+    naming = block_diag(*(p.naming.matrix if p.naming else np.eye(len(p.mean)) for p in parts))
+    first, second = np.transpose(pairs)
+    # The differences may be nearly dependent, and a QR factor loses half the digits that their
+    # covariance would.
+    directions, factor = np.linalg.qr(((naming[first] - naming[second]) @ root).T)
+    apart = solve_triangular(factor, values[first] - values[second], trans="T")
+    mean, square = mean - root @ directions @ apart, float(apart @ apart)
+    root -= root @ directions @ directions.T
+    covariance = root @ root.T
     agree = square < chdtri(len(pairs), DISAGREEMENT)
     covariance *= 1.0 if agree else square / len(pairs)
 

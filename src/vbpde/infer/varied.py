@@ -14,7 +14,8 @@ from vbpde.equations.profiles import RUN
 from vbpde.infer.beam import Regression, beam_search
 from vbpde.infer.evidence import Evidence
 from vbpde.infer.fit import Fit
-from vbpde.infer.hypotheses import Varying, measured_from
+from vbpde.infer.hypotheses import Varying
+from vbpde.infer.origins import measured_from
 from vbpde.infer.prior import SLAB, prior_of
 from vbpde.infer.problem import Problem, Support
 from vbpde.infer.proposals import GROWTH, Proposal
@@ -32,7 +33,11 @@ MUCH = 0.2
 
 
 def mode_columns(
-    block: Block, variation: Variation, gains: Mapping[Orders, Any], count: int | None = None
+    block: Block,
+    origins: Mapping[str, float],
+    variation: Variation,
+    gains: Mapping[Orders, Any],
+    count: int | None = None,
 ) -> Array:
     """Σ ∂^α(g × mode) as (row, mode), with a constant mode first and before any is centred."""
     axes = block.data.axes
@@ -41,7 +46,8 @@ def mode_columns(
     wanted |= dict(zip(variation.over, waves.T))
     factors = []
     for axis in axes:
-        values = Evaluator(lambda _, axis=axis: axis.centres)  # type: ignore[misc]
+        places = axis.centres + origins.get(axis.name, 0.0)
+        values = Evaluator(lambda _, places=places: places)  # type: ignore[misc]
         cosines = (
             variation.domain.cosine(axis.name, k) for k in range(wanted[axis.name].max() + 1)
         )
@@ -59,7 +65,7 @@ def _columns(problem: Problem, varying: Varying, count: int | None = None) -> Ar
     form = {axis: measured_from(inner, problem.origins) for axis, inner in variation.form.items()}
     for block in problem.system.blocks:
         gains = {block.basis.orders(axis): block.values(inner) for axis, inner in form.items()}
-        parts.append(mode_columns(block, variation, gains, count))
+        parts.append(mode_columns(block, problem.origins, variation, gains, count))
     both, means = np.vstack(parts), variation.means[:count]
     (host,) = problem.include([varying.host])
     return (both[:, 1:] - both[:, :1] * means) * problem.units[host] / problem.scale

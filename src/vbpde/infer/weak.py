@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Container, Iterable, Sequence
 from functools import cache
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from vbpde.infer.fit import Fit
 from vbpde.infer.growth import GrowingSearch
 from vbpde.infer.hypotheses import Hypothesis, Varying, hypothesis_of
 from vbpde.infer.likelihood import Likelihood
+from vbpde.infer.origins import with_axes_from
 from vbpde.infer.problem import Problem
 from vbpde.infer.proposals import Proposal
 from vbpde.infer.setting import setting_of
@@ -96,8 +98,10 @@ class _Inference:
         self.runs = [Smoothed.of(dictionary) for dictionary in dictionaries]
         known = [constants_of(dictionary) for dictionary in dictionaries]
         differing = [n for n in self.catalogue.numbers if len({own[n] for own in known}) > 1]
-        self.setting = setting_of(self.runs, differing)
-        self.patches = [
+        given = [term for law in self.catalogue.laws for term in law.terms]
+        given += compress(self.catalogue.terms, self.catalogue.forced)
+        self.setting = setting_of(self.runs, differing, given)
+        patches = [
             Patch.of(
                 run,
                 self.setting.origins,
@@ -106,6 +110,7 @@ class _Inference:
             )
             for i, (run, own) in enumerate(zip(self.runs, known))
         ]
+        self.patches = [with_axes_from(patch, self.setting.origins) for patch in patches]
         self.orders = tuple(highest_orders(self.catalogue.terms, self.runs[0].axis_names))
         self.with_noise, self.with_all_errors = cache(self._banded), cache(self._dense)
 
