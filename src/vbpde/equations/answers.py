@@ -137,10 +137,14 @@ def _named(answer: Answer, terms: Sequence[str]) -> Iterator[dict[str, Any]]:
                 }
 
 
-def _profiles(answers: Sequence[Answer]) -> dict[str, Any]:
-    """The variables that hold what varies, if anything does."""
+def _roots(answers: Sequence[Answer]) -> dict[str, Any]:
+    """What varies, and a root of the coefficients' covariance, if the covariance will not do.
+
+    It does not hold the profiles. And where one unknown enters several terms, as a power about a
+    distant origin does, rounding takes from it the small variance of their sum.
+    """
     parts = [(str(a.question.lhs), a.parameters) for a in answers if a.parameters]
-    if not any(own.shapes for _, own in parts):
+    if not any(own.shapes or (np.count_nonzero(own.expansion, 0) > 1).any() for _, own in parts):
         return {}
     factors, profiles, roots = max(len(own.mean) for _, own in parts), [], []
     for lhs, own in parts:
@@ -151,7 +155,8 @@ def _profiles(answers: Sequence[Answer]) -> dict[str, Any]:
             )
             for s in own.shapes
         ]
-    return profile_variables(profiles) | {"root": (("equation", "term", "factor"), roots)}
+    varying = profile_variables(profiles) if profiles else {}
+    return varying | {"root": (("equation", "term", "factor"), roots)}
 
 
 def to_dataset(answers: Sequence[Answer], catalogue: Catalogue) -> xr.Dataset:
@@ -181,7 +186,7 @@ def to_dataset(answers: Sequence[Answer], catalogue: Catalogue) -> xr.Dataset:
         "limit": (per_term, table([a.limits + 0 * a.mean for a in answers])),
         "share": (per_term, table([a.shares + 0 * a.mean for a in answers])),
         "errors": ("equation", [json.dumps(errors) for errors in each("errors")]),
-        **_profiles(answers),
+        **_roots(answers),
     }
     for key in ("verdict", "reason", "explained", "misfit", "probability"):
         variables[key] = ("equation", each(key))

@@ -2,7 +2,7 @@
 
 The prior expects each unknown's term to be about as large as the left side. In -w*u + q with u near
 1e5, both terms are far larger and nearly cancel. The same law written as -w*(u - mean) + p meets
-that expectation wherever the zero of u lies, so that form is fitted, and q = p + w*mean is reported.
+that expectation wherever the zero of u lies. That form is fitted, and q = p + w*mean is reported.
 """
 
 from collections.abc import Collection, Mapping, Sequence
@@ -72,8 +72,8 @@ def measured_from(expression: Expression, origins: Mapping[str, float]) -> Expre
 def _eliminate(expressions: Sequence[Expression], allowed: Array) -> tuple[Array, Array]:
     """Gauss-Jordan elimination: each of the first expressions takes its longest term from the rest.
 
-    `allowed` is (expression, first expression), and says which may be subtracted from which. Returns
-    the weights (result, expression), and whether anything is left of each.
+    `allowed` is (expression, first expression), and says which may be subtracted from which.
+    Returns the weights (result, expression), and whether anything is left of each.
     """
     terms = sorted({t for e in expressions for t in e}, key=lambda t: (-complexity(t), t))
     rows = np.array([[expression.get(term, 0.0) for term in terms] for expression in expressions])
@@ -126,8 +126,8 @@ def centred_law(
 ) -> Centred:
     """fixed + Σ c_j parts_j, about the `middles` of the variables whose shifts it can absorb.
 
-    `overs` holds what each c_j varies over. One that varies can pass a shift on only to another that
-    varies alike.
+    `overs` holds what each c_j varies over. One that varies can pass a shift on only to another
+    that varies alike.
     """
     whole, count = [*parts, fixed], len(parts)
     bare = (v for v in bare_variables(whole) if v.name in middles)

@@ -54,7 +54,7 @@ def _equations(
     for index, (lhs, rhs) in enumerate(equations_of(posterior)):
         varying = [profile for profile in profiles if profile.is_term and profile.lhs == str(lhs)]
         own = posterior.isel(equation=index)
-        root = own["root"].values if varying else _root(own["covariance"].values)
+        root = own["root"].values if "root" in own else _root(own["covariance"].values)
         white = rng.standard_normal((pairs, root.shape[1]))
         constant = _around(own["coefficient"].values, white @ root.T)
         equations[lhs] = {term: Coefficient(constant[:, terms.index(term)], {}) for term in rhs}

@@ -124,6 +124,8 @@ def pose_problem(
     records = {name: sample(name, time.modes_at(record_times)) for name in needed}
     start = {state: initial(state) for state in rates}
     sparse = [axis.name for axis in data.axes[1:] if len(axis.samples) <= FEW_SAMPLES]
+    ranges = {name: (own.min(), own.max()) for name, own in zip(data.fields, data.smooth)}
+    edges = scenario.boundary
     return Problem(
-        rates, grid, start, scenario.boundary, records, record_times, sparse, centres, constants
+        rates, grid, start, edges, records, record_times, sparse, centres, constants, ranges
     )

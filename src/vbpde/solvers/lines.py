@@ -52,6 +52,40 @@ def _check_well_posed(system: System, times: Array, flat: Array) -> float:
     return float(np.abs(fastest).max())
 
 
+def _check_precision(system: System, times: Array, flat: Array, changes: Array) -> None:
+    """Raise if rounding alone could move a state by as much as it `changes`."""
+    if (system.rounding(times[0], flat) * (times[-1] - times[0]) > changes).any():
+        raise IntegrationError(
+            "imprecise",
+            "The terms are so much larger than their sum that rounding swamps it. That happens to "
+            "powers of a field or an axis far from zero. Subtract a typical value from it, and "
+            "fit again.",
+        )
+
+
+def _scales(system: System, sizes: Array, span: float) -> Array:
+    """For each value, the size of its state. A state at rest takes its size from another."""
+    sizes = sizes.copy()
+    for index, state in enumerate(system.states):
+        if state.axes:
+            sizes[index] = max(sizes[index], 10 * sizes[index - 1] / span)
+    return np.repeat(np.where(sizes > 0, sizes, sizes.max() or 1.0), len(system.free))
+
+
+def _levels(system: System, start: Array, sizes: Array) -> tuple[Array, Array]:
+    """For each state, the value in its range that is nearest to zero, and its size from there.
+
+    Errors must be small beside the changes of a field, however far its zero lies from those.
+    """
+    levels, changes = np.zeros(len(sizes)), sizes.copy()
+    for index, state in enumerate(system.states):
+        if not state.axes and state.name in system.problem.ranges:
+            known = np.r_[start[index], system.problem.ranges[state.name]]
+            levels[index] = np.clip(0, known.min(), known.max())
+            changes[index] = min(sizes[index], np.abs(known - levels[index]).max())
+    return levels, changes
+
+
 def integrate_lines(
     problem: Problem, times: Array, *, tolerance: float, deadline: float = math.inf
 ) -> dict[str, Array]:
@@ -64,26 +98,32 @@ def integrate_lines(
     span, size = (times[-1] - times[0]) or 1.0, np.abs(start).max(axis=1)
     recorded = [np.abs(problem.records.get(state.name, 0.0)).max() for state in system.states]
     size = np.maximum(size, recorded)
-    for index, state in enumerate(system.states):  # a state at rest takes its scale from another
-        if state.axes:
-            size[index] = max(size[index], 10 * size[index - 1] / span)
-    scale = np.repeat(np.where(size > 0, size, size.max() or 1.0), start.shape[1])
-    frames = [start.ravel()]
+    levels, changes = _levels(system, start, size)
+    level, scale = np.repeat(levels, start.shape[1]), _scales(system, size, span)
+    changes, frames = _scales(system, changes, span), [start.ravel()]
+
+    def slope(time: float, departure: Array) -> Array:
+        return system.slope(time, level + departure)
+
+    def jacobian(time: float, departure: Array) -> Any:
+        return system.jacobian(time, level + departure)
+
     with np.errstate(all="ignore"):
         steps = _check_well_posed(system, times, frames[0]) * span / EXPLICIT_STABILITY_RADIUS
-        arguments = (system.slope, times[0], frames[0], times[-1])
-        accuracy = {"rtol": tolerance, "atol": tolerance * scale}
+        arguments = (slope, times[0], frames[0] - level, times[-1])
+        accuracy = {"rtol": tolerance, "atol": tolerance * changes}
         if not np.isfinite(system.slope(times[0], frames[0])).all():
             raise IntegrationError("blew up", "A term is not finite at the start.")
+        _check_precision(system, times, frames[0], changes)
         limits = STEP_LIMITS_WITH_MASS if system.implicit else EXPLICIT_STEP_LIMITS
         if steps < limits[len(problem.grid)]:
             stepper = integrate.DOP853(*arguments, max_step=span / max(steps, 1), **accuracy)
         else:
-            stepper = integrate.Radau(*arguments, jac=system.jacobian, **accuracy)
+            stepper = integrate.Radau(*arguments, jac=jacobian, **accuracy)
         while len(frames) < len(times):
             _step(stepper, scale, deadline, system.origin)
             if len(reached := times[len(frames) : np.searchsorted(times, stepper.t, "right")]):
-                frames.extend(stepper.dense_output()(reached).T)
+                frames.extend(level + stepper.dense_output()(reached).T)
     solution = np.reshape(frames, (len(times), len(system.states), *system.shape))
     return {s.name: solution[:, i] for i, s in enumerate(system.states) if not s.axes}
 

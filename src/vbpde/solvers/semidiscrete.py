@@ -33,7 +33,8 @@ class Problem:
     the inputs, and with the boundary `data` the fields whose edge strips are prescribed. Along
     the axes in `narrow`, the strips hold only as many points as the equation needs conditions.
     An axis in `centres` starts half a step from a centre of symmetry, which is no edge. The fields
-    listed for it are odd about the centre, and the others even.
+    listed for it are odd about the centre, and the others even. `ranges` holds the least and the
+    greatest value that a field is known to take.
     """
 
     rates: Mapping[Factor, Mapping[Term, Any]]
@@ -45,6 +46,7 @@ class Problem:
     narrow: Collection[str] = ()
     centres: Mapping[str, Collection[str]] = field(default_factory=dict)
     constants: Mapping[str, float] = field(default_factory=dict)
+    ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
 
 class Link(NamedTuple):
@@ -163,6 +165,14 @@ class System:
         if not (self._solve_mass and self._mass_is_fixed):
             self._solve_mass = self._factorise_mass(time, flat)
         return self._solve_mass(slopes.ravel())
+
+    def rounding(self, time: float, flat: Array) -> Array:
+        """The error of f from rounding its terms, which may be far larger than their sum."""
+        values, sizes = self.evaluator(time, flat), np.zeros((len(self.states), len(self.free)))
+        for size, rate in zip(sizes, self.rates):
+            for term, coefficient in rate.items():
+                size += np.abs(self._coefficient(coefficient, time) * values.term(term))
+        return np.finfo(float).eps * np.where(self.free, sizes, 0).ravel()
 
     def _links(self, time: float, flat: Array, among: Mapping[Factor, Factor]) -> list[Link]:
         """How the right sides depend on the variables `among`, each of which has its state."""
