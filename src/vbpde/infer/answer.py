@@ -10,6 +10,7 @@ from vbpde.equations.answers import Z95, Alternative, Answer
 from vbpde.equations.catalogue import Question
 from vbpde.infer.advice import on_misfit, on_rivals
 from vbpde.infer.background import is_source, steady_source
+from vbpde.infer.degenerate import is_ill_posed
 from vbpde.infer.evidence import Evidence
 from vbpde.infer.expansion import Expansion
 from vbpde.infer.posterior import Component, Posterior, posterior_of
@@ -127,6 +128,7 @@ def answer_of(
             stand_in(evidence, best),
             lambda: on_misfit(best, left, named, bounded),
             on_rivals(best, misfit > EXACT),
+            bool(problem.hypothesis.law.terms) and is_ill_posed(best),
         )
     )
     if misfit > EXACT / 100:

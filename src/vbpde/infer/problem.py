@@ -95,6 +95,12 @@ class Problem:
         ]
 
     @property
+    def runs(self) -> list[list[int]]:
+        """For each run, the places of its blocks. A long run has several, in the order of time."""
+        runs = [block.data.run for block in self.system.blocks]
+        return [[b for b, own in enumerate(runs) if own == run] for run in dict.fromkeys(runs)]
+
+    @property
     def everything(self) -> Support:
         return tuple(range(len(self.unknowns)))
 

@@ -15,6 +15,10 @@ POLYNOMIAL = 2  # so many terms that repeat another with a different power may m
 PROBABLE = 0.9  # the probability that an identified equation has, at least
 RIVAL = 1 / 20  # odds against the leading equation
 STEADY = ("background", "steady source")
+ILL_POSED = (
+    "With these values the equation is ill-posed: short waves grow without bound, as with negative "
+    "diffusion, so it cannot say how the field evolves."
+)
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,7 @@ class Case:
     stand_in: str  # what the equation may stand in for, if anything
     on_misfit: Callable[[], str]  # advice, which takes some work to find
     on_rivals: str
+    ill_posed: bool = False  # the user named a law, and it is ill-posed at the fitted values
 
 
 def sampling_warnings(roughness: Mapping[str, float]) -> list[str]:
@@ -113,12 +118,13 @@ def _doubts(case: Case) -> list[str]:
 
 
 def judge(case: Case) -> tuple[Verdict, str]:
+    ill_posed = [ILL_POSED] * case.ill_posed
     if reason := _inadequacy(case):
-        return "inadequate", reason
+        return "inadequate", " ".join([*ill_posed, reason])
     hiding = []
     if case.hidden:
         hiding = [f"A term of ordinary size could have gone unseen: {_listed(case.hidden)}."]
-    if doubts := _doubts(case):
+    if doubts := ill_posed + _doubts(case):
         return "ambiguous", " ".join([*doubts, *hiding])
     within = "the noise and the instrument's errors" if case.errors else "the noise"
     rivals = "" if case.named else ", and no rival fits as well"
