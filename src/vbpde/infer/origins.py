@@ -86,7 +86,7 @@ def _eliminate(expressions: Sequence[Expression], allowed: Array) -> tuple[Array
         rows -= np.outer(multiples, rows[j])
         sizes += np.outer(np.abs(multiples), sizes[j])
         rows[np.abs(rows) <= CANCELLED * sizes] = 0
-    return weights, rows.any(axis=1)
+    return weights, np.count_nonzero(rows, axis=1) > 0
 
 
 def bare_variables(expressions: Sequence[Expression]) -> set[Factor]:

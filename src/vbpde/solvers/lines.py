@@ -10,6 +10,7 @@ from scipy import integrate
 from vbpde.numerics.banded import Array
 from vbpde.solvers.semidiscrete import Problem, System
 from vbpde.solvers.state import BLOW_UP_FACTOR, IntegrationError
+from vbpde.terms.algebra import Factor
 
 # Explicit steps are cheap, but beyond this many a stiff solver wins. Its sparse factorisations
 # cost more with each space axis, hence one limit for each number of them, from none to three.
@@ -63,6 +64,15 @@ def _check_precision(system: System, times: Array, flat: Array, changes: Array) 
         )
 
 
+def _recorded_size(problem: Problem, state: Factor) -> float:
+    """The largest magnitude of a field or of its rate in the records, if they hold it."""
+    if (values := problem.records.get(state.name)) is None:
+        return 0.0
+    if state.axes:
+        values = np.diff(values, axis=0).T / np.diff(problem.record_times)
+    return float(np.abs(values).max())
+
+
 def _scales(system: System, sizes: Array, span: float) -> Array:
     """For each value, the size of its state. A state at rest takes its size from another."""
     sizes = sizes.copy()
@@ -96,8 +106,7 @@ def integrate_lines(
     system, times = System(problem, times[0]), times - times[0]
     start = np.stack([problem.start[state].ravel() for state in system.states])
     span, size = (times[-1] - times[0]) or 1.0, np.abs(start).max(axis=1)
-    recorded = [np.abs(problem.records.get(state.name, 0.0)).max() for state in system.states]
-    size = np.maximum(size, recorded)
+    size = np.maximum(size, [_recorded_size(problem, state) for state in system.states])
     levels, changes = _levels(system, start, size)
     level, scale = np.repeat(levels, start.shape[1]), _scales(system, size, span)
     changes, frames = _scales(system, changes, span), [start.ravel()]
