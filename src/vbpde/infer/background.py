@@ -44,7 +44,7 @@ def is_source(fit: Fit, source: Varying) -> bool:
     )
     own = np.isin(fit.support, [*problem.profiles[source], *problem.include([source.host])])
     target = local.design @ local.about - local.residual
-    unit = blocks[0].data.spread(index)
+    unit = math.sqrt(np.mean([block.data.spread(index) ** 2 for block in blocks]))
     gains = [{d: unit * g for (i, d), g in part.items() if i == index} for part in local.operator]
     columns = np.vstack(
         [mode_columns(b, problem.origins, variation, g)[:, 1:] for b, g in zip(blocks, gains)]

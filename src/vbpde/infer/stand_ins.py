@@ -3,6 +3,8 @@
 They are told by their symbol P(s, k), which is zero if exp(st + ikx) is a solution.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from vbpde.infer.evidence import Evidence
@@ -31,9 +33,9 @@ RIGID_BRANCH = (
 )
 
 
-def _symbol(fit: Fit, scale: float) -> Array:
-    """The polynomial in s at `scale` times the typical wavenumber, with mean coefficients."""
-    data, gains = fit.problem.system.blocks[0].data, fit.local.operator[0]
+def _symbol(fit: Fit, block: int, scale: float) -> Array:
+    """The polynomial in s at `scale` times a block's typical wavenumber, with mean coefficients."""
+    data, gains = fit.problem.system.blocks[block].data, fit.local.operator[block]
     own = data.fields.index(fit.problem.lhs.name)
     symbol = np.zeros(1 + max(orders[0] for index, orders in gains if index == own), complex)
     waves = 1j * scale * typical_wavenumbers(data, own)[1:]
@@ -68,22 +70,29 @@ def _is_series(evidence: Evidence, fit: Fit) -> bool:
     return False
 
 
-def _has_free_wave(fit: Fit) -> bool:
+def _has_free_wave(fit: Fit, block: int) -> bool:
     """Whether the highest time derivative's coefficient changes sign among the field's waves."""
-    return bool(_symbol(fit, 0)[0].real * _symbol(fit, 3)[0].real < 0)
+    return bool(_symbol(fit, block, 0)[0].real * _symbol(fit, block, 3)[0].real < 0)
 
 
-def _lies_on_one_branch(fit: Fit) -> bool:
-    """Whether a typical wave could grow, while the field decays."""
-    data = fit.problem.system.blocks[0].data
-    growth = np.roots(_symbol(fit, 1)).real.max(initial=0) * np.ptp(data.axes[0].centres)
-    field = data.smooth[data.fields.index(fit.problem.lhs.name)]
-    return bool(growth > 1 and field[-1].std() < field[0].std())
+def _lies_on_one_branch(fit: Fit, blocks: Sequence[int]) -> bool:
+    """Whether a typical wave could grow, while the field decays wherever one could.
+
+    A single run that grows shows the other branch.
+    """
+    decays = []
+    for block in blocks:
+        data = fit.problem.system.blocks[block].data
+        rate = np.roots(_symbol(fit, block, 1)).real.max(initial=0)
+        if rate * np.ptp(data.axes[0].centres) > 1:
+            field = data.smooth[data.fields.index(fit.problem.lhs.name)]
+            decays.append(field[-1].std() < field[0].std())
+    return bool(decays) and all(decays)
 
 
-def _has_rigid_branch(fit: Fit) -> bool:
+def _has_rigid_branch(fit: Fit, block: int) -> bool:
     """Whether one root is s = a + ick for all k, like that of a pattern that keeps its shape."""
-    longer, shorter = np.roots(_symbol(fit, 1)), np.roots(_symbol(fit, 2))
+    longer, shorter = np.roots(_symbol(fit, block, 1)), np.roots(_symbol(fit, block, 2))
     bends = np.abs(shorter[:, None] - longer.real - 2j * longer.imag).min(axis=0)
     return bool(bends.min() < STRAIGHT * bends.max() + 1e-9 * np.abs(longer).max())
 
@@ -94,11 +103,12 @@ def stand_in(evidence: Evidence, fit: Fit) -> str:
     if len(problem.system.orders) == 1 or set(fit.support) <= set(problem.forced):
         return ""
     mixed = any(map(problem.is_mixed, fit.support))
-    if mixed and _has_free_wave(fit):
+    starts = [blocks[0] for blocks in problem.runs]
+    if mixed and any(_has_free_wave(fit, block) for block in starts):
         return FREE_WAVE
     if problem.order == 2 and not any(map(np.ndim, fit.local.operator[0].values())):
-        if _lies_on_one_branch(fit):
+        if _lies_on_one_branch(fit, starts):
             return ONE_BRANCH
-        if mixed and _has_rigid_branch(fit):
+        if mixed and all(_has_rigid_branch(fit, block) for block in starts):
             return RIGID_BRANCH
     return SERIES if _is_series(evidence, fit) else ""

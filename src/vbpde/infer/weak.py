@@ -94,6 +94,9 @@ class _Inference:
     """The weak systems, each built when it is first needed."""
 
     def __init__(self, dictionaries: Sequence[xr.Dataset]) -> None:
+        # Seeded draws of noise go to the rows in turn, so the runs get an order of their own.
+        order = np.argsort([one["observed"].values[0].var() for one in dictionaries]).tolist()
+        dictionaries = [dictionaries[i] for i in order]
         self.dictionaries, self.catalogue = dictionaries, Catalogue.of(dictionaries[0])
         self.runs = [Smoothed.of(dictionary) for dictionary in dictionaries]
         known = [constants_of(dictionary) for dictionary in dictionaries]
@@ -108,7 +111,7 @@ class _Inference:
                 own | {indicator(j): float(i == j) for j in range(len(known))},
                 i,
             )
-            for i, (run, own) in enumerate(zip(self.runs, known))
+            for i, run, own in zip(order, self.runs, known)
         ]
         self.patches = [with_axes_from(patch, self.setting.origins) for patch in patches]
         self.orders = tuple(highest_orders(self.catalogue.terms, self.runs[0].axis_names))

@@ -75,10 +75,10 @@ class ErrorModel:
         self.measurement, system = measurement, measurement.system
         self.system, self.sources = system, measurement.sources
         modelled = [equation_sources(block, lhs) for block in system.blocks]
-        forcing = modelled[0][0]
-        self.units = measurement.units | {
-            k: float(forcing.pattern) for k in forcing.spectra if k.name not in MISFIT
-        }
+        forcings = [own[0] for own in modelled]
+        unit = float(np.sqrt(np.mean([forcing.pattern**2 for forcing in forcings])))
+        steady = (kind for kind in forcings[0].spectra if kind.name not in MISFIT)
+        self.units = measurement.units | dict.fromkeys(steady, unit)
         kinds = [k for own in (*self.sources, *modelled) for source in own for k in source.spectra]
         self.kinds = list(dict.fromkeys(kinds))
         self.is_misfit = np.array([kind.name in MISFIT for kind in self.kinds])
