@@ -1,7 +1,7 @@
 """Discovered equations as values, and their layout in a dataset."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -44,14 +44,36 @@ class Shape:
 
 
 @dataclass(frozen=True)
+class Naming:
+    """The unknowns as the user wrote them are `matrix` @ the fitted ones + `offset`."""
+
+    matrix: Array
+    offset: Array
+    terms: Mapping[str, int]  # for each name, the place of a term that it multiplies
+
+
+@dataclass(frozen=True)
 class Parameters:
-    """An equation's unknowns. Those that a user named have a name, and their modes a number too."""
+    """An equation's unknowns. Those that a user named have a name, and their modes a number too.
+
+    The arrays describe the unknowns that were fitted. With a `naming` these are sums of the user's,
+    whose own covariance may be too nearly singular to compute with; `named` gives their values.
+    """
 
     names: list[str]
     mean: Array
     covariance: Array
     expansion: Array  # (term, unknown): what each adds to the coefficient of each term
     shapes: Sequence[Shape] = ()
+    naming: Naming | None = None
+
+    def named(self) -> tuple[Array, Array]:
+        """The mean and standard deviation that go with each of the `names`."""
+        if not self.naming:
+            return self.mean, np.sqrt(self.covariance.diagonal())
+        matrix = self.naming.matrix
+        variances = np.sum(matrix @ self.covariance * matrix, axis=1)
+        return matrix @ self.mean + self.naming.offset, np.sqrt(variances)
 
     def root(self, factors: int) -> Array:
         """(unknown, factor), whose square is the covariance."""
@@ -103,21 +125,26 @@ def _ragged(rows: Sequence[Array]) -> Array:
 def _named(answer: Answer, terms: Sequence[str]) -> Iterator[dict[str, Any]]:
     """The unknowns that have names, each with a term that it multiplies, which gives its unit."""
     if own := answer.parameters:
-        for j, name in enumerate(own.names):
+        for name, mean, sd, column in zip(own.names, *own.named(), own.expansion.T):
             if name.isidentifier():
+                term = own.naming.terms[name] if own.naming else np.flatnonzero(column)[0]
                 yield {
                     "name": name,
-                    "mean": float(own.mean[j]),
-                    "sd": float(np.sqrt(own.covariance[j, j])),
+                    "mean": float(mean),
+                    "sd": float(sd),
                     "lhs": str(answer.question.lhs),
-                    "term": terms[np.flatnonzero(own.expansion[:, j])[0]],
+                    "term": terms[term],
                 }
 
 
-def _profiles(answers: Sequence[Answer]) -> dict[str, Any]:
-    """The variables that hold what varies, if anything does."""
+def _roots(answers: Sequence[Answer]) -> dict[str, Any]:
+    """What varies, and a root of the coefficients' covariance, if the covariance will not do.
+
+    It does not hold the profiles. And where one unknown enters several terms, as a power about a
+    distant origin does, rounding takes from it the small variance of their sum.
+    """
     parts = [(str(a.question.lhs), a.parameters) for a in answers if a.parameters]
-    if not any(own.shapes for _, own in parts):
+    if not any(own.shapes or (np.count_nonzero(own.expansion, 0) > 1).any() for _, own in parts):
         return {}
     factors, profiles, roots = max(len(own.mean) for _, own in parts), [], []
     for lhs, own in parts:
@@ -128,7 +155,8 @@ def _profiles(answers: Sequence[Answer]) -> dict[str, Any]:
             )
             for s in own.shapes
         ]
-    return profile_variables(profiles) | {"root": (("equation", "term", "factor"), roots)}
+    varying = profile_variables(profiles) if profiles else {}
+    return varying | {"root": (("equation", "term", "factor"), roots)}
 
 
 def to_dataset(answers: Sequence[Answer], catalogue: Catalogue) -> xr.Dataset:
@@ -158,7 +186,7 @@ def to_dataset(answers: Sequence[Answer], catalogue: Catalogue) -> xr.Dataset:
         "limit": (per_term, table([a.limits + 0 * a.mean for a in answers])),
         "share": (per_term, table([a.shares + 0 * a.mean for a in answers])),
         "errors": ("equation", [json.dumps(errors) for errors in each("errors")]),
-        **_profiles(answers),
+        **_roots(answers),
     }
     for key in ("verdict", "reason", "explained", "misfit", "probability"):
         variables[key] = ("equation", each(key))

@@ -105,6 +105,7 @@ def on_misfit(fit: Fit, misfit: Array, named: bool, bounded: bool) -> str:
     system = fit.problem.system
     axes = system.blocks[0].data.axis_names
     centres = _averages(system, [term_of(Factor(Kind.COORDINATE, axis)) for axis in axes])
+    centres += [fit.problem.origins.get(axis, 0.0) for axis in axes]
     places, mass = dict(zip(axes, centres.T)), system.smooth_columns([{ONE: 1.0}])[:, 0]
     general = [OPEN_UP] if named else [UNBOUND] * bounded
     if not (left := misfit / mass).any():
@@ -130,7 +131,10 @@ def on_rivals(fit: Fit, approximate: bool) -> str:
         )
     if approximate:
         return "They differ by less than the equation's own error."
-    if few := [axis for axis in fit.problem.system.blocks[0].data.axes if axis.sparse]:
+    blocks = fit.problem.system.blocks
+    in_each = zip(*(block.data.axes for block in blocks))
+    finest = (max(own, key=lambda axis: len(axis.sites)) for own in in_each)
+    if few := [axis for axis in finest if axis.sparse]:
         return (
             f"{len(few[0].sites)} samples along {few[0].name} cannot tell them apart. Add samples "
             "there, or a run from a different start."

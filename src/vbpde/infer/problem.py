@@ -4,7 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from vbpde.infer.hypotheses import Hypothesis, Unknown, Varying, leading_term, measured_from
+from vbpde.infer.hypotheses import Hypothesis, Unknown, Varying, leading_term
+from vbpde.infer.origins import measured_from
 from vbpde.infer.prior import Group
 from vbpde.numerics.banded import Array
 from vbpde.regression.systems import column_lengths
@@ -92,6 +93,12 @@ class Problem:
             (np.searchsorted(support, self.profiles[varying]), varying.variation.spectra)
             for varying in self.varying(support)
         ]
+
+    @property
+    def runs(self) -> list[list[int]]:
+        """For each run, the places of its blocks. A long run has several, in the order of time."""
+        runs = [block.data.run for block in self.system.blocks]
+        return [[b for b, own in enumerate(runs) if own == run] for run in dict.fromkeys(runs)]
 
     @property
     def everything(self) -> Support:
