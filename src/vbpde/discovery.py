@@ -1,9 +1,12 @@
 """`discover` and `fit`: the stages, one after another, in memory."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+import xarray as xr
+
+import vbpde.fitting as fitting
 from vbpde.data.fields import axes_of, constants_of, fields_of
 from vbpde.data.standard import check_poolable, standardize
 from vbpde.dictionary import build_dictionary, with_known_numbers
@@ -65,65 +68,70 @@ def discover(
     dictionary = validate(DictionarySettings, sizes | {k: listed(v) for k, v in lists.items()})
     inference = validate(InferenceSettings, {"pip_threshold": pip_threshold})
     method = validate(Method, method, "method")  # type: ignore[arg-type]
-    return _analyse(data, method, dictionary, inference)
-
-
-def fit(
-    data: Any,
-    equations: str | Sequence[str],
-    *,
-    max_derivative: int | None = None,
-    max_power: int | None = None,
-    add_terms: Sequence[str] = (),
-    exclude_terms: Sequence[str] = (),
-) -> Result:
-    """Fit the unknown coefficients of a named equation to `data`, and say whether it holds.
-
-    Args:
-        data: as for `discover`.
-        equations: one such as "u_t = -u*u_x + nu*u_xx", or a list with one for each field that
-            evolves. A number is fixed. Any name that is no field, axis or function is unknown, and
-            is one unknown wherever it appears. c(x), f(x, y) and a(t) are unknown smooth
-            functions, and nu(run) has one value for each run. An equation that ends in "+ ..."
-            keeps its terms, and the dictionary is searched for more.
-        max_derivative, max_power, add_terms, exclude_terms: that dictionary, as for `discover`.
-
-    Raises:
-        DataError: the data or an argument cannot be used. The message says what to change.
-    """
-    texts = validate(tuple[str, ...], listed(equations), "equations")
-    if not texts:
-        raise DataError("No equation was given. Write one like 'u_t = D*u_xx'.")
-    sizes = {"max_derivative": max_derivative, "max_power": max_power}
-    lists = {"add_terms": listed(add_terms), "exclude_terms": listed(exclude_terms)}
-    return _analyse(
-        data, "weak", validate(DictionarySettings, sizes | lists), InferenceSettings(), texts
-    )
-
-
-def _analyse(
-    data: Any,
-    method: Method,
-    dictionary: DictionarySettings,
-    inference: InferenceSettings,
-    equations: Sequence[str] = (),
-) -> Result:
-    runs = [standardize(run) for run in (data if isinstance(data, list | tuple) else [data])]
-    if not runs:
-        raise DataError("The list of runs is empty. Give at least one.")
-    check_poolable(runs)
-    fields, axes = fields_of(runs[0]), axes_of(runs[0])
+    runs = _standard_runs(data)
     numbers = [name for name in constants_of(runs[0]) if all(name in constants_of(r) for r in runs)]
-    dictionary = with_known_numbers(dictionary, runs, equations)
-    build_catalogue(fields, axes, dictionary, method, equations, numbers)  # fail before any work
+    build_catalogue(fields_of(runs[0]), axes_of(runs[0]), dictionary, method, (), numbers)  # fail early
 
     LOG.info("Measuring the noise and smoothing")
     pointwise = (dictionary, PointwiseSettings()) if method == "paper" else None
     prepared = [differentiate(run, pointwise) for run in runs]
     smoothed = DeferredSmoothing(runs) if pointwise else prepared  # for prediction
     LOG.info("Building the dictionary")
-    dictionaries = [build_dictionary(run, dictionary, equations) for run in prepared]
+    dictionaries = [build_dictionary(run, dictionary) for run in prepared]
     posterior = vb_infer(dictionaries, inference, PaperSettings())
-    named = {"equations": equations} if equations else {}
-    settings = encode(method=method, dictionary=dictionary, inference=inference, **named)
+    settings = encode(method=method, dictionary=dictionary, inference=inference)
     return Result(posterior.assign_attrs(settings=settings), smoothed)
+
+
+def fit(
+    data: Any,
+    equations: str | Sequence[str],
+    *,
+    instrument: Mapping[str, float] | None = None,
+    max_derivative: int | None = None,
+    max_power: int | None = None,
+    add_terms: Sequence[str] = (),
+    exclude_terms: Sequence[str] = (),
+) -> Result:
+    """Fit the unknowns of a law to `data`, and say whether it holds. It needs no guesses.
+
+    Args:
+        data: as for `discover`. A few sensors, frames or samples will do.
+        equations: what you know, as a list of statements or joined by ";". An equation such as
+            "u_t = D*u_xx - V*u/(K + u)" may hold unknown numbers anywhere, unknown functions such
+            as D(u), c(x) or k(run), fields that were not measured, delayed inputs q(t - d) and
+            noise(). Other statements say what the instrument sees ("y = a*u + b"), or give a
+            start ("u(t=0) = 0"), an edge ("u_x(x=50) = -h*u"), a bound ("K > 0") or a prior
+            ("D = 66 +- 5"). An equation that ends in "+ ..." keeps its terms, and the dictionary
+            is searched for more.
+        instrument: the standard deviations of errors that are known, by kind, such as
+            {"noise": 0.01, "sensor lag": 0}. The others are estimated.
+        max_derivative, max_power, add_terms, exclude_terms: that dictionary, as for `discover`.
+
+    Raises:
+        DataError: the data or an argument cannot be used. The message says what to change.
+    """
+    texts = validate(tuple[str, ...], listed(equations), "equations")
+    stated = validate(dict[str, float], {} if instrument is None else instrument, "instrument")
+    sizes = {"max_derivative": max_derivative, "max_power": max_power}
+    lists = {"add_terms": listed(add_terms), "exclude_terms": listed(exclude_terms)}
+    dictionary, inference = validate(DictionarySettings, sizes | lists), InferenceSettings()
+    runs = _standard_runs(data)
+    question = fitting.Question.of(runs, texts, stated)
+    is_weak = question.suits_weak_form(runs, dictionary)
+    LOG.info("Measuring the noise and smoothing")
+    prepared = [fitting.prepare(run) for run in runs if is_weak]
+    dictionaries = fitting.dictionaries_for(question, runs, prepared, dictionary)
+    posterior, *solved = fitting.infer(question, runs, dictionaries, inference)
+    dictionary = with_known_numbers(dictionary, runs, question.equations)
+    named = {"equations": texts} | ({"instrument": stated} if stated else {})
+    settings = encode(method="weak", dictionary=dictionary, inference=inference, **named)
+    return Result(posterior.assign_attrs(settings=settings), solved or prepared)
+
+
+def _standard_runs(data: Any) -> list[xr.Dataset]:
+    runs = [standardize(run) for run in (data if isinstance(data, list | tuple) else [data])]
+    if not runs:
+        raise DataError("The list of runs is empty. Give at least one.")
+    check_poolable(runs)
+    return runs

@@ -11,11 +11,12 @@ import xarray as xr
 from vbpde.data import storage
 from vbpde.data.arguments import as_times, on_grid
 from vbpde.data.fields import axes_of
-from vbpde.equations.answers import equations_of
 from vbpde.errors import DataError
+from vbpde.laws.stored import is_solved
 from vbpde.report.folder import save_result, write_folder
 from vbpde.report.latex import to_latex
 from vbpde.report.record import to_record
+from vbpde.report.solved import notation
 from vbpde.report.terminal import format_view
 from vbpde.report.view import to_view
 from vbpde.settings.definitions import Boundary, PredictionSettings
@@ -25,8 +26,6 @@ if TYPE_CHECKING:
     import sympy
     from matplotlib.figure import Figure
 
-REPORT_SECONDS, LEAST_SECONDS = 30.0, 10.0  # for the predictions of all runs, and of each
-REPORT_FRAMES, REPORT_VALUES = 251, 30_000  # few sensors leave room for more frames
 
 
 class Result:
@@ -53,9 +52,12 @@ class Result:
         A field is an undefined function of the axes, such as `u(t, x)`, and so is a coefficient
         that varies. Axes and known numbers are plain symbols.
         """
+        view = to_view(self.posterior)
+        if view["law"]:
+            return notation.to_sympy(view["law"], {p["name"]: p["mean"] for p in view["parameters"]})
         from vbpde.report.symbolic import to_sympy
 
-        return to_sympy(to_view(self.posterior), axes_of(self.posterior))
+        return to_sympy(view, axes_of(self.posterior))
 
     def __repr__(self) -> str:
         return format_view(to_view(self.posterior))
@@ -81,11 +83,15 @@ class Result:
         """Draw each equation's inclusion probabilities and intervals, and what varies."""
         from matplotlib import pyplot
 
-        from vbpde.report.panels import STYLE, draw_panels, term_panels
+        from vbpde.report.panels import STYLE, draw_panels, parameter_panel, term_panels
+        from vbpde.report.solved.panels import sensor_panels
         from vbpde.report.variation import variation_panels
 
         view = to_view(self.posterior)
-        panels = [panel for equation in view["equations"] for panel in term_panels(equation)]
+        if view["law"]:
+            panels = [parameter_panel(view), *sensor_panels(view, self.posterior)]
+        else:
+            panels = [panel for equation in view["equations"] for panel in term_panels(equation)]
         with pyplot.rc_context(STYLE):
             figure = pyplot.figure(layout="constrained")
             draw_panels(figure, [*panels, *variation_panels(view, self.posterior)])
@@ -93,14 +99,10 @@ class Result:
 
     def write(self, folder: storage.PathLike, title: str = "Discovered equation") -> None:
         """Write result.nc, result.json and report.html into `folder`, as `--output` does."""
-        from vbpde.predict import Scenario, predict
+        from vbpde.prediction import predict_for_report
 
-        runs, predictions = self._runs or [self._run(0)], []  # that says why there are none
-        seconds = max(REPORT_SECONDS / len(runs), LEAST_SECONDS)
-        for index, run in enumerate(runs):
-            frames = max(REPORT_FRAMES, REPORT_VALUES // run["observed"][0, 0].size)
-            settings = PredictionSettings(time_limit=seconds, max_frames=frames)
-            predictions.append(predict(self.posterior, run, settings, Scenario(run=index)))
+        runs = self._runs or [self._run(0)]  # that says why there are none
+        predictions = [predict_for_report(self.posterior, runs, k) for k in range(len(runs))]
         write_folder(Path(folder), self.posterior, runs, predictions, title)
 
     def predict(
@@ -121,7 +123,8 @@ class Result:
                 the simulation starts from the data's smoothed first frame.
             times: ascending numbers in the data's unit, or durations. By default the data's times.
             boundary: "data" makes the edges follow the data, and is the default without `start`.
-                "dirichlet" holds them fixed, and is the default with one. Or "periodic", "neumann".
+                "dirichlet" holds them fixed, and is the default with one, except for edges that a
+                fitted law states. Or "periodic", "neumann".
             draws: posterior draws behind the standard deviation.
             time_limit: seconds after which to give up.
             run: which of several pooled runs gives the grid, start and edges.
@@ -130,11 +133,13 @@ class Result:
             The mean `u` and standard deviation `u_sd` of each field. If the equation blows up or
             is ill-posed they are NaN, `attrs["status"]` is not "ok", and a warning says why.
         """
-        from vbpde.predict import Scenario, predict
+        from vbpde.prediction import Scenario, predict
 
         settings = validate(PredictionSettings, {"draws": draws, "time_limit": time_limit})
         edges = boundary or ("data" if start is None else "dirichlet")
         edges = validate(Literal[Boundary, "data"], edges, "boundary")  # type: ignore[arg-type]
+        if start is not None and boundary is None and is_solved(self.posterior):
+            edges = "stated"  # type: ignore[assignment]
         if start is not None and edges == "data":
             raise DataError("A new start cannot have the data's edges. Choose another boundary.")
         scenario = Scenario(
@@ -158,5 +163,5 @@ class Result:
 
     def _on_grid(self, start: Any, run: xr.Dataset) -> dict[str, np.ndarray]:
         if not isinstance(start, Mapping):
-            start = {equations_of(self.posterior)[0].lhs.name: start}
+            start = {str(self.posterior["equation"].values[0]).rpartition("_")[0]: start}
         return {str(name): on_grid(values, run) for name, values in start.items()}

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.special import roots_jacobi
 
+from vbpde.forward.interpolation import continued
 from vbpde.numerics.banded import Array
 
 OVERSAMPLING = 6  # points for each node, in projecting a start that may have corners
@@ -92,16 +93,15 @@ class Mesh:
         return np.array([np.linalg.matrix_power(self._slope, k) for k in range(highest + 1)])
 
     def rows(self, x: Array, order: int = 0) -> Array:
-        """(x, node): weights for a derivative at `x`, by Taylor's series just beyond the ends."""
+        """(x, node): the weights that give the derivative of that order at each x."""
         if self.count == 1:
             return np.full((len(x), 1), float(order == 0))
-        inside = x if self.is_periodic else np.clip(x, self.low, self.high)
-        rows, beyond = self._modes(inside) @ self._to_modes, (x - inside)[:, None]
+        if self.is_periodic:
+            rows = self._modes(x) @ self._to_modes
+        else:
+            rows = continued(lambda at, _: self._modes(at), x, self.low, self.high) @ self._to_modes
         for _ in range(order):
             rows = rows @ self._slope
-        if beyond.any():
-            first = rows @ self._slope
-            rows = rows + beyond * first + beyond**2 / 2 * first @ self._slope
         return rows
 
     @cached_property

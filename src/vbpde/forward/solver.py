@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from vbpde.forward import stepping
-from vbpde.forward.interpolation import interpolate
+from vbpde.forward.interpolation import continued, interpolate
 from vbpde.forward.mesh import Mesh
 from vbpde.forward.system import CELLS, System, orders_of, state_of
 from vbpde.forward.tape import Tape
@@ -182,7 +182,10 @@ class Solution:
         rows = solver.mesh.rows(places, orders_of(leaf)[1])
         if len(places) * len(states) < 4 * len(t) and states.shape[1] > 1:  # it is cheaper so
             states, rows = rows @ states, np.eye(len(places))
-        return interpolate(np.ascontiguousarray(states), solver.times, solver.corners, rows, t, index)
+        table = np.ascontiguousarray(states), solver.times, solver.corners, rows
+        return continued(
+            lambda at, which: interpolate(*table, at, index[which]), t, *solver.times[[0, -1]]
+        )
 
     def read(self, formula: Formula, t: Array, x: Array) -> Array:
         """(sample, lane): a formula of the states at these times and places."""

@@ -1,7 +1,7 @@
 """A stretch of one run, with the start and the edges that are not stated as splines."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -15,6 +15,12 @@ from vbpde.numerics.bsplines import Basis
 
 Source = Callable[[Formula, Array, Array], Array]  # a field or derivative over (t, x)
 POINTS_PER_SPLINE = 4  # in fitting the splines to a source
+NODES_PER_SPLINE, LEAST_NODES = 1.3, 10  # nodes crowd at the edges, so more are needed
+
+
+def nodes_for(splines: int, depth: int) -> int:
+    """The nodes that can hold a start of so many splines."""
+    return max(LEAST_NODES, round(NODES_PER_SPLINE * splines) + 2 * depth - 2)
 
 
 @dataclass(frozen=True)
@@ -80,6 +86,13 @@ class Stretch:
             out[index] = basis.fitted(points, source(leaf, *at).ravel())
         return out
 
+    @cached_property
+    def _start_matrix(self) -> Array:
+        """(node, spline). The start is a polynomial, so a finer mesh holds the very same one."""
+        mesh, count = self.solver.mesh, len(self.start_basis)
+        coarse = replace(mesh, count=min(nodes_for(count, mesh.depth), mesh.count))
+        return coarse.rows(mesh.nodes) @ self.start_basis.curve(np.eye(count), coarse.nodes)
+
     def start(self, values: Values, own: Array) -> Array:
         """(state, node, lane), from the stretch's unknowns `own` (unknown, lane)."""
         solver, mesh = self.solver, self.solver.mesh
@@ -91,10 +104,8 @@ class Stretch:
         for row, state in zip(start, solver.system.states):
             if state not in self.starts:
                 row[:] = mesh.project(partial(stated, solver.system.starts[state]))
-            elif mesh.count == 1:
-                row[:] = own[self.starts[state]]
             else:
-                row[:] = mesh.project(partial(self.start_basis.curve, own[self.starts[state]]))
+                row[:] = self._start_matrix @ own[self.starts[state]]
         return start
 
     def edge_signals(self, own: Array) -> dict[Formula, Callable[[Array], Array]]:

@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field as default
 from functools import cached_property
 
+import numpy as np
+
 from vbpde.equations.profiles import RUN
 from vbpde.forward.tape import Tape, record
 from vbpde.laws.formulas import (
@@ -21,6 +23,7 @@ from vbpde.laws.formulas import (
     symbol,
 )
 from vbpde.laws.law import Law
+from vbpde.numerics.banded import Array
 from vbpde.terms.algebra import TIME
 
 CELLS = symbol("cell 0"), symbol("cell 1")  # the length that the node at each edge stands for
@@ -45,6 +48,15 @@ def signs_in(law: Law) -> list[Formula]:
 
 def mode(name: str, index: int) -> Formula:
     return symbol(f"{name} {index}")
+
+
+def values_in_run(
+    law: Law, values: Mapping[Formula, Array], numbers: Mapping[str, float], run: int
+) -> dict[Formula, Array]:
+    """The unknowns and the known numbers that hold in one run."""
+    by_run = [name for name, argument in law.functions.items() if argument is symbol(RUN)]
+    known = {symbol(name): np.array(value) for name, value in numbers.items()}
+    return {**values, **known, **{symbol(name): values[mode(name, run)] for name in by_run}}
 
 
 def cosine_series(name: str, argument: Formula, low: float, high: float, count: int) -> Formula:

@@ -113,6 +113,8 @@ def apply(kind: str, *operands: Formula | float) -> Formula:
         return ZERO
     if kind == "-" and first in (ZERO, last):
         return -last if first is ZERO else ZERO
+    if kind in ("+", "-") and last.kind == "neg":
+        return apply("-" if kind == "+" else "+", first, last.parts[0])
     if kind == "^" and last is ZERO:
         return ONE
     if kind == "neg" and first.kind == "neg":

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 from vbpde.report.record import Record
+from vbpde.report.solved.notation import equations_in, typeset
 from vbpde.report.text import shown_unit
 from vbpde.report.typeset import GREEK, Typesetter
 from vbpde.terms.algebra import ONE
@@ -24,7 +25,7 @@ class Latex:
         return digits
 
     def operator(self, sign: str) -> str:
-        return {"×": r" \times ", ",": ", "}.get(sign, f" {sign} ")
+        return {"×": r" \times ", ",": ", ", "′": r"\prime "}.get(sign, f" {sign} ")
 
     def negative(self, inner: str) -> str:
         return "-" + inner
@@ -50,7 +51,7 @@ class Latex:
         return f"{left}{fences[0]}{inner}{right}{fences[1]}"
 
     def function(self, name: str) -> str:
-        return rf"\operatorname{{{name}}}" if name == "sign" else "\\" + name
+        return rf"\operatorname{{{name}}}" if name in ("sign", "atan") else "\\" + name
 
 
 def _unit(estimate: Record) -> str:
@@ -67,12 +68,14 @@ def _unit(estimate: Record) -> str:
 def to_latex(view: Record) -> str:
     """For math mode, without the delimiters. Named unknowns follow, and the means of functions."""
     setter = Typesetter(Latex(), _unit)
-    rows = [(setter.term(own["parsed"]), own["terms"]) for own in view["equations"]]
+    written = equations_in(view["law"]) if view["law"] else ()
+    sides = [(typeset(setter, left), typeset(setter, right)) for left, right in written]
+    rows = [(setter.term(own["parsed"]), own["terms"]) for own in view["equations"] if not sides]
     rows += [(setter.symbol(p["name"]), [p]) for p in view["parameters"] if "varies" not in p]
     for own in view["functions"]:
         average = rf"\langle {setter.call(own['name'], own['varies']['over'])} \rangle"
         rows.append((average, [{key: own[key] for key in ("mean", "sd", "unit")}]))
-    sides = [(left, "".join(setter.right_side(right))) for left, right in rows]
+    sides += [(left, "".join(setter.right_side(right))) for left, right in rows]
     if len(sides) == 1:
         return " = ".join(sides[0])
     return r"\begin{aligned} " + r" \\ ".join(map(" &= ".join, sides)) + r" \end{aligned}"

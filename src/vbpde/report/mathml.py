@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from html import escape
 
+from vbpde.laws.law import Law
 from vbpde.report.record import Record
+from vbpde.report.solved.notation import equations_in, typeset, typeset_sum
 from vbpde.report.typeset import GREEK, Typesetter
 
 THIN_SPACE = '<mspace width="0.2em"></mspace>'
@@ -58,10 +60,17 @@ class MathML:
         return _element("mi", name)
 
 
-def to_mathml(equation: Record) -> str:
+def _broken(left: str, right: Sequence[str]) -> str:
     """Browsers never break a line within a `math` element, so each summand has its own."""
-    notation = MathML()
-    setter = Typesetter(notation)
-    first, *rest = setter.right_side(equation["terms"])
-    parts = [setter.term(equation["parsed"]), notation.operator("=") + first, *rest]
+    parts = [left, MathML().operator("=") + right[0], *right[1:]]
     return "".join(f'<math displaystyle="true">{part}</math>' for part in parts)
+
+
+def to_mathml(equation: Record) -> str:
+    setter = Typesetter(MathML())
+    return _broken(setter.term(equation["parsed"]), setter.right_side(equation["terms"]))
+
+
+def law_to_mathml(law: Law) -> list[str]:
+    setter = Typesetter(MathML())
+    return [_broken(typeset(setter, a), typeset_sum(setter, b)) for a, b in equations_in(law)]

@@ -5,7 +5,6 @@ import io
 import json
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from functools import partial
 from typing import Any
 
 import matplotlib
@@ -15,10 +14,12 @@ from matplotlib.figure import Figure
 
 from vbpde import __version__
 from vbpde.data.fields import SAMPLE, axes_of, constants_of, fields_of, is_scattered
+from vbpde.laws.law import Law
 from vbpde.report import maps, panels, series
 from vbpde.report.comparison import Comparison, measured
 from vbpde.report.panels import Panel
 from vbpde.report.record import Record
+from vbpde.report.solved import panels as solved
 from vbpde.report.templates import render
 from vbpde.report.variation import variation_panels
 from vbpde.report.view import to_view
@@ -45,8 +46,7 @@ def _equation_panels(equation: Record, residual: np.ndarray) -> Iterator[Panel]:
     pips, intervals = panels.term_panels(equation)
     yield from [pips, intervals] if len(equation["pips"]) > len(equation["terms"]) else [intervals]
     if len(residual := residual[~np.isnan(residual)]):
-        draw = partial(panels.draw_residuals, residual=residual)
-        yield "The whitened residual against a standard normal", draw
+        yield panels.residual_panel(residual)
 
 
 def _sampling(run: xr.Dataset) -> str:
@@ -75,11 +75,53 @@ def _field(run: xr.Dataset, name: str, prediction: xr.Dataset, view: Record) -> 
     }
 
 
+def _solved_run(run: xr.Dataset, prediction: xr.Dataset, law: Law) -> dict[str, Any]:
+    fields, is_ok = [], prediction.attrs["status"] == "ok"
+    curve = prediction if is_ok and not law.space and not law.forcing else None
+    for index, name in enumerate(law.readings):
+        own = solved.readings_of(run, index)
+        fields.append(
+            {
+                "name": name,
+                "count": len(own["values"]),
+                "difference": float(np.sqrt(np.mean((own["values"] - own["fitted"]) ** 2))),
+                "spread": float(own["values"].std()),
+                "images": _images(solved.field_panels(run, index, name, law.space, curve)),
+            }
+        )
+    hidden = [name for name in law.orders if name not in law.readings and is_ok and not law.forcing]
+    unmeasured = _images(solved.unmeasured_panel(prediction, name, run) for name in hidden)
+    return {"fields": fields, "unmeasured": unmeasured, "stretches": run.sizes["stretch"]}
+
+
+def _solved_html(
+    posterior: xr.Dataset,
+    view: Record,
+    runs: Sequence[xr.Dataset],
+    predictions: Sequence[xr.Dataset],
+    title: str,
+) -> str:
+    return render(
+        "fit.html",
+        title=title,
+        version=__version__,
+        view=view,
+        is_forced=bool(view["law"].forcing),
+        has_errors=bool(view["law"].space),
+        variation_images=_images(variation_panels(view, posterior)),
+        sensor_images=_images(solved.sensor_panels(view, posterior)),
+        residual_images=_images([panels.residual_panel(posterior["residual"].values[0])]),
+        runs=[_solved_run(*pair, view["law"]) for pair in zip(runs, predictions, strict=True)],
+    )
+
+
 def report_html(
     posterior: xr.Dataset, runs: Sequence[xr.Dataset], predictions: Sequence[xr.Dataset], title: str
 ) -> str:
     """`runs` are the smoothed data, each with its prediction."""
     view, residuals = to_view(posterior), posterior["residual"].values
+    if view["law"]:
+        return _solved_html(posterior, view, runs, predictions, title)
     return render(
         "report.html",
         title=title,

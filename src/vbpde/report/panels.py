@@ -150,12 +150,22 @@ def draw_residuals(ax: Axes, residual: Any) -> None:
     ax.legend()
 
 
+def residual_panel(residual: Any) -> Panel:
+    draw = partial(draw_residuals, residual=residual)
+    return "The whitened residual against a standard normal", draw
+
+
 def draw_panels(figure: Figure, panels: Sequence[Panel]) -> None:
     """Two in a row."""
     rows = (len(panels) + 1) // 2
     figure.set_size_inches(10, 3.2 * rows)
     for number, (_, draw) in enumerate(panels, start=1):
         draw(figure.add_subplot(rows, 2, number))
+
+
+def parameter_panel(view: Record) -> Panel:
+    terms = [own | {"name": f"= {own['name']}"} for own in view["parameters"]]
+    return "95% intervals of the unknowns", partial(draw_intervals, equation={"terms": terms})
 
 
 def term_panels(equation: Record) -> list[Panel]:

@@ -11,6 +11,10 @@ from vbpde.data.fields import axes_of, constants_of, coordinates_of, fields_of, 
 from vbpde.data.storage import FORMAT_VERSION
 from vbpde.equations.answers import Z95
 from vbpde.equations.profiles import profiles_of
+from vbpde.errors import DataError
+from vbpde.laws.formulas import number, to_text, total
+from vbpde.laws.parsing import Names, parse_formula
+from vbpde.laws.stored import is_solved, solved_parts
 from vbpde.report.meanings import meaning
 from vbpde.terms.algebra import Term, unknowns
 from vbpde.terms.parsing import parse_term
@@ -27,8 +31,13 @@ def _meaning(posterior: xr.Dataset, lhs: str, term: Record) -> str | None:
     """A coefficient that clearly takes both signs has the names of both, as `growth and decay`."""
     mean, sd = (np.ravel(term.get("varies", term)[key]) for key in ("mean", "sd"))
     signs = sorted(set(np.sign(mean[np.abs(mean) > Z95 * sd]).tolist()), reverse=True)
-    (left,), right = unknowns(_parse(posterior, lhs)), _parse(posterior, term["name"])
+    try:
+        (left,), right = unknowns(_parse(posterior, lhs)), _parse(posterior, term["name"])
+    except DataError:  # a solved law may hold more than a term can, such as an unmeasured field
+        return None
     known, has_space = constants_of(posterior), len(axes_of(posterior)) > 1
+    if len(left.axes) > 2:
+        return None
     names = (meaning(left, right, sign, known, has_space) for sign in signs or [term["mean"]])
     return " and ".join(dict.fromkeys(filter(None, names))) or None
 
@@ -48,6 +57,26 @@ def _varies(posterior: xr.Dataset, name: str, lhs: str | None = None) -> Record:
     return {}
 
 
+def _formula(posterior: xr.Dataset, terms: list[Record]) -> str | None:
+    if any("varies" in term for term in terms):
+        return None
+    names = Names(fields_of(posterior), axes_of(posterior))
+    parts = (number(abs(own["mean"])) * parse_formula(own["name"], names) for own in terms)
+    return to_text(total(-p if own["mean"] < 0 else p for p, own in zip(parts, terms)))
+
+
+def _parameter(posterior: xr.Dataset, own: Record) -> Record:
+    if is_solved(posterior):
+        return own
+    mean, sd = own["mean"], own["sd"]
+    return {
+        **{"name": own["name"], "mean": mean, "sd": sd},
+        **{"low": mean - Z95 * sd, "high": mean + Z95 * sd},
+        "unit": _unit(posterior, own["lhs"], own["term"]),
+        **_varies(posterior, own["name"]),
+    }
+
+
 def _equation(one: xr.Dataset) -> Record:
     names, chosen = one["term"].values, np.flatnonzero(one["selected"].values)
     mean, sd, pip = (one[key].values for key in ("coefficient", "sd", "pip"))
@@ -56,7 +85,8 @@ def _equation(one: xr.Dataset) -> Record:
     limits, shares = (one[key].values if key in one else blank for key in ("limit", "share"))
     absent = np.flatnonzero((one["candidate"].values > 0) & np.isfinite(limits) & (limits > 0))
     lhs = str(one["equation"].values)
-    terms = [
+    solved = solved_parts(one) if is_solved(one) else None
+    terms = solved["terms"][lhs] if solved else [
         {
             "name": str(names[j]),
             "mean": float(mean[j]),
@@ -68,8 +98,12 @@ def _equation(one: xr.Dataset) -> Record:
         }
         for j in chosen
     ]
+    if solved:
+        chosen = np.array([list(names).index(term["name"]) for term in terms], int)
+    formula = solved["formulas"][lhs] if solved else _formula(one, terms)
     return {
         "lhs": lhs,
+        **({"formula": formula.replace("^", "**")} if formula else {}),
         "verdict": str(one["verdict"].values),
         "reason": str(one["reason"].values),
         "terms": [term | {"meaning": _meaning(one, lhs, term)} for term in terms],
@@ -92,11 +126,10 @@ def to_record(posterior: xr.Dataset) -> Record:
             _equation(posterior.isel(equation=i)) for i in range(posterior.sizes["equation"])
         ],
         "parameters": [
-            {key: own[key] for key in ("name", "mean", "sd")}
-            | {"unit": _unit(posterior, own["lhs"], own["term"])}
-            | _varies(posterior, own["name"])
-            for own in json.loads(posterior.attrs.get("parameters", "[]"))
+            _parameter(posterior, own) for own in json.loads(posterior.attrs.get("parameters", "[]"))
         ],
+        "log_evidence": float(posterior.attrs["log_evidence"]) if is_solved(posterior) else None,
+        "sensors": solved_parts(posterior)["sensors"] if is_solved(posterior) else [],
         "searched": json.loads(posterior.attrs.get("searched", "[]")),
         "noise_sd": dict(
             zip(map(str, posterior["field"].values), posterior["noise_sd"].values.tolist())

@@ -5,7 +5,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from vbpde.report import text
-from vbpde.report.mathml import to_mathml
+from vbpde.report.mathml import law_to_mathml, to_mathml
 
 _ENVIRONMENT = Environment(
     loader=PackageLoader("vbpde", "report"),
@@ -17,4 +17,5 @@ _ENVIRONMENT = Environment(
 
 
 def render(template: str, **values: Any) -> str:
-    return _ENVIRONMENT.get_template(template).render(text=text, mathml=to_mathml, **values)
+    helpers = {"text": text, "mathml": to_mathml, "law_mathml": law_to_mathml}
+    return _ENVIRONMENT.get_template(template).render(**helpers, **values)

@@ -12,6 +12,7 @@ from vbpde.report.text import (
     parameter_rows,
     printable,
     searched_line,
+    sensor_rows,
     term_rows,
     variation,
 )
@@ -47,11 +48,23 @@ def _details(equation: Record, view: Record) -> Iterator[list[str]]:
     yield notes
 
 
+def _solved_details(view: Record) -> Iterator[list[str]]:
+    """A solved law has one verdict. Its sensors are listed if the data show errors in them."""
+    equation = view["equations"][0]
+    lefts = ", ".join(own["lhs"] for own in view["equations"])
+    yield [_paragraph(f"Verdict for {lefts}: {equation['verdict']}. {equation['reason']}")]
+    yield _table(error_rows(equation, view["symbols"]))
+    if any(error["kind"].startswith("sensor") for error in equation["errors"]):
+        yield _table(sensor_rows(view))
+    yield [f"Log evidence: {view['log_evidence']:.1f}"]
+
+
 def format_view(view: Record) -> str:
-    lines = [equation_line(equation) for equation in view["equations"]]
+    lines = list(map(printable, view["statements"])) or list(map(equation_line, view["equations"]))
     varying = [_paragraph(variation(function)) for function in view["functions"]]
     details = (block for equation in view["equations"] for block in _details(equation, view))
-    for block in filter(None, [varying, _table(parameter_rows(view)), *details]):
+    blocks = _solved_details(view) if view["law"] else details
+    for block in filter(None, [varying, _table(parameter_rows(view)), *blocks]):
         lines += ["", *block]
     noise = ", ".join(f"{name} {sd:.3g}" for name, sd in view["noise_sd"].items())
     lines += ["", f"Noise standard deviation: {noise}"]

@@ -11,7 +11,7 @@ from vbpde.report.record import Record
 from vbpde.terms.algebra import TIME, signed_sum
 
 MOST_DIGITS = 9
-SHARES = ("sensor gain", "frame gain", "equation", "saturation")
+SHARES = ("sensor gain", "frame gain", "equation", "saturation", "proportional noise", "misfit")
 IN_TIME = ("sensor lag", "frame timing")
 MEANINGS = {
     "sensor offset": "each sensor reads high or low by a fixed amount",
@@ -25,6 +25,8 @@ MEANINGS = {
     "steady source": "a fixed pattern is added to the right side",
     "correlated noise": "noise that neighbouring samples share",
     "equation": "the share of the left side that nothing explains",
+    "misfit": "a smooth error that the law leaves, as a share of the field's sd",
+    "proportional noise": "noise that grows with the signal, as a share of it",
     "quantisation": "the step that values are rounded to",
     "saturation": "the share of samples that are clipped",
 }
@@ -103,7 +105,8 @@ def _estimate_cells(estimate: Record) -> list[str]:
     if not sd:
         return [name, f"{mean:.{MOST_DIGITS}g}", shown_unit(estimate), "fixed", ""]
     digits = min(max(3, math.ceil(math.log10(abs(mean) / sd)) + 2), MOST_DIGITS) if mean else 5
-    low, high = (f"{mean + side * Z95 * sd:.{digits}g}" for side in (-1, 1))
+    ends = (estimate.get(key, mean + side * Z95 * sd) for key, side in (("low", -1), ("high", 1)))
+    low, high = (f"{end:.{digits}g}" for end in ends)
     return [name, f"{mean:.{digits}g}", shown_unit(estimate), f"{sd:.2g}", f"{low} to {high}"]
 
 
@@ -138,14 +141,34 @@ def parameter_rows(record: Record) -> list[list[str]]:
     return _filled(["unknown", "value", "unit", "sd", "95% interval"], rows)
 
 
-def _error_size(error: Record, symbols: Record) -> str:
+def error_unit(error: Record, symbols: Record) -> tuple[float, str]:
+    """The factor and the unit with which an error's size is shown."""
     if error["kind"] in SHARES:
-        return f"{100 * error['size']:.3g}%"
+        return 100, "%"
     if error["kind"] == "steady source":  # in the unit of the left side
-        return f"{error['size']:.3g}"
-    symbol = TIME if error["kind"] in IN_TIME else error.get("axis") or error["field"]
-    unit = symbols[symbol]["unit"].partition(" since ")[0]
-    return f"{error['size']:.3g} {printable(unit)}".rstrip()
+        return 1, ""
+    symbol = error["axis"] if error["kind"] == "sensor position" else error["field"]
+    unit = symbols[TIME if error["kind"] in IN_TIME else symbol]["unit"]
+    return 1, printable(unit.partition(" since ")[0])
+
+
+def _error_size(error: Record, symbols: Record) -> str:
+    factor, unit = error_unit(error, symbols)
+    return f"{factor * error['size']:.3g}{' ' * (unit != '%')}{unit}".rstrip()
+
+
+def sensor_rows(view: Record) -> list[list[str]]:
+    """Each sensor's errors, with their sds in brackets."""
+    header, rows = ["sensor"], []
+    for own in view["sensors"]:
+        cells = [", ".join([own["field"], *(f"{k} = {v:.6g}" for k, v in own["place"].items())])]
+        header[1:] = (kind.removeprefix("sensor ") for kind in own["errors"])
+        for kind, error in own["errors"].items():
+            about = {"kind": kind, "field": own["field"], "axis": next(iter(own["place"]), "")}
+            factor, unit = error_unit(about, view["symbols"])
+            cells.append(f"{with_uncertainty(factor * error['mean'], factor * error['sd'])} {unit}".rstrip())
+        rows.append(cells)
+    return _filled(header, rows)
 
 
 def error_rows(equation: Record, symbols: Record) -> list[list[str]]:

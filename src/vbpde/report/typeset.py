@@ -46,7 +46,7 @@ class Typesetter:
             return write.scripts(write.name(numbered[1]), write.number(numbered[2]), power)
         return write.scripts(write.name(name), axes and write.row(*map(write.name, axes)), power)
 
-    def _number(self, text: str) -> str:
+    def number(self, text: str) -> str:
         write, (digits, _, exponent) = self.write, text.partition("e")
         if not exponent:
             return write.number(digits)
@@ -58,7 +58,7 @@ class Typesetter:
             (c < 0, self._scaled(self._multiple(c, term != ONE), term))
             for term, c in factor.argument
         ]
-        return self.write.row(*self._signed(summands))
+        return self.write.row(*self.signed(summands))
 
     def _factor(self, factor: Factor, power: int, is_alone: bool) -> str:
         """For `inv`, this is its argument, which `term` puts on the other side of the fraction."""
@@ -91,12 +91,12 @@ class Typesetter:
         return write.fraction(above or write.number("1"), below) if is_fraction else above
 
     def _multiple(self, factor: float, is_followed: bool) -> list[str]:
-        return [] if abs(factor) == 1 and is_followed else [self._number(f"{abs(factor):.5g}")]
+        return [] if abs(factor) == 1 and is_followed else [self.number(f"{abs(factor):.5g}")]
 
     def _scaled(self, coefficient: Sequence[str], term: Term) -> str:
         return self.write.product([part for part in (*coefficient, self.term(term)) if part])
 
-    def _signed(self, summands: Sequence[Summand]) -> list[str]:
+    def signed(self, summands: Sequence[Summand]) -> list[str]:
         write = self.write
         (is_negative, first), *rest = summands or [(False, write.number("0"))]
         return [
@@ -118,11 +118,11 @@ class Typesetter:
                 function = self.call(own["function"], own["varies"]["over"])
                 value, parts = own["factor"], [*self._multiple(own["factor"], True), function]
             elif own["sd"]:
-                number = self._number(with_uncertainty(abs(own["mean"]), own["sd"]))
+                number = self.number(with_uncertainty(abs(own["mean"]), own["sd"]))
                 value, parts = own["mean"], [number, self.unit(own)]
             else:
                 is_followed = term != ONE and not self.unit(own)
                 multiple = self._multiple(own["mean"], is_followed)
                 value, parts = own["mean"], [*multiple, self.unit(own)]
             summands.append((value < 0, self._scaled(parts, term)))
-        return self._signed(summands)
+        return self.signed(summands)

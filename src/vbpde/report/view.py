@@ -2,7 +2,8 @@
 
 Terms stand in their usual order, each with its `parsed` form. A coefficient that varies is `factor`
 times the function named `function`, and the key `functions` lists those. Their `known`
-marks the points at which the data determine them.
+marks the points at which the data determine them. A law that was solved is shown as it was written,
+from the keys `law` and `statements`, which are otherwise empty.
 """
 
 from collections.abc import Iterator
@@ -13,6 +14,7 @@ import xarray as xr
 
 from vbpde.data.fields import coordinates_of, fields_of
 from vbpde.equations.profiles import RUN
+from vbpde.laws.stored import is_solved, law_of, solved_parts
 from vbpde.report.meanings import reading_order
 from vbpde.report.record import Record, to_record
 from vbpde.terms.algebra import Term
@@ -56,7 +58,12 @@ def _name_functions(view: Record, spare: Iterator[str]) -> list[Record]:
 
 
 def to_view(posterior: xr.Dataset) -> Record:
-    view = to_record(posterior)
+    view = to_record(posterior) | {"law": None, "statements": []}
+    if is_solved(posterior):
+        stated = solved_parts(posterior)
+        varying = (own | {"role": ""} for own in view["parameters"] if "varies" in own)
+        functions = [own | {"known": _known(own["varies"])} for own in varying]
+        return view | {"law": law_of(stated), "statements": stated["statements"], "functions": functions}
     fields, coordinates = fields_of(posterior), coordinates_of(posterior)
 
     def parse(name: str) -> Term:

@@ -14,7 +14,7 @@ import numpy as np
 from vbpde.forward.filtering import is_sampled, sample
 from vbpde.forward.mesh import Mesh
 from vbpde.forward.solver import Solver
-from vbpde.forward.stretch import Stretch
+from vbpde.forward.stretch import Stretch, nodes_for
 from vbpde.forward.system import System
 from vbpde.laws.formulas import factors, nodes, symbol
 from vbpde.laws.law import Law
@@ -26,7 +26,7 @@ from vbpde.observe.scales import Scales
 SPARE = 1.3  # splines, over the number that the data's own sketch needs
 MOST_EDGE_SPLINES, MOST_START_SPLINES = 64, 96  # in one stretch
 MOST_STRETCHES = 8  # of a run with a space axis; a time series may have ten times as many
-LEAST_STEPS, STEPS_PER_SPLINE, LEAST_NODES = 16, 1.5, 10
+LEAST_STEPS, STEPS_PER_SPLINE = 16, 1.5
 
 
 @dataclass(frozen=True)
@@ -123,7 +123,7 @@ def lay_out(
         most = min(len(parts), MOST_STRETCHES * (1 if law.space else 10))
         splines = min(math.ceil(detail.start * start), MOST_START_SPLINES) if law.space else 1
         start_basis = Basis.over(places if law.space else np.array([-1.0, 1.0]), splines)
-        mesh = _mesh(law, system, domain, samples.x, max(LEAST_NODES, splines + 2 * system.depth))
+        mesh = _mesh(law, system, domain, samples.x, nodes_for(splines, system.depth))
         jumps = np.concatenate([[], *(own.jumps for own in run.inputs.values())])
         for number in np.linspace(0, len(parts) - 1, most).round().astype(int):
             own, share = parts[number], len(parts[number]) / len(times)

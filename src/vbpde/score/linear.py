@@ -191,6 +191,12 @@ class Linear:
     def is_finite(self) -> bool:
         return all(np.isfinite(np.sum(own.columns**2)) for own in self.rows)
 
+    def by_field(self) -> list[tuple[Array, Array]]:
+        """The model's values and the residuals of each field."""
+        parts = ((own.samples.field, own.mean, own.samples.values) for own in self.rows)
+        field, mean, values = map(np.concatenate, zip(*parts))
+        return [(mean[field == k], (values - mean)[field == k]) for k in range(len(self.quietest))]
+
     def _noises(self, sizes: Array) -> Array:
         """(..., field, 4): σ, ρ, a and ℓ in the data's units. A filter's rows are white already."""
         spreads = self.model.seen.moments[:, 1]

@@ -13,7 +13,6 @@ from vbpde.forward.stretch import Source, Stretch
 from vbpde.laws.formulas import Formula
 from vbpde.numerics.banded import Array
 from vbpde.observe.sketch import GROWTH, PRECISION
-from vbpde.score.errors import NOISE_KINDS
 from vbpde.score.layout import Detail
 from vbpde.score.linear import Linear
 from vbpde.score.model import Model
@@ -39,20 +38,10 @@ class Mode:
         return self.linear.model
 
 
-def _by_field(linear: Linear) -> list[tuple[Array, Array]]:
-    """The model's values and the residuals of each field."""
-    field, mean, values = (
-        np.concatenate(own)
-        for own in zip(*((r.samples.field, r.mean, r.samples.values) for r in linear.rows))
-    )
-    count = len(linear.model.seen.fields)
-    return [(mean[field == k], (values - mean)[field == k]) for k in range(count)]
-
-
 def _first_sizes(linear: Linear) -> Array:
     """Every kind of noise starts large enough to matter, since a size near zero has no slope."""
     errors, sizes = linear.model.errors, linear.model.errors.means.copy()
-    for k, (_, residuals) in enumerate(_by_field(linear)):
+    for k, (_, residuals) in enumerate(linear.by_field()):
         spread = linear.model.seen.moments[k, 1]
         rough = np.diff(residuals).std() / math.sqrt(2) if len(residuals) > 2 else spread
         shares = np.array([rough, rough / 3, residuals.std() / 2]) / spread + PRECISION
@@ -63,7 +52,7 @@ def _first_sizes(linear: Linear) -> Array:
 def _quietest(linear: Linear) -> Array:
     """For each field, the value from which the noise grows. It is sought, so no origin is used."""
     found = []
-    for mean, residuals in _by_field(linear):
+    for mean, residuals in linear.by_field():
         mean, squares = mean[:: 1 + len(mean) // 2000], residuals[:: 1 + len(mean) // 2000] ** 2
         values = np.linspace(mean.min(), mean.max(), 9)
         floors = np.var(mean) * np.array([1e-4, 1e-2, 1])[:, None, None]
@@ -112,7 +101,7 @@ def _climbed(linear: Linear, sizes: Array) -> Mode:
 def _with_resolution(linear: Linear) -> tuple[Model, float]:
     """The model with grids that are fine enough at this point, and the solver's error."""
     model, x, pieces, worst = linear.model, linear.x[:, None], [], 0.0
-    noise = np.array([math.sqrt(np.mean(own**2)) for _, own in _by_field(linear)])
+    noise = np.array([math.sqrt(np.mean(own**2)) for _, own in linear.by_field()])
     noise, errors = np.hypot(noise, PRECISION * model.seen.moments[:, 1]), model.line_errors(linear.x)
     share = max(TOLERANCE / math.sqrt(sum(len(p.samples) for p in model.pieces)), LEAST_TOLERANCE)
     for index, piece in enumerate(model.pieces):
@@ -165,15 +154,20 @@ def relaid(model: Model, x: Array, solutions: Sequence[Solution], detail: Detail
     return new, new.following(x, sources)
 
 
-def smooth_gain(mode: Mode) -> float:
-    """By how much the deviance would rise without the smooth error."""
-    kinds = np.array([size.kind for size in mode.model.errors.sizes])
-    without = mode.sizes.copy()
-    white, smooth = kinds == NOISE_KINDS[0], kinds == NOISE_KINDS[2]
-    merged = np.logaddexp(2 * without[white], 2 * without[smooth]) / 2
-    without[white] = np.where(mode.model.errors.sds[white] > 0, merged, without[white])
+def smooth_gain(mode: Mode, fields: Sequence[str]) -> float:
+    """By how much the deviance would rise if the smooth error of these fields were white."""
+    errors, without = mode.model.errors, mode.sizes.copy()
+    white, smooth = (
+        [k for k, own in enumerate(errors.sizes) if own.kind == kind and own.owner in fields]
+        for kind in ("noise", "correlated noise")
+    )
     without[smooth] = math.log(PRECISION**2)
-    return float(np.diff(mode.linear.posterior(np.array([mode.sizes, without])).deviance)[0])
+    merged = without.copy()
+    merged[white] = np.logaddexp(2 * mode.sizes[white], 2 * mode.sizes[smooth]) / 2
+    merged = np.where(errors.sds > 0, merged, without)
+    trials = [mode.sizes, *(without + share * (merged - without) for share in (0, 0.1, 0.3, 1))]
+    here, *others = mode.linear.posterior(np.array(trials)).deviance
+    return float(min(others) - here)
 
 
 def _settled(model: Model, x: Array, sizes: Array | None = None) -> Mode | None:
@@ -216,7 +210,7 @@ def find_mode(model: Model, x: Array) -> Mode | None:
     mode = _settled(model, x)
     for _ in range(MOST_ROUNDS):
         has_splines = model.law.space and any(piece.stretch.size for piece in model.pieces)
-        if mode is None or not has_splines or smooth_gain(mode) < WORTH_REFINING:
+        if mode is None or not has_splines or smooth_gain(mode, model.seen.fields) < WORTH_REFINING:
             break
         finer = _with_more_splines(mode)
         deviances = [own.linear.posterior(own.sizes).deviance[0] for own in (mode, finer or mode)]

@@ -10,13 +10,12 @@ from functools import cached_property
 
 import numpy as np
 
-from vbpde.equations.profiles import RUN
 from vbpde.errors import DataError
 from vbpde.forward.filtering import filtered, forecast, noise_sd
 from vbpde.forward.solver import Solution
 from vbpde.forward.stretch import Source
-from vbpde.forward.system import System, first_order, mode, orders_of
-from vbpde.laws.formulas import Formula, field, symbol
+from vbpde.forward.system import System, first_order, orders_of, values_in_run
+from vbpde.laws.formulas import Formula, field
 from vbpde.laws.law import Law
 from vbpde.numerics.banded import Array
 from vbpde.observe.samples import Observations, Samples
@@ -28,13 +27,6 @@ from vbpde.score.magnitudes import magnitudes_of
 from vbpde.score.priors import Coordinate, Priors
 
 FREEDOM = 5.0  # the prior sd of a start or an edge, over the sd of its field
-
-
-def values_in_run(law: Law, values: Mapping[Formula, Array], numbers: Mapping[str, float], run: int) -> dict:
-    """The unknowns and the known numbers that hold in one run."""
-    by_run = [name for name, argument in law.functions.items() if argument is symbol(RUN)]
-    known = {symbol(name): np.float64(value) for name, value in numbers.items()}
-    return {**values, **known, **{symbol(name): values[mode(name, run)] for name in by_run}}
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from functools import partial
 
 from vbpde.terms.algebra import Factor, Kind, Term
 
@@ -38,10 +39,12 @@ def _parse(unit: str) -> Powers:
     )
 
 
-def _of_factor(factor: Factor, units: Mapping[str, str]) -> Powers:
-    def of(symbol: str) -> Powers:
-        return _parse(units[symbol]) if units.get(symbol) else {UNKNOWN + symbol: 1.0}
+def powers_of(symbol: str, units: Mapping[str, str]) -> Powers:
+    return _parse(units[symbol]) if units.get(symbol) else {UNKNOWN + symbol: 1.0}
 
+
+def _of_factor(factor: Factor, units: Mapping[str, str]) -> Powers:
+    of = partial(powers_of, units=units)
     if factor.kind != Kind.FUNCTION:
         return _product([(of(factor.name), 1), *((of(axis), -1) for axis in factor.axes)])
     first, *rest = [_of_term(term, units) for term, _ in factor.argument] or [{}]
@@ -55,7 +58,10 @@ def _of_term(term: Term, units: Mapping[str, str]) -> Powers:
 
 def unit_ratio(above: Term, below: Term, units: Mapping[str, str]) -> str:
     """Such as `mm^2/s`, given each symbol's unit. `1` for a pure number, and empty if unknown."""
-    powers = _product([(_of_term(above, units), 1), (_of_term(below, units), -1)])
+    return unit_text(_product([(_of_term(above, units), 1), (_of_term(below, units), -1)]))
+
+
+def unit_text(powers: Powers) -> str:
     if any(name.startswith(UNKNOWN) for name in powers):
         return ""
     upper, lower = (

@@ -1,0 +1,144 @@
+"""A solved law as datasets: the posterior, and for each run what a prediction and a report need."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from vbpde.data.fields import inherit
+from vbpde.decide.checks import Case, judge
+from vbpde.decide.estimates import POINTS, Estimates, Record
+from vbpde.decide.terms import terms_of
+from vbpde.forward.storage import stretch_variables
+from vbpde.laws.stored import SOLVED
+from vbpde.laws.formulas import Formula, find, substituted, to_text
+from vbpde.laws.units import Units
+from vbpde.numerics.banded import Array
+from vbpde.observe.samples import Samples
+from vbpde.score.model import Model
+from vbpde.terms.algebra import TIME
+
+DRAWS = 32  # from the posterior, for the band of a prediction
+SHRINK = 1e-4  # they are stored this close to the mode, and their effect is scaled up again
+SCATTERED = 10  # samples are scattered if they fill less than this part of their grid
+
+
+def _equation(estimates: Estimates, top: Formula) -> tuple[list[Record], Array, str | None]:
+    """The terms of one rate, the covariance of their coefficients, and its formula."""
+    law = estimates.case.score.mode.model.law
+    terms, roots = [], []
+    for name, coefficient in terms_of(law.rates[top], law, estimates.numbers).items():
+        (mean, *root), varies = estimates.spread(coefficient)
+        own = {"name": name, "mean": float(mean), "sd": float(np.linalg.norm(root)), "pip": 1.0}
+        terms.append(own | {"unit": estimates.units.of(coefficient), "share": None, **varies})
+        roots.append(root)
+    is_known = not find("call", law.rates[top])
+    formula = to_text(substituted(law.rates[top], estimates.numbers)) if is_known else None
+    root = np.reshape(roots, (len(terms), -1)) if terms else np.empty((0, 0))
+    return terms, root @ root.T, formula
+
+
+def _table(equations: Mapping[str, tuple[list[Record], Array, Any]]) -> tuple[dict, list[str]]:
+    """The variables over (equation, term) that every result has."""
+    names = list(dict.fromkeys(term["name"] for own in equations.values() for term in own[0]))
+    shape = len(equations), len(names)
+    held, mean, covariance = np.zeros(shape, "int8"), np.zeros(shape), np.zeros((*shape, len(names)))
+    for row, (terms, own, _) in enumerate(equations.values()):
+        columns = [names.index(term["name"]) for term in terms]
+        held[row, columns], mean[row, columns] = 1, [term["mean"] for term in terms]
+        covariance[row][np.ix_(columns, columns)] = own
+    tables = {"candidate": held, "selected": held, "pip": 1.0 * held, "coefficient": mean}
+    tables |= {"sd": np.sqrt(np.einsum("eii->ei", covariance))}
+    tables |= dict.fromkeys(("limit", "share"), np.full(shape, np.nan))
+    variables: dict[str, Any] = {key: (("equation", "term"), own) for key, own in tables.items()}
+    return variables | {"covariance": (("equation", "term", "other_term"), covariance)}, names
+
+
+def _posterior(case: Case, data: xr.Dataset, stated: Record, warnings: Sequence[str]) -> xr.Dataset:
+    score, model = case.score, case.score.mode.model
+    labels = json.loads(data.attrs["labels"])
+    estimates = Estimates(case, Units(model.law, {k: own["unit"] for k, own in labels.items()}))
+    equations = {str(top): _equation(estimates, top) for top in model.law.rates}
+    variables, names = _table(equations)
+    residual, (verdict, reason) = score.mode.linear.whitened(score.mode.sizes), judge(case)
+    if model.law.forcing:  # every second block of rows is that of the variances
+        ends = np.cumsum([len(piece.samples) for piece in model.pieces for _ in range(2)])
+        residual = np.concatenate(np.split(residual, ends[:-1])[::2])
+    common = {
+        "verdict": verdict,
+        "reason": reason,
+        "explained": max(1 - max(case.misfits.values(), default=0.0) ** 2, 0.0),
+        "misfit": float(np.mean(residual**2)),
+        "probability": 1.0,
+        "alternatives": "[]",
+        "errors": json.dumps(list(estimates.errors())),
+    }
+    variables |= {key: ("equation", [own] * len(equations)) for key, own in common.items()}
+    variables["residual"] = ("equation", "row"), np.tile(residual, (len(equations), 1))
+    variables["elbo"] = ("equation", "iteration"), np.full((len(equations), 1), np.nan)
+    variables["noise_sd"] = "field", [estimates.noise_sd(name) for name in model.seen.fields]
+    solved = stated | {
+        "shapes": vars(model.priors.shapes),
+        "middle": float(np.mean(model.scales.domains)),
+        "terms": {lhs: own[0] for lhs, own in equations.items()},
+        "formulas": {lhs: own[2] for lhs, own in equations.items()},
+        "evidence": dict(score.evidence),
+        "sensors": list(estimates.sensors()),
+    }
+    evidences = [own.log_evidence for own in (score, *case.rivals)]
+    attrs = inherit(data, [*warnings, *model.seen.warnings, *_unused(model)]) | {
+        "method": SOLVED,
+        "searched": "[]",
+        "parameters": json.dumps(list(estimates.parameters())),
+        "log_evidence": float(np.logaddexp.reduce(evidences)),
+        SOLVED: json.dumps(solved),
+    }
+    coords = {"equation": list(equations), "term": names, "other_term": names, "field": list(model.seen.fields)}
+    return xr.Dataset(variables, coords | {"row": np.arange(len(residual)), "iteration": [0]}, attrs)
+
+
+def _unused(model: Model) -> list[str]:
+    given = sum(len(run.samples) for run in model.seen.runs)
+    used = sum(len(piece.samples) for piece in model.pieces)
+    if used == given:
+        return []
+    return [
+        f"To bound the time taken, only {len(model.pieces)} evenly spread stretches of the record "
+        f"were fitted, with {used / given:.0%} of its samples."
+    ]
+
+
+def _grid(samples: Samples, space: str) -> dict[str, Array]:
+    """Where to predict: the data's times and places, or even ones if the samples are scattered."""
+    axes = [np.unique(samples.t), np.unique(samples.x)]
+    if len(axes[0]) * len(axes[1]) > SCATTERED * len(samples):
+        axes = [own if len(own) < POINTS else np.linspace(own[0], own[-1], POINTS) for own in axes]
+    return {f"{name}_sample": own for name, own in zip((TIME, space), axes)}
+
+
+def solved_result(
+    case: Case, data: Sequence[xr.Dataset], stated: Record, warnings: Sequence[str]
+) -> list[xr.Dataset]:
+    """The posterior, and then the runs. `stated` is what is needed to read the law again."""
+    linear, model = case.score.mode.linear, case.score.mode.model
+    lanes = linear.x[:, None] + SHRINK * np.pad(case.score.deviations(DRAWS), ((0, 0), (1, 0)))
+    values, runs = model.priors.values(lanes[model.unknowns]), []
+    for number, (run, own) in enumerate(zip(model.seen.runs, data)):
+        indices = [k for k, piece in enumerate(model.pieces) if piece.stretch.run == number]
+        pieces = [model.pieces[k] for k in indices]
+        fitted = [linear.rows[k].mean[: len(model.pieces[k].samples)] for k in indices]
+        variables = {
+            f"sample_{key}": ("sample", np.concatenate([getattr(p.samples, key) for p in pieces]))
+            for key in ("t", "x", "field", "values")
+        }
+        variables["sample_fitted"] = "sample", np.concatenate(fitted)
+        variables["draws"] = ("unknown", "draw"), np.reshape(list(values.values()), (-1, DRAWS + 1))
+        stretches = [(piece.stretch, model.arguments(k, lanes)[1]) for k, piece in zip(indices, pieces)]
+        variables |= stretch_variables(stretches, run.inputs)
+        attrs = inherit(own) | {"shrink": SHRINK, "by_sensor": int(model.seen.by_sensor)}
+        coords = {"unknown": np.array([leaf.label for leaf in values], str), "draw": np.arange(DRAWS + 1)}
+        coords |= _grid(run.samples, model.law.space or "x")
+        runs.append(xr.Dataset(variables, coords, attrs))
+    return [_posterior(case, data[0], stated, warnings), *runs]

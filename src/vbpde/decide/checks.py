@@ -1,0 +1,235 @@
+"""The verdict on a solved law, from one table of named checks."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+
+from vbpde.equations.answers import Verdict
+from vbpde.forward.system import orders_of, state_of
+from vbpde.laws.formulas import Formula, evaluate, find, partial, symbol
+from vbpde.numerics.banded import Array
+from vbpde.observe.sketch import PRECISION
+from vbpde.score.errors import FRAME_KINDS, SENSOR_KINDS
+from vbpde.score.linear import STEP
+from vbpde.score.mode import smooth_gain
+from vbpde.score.scoring import Score
+from vbpde.terms.algebra import TIME
+
+# The rms of what the law misses, over the field's sd. Up to the first, the law holds. Above the
+# second it does not describe the data, and neither does it if the residual exceeds the third.
+EXACT, APPROXIMATE, NOTHING = 0.01, 0.3, 0.9
+SHOWN = 10.0  # the rise in deviance without an error, above which the data show that error
+BRIEF = 0.2  # a smooth error that lasts under this share of the field's own scale is noise
+UNUSUAL = 2.5  # sds of its prior, above which an instrument's error is hard to believe
+MINOR = 0.1  # of its natural scale: an unknown that is known so well is determined, even if zero
+SHORT_WAVES = np.array([1e2, 1e3])  # wavenumbers, over the field's own
+INACCURATE = 0.5  # the solver's error, over the residual
+
+
+@dataclass(frozen=True)
+class Case:
+    """What a verdict rests on: the best mode's score, and those of rival modes."""
+
+    score: Score
+    rivals: Sequence[Score] = ()
+
+    @cached_property
+    def values(self) -> dict[Formula, Array]:
+        """Each unknown at the mode."""
+        model = self.score.mode.model
+        return model.priors.values(self.score.mode.linear.x[model.unknowns, None])
+
+    def size(self, kind: str, owner: str) -> float:
+        """The posterior median of an error's size, over its unit."""
+        sizes = self.score.mode.model.errors.sizes
+        index = next(k for k, own in enumerate(sizes) if (own.kind, own.owner) == (kind, owner))
+        return math.exp(np.median(self.score.sizes[:, index]))
+
+    @cached_property
+    def residuals(self) -> dict[str, float]:
+        """The rms of each field's residuals, over its sd."""
+        seen, pairs = self.score.mode.model.seen, self.score.mode.linear.by_field()
+        shares = [math.sqrt(np.mean(own**2)) for _, own in pairs] / seen.moments[:, 1]
+        return dict(zip(seen.fields, shares.tolist()))
+
+    @cached_property
+    def smooth(self) -> dict[str, float]:
+        """For each field that shows a smooth error, its rms over the field's sd."""
+        mode, found = self.score.mode, {}
+        for k, (name, total) in enumerate(self.residuals.items()):
+            if not mode.model.law.forcing and smooth_gain(mode, [name]) > SHOWN:
+                levels = np.mean((mode.linear.by_field()[k][0] - mode.linear.quietest[k]) ** 2)
+                levels /= mode.model.seen.moments[k, 1] ** 2
+                white = self.size("noise", name) ** 2 + self.size("proportional noise", name) ** 2 * levels
+                found[name] = math.sqrt(max(total**2 - white, 0)) or self.size("correlated noise", name)
+        return {name: share for name, share in found.items() if share > 3 * PRECISION}
+
+    @cached_property
+    def misfits(self) -> dict[str, float]:
+        """Those smooth errors that last as long as the field's own features, or are large."""
+        lasting = (name for name in self.smooth if self.size("correlation length", name) > BRIEF)
+        names = {*lasting, *(name for name, share in self.smooth.items() if share > APPROXIMATE)}
+        return {name: share for name, share in self.smooth.items() if name in names}
+
+    @cached_property
+    def undetermined(self) -> list[str]:
+        """The unknowns whose interval is as wide as their value, and not small for the law."""
+        scales, found = self.score.mode.model.priors.sizes.scales, []
+        for name, (low, centre, high, _) in self.score.intervals.items():
+            scale, reach = scales.get(name.partition(" ")[0], math.inf), (high - low) / 2
+            is_offset = name in self.score.mode.model.priors.sizes.offsets
+            if reach > MINOR * scale and (low * high <= 0 or reach > abs(centre) or (is_offset and reach > 3 * scale and reach > MINOR * abs(centre))):
+                found.append(name)
+        return found
+
+
+def shown_name(name: str) -> str:
+    """`k 0`, the value of k(run) in the first run, as people read it."""
+    stem, _, run = name.partition(" ")
+    return f"{stem} in run {int(run) + 1}" if run.isdigit() else name
+
+
+def _listed(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def _is_ill_posed(case: Case) -> str:
+    """With coefficients frozen at typical values of the fields, do short waves grow fastest?"""
+    model = case.score.mode.model
+    if not model.law.space:
+        return ""
+    system, typical = model.system, model.priors.sizes.typical
+    values = {**model.arguments(0, case.score.mode.linear.x[:, None])[0], **typical}
+    waves = 1j * SHORT_WAVES[:, None] / model.scales.length
+    symbols = np.zeros((len(waves), len(typical[symbol(TIME)]), *[len(system.states)] * 2), complex)
+    for row, rate in enumerate(system.rates.values()):
+        values |= {leaf: values[Formula("field", label=leaf.label)] for leaf in find("delayed", rate)}
+        values |= {leaf: 0.0 for leaf in find("field", rate) if leaf not in values}
+        for leaf in filter(system.is_state, find("field", rate)):
+            slope = evaluate(partial(rate, leaf), values) * waves ** orders_of(leaf)[1]
+            symbols[..., row, system.states.index(state_of(leaf))] += slope
+    slow, fast = np.linalg.eigvals(np.nan_to_num(symbols)).real.max(axis=-1) * model.scales.time
+    if np.mean((fast > 2 * slow) & (fast > SHORT_WAVES[0])) < 0.5:
+        return ""
+    return (
+        "The law is ill-posed with these values: the shorter a wave, the faster it grows, as "
+        "with a negative diffusivity. Check the signs, and the direction of time."
+    )
+
+
+def _advice(case: Case) -> str:
+    if case.score.mode.model.law.space:
+        return "Look in the report at where and when the data depart from it."
+    return (
+        "It may lack a term or an unmeasured field. If the system is driven by random forcing, "
+        "add '+ s*noise()' to its equation."
+    )
+
+
+def _misses(case: Case, least: float) -> str:
+    return _listed([f"{share:.{int(share < 0.1)}%} of the sd of {name}" for name, share in case.misfits.items() if share > least] or [""])
+
+
+def _does_not_describe(case: Case) -> str:
+    if misses := _misses(case, APPROXIMATE):
+        return (
+            "The law does not describe the data: beyond the noise and the instrument's errors, "
+            f"it is off by {misses}. {_advice(case)}"
+        )
+    if min(case.residuals.values()) > NOTHING and not case.score.mode.model.law.forcing:
+        return f"The law explains next to none of the variation in the data. {_advice(case)}"
+    return ""
+
+
+def _is_approximate(case: Case) -> str:
+    return (misses := _misses(case, EXACT)) and (
+        "The law is an approximation: beyond the noise and the instrument's errors, it is off by "
+        f"{misses}. The intervals allow for a smooth error of that size. {_advice(case)}"
+    )
+
+
+def _has_several_modes(case: Case) -> str:
+    described = []
+    for rival in case.rivals:
+        own = case.score.intervals
+        moved = [k for k, (_, centre, _, _) in rival.intervals.items() if not own[k][0] < centre < own[k][2]]
+        described.append(", ".join(f"{shown_name(k)} = {rival.intervals[k][1]:.4g}" for k in moved))
+    return "; or ".join(described) and (
+        f"The posterior has several modes. The data are fitted about as well by {'; or '.join(described)}. "
+        "The intervals span them all. State a bound or a prior to rule one out."
+    )
+
+
+def _combination(case: Case, one: str, other: str) -> str:
+    """Their ratio, product or sum, if the data determine it."""
+    model, covariance = case.score.mode.model, case.score.moments[1]
+    z = case.score.mode.linear.x[model.unknowns]
+    values = model.priors.values(z[:, None] + STEP * np.eye(len(z), len(z) + 1))
+    a, b, found = values[symbol(one)], values[symbol(other)], []
+    for sign, own in {"/": a / b, "*": a * b, " + ": a + b, " - ": a - b}.items():
+        slopes = (own[:-1] - own[-1]) / STEP
+        sd = math.sqrt(max(slopes @ covariance[model.unknowns, model.unknowns] @ slopes, 0))
+        found.append((sd / abs(own[-1]), f"{one}{sign}{other} = {own[-1]:.4g} ± {sd:.2g}"))
+    share, text = min(found)
+    return text if share < 2 * MINOR else ""
+
+
+def _is_undetermined(case: Case) -> str:
+    if not (names := case.undetermined):
+        return ""
+    pairs = combinations([name for name in names if " " not in name], 2)
+    fixed = [text for one, other in pairs if (text := _combination(case, other, one))]
+    return (
+        f"The data do not determine {_listed([shown_name(name) for name in names])}. "
+        + (f"They fix only combinations, such as {_listed(fixed[: len(names) - 1])}. " if fixed else "")
+        + "State a value or a prior, or measure under other conditions."
+    )
+
+
+def _needs_unusual_errors(case: Case) -> str:
+    kinds = [
+        own.kind
+        for own in case.score.mode.model.errors.sizes
+        if own.kind in (*SENSOR_KINDS[1:], *FRAME_KINDS[1:])
+        and math.log(case.size(own.kind, own.owner)) > own.mean + UNUSUAL * own.sd > own.mean
+    ]
+    return _listed(list(dict.fromkeys(kinds)) or [""]) and (
+        f"The law needs larger errors ({', '.join(dict.fromkeys(kinds))}) than instruments usually "
+        "have, so they may stand for something that it lacks."
+    )
+
+
+def _has_not_converged(case: Case) -> str:
+    if case.score.mode.solver_error > INACCURATE:
+        return (
+            "The solver reached its limit before its error was below the noise. The solution may "
+            "have a shock or a very fast part."
+        )
+    return "" if case.score.mode.is_settled else (
+        "The fit had not settled after its last step. A prior or a bound on the unknowns may help."
+    )
+
+
+# Each check gives its reason, or '' if the law passes it.
+CHECKS: list[tuple[Verdict, Callable[[Case], str]]] = [
+    ("inadequate", _is_ill_posed),
+    ("inadequate", _does_not_describe),
+    ("ambiguous", _has_several_modes),
+    ("ambiguous", _is_undetermined),
+    ("ambiguous", _is_approximate),
+    ("ambiguous", _needs_unusual_errors),
+    ("ambiguous", _has_not_converged),
+]
+
+
+def judge(case: Case) -> tuple[Verdict, str]:
+    """The lowest verdict that a check gives, with the reasons of all that give it."""
+    for level in ("inadequate", "ambiguous"):
+        if reasons := list(filter(None, (check(case) for own, check in CHECKS if own == level))):
+            return level, " ".join(reasons)
+    errors = " and the instrument's errors" * bool(case.score.mode.model.errors.patterns)
+    return "identified", f"The law fits to within the noise{errors}, and the data determine it."

@@ -1,0 +1,144 @@
+"""The posterior of a solved law in the data's units: unknowns, functions and errors."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from vbpde.decide.checks import SHOWN, Case
+from vbpde.equations.answers import Z95
+from vbpde.equations.profiles import RUN
+from vbpde.forward.filtering import noise_sd
+from vbpde.forward.system import mode, spelled_out
+from vbpde.laws.formulas import Formula, evaluate, find, number, symbol
+from vbpde.laws.units import Units
+from vbpde.numerics.banded import Array
+from vbpde.score.errors import FRAME_KINDS, NEGLIGIBLE, SENSOR_KINDS
+from vbpde.score.linear import STEP
+from vbpde.score.priors import PADDING
+
+POINTS = 101  # at which an unknown function is reported
+
+Record = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """Unknown numbers have the score's intervals. What is derived from them is linearised."""
+
+    case: Case
+    units: Units
+
+    @cached_property
+    def intervals(self) -> dict[str, Array]:
+        """Low end, median, high end and sd. With rival modes, the ends span them all."""
+        spanned = {}
+        for name, (low, centre, high, sd) in self.case.score.intervals.items():
+            ends = [end for own in self.case.rivals for end in own.intervals[name][[0, 2]]]
+            least, most = min([low, *ends]), max([high, *ends])
+            spanned[name] = np.array([least, centre, most, sd * (most - least) / (high - low or 1)])
+        return spanned
+
+    @cached_property
+    def numbers(self) -> dict[Formula, Formula]:
+        return {symbol(name): number(own[1]) for name, own in self.intervals.items()}
+
+    @cached_property
+    def _lanes(self) -> dict[Formula, Array]:
+        """The unknowns at their medians, after a small step along each principal axis."""
+        score = self.case.score
+        model, (_, covariance) = score.mode.model, score.moments
+        variances, directions = np.linalg.eigh(covariance[model.unknowns, model.unknowns])
+        steps = np.pad(directions * np.sqrt(np.maximum(variances, 0)), ((0, 0), (0, 1)))
+        lanes = model.priors.values(score.mode.linear.x[model.unknowns, None] + 100 * STEP * steps)
+        for name, (_, centre, _, sd) in self.intervals.items():
+            own = lanes[symbol(name)] - lanes[symbol(name)][-1]
+            lanes[symbol(name)] = centre + own * (100 * STEP * sd / (np.linalg.norm(own) or 1))
+        return lanes
+
+    def spread(self, formula: Formula) -> tuple[Array, Record]:
+        """A formula of the unknowns: its mean followed by a root of its variance, and `varies`.
+
+        If it holds unknown functions, the first is that of its average over their argument.
+        """
+        model, known, calls = self.case.score.mode.model, dict(self._lanes), find("call", formula)
+        arguments, over = list(dict.fromkeys(call.parts[0] for call in calls)), {}
+        for place, argument in enumerate(arguments):
+            own = [call.label for call in calls if call.parts[0] is argument]
+            shape = (-1, *[1] * (len(arguments) - place))
+            if argument is symbol(RUN):
+                over[RUN] = runs = np.arange(len(model.seen.runs))
+                for name in own:
+                    values = np.array([known[mode(name, run)] for run in runs])
+                    known[symbol(name)] = values.reshape(len(runs), *shape[2:], -1)
+            else:
+                low, high, _ = model.priors.ranges[own[0]]
+                pad = (high - low) * PADDING / (1 + 2 * PADDING)
+                over[str(argument)] = np.linspace(low + pad, high - pad, POINTS)
+                known[argument] = over[str(argument)].reshape(shape)
+        values = evaluate(spelled_out(formula, model.law, model.priors.shapes), known)
+        values = values + np.zeros(len(model.priors.names) + 1)
+        slopes = (values[..., :-1] - values[..., -1:]) / (100 * STEP)
+        table = np.nan_to_num(np.concatenate([values[..., -1:], slopes], axis=-1))
+        varies = {"over": list(over), "at": [own.tolist() for own in over.values()]}
+        varies |= {"mean": table[..., 0].tolist(), "sd": np.linalg.norm(table[..., 1:], axis=-1).tolist()}
+        return table.reshape(-1, table.shape[-1]).mean(axis=0), {"varies": varies} if over else {}
+
+    def parameters(self) -> Iterator[Record]:
+        law = self.case.score.mode.model.law
+        for name in law.unknowns:
+            if name in law.functions:
+                formula = Formula("call", law.functions[name], label=name)
+                (mean, *root), varies = self.spread(formula)
+                sd = float(np.linalg.norm(root))
+                low, high = mean - Z95 * sd, mean + Z95 * sd
+            else:
+                formula, (low, mean, high, sd), varies = symbol(name), self.intervals[name], {}
+            numbers = {"mean": mean, "sd": sd, "low": low, "high": high}
+            numbers = {key: float(value) for key, value in numbers.items()}
+            yield {"name": name, **numbers, "unit": self.units.of(formula), **varies}
+
+    def noise_sd(self, name: str) -> float:
+        """The rms of a field's white noise, with the part that follows the signal."""
+        linear, case = self.case.score.mode.linear, self.case
+        if linear.model.law.forcing:
+            return float(case.values[noise_sd(name)][0])
+        k = linear.model.seen.fields.index(name)
+        level = math.sqrt(np.mean((linear.by_field()[k][0] - linear.quietest[k]) ** 2))
+        white = case.size("noise", name) * linear.model.seen.moments[k, 1]
+        return math.hypot(white, case.size("proportional noise", name) * level)
+
+    def errors(self) -> Iterator[Record]:
+        """The errors beyond white noise that the data show, and those that the user stated."""
+        case, mode = self.case, self.case.score.mode
+        sizes, law = mode.model.errors.sizes, mode.model.law
+        kinds = (*SENSOR_KINDS, *FRAME_KINDS, "proportional noise")
+        listed = [k for k, own in enumerate(sizes) if own.kind in kinds and own.mean > NEGLIGIBLE]
+        trials = np.tile(mode.sizes, (len(listed) + 1, 1))
+        for row, index in zip(trials, listed):
+            row[index] = NEGLIGIBLE / 2
+            if sizes[index].kind == "proportional noise":
+                row[index - 1] = math.log(self.noise_sd(sizes[index].owner) / sizes[index - 1].unit)
+        *without, here = mode.linear.posterior(trials).deviance
+        for own, deviance in zip((sizes[index] for index in listed), without):
+            if deviance - here > SHOWN or not own.sd:
+                size = case.size(own.kind, own.owner) * own.unit
+                axis = {"axis": law.space} if own.kind == "sensor position" else {}
+                yield {"kind": own.kind, "field": own.owner, "size": float(size), **axis}
+        for name, share in case.smooth.items():
+            spread = mode.model.seen.moments[mode.model.seen.fields.index(name), 1]
+            kind, size = ("misfit", share) if name in case.misfits else ("correlated noise", share * spread)
+            yield {"kind": kind, "field": name, "size": float(size)}
+
+    def sensors(self) -> Iterator[Record]:
+        model, (mean, covariance) = self.case.score.mode.model, self.case.score.moments
+        if not (model.seen.by_sensor and model.errors.patterns):
+            return
+        means, sds = (model.line_errors(own) for own in (mean, np.sqrt(covariance.diagonal())))
+        for (field, _, place), own, sd in zip(model.seen.lines, means, sds):
+            errors = {SENSOR_KINDS[k]: {"mean": own[k], "sd": sd[k]} for k in model.errors.patterns}
+            where = {model.law.space: place} if model.law.space else {}
+            yield {"field": model.seen.fields[int(field)], "place": where, "errors": errors}

@@ -1,0 +1,56 @@
+"""Score the points that a search proposes, and keep the modes that the data cannot tell apart."""
+
+import math
+from collections.abc import Iterable
+
+from vbpde.decide.checks import Case
+from vbpde.errors import DataError
+from vbpde.laws.formulas import find, symbol
+from vbpde.numerics.banded import Array
+from vbpde.score.mode import find_mode
+from vbpde.score.model import Model
+from vbpde.score.scoring import Score
+
+RIVAL = math.log(20)  # a mode is a rival if its evidence is within this of the best
+MOST_CLIMBS = 4
+NEAR = 1.0  # widths of an interval: a point this far beyond its ends is still in the same mode
+
+
+def _is_in(case: Case, model: Model, x: Array) -> bool:
+    """Whether a point lies in a mode, but for signs and whole turns that change nothing."""
+    values, moved = model.priors.values(x[model.unknowns, None]), []
+    for name, (low, _, high, _) in case.score.intervals.items():
+        reach, value = NEAR * (high - low), values[symbol(name)][0]
+        is_near = any(low - reach < own < high + reach for own in (value, -value))
+        is_angle = abs((value - low + reach) % math.pi) < high - low + 2 * reach
+        if not is_near and name not in case.undetermined and name.partition(" ")[0] in model.law.unknowns:
+            moved.append(name in model.priors.sizes.offsets and is_angle and _is_phase(model, name))
+    return all(moved)
+
+
+def _is_phase(model: Model, name: str) -> bool:
+    waves = [node for kind in ("sin", "cos") for node in find(kind, *model.law.rates.values())]
+    return symbol(name) in find("symbol", *waves)
+
+
+def best_modes(points: Iterable[tuple[Model, Array]]) -> Case:
+    """Climb from each point that lies in no mode found so far."""
+    cases, climbs = list[Case](), 0
+    for model, x in points:
+        if any(_is_in(case, model, x) for case in cases):
+            continue
+        mode = find_mode(model, x)
+        if mode and not any(_is_in(case, mode.model, mode.linear.x) for case in cases):
+            cases.append(Case(Score.of(mode)))
+        if (climbs := climbs + 1) == MOST_CLIMBS:
+            break
+    cases = [case for case in cases if math.isfinite(case.score.log_evidence)]
+    if not cases:
+        raise DataError(
+            "The law's solution blew up, or was not defined, for all values of the unknowns that "
+            "were tried. It may be ill-posed: check its signs, and the arguments of any log. "
+            "Priors such as 'k = 2 +- 1' show the search where to look."
+        )
+    best, *others = sorted(cases, key=lambda case: -case.score.log_evidence)
+    rivals = [own.score for own in others if own.score.log_evidence > best.score.log_evidence - RIVAL]
+    return Case(best.score, rivals) if rivals else best

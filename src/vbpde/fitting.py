@@ -1,0 +1,181 @@
+"""The stages of `fit`, and the one rule that chooses how a law is scored.
+
+The weak form is fastest where samples are dense and the law is linear in its unknowns. It is also
+the only way for several space axes, and for a law that ends in '+ ...'. Every other law is solved
+and compared with the samples.
+"""
+
+import json
+import logging
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from vbpde.data.fields import axes_of, constants_of, fields_of, inherit, is_scattered, notes_of
+from vbpde.dictionary import build_dictionary, with_known_numbers
+from vbpde.differentiate import differentiate
+from vbpde.equations.candidates import build_catalogue
+from vbpde.errors import DataError
+from vbpde.infer import vb_infer
+from vbpde.laws.formulas import find
+from vbpde.laws.slips import slips
+from vbpde.laws.statements import Statements, read_statements, split_statements
+from vbpde.laws.stored import law_of
+from vbpde.numerics.threads import single_threaded
+from vbpde.settings.definitions import DictionarySettings, InferenceSettings, PaperSettings
+from vbpde.terms.algebra import TIME
+
+LOG = logging.getLogger("vbpde")
+
+# A field is dense with more places and frames than these, and a time series with more samples.
+FEW_PLACES, FEW_FRAMES, SHORT_SERIES = 32, 12, 3000
+
+
+def is_dense(run: xr.Dataset) -> bool:
+    counts = [len(np.unique(run[axis].values)) for axis in axes_of(run)]
+    if len(counts) == 2:
+        return counts[0] > FEW_FRAMES and counts[1] > FEW_PLACES
+    return len(counts) > 2 or (counts[0] > SHORT_SERIES and not is_scattered(run))
+
+
+@dataclass(frozen=True)
+class Question:
+    """A user's statements about some runs, and what they know of the instrument."""
+
+    texts: Sequence[str]
+    statements: Statements
+    fields: Sequence[str]
+    axes: Sequence[str]  # the data's, and that of a lone sensor's place
+    known: Sequence[str]  # the numbers of the runs that the law takes as given
+    instrument: Mapping[str, float]
+    warnings: Sequence[str]
+
+    @classmethod
+    def of(
+        cls, runs: Sequence[xr.Dataset], texts: Sequence[str], instrument: Mapping[str, float]
+    ) -> "Question":
+        """A name is a known number if the runs give it values that differ."""
+        texts, fields, axes = split_statements(texts), fields_of(runs[0]), axes_of(runs[0])
+        held = [name for name in constants_of(runs[0]) if all(name in constants_of(r) for r in runs)]
+        placed = [name for name in held if re.search(rf"[_∂d(]{name}+\b|Δ|∇", " ".join(texts))]
+        axes += [name for name in placed if name in "xyzr" and axes == [TIME]][:1]
+        statements = read_statements(texts, fields, axes)
+        written = find("symbol", *(side for e in statements.equalities for side in (e.left, e.right)))
+        known = [
+            name
+            for name in held
+            if len({constants_of(run)[name] for run in runs}) > 1 and name not in axes
+            and name in (node.label for node in written)
+        ]
+        return cls(texts, statements, fields, axes, known, instrument, list(slips(statements, known, held)))
+
+    @property
+    def equations(self) -> list[str]:
+        """The statements in the plain spelling of the weak form."""
+        return [str(own) for own in self.statements.equalities]
+
+    @property
+    def needs_weak_form(self) -> bool:
+        return len(self.axes) > 2 or any(own.is_open for own in self.statements.equalities)
+
+    def check_weak_form(self, runs: Sequence[xr.Dataset], dictionary: DictionarySettings) -> None:
+        """Raise the reason why the weak form cannot take the statements, if it cannot."""
+        others = [own for own in self.statements.equalities if own.axis] + self.statements.beliefs
+        if others or self.instrument:
+            raise DataError(
+                "Starts, edges, bounds, priors and an instrument's errors can be stated only for "
+                "a time series or one space axis, and not beside '+ ...'. Remove them."
+            )
+        numbers = [n for n in constants_of(runs[0]) if all(n in constants_of(run) for run in runs)]
+        settings = with_known_numbers(dictionary, runs, self.equations)
+        build_catalogue(self.fields, axes_of(runs[0]), settings, "weak", self.equations, numbers)
+
+    def suits_weak_form(self, runs: Sequence[xr.Dataset], dictionary: DictionarySettings) -> bool:
+        has_mixed = any(
+            TIME in node.axes and set(node.axes) != {TIME}
+            for own in self.statements.equalities
+            for node in find("field", own.right)
+        )
+        try:
+            self.check_weak_form(runs, dictionary)
+        except DataError:
+            if self.needs_weak_form or dictionary != DictionarySettings():
+                raise
+            return False
+        has_surface = any(
+            len(call.parts) > 1 for own in self.statements.equalities for call in find("call", own.right)
+        )
+        return self.needs_weak_form or has_mixed or has_surface or all(map(is_dense, runs))
+
+
+def prepare(run: xr.Dataset) -> xr.Dataset:
+    """The smooth copy that the weak form needs or, if the run allows none, the reason."""
+    try:
+        return differentiate(run)
+    except DataError as error:
+        return xr.Dataset(coords={"row": [0]}, attrs={**inherit(run), "refused": str(error)})
+
+
+def dictionaries_for(
+    question: Question,
+    runs: Sequence[xr.Dataset],
+    prepared: Sequence[xr.Dataset],
+    dictionary: DictionarySettings,
+) -> list[xr.Dataset]:
+    """The weak form's dictionaries, or none if the law is to be solved."""
+    if not question.suits_weak_form(runs, dictionary):
+        return []
+    try:
+        for run in (run for run in prepared if "refused" in run.attrs):
+            raise DataError(run.attrs["refused"])
+        settings = with_known_numbers(dictionary, runs, question.equations)
+        return [build_dictionary(run, settings, question.equations) for run in prepared]
+    except DataError:
+        if question.needs_weak_form:
+            raise
+        return []
+
+
+@single_threaded
+def solve(question: Question, runs: Sequence[xr.Dataset]) -> list[xr.Dataset]:
+    """Observe, propose, score and decide. Returns the posterior, and a dataset for each run."""
+    # Numba is slow to import, and the weak form does without it.
+    from vbpde.decide.answer import solved_result
+    from vbpde.decide.modes import best_modes
+    from vbpde.observe.samples import observe
+    from vbpde.propose.search import search
+    from vbpde.score.errors import check_instrument
+    from vbpde.score.model import Model
+
+    LOG.info("Solving the law against the samples")
+    stated = {"statements": list(question.texts), "fields": list(question.fields)}
+    stated |= {"axes": list(question.axes), "known": list(question.known)}
+    law = law_of(stated)
+    check_instrument(question.instrument)
+    with np.errstate(all="ignore"):  # wild trials overflow, and are then discarded
+        model = Model.of(law, observe(runs, law, question.known), question.instrument)
+        notes = [note for run in runs for note in notes_of(run)]
+        return solved_result(best_modes(search(model)), runs, stated, [*notes, *question.warnings])
+
+
+def infer(
+    question: Question,
+    runs: Sequence[xr.Dataset],
+    dictionaries: Sequence[xr.Dataset],
+    inference: InferenceSettings,
+) -> list[xr.Dataset]:
+    """The posterior, followed by the runs if the law was solved.
+
+    The weak form's answer on a time series stands only if noise is its only error.
+    """
+    if dictionaries:
+        posterior = vb_infer(dictionaries, inference, PaperSettings())
+        is_plain = set(posterior["verdict"].values) == {"identified"}
+        is_plain &= set(posterior["errors"].values) == {"[]"}
+        if is_plain or question.needs_weak_form or len(question.axes) > 1:
+            warnings = json.dumps([*question.warnings, *notes_of(posterior)])
+            return [posterior.assign_attrs(warnings=warnings)]
+    return solve(question, runs)

@@ -1,0 +1,28 @@
+"""The law of a stored result, read again from its statements."""
+
+import json
+from typing import Any
+
+import xarray as xr
+
+from vbpde.laws.law import Law, build_law
+from vbpde.laws.statements import Statements, read_statements
+
+SOLVED = "solved"  # the method's name, and the attribute that holds what only it stores
+
+
+def is_solved(posterior: xr.Dataset) -> bool:
+    return posterior.attrs.get("method") == SOLVED
+
+
+def solved_parts(posterior: xr.Dataset) -> dict[str, Any]:
+    return json.loads(posterior.attrs[SOLVED])
+
+
+def statements_of(stated: dict[str, Any]) -> Statements:
+    return read_statements(stated["statements"], stated["fields"], stated["axes"])
+
+
+def law_of(stated: dict[str, Any]) -> Law:
+    """From the `statements`, and the data's `fields`, `axes` and `known` numbers."""
+    return build_law(statements_of(stated), stated["fields"], stated["known"])

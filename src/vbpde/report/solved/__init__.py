@@ -1,0 +1,1 @@
+"""The views of a law that was solved. They show it as it was written, with its unknowns apart."""
