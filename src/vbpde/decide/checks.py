@@ -25,6 +25,7 @@ EXACT, APPROXIMATE, NOTHING = 0.01, 0.3, 0.9
 SHOWN = 10.0  # the rise in deviance without an error, above which the data show that error
 BRIEF = 0.2  # a smooth error that lasts under this share of the field's own scale is noise
 UNUSUAL = 2.5  # sds of its prior, above which an instrument's error is hard to believe
+WIDE = 2.0  # an interval that is wider than so many times its value does not determine it
 MINOR = 0.1  # of its natural scale: an unknown that is known so well is determined, even if zero
 SHORT_WAVES = np.array([1e2, 1e3])  # wavenumbers, over the field's own
 INACCURATE = 0.5  # the solver's error, over the residual
@@ -78,11 +79,12 @@ class Case:
     @cached_property
     def undetermined(self) -> list[str]:
         """The unknowns whose interval is as wide as their value, and not small for the law."""
-        scales, found = self.score.mode.model.priors.sizes.scales, []
+        model, found = self.score.mode.model, []
         for name, (low, centre, high, _) in self.score.intervals.items():
-            scale, reach = scales.get(name.partition(" ")[0], math.inf), (high - low) / 2
-            is_offset = name in self.score.mode.model.priors.sizes.offsets
-            if reach > MINOR * scale and (low * high <= 0 or reach > abs(centre) or (is_offset and reach > 3 * scale and reach > MINOR * abs(centre))):
+            scale = model.priors.sizes.scales.get(name.partition(" ")[0], math.inf)
+            is_offset = name in model.priors.sizes.offsets and name not in model.priors.offsets
+            size = scale if is_offset or name in model.law.phases else abs(centre)
+            if high - low > max(2 * MINOR * scale, WIDE * size):
                 found.append(name)
         return found
 

@@ -40,6 +40,8 @@ class Estimates:
             ends = [end for own in self.case.rivals for end in own.intervals[name][[0, 2]]]
             least, most = min([low, *ends]), max([high, *ends])
             spanned[name] = np.array([least, centre, most, sd * (most - least) / (high - low or 1)])
+            if name in self.case.score.mode.model.law.phases:
+                spanned[name][:3] -= 2 * math.pi * round(centre / (2 * math.pi))
         return spanned
 
     @cached_property

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from vbpde.decide.checks import Case
 from vbpde.errors import DataError
-from vbpde.laws.formulas import find, symbol
+from vbpde.laws.formulas import symbol
 from vbpde.numerics.banded import Array
 from vbpde.score.mode import find_mode
 from vbpde.score.model import Model
@@ -17,20 +17,17 @@ NEAR = 1.0  # widths of an interval: a point this far beyond its ends is still i
 
 
 def _is_in(case: Case, model: Model, x: Array) -> bool:
-    """Whether a point lies in a mode, but for signs and whole turns that change nothing."""
-    values, moved = model.priors.values(x[model.unknowns, None]), []
+    """Whether a point lies in a mode, but for signs and half turns that change nothing."""
+    values = model.priors.values(x[model.unknowns, None])
     for name, (low, _, high, _) in case.score.intervals.items():
+        if name in case.undetermined or name.partition(" ")[0] not in model.law.unknowns:
+            continue
         reach, value = NEAR * (high - low), values[symbol(name)][0]
-        is_near = any(low - reach < own < high + reach for own in (value, -value))
-        is_angle = abs((value - low + reach) % math.pi) < high - low + 2 * reach
-        if not is_near and name not in case.undetermined and name.partition(" ")[0] in model.law.unknowns:
-            moved.append(name in model.priors.sizes.offsets and is_angle and _is_phase(model, name))
-    return all(moved)
-
-
-def _is_phase(model: Model, name: str) -> bool:
-    waves = [node for kind in ("sin", "cos") for node in find(kind, *model.law.rates.values())]
-    return symbol(name) in find("symbol", *waves)
+        beyond = [own - low + reach for own in (value, -value)]
+        beyond = [own % math.pi for own in beyond] if name in model.law.phases else beyond
+        if not any(0 <= own <= high - low + 2 * reach for own in beyond):
+            return False
+    return True
 
 
 def best_modes(points: Iterable[tuple[Model, Array]]) -> Case:

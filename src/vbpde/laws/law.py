@@ -14,6 +14,7 @@ from vbpde.laws.formulas import (
     nodes,
     partial,
     substituted,
+    summands,
     symbol,
     total,
 )
@@ -50,6 +51,16 @@ class Law:
     def states(self) -> list[Formula]:
         """The fields that evolve, and their time derivatives below the highest."""
         return [field(name, TIME * k) for name, order in self.orders.items() for k in range(order)]
+
+    @property
+    def phases(self) -> list[str]:
+        """The unknowns that are only added to angles, so that a whole turn changes nothing."""
+        formulas = [side for pair in self.sides for side in pair]
+        waves = [*find("sin", *formulas), *find("cos", *formulas)]
+        added = {part for wave in waves for _, part in summands(wave.parts[0])}
+        elsewhere = nodes(*(substituted(own, dict.fromkeys(waves, ZERO)) for own in formulas))
+        free = (name for name in self.unknowns if name not in (*self.bounds, *self.priors))
+        return [name for name in free if symbol(name) in added and symbol(name) not in elsewhere]
 
     @property
     def sides(self) -> list[tuple[Formula, Formula]]:

@@ -41,7 +41,9 @@ def slips(statements: Statements, known: Collection[str], held: Collection[str])
             continue
         _check_derivative(name, statements, sides)
         meant = "exp(...)" if name == "e" and node in bases else _meant(name, statements.names)
-        if meant:
+        shares = [p for side in sides for _, p in summands(side) if node in nodes(p)]
+        is_rate = name.islower() and meant == name.upper() and find("field", *shares)  # as in a*A
+        if meant and not is_rate:
             yield f"{name} was taken for an unknown. If you meant {meant}, write that."
         elif name in held:
             yield (

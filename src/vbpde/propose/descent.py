@@ -13,7 +13,7 @@ from vbpde.score.model import Model
 
 ROUGH = 1e-3  # of a field's sd: the search's coarse grids do not resolve less
 SETTLED = 0.1  # a gain in deviance that is not worth another step
-LONGEST = 0.5  # step along a coordinate, which is a factor of ten in a coefficient
+LONGEST = 0.65  # step along a coordinate, which is a factor of ten in a coefficient
 SAME = 0.01  # members that are this close along every coordinate have met
 GRACE = 6  # steps after which a member that is far behind, and slow, is dropped
 
@@ -66,7 +66,7 @@ class Descent:
             rows = np.concatenate([(mean[..., 1:] - mean[..., :1]) / STEP, residuals], axis=-1)
             rows /= np.sqrt(noise)[fields, :, None]
             deviance = member.sum(axis=1) @ np.log(noise)
-        deviance = deviance + np.sum(x[self.free] ** 2, axis=0)
+        deviance = deviance + np.sum(self.model.from_prior(x)[self.free] ** 2, axis=0)
         return rows, np.where(np.isfinite(deviance), deviance, np.inf)
 
     def _normal_equations(self, x: Array) -> tuple[Array, Array]:
@@ -74,7 +74,7 @@ class Descent:
         grams = rows.transpose(1, 2, 0) @ rows.transpose(1, 0, 2)
         is_finite = np.isfinite(grams).all(axis=(1, 2))
         grams[~is_finite] = 0
-        grams[:, :-1, -1] -= x[self.free].T
+        grams[:, :-1, -1] -= self.model.from_prior(x)[self.free].T
         return grams[:, :-1], np.where(is_finite, deviance, np.inf)
 
     def descend(self, x: Array, steps: int) -> tuple[Array, Array]:

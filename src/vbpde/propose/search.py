@@ -117,7 +117,7 @@ def _draws(model: Model, count: int, rng: np.random.Generator) -> Array:
         if own.shape == "sinh":
             scale = own.unit / FLAT if own.width == BROAD else own.unit
             is_offset = own.name in model.priors.sizes.offsets
-            sizes = 1.5 * z if is_offset else signs * np.exp(z * own.width / 2.2)
+            sizes = 1.5 * z if is_offset else signs * np.exp(z * own.width / 1.75)
             z = own.standard(own.origin + scale * sizes)
         x[model.unknowns.start + index] = np.where(np.abs(z) < 4, z, normal)
     levels = {state: reach * rng.normal(size=count) / FREEDOM for state in model.law.states}

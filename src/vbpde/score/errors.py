@@ -24,7 +24,8 @@ FRAME_KINDS = ("frame offset", "frame gain", "frame timing")
 NOISE_KINDS = ("noise", "proportional noise", "correlated noise", "correlation length")
 MOST_LINES, LEAST_READINGS = 100, 4  # with more lines, or shorter ones, their errors are noise
 # Every size is log-normal. These are its median and the sd of its logarithm. Offsets and noise are
-# shares of the field's sd, delays of its time scale, and shifts of the gap between sensors.
+# shares of the field's sd, delays of its time scale, and shifts of the geometric mean of the
+# sensors' span and the gap between them.
 SIZE_PRIORS = {
     "noise": (0.02, 2.5),
     "proportional noise": (1e-3, 3.0),
@@ -33,7 +34,7 @@ SIZE_PRIORS = {
     "sensor offset": (0.02, 2.0),
     "sensor gain": (0.01, 1.2),
     "sensor lag": (0.01, 1.4),
-    "sensor position": (0.02, 1.2),
+    "sensor position": (0.012, 1.2),
     "frame offset": (0.003, 2.0),
     "frame gain": (0.002, 1.5),
     "frame timing": (0.001, 1.5),
@@ -98,8 +99,9 @@ class ErrorModel:
         readings = sum(len(run.samples) for run in seen.runs) / len(seen.lines)
         usual = bool(law.space) and len(seen.lines) <= MOST_LINES and readings >= LEAST_READINGS
         patterns = [k for k, kind in enumerate(kinds) if stated.get(kind, usual) and not law.forcing]
-        places = np.unique([*seen.lines[:, 2], *np.ravel(scales.domains)])
-        gap = np.median(np.diff(np.unique(seen.lines[:, 2]) if len(set(seen.lines[:, 2])) > 1 else places)) if len(places) > 1 else 1.0
+        places = np.unique(seen.lines[:, 2])
+        span = np.ptp(places) or np.ptp(scales.domains) / 2 or 1.0
+        gap = span / math.sqrt(max(len(places) - 1, 1))
         first = len(sizes)
         for name, (_, spread) in zip(seen.fields, seen.moments):
             units = (spread, 1.0, scales.time, gap)

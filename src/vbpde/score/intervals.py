@@ -88,7 +88,7 @@ def intervals(mode: Mode, mixture: Gaussian) -> dict[str, Array]:
         slopes = values[:-1] - values[-1]
         slopes = slopes / np.linalg.norm(slopes) if slopes.any() else np.eye(len(z))[index]
         gradient = np.r_[np.zeros(model.unknowns.start), slopes]
-        means, sds = mixture.mean @ gradient, np.linalg.norm(gradient @ mixture.root, axis=1)
+        means, sds = (mixture.mean - gaussian.mean) @ gradient, np.linalg.norm(gradient @ mixture.root, axis=1)
         quantiles = mixture_quantiles(means, sds)
         tails = math.sqrt(means.var() + np.mean(sds**2)) / (np.ptp(quantiles) / (2 * Z95))
         plans[index] = gradient, quantiles, tails

@@ -219,6 +219,10 @@ class Linear:
             parts.append(column[:, 0])
         return np.concatenate(parts)
 
+    @cached_property
+    def _departure(self) -> Array:
+        return self.model.from_prior(self.x)
+
     def precision(self, sizes: Array) -> Array:
         """Of the shared unknowns' prior."""
         return np.exp(-2 * sizes @ self.model.errors.loadings.T)
@@ -226,7 +230,7 @@ class Linear:
     def cost(self, sizes: Array) -> float:
         """What is minimised: the bracket in the deviance, at this point."""
         shared = self.model.unknowns.stop
-        prior = self.precision(sizes) @ self.x[:shared] ** 2 + np.sum(self.x[shared:] ** 2)
+        prior = self.precision(sizes) @ self._departure[:shared] ** 2 + np.sum(self.x[shared:] ** 2)
         cost = np.sum(self.whitened(sizes) ** 2) + prior + sum(own.constant for own in self.rows)
         return float(cost) if np.isfinite(cost) else math.inf
 
@@ -255,7 +259,7 @@ class Linear:
         sizes = np.atleast_2d(sizes)
         reduced, precision = reduced or self.reduce(sizes, damping), self.precision(sizes)
         grams = reduced.grams + np.zeros((len(sizes), 1, 1))
-        _with_prior(grams, self.x[: precision.shape[1]], precision, damping)
+        _with_prior(grams, self._departure[: precision.shape[1]], precision, damping)
         least = grams[:, -1, -1].copy()
         grams[:, -1, -1] = 2 * np.abs(least) + 1 + np.sum(grams[:, -1, :-1] ** 2 / precision, axis=1)
         bordered = cholesky(grams)  # its last row is the pull, whatever stands in the corner

@@ -96,6 +96,12 @@ class Model:
                 table[0, index], table[1, index] = self.centre(leaf), FREEDOM * self.spread(leaf)
         return tables
 
+    def from_prior(self, x: Array) -> Array:
+        """The vector (unknown, ...) less the nearest peak of its prior."""
+        departure = x.copy()
+        departure[self.unknowns] -= (np.sign(x[self.unknowns]).T * self.priors.peaks).T
+        return departure
+
     def following(self, shared: Array, sources: Sequence[Source]) -> Array:
         """The vector that begins with `shared`, and whose starts and edges follow `sources`."""
         own = [

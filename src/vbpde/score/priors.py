@@ -18,9 +18,10 @@ from vbpde.observe.samples import Observations
 from vbpde.observe.scales import Scales
 from vbpde.score.magnitudes import Magnitudes
 
-# A coefficient is nearly log-normal on either side of zero, with an sd of two decades, and flat
-# within a twentieth of its natural scale. An offset or an exponent is flat within its scale.
-FLAT, BROAD, NARROW = 1 / 20, 4.5, 2.0
+# A coefficient is log-normal about plus or minus its natural scale, with an sd of 1.5 decades, and
+# flat within a fiftieth of that scale. An offset or an exponent is flat within its whole scale.
+FLAT, BROAD, NARROW = 1 / 50, 3.5, 2.0
+NATURAL = math.asinh(1 / FLAT)
 PADDING = 0.25  # of an unknown function's range, on each side, so that its ends may have a slope
 MODES_OF_FIELD, MODES_OF_AXIS = 14, 24
 SOFTNESS = 0.003  # sign() turns within this share of its argument's typical size
@@ -53,6 +54,11 @@ class Coordinate:
     def is_bounded(self) -> bool:
         return self.bounds != (-math.inf, math.inf)
 
+    @property
+    def peak(self) -> float:
+        """If its sign is open, the prior is normal about this z and about its negative."""
+        return NATURAL / BROAD * (self.width == BROAD and not self.lean and not self.is_bounded)
+
     def value(self, z: Array) -> Array:
         if self.is_bounded:
             side, (low, high) = self._shares
@@ -77,9 +83,10 @@ def _number(name: str, law: Law, sizes: Magnitudes) -> Coordinate:
         own = Coordinate(name, law.priors[name][1], origin=law.priors[name][0])
     elif name in sizes.offsets or symbol(name) in nodes(*exponents):
         own = Coordinate(name, scale, "sinh", NARROW)
-    else:  # a law is singular where a divisor is zero, so its prior is centred on its scale
-        lean = math.asinh(1 / FLAT) * (symbol(name) in nodes(*divisors))
-        own = Coordinate(name, FLAT * scale, "sinh", BROAD, lean)
+    else:  # a divisor is taken to be positive, and a bound may settle the sign too
+        low, high = law.bounds.get(name, (-math.inf, math.inf))
+        sign = -1 if high <= 0 else int(name in law.bounds or symbol(name) in nodes(*divisors))
+        own = Coordinate(name, FLAT * scale, "sinh", BROAD, sign * NATURAL * (low >= 0 or high <= 0 or name not in law.bounds))
     return replace(own, bounds=law.bounds.get(name, own.bounds))
 
 
@@ -125,6 +132,10 @@ class Priors:
     @cached_property
     def names(self) -> list[str]:
         return [own.name for own in self.coordinates]
+
+    @cached_property
+    def peaks(self) -> Array:
+        return np.array([own.peak for own in self.coordinates])
 
     def modes(self, name: str) -> list[int]:
         """The coordinates of a function's modes, from its level up."""

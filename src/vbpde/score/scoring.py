@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtr
 
 from vbpde.numerics.banded import Array
 from vbpde.score.intervals import intervals
@@ -33,7 +34,9 @@ class Score:
         gaussian = linear.posterior(sizes)
         constant = sum(own.constant for own in linear.rows)
         fit = -(np.sum(linear.whitened(sizes) ** 2) + constant + gaussian.reduced.noise[0]) / 2
-        parts = {"fit": fit, "unknowns": -gaussian.deviance[0] / 2 - fit, "sizes": of_sizes}
+        peaks = mode.model.priors.peaks  # the prior of an unknown of open sign has two
+        occam = -gaussian.deviance[0] / 2 - fit - np.log(2 * ndtr(peaks)).sum()
+        parts = {"fit": fit, "unknowns": occam, "sizes": of_sizes}
         return cls(mode, draws, linear.posterior(draws), {k: float(v) for k, v in parts.items()})
 
     @property
