@@ -9,9 +9,10 @@ from snakemake.exceptions import WorkflowError
 from vbpde import DataError
 from vbpde.settings.definitions import encode
 from vbpde.workflow.config import NAME, load_config
-from vbpde.workflow.inputs import fingerprint, is_plain
+from vbpde.workflow.inputs import fingerprint, is_watchable
 from vbpde.workflow.lock import lock_folder
 from vbpde.workflow.plan import Plan
+from vbpde.workflow.sizes import cropped_megabytes
 from vbpde.workflow.sources import source_digest
 
 try:
@@ -65,13 +66,20 @@ def batch(wildcards):
     return "case" if case_of(wildcards).startswith("systems/") else "dataset"
 
 
+def megabytes(case):
+    """The size of a case's fields, after any crop."""
+    entry = PLAN.entry(case)
+    kept = case.startswith("datasets/") and cropped_megabytes(entry.path, entry.read)
+    return kept or PLAN.megabytes(case)
+
+
 def cost(rule, resource):
     """A resource that grows with the data's size, and doubles on each retry."""
     base, per_megabyte = COSTS[rule][resource]
 
     def amount(wildcards, attempt):
         case = case_of(wildcards)
-        size = PLAN.megabytes(case) if case else len(PLAN.cases(CONFIG.systems))
+        size = megabytes(case) if case else len(PLAN.cases(CONFIG.systems))
         return round((base + per_megabyte * size) * 2 ** (attempt - 1))
 
     return amount

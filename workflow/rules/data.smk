@@ -47,8 +47,8 @@ rule add_noise:
 rule load:
     """Read a user's files."""
     input:
-        # A file that is missing or oddly named must not fail the whole plan.
-        lambda w: list(filter(is_plain, PLAN.files(case_of(w)))),
+        # A file that is missing, oddly named or wrongly dated must not fail the whole plan.
+        lambda w: list(filter(is_watchable, PLAN.files(case_of(w)))),
     output:
         os.path.join(DATASET, "data.nc"),
     log:

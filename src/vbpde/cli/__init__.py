@@ -86,7 +86,7 @@ def _complain(error: Exception, arguments: Sequence[str]) -> None:
     if further := getattr(error, "flags", None):
         end = arguments.index("--") if "--" in arguments else len(arguments)
         command = command_line(["vbpde", *arguments[:end], *further, *arguments[end:]])
-        print("The added flags are a guess, so check their values. Try:", file=sys.stderr)
+        print("The file points to these flags. Try:", file=sys.stderr)
         print(f"  {printable(command)}", file=sys.stderr)
 
 
@@ -102,6 +102,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             inspect(**options)
         else:
             analyse(command, **options)
+        sys.stdout.flush()
     except BrokenPipeError:  # as under `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (DataError, OSError, MemoryError) as error:

@@ -17,19 +17,23 @@ def _names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",")]
 
 
-def _numbers_by_name(text: str, example: str) -> list[tuple[str, float]]:
+def _spacings(text: str) -> list[tuple[str, float | str]]:
+    """A step with a unit stays text."""
+    parts = [
+        re.fullmatch(r"([^=]+)=\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*([^\W\d]*)", p)
+        for p in _names(text)
+    ]
     try:
-        return [(name.strip(), float(size)) for name, size in (p.split("=") for p in _names(text))]
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"write '{text}' like {example}") from None
-
-
-def _spacings(text: str) -> list[tuple[str, float]]:
-    return _numbers_by_name(text, "x=0.1,t=0.02")
+        return [(m[1].strip(), m[2] + m[3] if m[3] else float(m[2])) for m in parts]  # type: ignore[index]
+    except (TypeError, ValueError):
+        raise argparse.ArgumentTypeError(f"write '{text}' like x=0.1,t=0.02 or x=5mm") from None
 
 
 def _sizes(text: str) -> list[tuple[str, float]]:
-    return _numbers_by_name(text, "'noise=0.01,sensor lag=0'")
+    try:
+        return [(kind.strip(), float(size)) for kind, size in (p.split("=") for p in _names(text))]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"write '{text}' like 'noise=0.01,sensor lag=0'") from None
 
 
 class _Merge(argparse.Action):
@@ -51,14 +55,15 @@ def _ranges(text: str) -> list[tuple[str, tuple[float | None, float | None]]]:
 
 
 def _coordinates(text: str) -> list[tuple[str, list[float] | str]]:
-    """`x=3,8,13`, `x=FILE`, or several of those. Without a name, the axis is x."""
+    """`x=3,8,13`, `x=3mm,8mm`, `x=FILE`, or several of those. Without a name, the axis is x."""
     unnamed, *parts = re.split(r"(?:^|,)\s*(\w+)=", text)
     given: list[tuple[str, list[float] | str]] = []
     for axis, values in [("x", unnamed)] * bool(unnamed) + list(zip(parts[::2], parts[1::2])):
         try:
             given.append((axis, [float(value) for value in _names(values)]))
         except ValueError:
-            if re.match(r"[-+\d.]*(,|$)", values) and not Path(values).is_file():
+            has_unit = re.search(r"\d\s*[^\W\d]+$", values)
+            if re.match(r"[-+\d.]*(,|$)", values) and not has_unit and not Path(values).is_file():
                 raise argparse.ArgumentTypeError(
                     f"write '{text}' like x=3,8,13 or x=FILE"
                 ) from None
@@ -80,6 +85,8 @@ READING = {
     "decimal": ("--decimal", "MARK", str),
     "dates": ("--dates", "dmy|mdy|ymd", str),
     "edges": ("--edges", "none|row|column|both", str),
+    "split": ("--split", "COLUMN", str),
+    "run": ("--run", "N", int),
     "sheet": ("--sheet", "NAME", str),
 }
 TERMS = {
@@ -118,7 +125,7 @@ def add_reading(command: argparse.ArgumentParser) -> None:
         "files",
         nargs="+",
         metavar="FILE",
-        help="NetCDF, Zarr, MATLAB, HDF5, .npz, .npy, TIFF, .xlsx, text, or a folder of images. "
+        help="NetCDF, Zarr, MATLAB, HDF5, .npz, .npy, TIFF, Excel, text, or a folder of images. "
         "Several files are runs of one system, or with --stack slices of one run",
     )
     _add(command.add_argument_group("reading the file"), ReadSettings, READING)

@@ -10,7 +10,7 @@ import xarray as xr
 
 from vbpde.cli.flags import BY_AXIS, as_flags
 from vbpde.errors import DataError
-from vbpde.readers import group_runs, read
+from vbpde.readers import read, read_named
 from vbpde.readers.request import Ambiguous
 from vbpde.settings.definitions import ReadSettings
 from vbpde.settings.validation import validate
@@ -52,12 +52,7 @@ def read_runs(files: Sequence[str], reading: Mapping[str, Any]) -> list[tuple[st
     """Each run with its name. An error that flags would cure gets them as its `flags`."""
     settings = validate(ReadSettings, reading)
     try:
-        runs = read(files, settings)
+        return read_named(files, settings)
     except Ambiguous as question:
         question.flags = as_flags(working_options(files, reading, question))
         raise
-    names = [
-        str(paths[0]) + (f" and {len(paths) - 1} more" if len(paths) > 1 else "")
-        for paths in group_runs(files, settings)
-    ]
-    return list(zip(names, runs))

@@ -9,19 +9,10 @@ import xarray as xr
 
 from vbpde.data import coordinates
 from vbpde.data.fields import axes_of
+from vbpde.data.units import SECONDS, usual_spelling
 from vbpde.errors import DataError
 from vbpde.numerics.banded import Array
 from vbpde.terms.algebra import TIME
-
-SECONDS_IN = {
-    **dict.fromkeys(("ns", "nanosecond"), 1e-9),
-    **dict.fromkeys(("us", "µs", "microsecond"), 1e-6),
-    **dict.fromkeys(("ms", "millisecond"), 1e-3),
-    **dict.fromkeys(("s", "sec", "second"), 1.0),
-    **dict.fromkeys(("min", "minute"), 60.0),
-    **dict.fromkeys(("h", "hr", "hour"), 3600.0),
-    **dict.fromkeys(("d", "day"), 86400.0),
-}
 
 
 def _label(run: xr.Dataset, axis: str, key: str) -> str:
@@ -42,8 +33,7 @@ def as_times(times: Any, run: xr.Dataset) -> Array:
     values = np.atleast_1d(np.asarray(times))
     if not coordinates.is_temporal(values):
         return _numbers(values, "times")
-    unit = _label(run, TIME, "unit").lower()
-    seconds = SECONDS_IN.get(unit) or SECONDS_IN.get(unit.removesuffix("s"))
+    seconds = SECONDS.get(usual_spelling(_label(run, TIME, "unit").lower()))
     if values.dtype.kind == "M" or hasattr(values.flat[0], "year"):
         raise DataError("The times cannot be dates. Give durations since the data's first date.")
     if not seconds:

@@ -13,6 +13,9 @@ LARGEST_ROUNDING = 0.25
 # A few sensors at round positions fit a rounded even grid by chance, so theirs must fit closely.
 FEW_SAMPLES, LARGEST_ROUNDING_OF_FEW = 16, 0.02
 FULL_TURN = 360.0
+EXACT_INTEGERS = 2**53  # a float holds none beyond this exactly
+# Beyond these lengths of an axis, its high derivatives leave the range of a double.
+LENGTHS = (1e-30, 1e30)
 
 
 def is_temporal(values: Array) -> bool:
@@ -42,10 +45,15 @@ def _across_date_line(degrees: Array) -> Array:
 
 
 def values_and_unit(axis: xr.DataArray) -> tuple[Array, str]:
-    """A coordinate's values, with dates as seconds and longitudes in one piece."""
+    """A coordinate's values, with dates as seconds and longitudes in one piece.
+
+    Whole numbers that a float would round, such as stamps in nanoseconds, count from the least.
+    """
     values, unit = axis.values, str(axis.attrs.get("units", ""))
     if is_temporal(values):
         return elapsed_seconds(values), "seconds"
+    if values.dtype.kind in "iu" and values.size and values.min() > EXACT_INTEGERS:
+        return values - values.min(), unit
     eastward = unit.lower().replace("degrees", "degree") in ("degree_east", "degree_e", "degreee")
     if values.dtype.kind in "iuf" and (eastward or str(axis.name).lower() in ("lon", "longitude")):
         values = _across_date_line(values)
@@ -69,6 +77,15 @@ def as_numbers(name: str, values: Array, may_repeat: bool = False) -> Array:
             f"(--spacing {name}=STEP)."
         )
     return values.astype(float)
+
+
+def check_length(name: str, values: Array) -> None:
+    low, high = float(values.min()), float(values.max())
+    if not LENGTHS[0] < high - low < LENGTHS[1]:
+        raise DataError(
+            f"The axis '{name}' runs from {low:g} to {high:g}, beyond the range that derivatives "
+            "can be computed in. Change its unit, or remove any fill value from it."
+        )
 
 
 def _rounding_error(values: Array) -> float:

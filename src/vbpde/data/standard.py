@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Hashable, Sequence
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -17,10 +18,11 @@ from vbpde.data.constants import (
     usable_constants,
     with_constants,
 )
-from vbpde.data.fields import SAMPLE, axes_of, fields_of
+from vbpde.data.fields import SAMPLE, axes_of, constants_of, fields_of, inherit
 from vbpde.data.names import axis_symbols, field_symbols, is_counting_name
 from vbpde.data.positions import find_time, locate, time_among
 from vbpde.data.replicates import lacks_digits, repeats
+from vbpde.data.units import usual_spelling
 from vbpde.errors import DataError
 from vbpde.numerics.banded import Array
 from vbpde.terms.algebra import TIME
@@ -29,6 +31,7 @@ MAX_SAMPLES = 500_000_000
 MAX_SPACE_AXES = 3
 # An imaginary part below this share of the real part is a solver's rounding, not a second field.
 NEGLIGIBLE_IMAGINARY = 1e-4
+BESIDE_LIMIT = 2  # levels next to the limit of an integer type
 # Beyond these magnitudes, high powers of a field leave the range of a double.
 MAGNITUDES = (1e-25, 1e25)
 
@@ -88,6 +91,23 @@ def _real_parts(name: str, values: Array) -> dict[str, Array]:
     return {f"{name}_re": values.real, f"{name}_im": values.imag}
 
 
+def _piled_up(name: str, values: Array) -> list[str]:
+    """A warning for each limit of an integer type at which far more samples lie than beside it."""
+    if values.dtype.kind not in "iu":
+        return []
+    limits, warnings = np.iinfo(values.dtype), []
+    for limit, inward in ((limits.max, -1), (limits.min, 1))[: 1 + bool(limits.min)]:
+        if count := np.count_nonzero(values == limit):
+            edge = limit + inward * BESIDE_LIMIT
+            beside = np.count_nonzero(values >= edge if inward < 0 else values <= edge) - count
+            if count > 2 * beside:
+                warnings.append(
+                    f"{count} samples of '{name}' pile up at {limit}, the limit of their type. If "
+                    "they are fill values, mark them as NaN or with the attribute _FillValue."
+                )
+    return warnings
+
+
 def _check_values(name: str, values: Array) -> None:
     low, high = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
     if np.isnan(low):
@@ -106,7 +126,7 @@ def _check_values(name: str, values: Array) -> None:
         )
 
 
-def axis_numbers(data: xr.Dataset, dim: Hashable) -> tuple[Array, str]:
+def _axis_numbers(data: xr.Dataset, dim: Hashable) -> tuple[Array, str]:
     """An axis's coordinates and their unit. Only those of a time series may repeat."""
     values, unit = coordinates.values_and_unit(data[dim])
     is_series = field_dims(data) == (dim,)
@@ -122,7 +142,8 @@ def _sorted_grid(data: xr.Dataset, dims: Sequence[Hashable], warnings: list[str]
     """The fields over `dims`, each of which ascends."""
     data = data.reset_coords(drop=True)
     for dim in dims:
-        values, unit = axis_numbers(data, dim)
+        values, unit = _axis_numbers(data, dim)
+        coordinates.check_length(str(dim), values)
         if dim not in data.coords:
             warnings.append(f"The axis '{dim}' has no coordinates, so its unit is one sample.")
         elif is_counting_name(dim) and not unit and not (values % 1).any():
@@ -174,6 +195,7 @@ def _sorted_samples(data: xr.Dataset, axes: Sequence[Hashable], warnings: list[s
                 f"The samples that are not missing do not differ in '{name}'. Check the "
                 "coordinates and any crop."
             )
+        coordinates.check_length(str(name), values[kept])
     line = object()  # a dimension that no name in the data can clash with
     return xr.Dataset(
         {name: ((line,), values[kept], data[name].attrs) for name, values in fields.items()},
@@ -199,7 +221,11 @@ def standardize(data: Any) -> xr.Dataset:
     warnings += [
         f"'{name}' is constant, so it is no field and gets no equation." for name in steady
     ]
-    symbols = axis_symbols(scattered[0] if scattered else time_among(data, names), names)
+    warnings += [note for name, own in data.items() for note in _piled_up(str(name), own.values)]
+    symbols = axis_symbols(
+        scattered[0] if scattered else time_among(data, names),
+        {name: data[name].attrs for name in names},
+    )
     order = sorted(names, key=lambda name: (symbols[name] != TIME, symbols[name]))
     axes = [symbols[name] for name in order]
     data = (_sorted_samples if scattered else _sorted_grid)(data, order, warnings)
@@ -228,7 +254,10 @@ def standardize(data: Any) -> xr.Dataset:
 
 
 def check_poolable(runs: Sequence[xr.Dataset]) -> None:
-    """Runs of one system must have the same fields and axes, in the same units."""
+    """Runs of one system must have the same fields and axes, in the same units.
+
+    A run that repeats another gets a warning in its attributes.
+    """
     shapes = [f"{', '.join(fields_of(r))} over {', '.join(axes_of(r))}" for r in runs]
     for shape in set(shapes) - {shapes[0]}:
         raise DataError(
@@ -237,8 +266,21 @@ def check_poolable(runs: Sequence[xr.Dataset]) -> None:
         )
     labels = [json.loads(run.attrs["labels"]) for run in runs]
     for symbol in dict.fromkeys(symbol for own in labels for symbol in own):
-        if len(units := {own[symbol]["unit"] for own in labels if symbol in own} - {""}) > 1:
+        if (
+            len(
+                units := {usual_spelling(own[symbol]["unit"]) for own in labels if symbol in own}
+                - {""}
+            )
+            > 1
+        ):
             raise DataError(
                 f"Pooled runs give '{symbol}' in different units ({', '.join(sorted(units))}). "
                 "Convert them to one."
             )
+    for (first, one), (second, other) in combinations(enumerate(runs, 1), 2):
+        if constants_of(one) == constants_of(other) and one.equals(other):
+            warning = (
+                f"Runs {first} and {second} hold the same samples. They count twice, which makes "
+                "the intervals too narrow, so give them once."
+            )
+            other.attrs |= inherit(other, [warning])

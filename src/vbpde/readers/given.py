@@ -1,11 +1,14 @@
 """The values that `--coordinates` gives, in so many numbers or in a file."""
 
+import os
+import re
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 from vbpde.data.names import SPACE, base_name, match_axes
+from vbpde.data.units import METRES, SECONDS, usual_spelling
 from vbpde.errors import DataError
 from vbpde.numerics.banded import Array
 from vbpde.readers.opening import Contents, blaming, open_contents
@@ -13,6 +16,23 @@ from vbpde.readers.request import Request, listing
 from vbpde.readers.text.table import Table
 from vbpde.settings.definitions import ReadSettings
 from vbpde.terms.algebra import TIME
+
+
+def quantities(text: str) -> tuple[Array, str] | None:
+    """Numbers such as `3mm,8mm,1.3cm` or `3,8,13 mm`, in the first unit that is given."""
+    pattern = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\W\d]*)\s*"
+    parts = [match for part in text.split(",") if (match := re.fullmatch(pattern, part))]
+    if len(parts) <= text.count(","):
+        return None
+    values = np.array([float(part[1]) for part in parts])
+    units = [part[2] for part in parts if part[2]]
+    if len(set(units)) < 2:
+        return values, "".join(set(units))
+    usual = [usual_spelling(part[2]) for part in parts]
+    for sizes in (METRES, SECONDS):
+        if set(usual) <= set(sizes):
+            return values * [sizes[unit] / sizes[usual[0]] for unit in usual], units[0]
+    raise DataError(f"The values {text} are not all lengths or all times. Give them in one unit.")
 
 
 def _vectors(contents: Contents) -> dict[str, tuple[Array, str]]:
@@ -36,7 +56,7 @@ def _from_file(axis: str, path: Path, settings: ReadSettings) -> tuple[Array, st
     """The file's vector of the axis's name or meaning, or else its only one."""
     request = Request(ReadSettings(stack=axis, encoding=settings.encoding, dates=settings.dates))
     with blaming(path), request.opened:
-        vectors = _vectors(open_contents(path, request))
+        vectors = _vectors(open_contents(path, request)[0])
         meaning = match_axes(axis)
         tests = (
             lambda name: base_name(name) == axis,
@@ -59,13 +79,19 @@ def given_coordinates(axis: str, size: int, settings: ReadSettings) -> tuple[Arr
     if axis in settings.spacing:
         if axis in settings.coordinates:
             raise DataError(f"Both --spacing and --coordinates give '{axis}'. Leave one out.")
-        if (step := settings.spacing[axis]) <= 0:
-            raise DataError(f"The spacing of '{axis}' must be positive, not {step:g}.")
-        return step * np.arange(size), {}
+        steps, unit = quantities(text := str(settings.spacing[axis])) or (np.zeros(1), "")
+        if len(steps) > 1 or not steps[0] > 0:
+            raise DataError(
+                f"The spacing of '{axis}' must be positive, like 0.5 or 0.5mm, not {text}."
+            )
+        return steps[0] * np.arange(size), {"units": unit}
     given = settings.coordinates[axis]
-    values, unit = (
-        _from_file(axis, Path(given), settings) if isinstance(given, str) else (np.array(given), "")
-    )
+    if not isinstance(given, str):
+        values, unit = np.array(given), ""
+    elif not os.path.exists(given) and (listed := quantities(given)):
+        values, unit = listed
+    else:
+        values, unit = _from_file(axis, Path(given), settings)
     if len(values) != size:
         raise DataError(
             f"--coordinates gives {len(values)} values of '{axis}', but the data have {size}. "

@@ -8,13 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from vbpde.data.names import SPACE, match_axes
+from vbpde.data.units import METRES, SECONDS
 from vbpde.numerics.banded import Array
 from vbpde.terms.algebra import TIME
 
-METRES = {"nm": 1e-9, "um": 1e-6, "µm": 1e-6, "μm": 1e-6, "mm": 1e-3, "cm": 1e-2, "dm": 0.1}
-METRES |= {"m": 1.0, "km": 1e3, "in": 0.0254, "inch": 0.0254, "inches": 0.0254, "ft": 0.3048}
-SECONDS = {"ns": 1e-9, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ms": 1e-3, "s": 1.0, "sec": 1.0}
-SECONDS |= {"min": 60.0, "h": 3600.0, "hr": 3600.0, "d": 86400.0, "day": 86400.0, "days": 86400.0}
 SIZES = METRES | SECONDS
 DIGITS = r"(?:\d+(?:[.,p]\d+)?|(?<![\w.])\.\d+)(?:e[-+]?\d{1,3}(?!\d))?"
 UNIT = "|".join(sorted(SIZES, key=len, reverse=True))

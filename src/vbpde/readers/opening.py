@@ -1,33 +1,42 @@
 """Tell a file's format from its first bytes, and open it with that format's library."""
 
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import xarray as xr
 
-from vbpde.data.storage import HDF5_LOCK
+from vbpde.data.storage import hdf5_access
 from vbpde.errors import DataError
 from vbpde.readers.arrays.assembly import assemble
+from vbpde.readers.arrays.cell_arrays import runs_of_cells
 from vbpde.readers.arrays.stored import Stored
-from vbpde.readers.formats.netcdf import open_netcdf, open_zarr
+from vbpde.readers.formats.netcdf import open_netcdf
 from vbpde.readers.formats.numpy_files import PICKLED, open_npy, open_npz
-from vbpde.readers.formats.workbook import read_workbook
+from vbpde.readers.formats.zarr_stores import open_zarr
 from vbpde.readers.request import FORMATS, Request
 from vbpde.readers.tables.layout import read_table
+from vbpde.readers.tables.runs import split_table
 from vbpde.readers.text.delimited import read_delimited
 from vbpde.readers.text.encoding import read_text
 from vbpde.readers.text.table import Table
+from vbpde.readers.vendors import read_export
 
 HDF5 = b"\x89HDF\r\n\x1a\n"
+HEAD_BYTES = 520  # MATLAB puts 512 before the start of HDF5
+CLASSIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
+NUMPY = b"\x93NUMPY"
 TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 PICTURE = (b"\x89PNG", b"\xff\xd8\xff", b"GIF8")
+WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}  # .xlsx, .xlsb and .ods
+MATLAB_4_TYPES = 1053  # such a file starts with a number below this, in its own byte order
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
-IMAGE_SUFFIXES = (".tif", ".tiff", ".png", ".jpg", ".jpeg", ".bmp", ".pgm", ".gif")
+IMAGE_SUFFIXES = (".tif", ".tiff", ".png", ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm", ".gif")
 BINARY_SUFFIXES = (".nc", ".nc4", ".cdf", ".mat", ".h5", ".hdf5", ".hdf", ".npy", ".npz", ".xlsx")
 
-Contents = xr.Dataset | Table | dict[str, Stored]
+Contents = xr.Dataset | Table | dict[str, Stored]  # of one run
 
 
 @contextmanager
@@ -42,7 +51,14 @@ def blaming(path: object) -> Iterator[None]:
         raise DataError(f"{path}: {error.strerror}. Check the path.") from None
     except MemoryError:
         raise
+    except ImportError as error:
+        raise DataError(
+            f"{path}: Reading it needs a package that is missing ({error}). Install vbpde again, "
+            "with its dependencies."
+        ) from None
     except Exception as error:  # the libraries of these formats raise all kinds on a damaged file
+        if "requires the 'imagecodecs'" in str(error):
+            raise DataError(f"{path}: {error}. Install it: pip install imagecodecs") from None
         cause = " ".join(str(error).split())[:200] or type(error).__name__
         raise DataError(
             f"{path}: The file is truncated or damaged ({cause}). Copy or save it again."
@@ -53,7 +69,24 @@ def is_zarr(path: Path) -> bool:
     return any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
 
 
-def _open_hdf5(path: Path, matlab: bool, request: Request) -> Contents:
+def is_folder(path: Path) -> bool:
+    return path.is_dir() and not is_zarr(path)
+
+
+def has_parts(path: Path) -> bool:
+    """Whether a part of a file's arrays can be read without the rest."""
+    if is_zarr(path):
+        return True
+    with path.open("rb") as stream:
+        head = stream.read(HEAD_BYTES)
+    return (
+        head.startswith((HDF5, *CLASSIC, NUMPY, *TIFF))
+        or head[512:] == HDF5
+        or path.suffix == ".npz"
+    )
+
+
+def _open_hdf5(path: Path, matlab: bool, request: Request) -> Sequence[Contents]:
     import h5py
 
     from vbpde.readers.formats.hdf5 import open_hdf5
@@ -61,47 +94,68 @@ def _open_hdf5(path: Path, matlab: bool, request: Request) -> Contents:
     with h5py.File(path, "r") as file:
         netcdf = "_NCProperties" in file.attrs or path.suffix.lower() in (".nc", ".nc4")
     if netcdf:
-        return open_netcdf(path, None, request)
-    return open_hdf5(request.opened.enter_context(h5py.File(path, "r")), matlab, request)
+        return [open_netcdf(path, None, request)]
+    file = request.opened.enter_context(h5py.File(path, "r"))
+    return runs_of_cells(open_hdf5(file, matlab, request), request)
 
 
-def _open_zip(path: Path, request: Request) -> Contents:
-    archive = request.opened.enter_context(zipfile.ZipFile(path))
-    if "xl/workbook.xml" in archive.namelist():
-        return read_delimited(read_workbook(path, archive, request), request, "\t")
-    return open_npz(archive)
+def _open_workbook(path: Path, zipped: bool, request: Request) -> Sequence[Contents]:
+    from vbpde.readers.formats.workbook import read_workbook
+
+    return split_table(read_delimited(read_workbook(path, zipped, request), request, "\t"))
 
 
-def open_contents(path: Path, request: Request) -> Contents:
-    """What a file holds, before any decision on what is a field and what an axis."""
+def _open_text(path: Path, request: Request) -> Sequence[Contents]:
+    text = read_text(path, request)
+    contents = read_export(text, request) or [read_delimited(text, request)]
+    return [run for c in contents for run in (split_table(c) if isinstance(c, Table) else [c])]
+
+
+def _is_matlab_4(head: bytes, suffix: str) -> bool:
+    kind = min(int.from_bytes(head[:4], "little"), int.from_bytes(head[:4], "big"))
+    return suffix == ".mat" and kind < MATLAB_4_TYPES and any(head[4:20])
+
+
+def open_contents(path: Path, request: Request) -> Sequence[Contents]:
+    """What a file holds for each run, before any decision on what is a field and what an axis."""
     if is_zarr(path):
         return open_zarr(path, request)
     if path.exists() and not path.is_file():
         raise DataError("It is not a regular file. Give the path of a file.")
     with path.open("rb") as stream:
-        head, suffix = stream.read(520), path.suffix.lower()
+        head, suffix = stream.read(HEAD_BYTES), path.suffix.lower()
     if not head:
         raise DataError("The file is empty. Copy or save it again.")
-    classic = head.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05"))
+    classic = head.startswith(CLASSIC)
     if classic or head.startswith(HDF5) or head[512:] == HDF5:
-        request.opened.enter_context(HDF5_LOCK)
+        request.opened.enter_context(hdf5_access())
         if classic:
-            return open_netcdf(path, head[3], request)
+            return [open_netcdf(path, head[3], request)]
         return _open_hdf5(path, head.startswith(b"MATLAB"), request)
-    if head.startswith(b"MATLAB") or head[126:128] in (b"IM", b"MI") and b"\0" in head[124:126]:
+    marked = (
+        head.startswith(b"MATLAB") or head[126:128] in (b"IM", b"MI") and b"\0" in head[124:126]
+    )
+    if marked or _is_matlab_4(head, suffix):
         from vbpde.readers.formats.matlab import open_matlab
 
-        return open_matlab(path, request)
-    if head.startswith(b"\x93NUMPY"):
-        return open_npy(path)
+        return runs_of_cells(open_matlab(path, not marked, request), request)
+    if head.startswith(NUMPY):
+        return [open_npy(path)]
     if head.startswith(b"PK\x03\x04"):
-        return _open_zip(path, request)
-    if head.startswith(TIFF + PICTURE) or suffix in IMAGE_SUFFIXES:
-        from vbpde.readers.images.tiff import open_picture, open_tiff
-
-        return (open_tiff if head.startswith(TIFF) else open_picture)(path, request)
+        archive = request.opened.enter_context(zipfile.ZipFile(path))
+        if WORKBOOK_PARTS & set(archive.namelist()):
+            return _open_workbook(path, True, request)
+        return [open_npz(archive)]
     if head.startswith(OLD_EXCEL):
-        raise DataError("It is an old or encrypted Excel workbook. Save it as .xlsx or CSV.")
+        return _open_workbook(path, False, request)
+    if head.startswith(TIFF):
+        from vbpde.readers.images.tiff import open_tiff
+
+        return open_tiff(path, request)
+    if head.startswith(PICTURE) or suffix in IMAGE_SUFFIXES:
+        from vbpde.readers.images.pictures import open_picture
+
+        return open_picture(path, request)
     if head[0] == 0x80:
         raise DataError(PICKLED)
     if suffix in BINARY_SUFFIXES:
@@ -109,12 +163,26 @@ def open_contents(path: Path, request: Request) -> Contents:
             f"It does not start as a {path.suffix} file does, so it is truncated, damaged or of "
             f"another format. Save it again as {FORMATS}."
         )
-    return read_delimited(read_text(path, request), request)
+    return _open_text(path, request)
 
 
-def open_file(path: Path, request: Request) -> xr.Dataset:
-    """The file's fields on named dimensions. They may be read only when they are asked for."""
-    contents = open_contents(path, request)
+def _fields(contents: Contents, request: Request) -> xr.Dataset:
     if isinstance(contents, Table):
-        return read_table(contents)
+        return read_table(replace(contents, request=request))
     return contents if isinstance(contents, xr.Dataset) else assemble(contents, request)
+
+
+def open_runs(path: Path, request: Request) -> Iterator[tuple[int, xr.Dataset, Request]]:
+    """The fields of each run that is wanted, which may be read only when they are asked for.
+
+    With them come the run's number, or 0 if it is the file's only one, and its own notes.
+    """
+    runs, wanted = open_contents(path, request), request.settings.run
+    if request.settings.split and not any(isinstance(run, Table) for run in runs):
+        raise DataError("It is no table, so --split has no column to go by. Leave it out.")
+    if wanted and wanted > len(runs):
+        raise DataError(f"It has no run {wanted}. Give --run a number from 1 to {len(runs)}.")
+    for number, contents in enumerate(runs, 1):
+        if wanted in (None, number):
+            own = request if len(runs) == 1 else replace(request, notes=list(request.notes))
+            yield number * (len(runs) > 1), _fields(contents, own), own

@@ -2,18 +2,19 @@
 
 import math
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
 from vbpde.data import coordinates
-from vbpde.data.names import axis_symbols, is_counting_name, is_time_name
+from vbpde.data.names import axis_symbols, is_counting_name, is_time_name, is_variable_axis
 from vbpde.data.positions import find_time, locate
 from vbpde.data.standard import MAX_SAMPLES, check_size, field_dims
 from vbpde.equations.candidates import MAX_FIELDS
 from vbpde.errors import DataError, suggest
-from vbpde.readers.given import given_coordinates
-from vbpde.readers.request import Ambiguous, listing
+from vbpde.readers.given import given_coordinates, quantities
+from vbpde.readers.request import listing
 from vbpde.settings.definitions import ReadSettings
 from vbpde.terms.algebra import TIME
 
@@ -37,7 +38,7 @@ def _rename_time(data: xr.Dataset, name: str) -> xr.Dataset:
 def axis_names(data: xr.Dataset, scattered: list[Hashable]) -> dict[str, Hashable]:
     """The axes by each name that a flag may use: the file's, and the symbol in either case."""
     axes = scattered or [dim for dim in field_dims(data) if data.sizes[dim] > 1]
-    symbols = axis_symbols(find_time(data, axes), axes)
+    symbols = axis_symbols(find_time(data, axes), {axis: data[axis].attrs for axis in axes})
     known = {spelled: axis for axis, s in symbols.items() for spelled in (s.lower(), s)}
     return known | {str(axis): axis for axis in axes}
 
@@ -92,7 +93,8 @@ def _place_sensors(data: xr.Dataset, settings: ReadSettings) -> tuple[xr.Dataset
 
 def _is_one_place(name: str, settings: ReadSettings) -> bool:
     given = settings.coordinates.get(name, ())
-    return not is_time_name(name) and not isinstance(given, str) and len(given) == 1
+    values = (quantities(given) or [()])[0] if isinstance(given, str) else given
+    return not is_time_name(name) and len(values) == 1
 
 
 def _one_place(name: str, settings: ReadSettings) -> tuple[float, dict[str, str]]:
@@ -100,7 +102,22 @@ def _one_place(name: str, settings: ReadSettings) -> tuple[float, dict[str, str]
     return values[0], attrs
 
 
+def _as_fields(data: xr.Dataset, dim: Hashable, limits: Range | None) -> xr.Dataset:
+    """A field for each entry of an axis that lists variables. A crop counts them from 0."""
+    index = np.arange(data.sizes[dim])
+    is_named = dim in data.coords and data[dim].dtype.kind in "OUS"
+    fields = {name: own for name, own in data.items() if dim not in own.dims}
+    for name in [name for name in data if name not in fields]:
+        for n in index[kept_by(xr.DataArray(index, name=dim), limits)] if limits else index:
+            own = str(data[dim].values[n]) if is_named and len(data) == 1 else f"{name}({n + 1})"
+            fields[own] = data[name].isel({dim: n}, drop=True)
+    return xr.Dataset(fields, attrs=data.attrs | {"axes": TIME})
+
+
 def place(data: xr.Dataset, settings: ReadSettings) -> xr.Dataset:
+    for dim in filter(is_variable_axis, field_dims(data)):
+        data = _as_fields(data, dim, settings.crop.get(str(dim)))
+        settings = replace(settings, crop={k: v for k, v in settings.crop.items() if k != dim})
     for name, values in data.items():
         if not settings.crop or max(values.shape) > LONGEST_AXIS:
             check_size(name, values.shape)
@@ -136,9 +153,8 @@ def place(data: xr.Dataset, settings: ReadSettings) -> xr.Dataset:
             ranges[known[name]] = limits
     data = _crop(data, ranges)
     if len(data) > MAX_FIELDS and sum(math.prod(v.shape) for v in data.values()) > MANY_SAMPLES:
-        raise Ambiguous(
+        raise DataError(
             f"It holds {len(data)} fields, and the limit is {MAX_FIELDS}. Choose among "
             f"{listing(data)} with --variable.",
-            variables=list(data)[:1],
         )
     return data

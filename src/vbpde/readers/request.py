@@ -8,13 +8,16 @@ from typing import Any
 from vbpde.errors import DataError
 from vbpde.settings.definitions import ReadSettings
 
-FORMATS = "NetCDF, Zarr, MATLAB, HDF5, .npz, .npy, TIFF, .xlsx, CSV or TSV"
+FORMATS = "NetCDF, Zarr, MATLAB, HDF5, .npz, .npy, TIFF, Excel, CSV or TSV"
 LISTED = 10  # names in a message
 QUOTED = 40  # characters of a cell in a message
 
 
 class Ambiguous(DataError):
-    """The file leaves something open. `options` are read settings that would settle it."""
+    """The file needs the read settings `options`, and itself shows that they are the right ones.
+
+    Where it does not show that, a plain DataError asks, and no command is suggested.
+    """
 
     def __init__(self, message: str, **options: Any) -> None:
         super().__init__(message)

@@ -2,7 +2,6 @@
 
 import dataclasses
 import re
-from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -14,61 +13,25 @@ from vbpde.data.constants import carried_constants, with_constants
 from vbpde.data.names import is_same_axis, is_time_name
 from vbpde.data.standard import check_size, field_dims
 from vbpde.errors import DataError
+from vbpde.readers.file_names import in_order, labels_of, named_positions
 from vbpde.readers.given import given_coordinates
-from vbpde.readers.labels import natural_key, numbers_in, positions_in, template
-from vbpde.readers.opening import blaming, open_file
+from vbpde.readers.images.channels import COLOURS
+from vbpde.readers.labels import numbers_in
+from vbpde.readers.opening import blaming, open_runs
 from vbpde.readers.place import Range, kept_by, place
 from vbpde.readers.points import Grid, from_points
 from vbpde.readers.request import Request, listing
 from vbpde.settings.definitions import ReadSettings
 from vbpde.terms.algebra import TIME
 
-CLUTTER = ("thumbs.db", "desktop.ini")
-
-
-def files_in(folder: Path, request: Request) -> list[Path]:
-    """A folder's files of the commonest ending, and among those of the commonest kind of name."""
-    given = {Path(v).resolve() for v in request.settings.coordinates.values() if isinstance(v, str)}
-    found = [
-        path
-        for path in sorted(folder.iterdir(), key=lambda path: natural_key(path.name))
-        if path.is_file() and path.resolve() not in given
-        if not path.name.startswith((".", "~$")) and path.name.lower() not in CLUTTER
-    ]
-    if not found:
-        raise DataError(f"{folder}: The folder holds no files. Check the path.")
-    ((suffix, _),) = Counter(path.suffix.lower() for path in found).most_common(1)
-    kept = [path for path in found if path.suffix.lower() == suffix]
-    ((usual, count),) = Counter(template(path.stem) for path in kept).most_common(1)
-    if count > len(kept) / 2:
-        kept = [path for path in kept if template(path.stem) == usual]
-    if left := sorted(set(found) - set(kept)):
-        request.note(f"These files in the folder were not read: {listing(p.name for p in left)}.")
-    return kept
-
-
-def _labels(paths: Sequence[Path]) -> list[str]:
-    """The files' names without an ending, or their folders' if those are what differs."""
-    stems = [path.name if re.fullmatch(r"\.\d.*", path.suffix) else path.stem for path in paths]
-    return stems if len(set(stems)) > 1 or len(paths) == 1 else [path.parent.name for path in paths]
-
-
-def _in_order(paths: Sequence[Path]) -> list[Path]:
-    """Numbered files in natural order, whatever order the shell gave. Others stay as given."""
-    if len({path.resolve() for path in paths}) < len(paths):
-        raise DataError("A file is given twice in the stack. Remove the repeat.")
-    if len({re.sub(r"-?[\d.]+", "", str(path)) for path in paths}) > 1:
-        return list(paths)
-    return sorted(paths, key=lambda path: natural_key(str(path)))
-
 
 def _positions(paths: Sequence[Path], axis: str, request: Request) -> xr.Variable | None:
     """Where the files lie along the axis, by the flags or by their names."""
-    settings, labels = request.settings, _labels(paths)
-    named = positions_in(labels)
+    settings, labels = request.settings, labels_of(paths)
+    named = named_positions(paths)
     if request.replaces(axis):
         named = None
-    elif named and named.axis and (named.axis == TIME) == is_time_name(axis):
+    elif named and (named.axis == TIME) == is_time_name(axis):
         request.note(
             f"The files' names give {axis} = {listing(named.values.tolist())} {named.unit}".rstrip()
             + "."
@@ -76,6 +39,8 @@ def _positions(paths: Sequence[Path], axis: str, request: Request) -> xr.Variabl
         return xr.Variable(axis, named.values, {"units": named.unit})
     request.note(f"The files were stacked along {axis} in the order {listing(labels)}.")
     numbers = numbers_in(labels)
+    if numbers is None and not request.replaces(axis) and re.search(r"\d\d[-_.]\d\d", labels[0]):
+        request.note("If their names are dates or times, give the values with --coordinates.")
     if (
         axis not in settings.coordinates
         and numbers is not None
@@ -105,7 +70,9 @@ def _read_slice(
     """A slice, and the crop that is left for the whole stack: dates count from its earliest."""
     own = Request(_without(request.settings, {axis}), request.notes)
     with blaming(path), own.opened:
-        data = open_file(path, own)
+        (_, data, _), *others = open_runs(path, own)
+        if others:
+            raise DataError("It holds several runs, so it is no slice. Choose one with --run.")
         same = [k for k in (*data.dims, *data.coords) if is_same_axis(k, axis)]
         data = data.rename({same[0]: axis}) if same and axis not in same else data
         dated = {str(k) for k, v in data.coords.items() if v.ndim and v.dtype.kind in "MO"}
@@ -120,6 +87,11 @@ def _read_slice(
 
 def _matched(slices: list[xr.Dataset], paths: Sequence[Path]) -> list[xr.Dataset]:
     """The slices under the first one's names. A lone field may be named after its sensor."""
+    if any(set(data) == set(COLOURS) for data in slices):  # a blank frame looks grey
+        slices = [
+            data.assign(dict.fromkeys(COLOURS, data["u"])).drop_vars("u") if "u" in data else data
+            for data in slices
+        ]
     if all(len(data) == 1 for data in slices) and len({next(iter(data)) for data in slices}) > 1:
         slices = [data.rename({next(iter(data)): "u"}) for data in slices]
 
@@ -197,7 +169,7 @@ def read_stack(paths: Sequence[Path], request: Request) -> tuple[xr.Dataset, dic
         request = Request(settings := dataclasses.replace(settings, **spelled), request.notes)  # type: ignore[arg-type]
     if len(paths) < 2 and is_time_name(axis):
         raise DataError(f"{paths[0]}: --stack {axis} needs several files, or a folder of them.")
-    paths = _in_order(paths)
+    paths = in_order(paths)
     own, late = _read_slice(paths[0], 1, axis, Request(settings))
     inside = axis in own.dims or (axis in own.coords and not request.replaces(axis))
     positions = None if inside else _positions(paths, axis, request)

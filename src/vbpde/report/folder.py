@@ -6,6 +6,7 @@ from pathlib import Path
 import xarray as xr
 
 from vbpde.data import storage
+from vbpde.data.replacement import replacing
 from vbpde.report.record import to_json, to_record
 
 
@@ -21,10 +22,11 @@ def write_folder(
     predictions: Sequence[xr.Dataset],
     title: str,
 ) -> None:
-    """Everything is computed before the first file is replaced."""
+    """The files replace the earlier ones as one set, once all three have been written."""
     from vbpde.report.page import report_html  # Matplotlib is slow to import
 
     page, record = report_html(posterior, runs, predictions, title), to_json(to_record(posterior))
-    save_result(posterior, runs, folder / "result.nc")
-    storage.write_text(folder / "result.json", record)
-    storage.write_text(folder / "report.html", page)
+    with replacing(folder, ("result.nc", "result.json", "report.html")) as scratch:
+        save_result(posterior, runs, scratch / "result.nc")
+        storage.write_text(scratch / "result.json", record)
+        storage.write_text(scratch / "report.html", page)

@@ -127,7 +127,7 @@ class ReadSettings(Settings):
     coordinates: dict[str, tuple[float, ...] | str] = setting(
         {}, "Values of an axis, or a file that holds them"
     )
-    spacing: dict[str, float] = setting({}, "Step of an axis, replacing any coordinates")
+    spacing: dict[str, float | str] = setting({}, "Step of an axis, replacing any coordinates")
     crop: dict[str, tuple[float | None, float | None]] = setting(
         {}, "Range of an axis to keep, in its coordinates"
     )
@@ -138,6 +138,8 @@ class ReadSettings(Settings):
         None, "Whether a matrix's first row or column holds coordinates"
     )
     sheet: str | None = setting(None, "The sheet of a workbook")
+    split: str | None = setting(None, "A column that tells a table's runs apart")
+    run: int | None = setting(None, "Of several runs in a file, the one to read, from 1", ge=1)
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import re
+import time
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -18,9 +19,13 @@ def files_of(paths: Sequence[str], settings: ReadSettings) -> list[str]:
     return [path for found in within for path in found if os.path.isfile(path)]
 
 
-def is_plain(path: str) -> bool:
-    """Whether Snakemake takes a path as it is, with no {wildcard} or <variable> in it."""
-    return not re.search(r"[{}<>]", path)
+def is_watchable(path: str) -> bool:
+    """Whether Snakemake can have a file as an input. The fingerprint watches the others.
+
+    It would expand a {wildcard} or <variable> in the name, and cannot record one that is not
+    UTF-8. It removes any output that is older than an input, as it is if that is dated ahead.
+    """
+    return not re.search("[{}<>\ud800-\udfff]", path) and os.path.getmtime(path) <= time.time()
 
 
 def digest(path: str) -> str:

@@ -2,7 +2,6 @@
 
 from vbpde.workflow import imports  # isort: skip  (before the libraries that it speeds up)
 
-import glob
 import json
 import logging
 import platform
@@ -67,11 +66,10 @@ class Job:
 def job(snakemake: Any) -> Iterator[Job]:
     """Run a script's body with a log. Bad input ends the job with its message alone."""
     imports.finish()
-    for output in map(Path, snakemake.output):  # what a killed job left behind
-        for stale in output.parent.glob(f".{glob.escape(output.stem)}.*.partial{output.suffix}"):
-            stale.unlink(missing_ok=True)
     log, started = logging.getLogger("vbpde"), time.monotonic()
-    log.addHandler(logging.FileHandler(snakemake.log[0], mode="w", encoding="utf-8"))
+    log.addHandler(
+        logging.FileHandler(snakemake.log[0], mode="w", encoding="utf-8", errors="backslashreplace")
+    )
     log.setLevel(logging.INFO)
     log.info("%s with %s", snakemake.rule, snakemake.params.settings)
     try:

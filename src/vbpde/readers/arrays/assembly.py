@@ -27,6 +27,8 @@ from vbpde.readers.request import Request, listing
 from vbpde.terms.algebra import TIME
 
 MESH_PROBES = 8  # samples along each axis, to tell a grid of coordinates from a field
+MESH_ROUNDING = 1e-9  # of its step
+FEW_VARIABLES = 4  # an axis with no coordinates and no more entries lists variables
 
 
 def _meshes(stored: Mapping[str, Stored]) -> dict[str, tuple[int, Stored]]:
@@ -35,7 +37,10 @@ def _meshes(stored: Mapping[str, Stored]) -> dict[str, tuple[int, Stored]]:
     for name, array in stored.items():
         if array.kind in "iufc" and len(array.shape) > 1 and match_axes(name) and all(array.shape):
             probes = array.part(tuple(slice(0, n, max(1, n // MESH_PROBES)) for n in array.shape))
-            varying = [axis for axis in range(probes.ndim) if np.diff(probes, axis=axis).any()]
+            steps = np.array(
+                [np.abs(np.diff(probes * 1.0, axis=a)).max() for a in range(probes.ndim)]
+            )
+            varying = np.flatnonzero(steps > MESH_ROUNDING * steps.max()).tolist()
             if len(varying) == 1:
                 line = tuple(slice(None) if a == varying[0] else 0 for a in range(probes.ndim))
                 values = array.part(line)
@@ -81,6 +86,30 @@ def _samples(stored: Mapping[str, Stored], request: Request) -> xr.Dataset | Non
     return with_constants(data, scalars_beside(stored, chosen))
 
 
+def _step(axis: str, scalars: Mapping[str, Stored]) -> Stored | None:
+    """The scalar that is an axis's step. `Dx` is rather a diffusivity, and `dT` a temperature."""
+    names = [f"d{axis}", f"D{axis.upper()}"] + ([] if axis == TIME else [f"d{axis.upper()}"])
+    return next((scalars[name] for name in names if axis and name in scalars), None)
+
+
+def _untimed_series(stored: Mapping[str, Stored], request: Request) -> xr.Dataset | None:
+    """Vectors with no vector of times, whose step is a scalar or a flag."""
+    settings = request.settings
+    step = _step(TIME, {base_name(k): v for k, v in stored.items() if not v.shape})
+    is_said = step or request.replaces(TIME) or settings.axes == (TIME,)
+    times = _times({name: own for name, own in stored.items() if own.shape}, request)
+    if settings.stack or not is_said or set(times) - set(settings.variables) or settings.axes[1:]:
+        return None
+    names = choose_fields(stored, request, 1)
+    data = xr.Dataset(
+        {base_name(k): (TIME, stored[k].read(k), {"units": stored[k].unit}) for k in names}
+    )
+    if step:
+        stamps = step.read("dt") * np.arange(data.sizes[TIME])
+        data = data.assign_coords({TIME: (TIME, stamps, {"units": step.unit})})
+    return with_constants(data.assign_attrs(axes=TIME), scalars_beside(stored, names))
+
+
 def _series(stored: Mapping[str, Stored], request: Request) -> xr.Dataset | None:
     """A vector of times and others of its length, if none of those places the samples."""
     settings = request.settings
@@ -123,7 +152,7 @@ def _coordinates(
     request: Request,
 ) -> dict[str, Any]:
     """From the file's calibration, a vector or a step; and where a slice lies in its stack."""
-    scalars = {base_name(k).lower(): v for k, v in near.items() if not v.shape and v.kind in "iuf"}
+    scalars = {base_name(k): v for k, v in near.items() if not v.shape and v.kind in "iuf"}
     lengths = {name: vector.shape[0] for name, vector in vectors.items()}
     coords: dict[str, Any] = {}
     for axis, own, size in zip(axes, first.named_axes or axes, first.shape):
@@ -132,11 +161,12 @@ def _coordinates(
             coords[dim] = (dim, *first.coords[own])
         elif source := axis if lengths.get(axis) == size else coordinates_for(axis, size, lengths):
             coords[dim] = (dim, vectors[source].read(source), {"units": vectors[source].unit})
-        elif step := scalars.get(f"d{match_axes(axis)}"):
+        elif step := _step(match_axes(axis), scalars):
             coords[dim] = (dim, step.read("step") * np.arange(size), {"units": step.unit})
-    for key, scalar in scalars.items():
-        if is_same_axis(key, request.settings.stack) and key not in map(base_name, axes):
-            coords[key] = ((), scalar.read(key), {"units": scalar.unit})
+    placing = [key for key in scalars if is_same_axis(key, request.settings.stack)]
+    for key in sorted(placing, key=str.isupper)[:1]:  # beside t, a T is a temperature
+        if key.lower() not in map(base_name, axes):
+            coords[key.lower()] = ((), scalars[key].read(key), {"units": scalars[key].unit})
     return coords
 
 
@@ -173,10 +203,25 @@ def _dims_of_input(name: str, array: Stored, sizes: Mapping[str, int]) -> Sequen
     return fitting[0]
 
 
+def _with_variable_axis(data: xr.Dataset, request: Request) -> xr.Dataset:
+    """A few rows beside a vector of times are variables, as an ODE solver returns them."""
+    settings, bare = request.settings, [dim for dim in data.dims if dim not in data.coords]
+    is_open = not (settings.axes or settings.stack or request.replaces(*map(str, bare)))
+    if is_open and bare == ["x"] and len(data.dims) == 2 and data.sizes["x"] <= FEW_VARIABLES:
+        request.note(
+            f"The axis with {data.sizes['x']} entries was taken to list the variables of a time "
+            "series. If they are sensors, give their positions with --coordinates."
+        )
+        return data.rename(x="variable")
+    return data
+
+
 def assemble(stored: Mapping[str, Stored], request: Request) -> xr.Dataset:
     settings = request.settings
     if all(len(array.shape) < 2 for array in stored.values()) and (
-        samples := _series(stored, request) or _samples(stored, request)
+        samples := _series(stored, request)
+        or _samples(stored, request)
+        or _untimed_series(stored, request)
     ):
         return samples
     meshes = _meshes({k: v for k, v in stored.items() if k not in settings.variables})
@@ -185,12 +230,17 @@ def assemble(stored: Mapping[str, Stored], request: Request) -> xr.Dataset:
     if not settings.crop:
         check_size(names[0], first.shape)
     near = {k: stored[k] for k in (*first.dims, *belonging(stored, names)) if k in stored}
-    meshes = {k: v for k, v in meshes.items() if k in near and stored[k].shape == first.shape}
+    meshes = {k: v for k, v in meshes.items() if k in near and v[1].shape[0] in first.shape}
     vectors = {k: v for k, v in near.items() if len(v.shape) == 1 and v.kind in "iufcmM"}
     if settings.spacing or settings.coordinates:  # they replace a vector that fits no axis
         vectors = {k: v for k, v in vectors.items() if v.shape[0] in first.shape}
     vectors |= {name: line for name, (_, line) in meshes.items()}
-    axes = _axes(first, vectors, {axis: name for name, (axis, _) in meshes.items()}, request)
+    placed: dict[int, str] = {}
+    for name, (axis, _) in meshes.items():  # one may lack the field's time, before or after
+        shape = stored[name].shape
+        starts = [n for n in range(len(first.shape)) if first.shape[n : n + len(shape)] == shape]
+        placed |= {starts[0] + axis: name} if len(starts) == 1 else {}
+    axes = _axes(first, vectors, placed, request)
     dims, fields = [base_name(axis) for axis in axes], {}
     for name in names:
         key = f"{base_name(name)} field" if base_name(name) in dims else base_name(name)
@@ -198,4 +248,5 @@ def assemble(stored: Mapping[str, Stored], request: Request) -> xr.Dataset:
         fields[key] = xr.Variable(own, stored[name].lazily(), {"units": stored[name].unit})
     coords = _coordinates(first, axes, near, vectors, request)
     data = xr.Dataset(fields, _sensor_positions(first, dims, near) | coords)
+    data = _with_variable_axis(data, request) if not first.named_axes else data
     return with_constants(data, scalars_beside(stored, names))

@@ -6,7 +6,7 @@ from vbpde.data.names import SPACE, base_name, is_time_name, match_axes
 from vbpde.errors import DataError
 from vbpde.numerics.banded import Array
 from vbpde.readers.arrays.stored import Stored
-from vbpde.readers.request import Ambiguous, Request
+from vbpde.readers.request import Request
 from vbpde.terms.algebra import TIME
 
 
@@ -29,14 +29,13 @@ def slice_axes(request: Request, count: int) -> tuple[str, ...]:
     return tuple("xyz"[:count])
 
 
-def _ask_for_axes(shape: Sequence[int], cause: str, request: Request) -> Ambiguous:
+def _ask_for_axes(shape: Sequence[int], cause: str, request: Request) -> DataError:
     space = [letter for letter in "xyz" if letter != request.settings.stack][: len(shape) - 1]
-    first, last = [TIME, *space], [*space, TIME]
-    return Ambiguous(
+    return DataError(
         f"Cannot tell which axis of the {' x '.join(map(str, shape))} array is which: {cause}. "
-        f"Name them in stored order, as in --axes {','.join(last)} or --axes {','.join(first)}, "
-        "and give any steps that the file lacks, as in --spacing x=0.1,t=0.02.",
-        axes=last if abs(shape[0] - shape[1]) < abs(shape[-1] - shape[-2]) else first,
+        f"Name them in stored order, as in --axes {','.join([*space, TIME])} or --axes "
+        f"{','.join([TIME, *space])}, and give any steps that the file lacks with --spacing "
+        "AXIS=STEP."
     )
 
 
@@ -73,10 +72,9 @@ def infer_axes(
             cause = f"the coordinates {', '.join(names)} fit in more than one way"
             if len(shape) == 2 > len(places) and TIME not in map(role, names):
                 axes = ["sensor" if axis in places else TIME for axis in range(2)]
-                raise Ambiguous(
+                raise DataError(
                     f"Cannot tell the axes: {cause}. If they together place sensors, give --axes "
                     f"{','.join(axes)}. Otherwise name the one that is meant, in --axes.",
-                    axes=axes,
                 )
             raise _ask_for_axes(shape, cause, request)
         if len(names) > 1:

@@ -11,7 +11,7 @@ from vbpde.data.names import base_name, is_counting_name, match_axes
 from vbpde.data.standard import MAX_SPACE_AXES
 from vbpde.errors import DataError, suggest
 from vbpde.readers.arrays.stored import Stored
-from vbpde.readers.request import Ambiguous, Request, listing
+from vbpde.readers.request import Request, listing
 from vbpde.terms.algebra import TIME
 
 
@@ -65,9 +65,8 @@ def choose_fields(
     repeats_a_name = len(set(map(base_name, chosen))) < len(chosen)
     if repeats_a_name or any(shape(k) != shape(largest) for k in chosen if k not in inputs):
         arrays = listing(f"{name} {stored[name].shape}" for name in chosen)
-        raise Ambiguous(
+        raise DataError(
             f"The arrays {arrays} are not fields on one grid. Choose with --variable.",
-            variables=[largest],
         )
     if not wanted and (left := [name for name in usable if name not in chosen]):
         request.note(f"Only {listing(chosen)} was read, not {listing(left)}. --variable chooses.")

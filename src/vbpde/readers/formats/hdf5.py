@@ -7,6 +7,7 @@ import h5py
 import numpy as np
 
 from vbpde.numerics.banded import Array
+from vbpde.readers.arrays.cell_arrays import cell_name
 from vbpde.readers.arrays.stored import PACKING, Key, Stored, text_of, unpack
 from vbpde.readers.request import Request
 
@@ -32,6 +33,11 @@ def open_hdf5(file: h5py.File, matlab: bool, request: Request) -> dict[str, Stor
     def visit(name: str, item: Any) -> None:
         if not isinstance(item, h5py.Dataset) or name.startswith("#") or item.shape is None:
             return
+        if "MATLAB_empty" in item.attrs:  # it holds the array's shape
+            return
+        if text_of(item.attrs.get("MATLAB_class", "")) == "cell" and "{" not in name:
+            for index, reference in enumerate(item[()].ravel()):
+                visit(cell_name(name, index), file[reference])
         numeric = text_of(item.attrs.get("MATLAB_class", "double")).startswith(MATLAB_NUMBERS)
         if not numeric or "MATLAB_sparse" in item.parent.attrs or item.external or item.is_virtual:
             return

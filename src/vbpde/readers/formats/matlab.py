@@ -13,6 +13,7 @@ from scipy.io import loadmat, whosmat
 from vbpde.data.standard import MAX_SAMPLES
 from vbpde.errors import DataError
 from vbpde.numerics.banded import Array
+from vbpde.readers.arrays.cell_arrays import cell_name
 from vbpde.readers.arrays.stored import Key, Stored
 from vbpde.readers.request import Request
 
@@ -38,6 +39,15 @@ def _entries(path: Path) -> Iterator[tuple[str, tuple[int, ...], str]]:
                 yield "", (), "object"
 
 
+def _cells(name: str, value: Array) -> Iterator[tuple[str, Stored]]:
+    """The cells of a cell array, if they hold numbers. Empty ones at its end were never filled."""
+    cells = [np.asarray(cell) for cell in value.ravel("F")]
+    while cells and not cells[-1].size:
+        cells.pop()
+    if all(cell.dtype.kind in "biufc" for cell in cells):
+        yield from ((cell_name(name, index), Stored.of(cell)) for index, cell in enumerate(cells))
+
+
 def _members(name: str, value: Any) -> Iterator[tuple[str, Stored]]:
     if isinstance(value, dict):
         for inner, member in value.items():
@@ -45,11 +55,13 @@ def _members(name: str, value: Any) -> Iterator[tuple[str, Stored]]:
     elif isinstance(value, list) and all(isinstance(member, dict) for member in value):
         for index, member in enumerate(value, 1):
             yield from _members(f"{name}({index})", member)
+    elif isinstance(value, np.ndarray) and value.dtype == object:
+        yield from _cells(name, value)
     elif isinstance(value, np.ndarray | float | int):
         yield name, Stored.of(np.asarray(value))
 
 
-def open_matlab(path: Path, request: Request) -> dict[str, Stored]:
+def open_matlab(path: Path, is_version_4: bool, request: Request) -> dict[str, Stored]:
     """The format has no way to a part of a variable, so each that is needed is read whole."""
 
     @cache
@@ -67,8 +79,8 @@ def open_matlab(path: Path, request: Request) -> dict[str, Stored]:
 
     found: dict[str, Stored] = {}
     wanted = request.settings.variables
-    for name, shape, kind in _entries(path):
-        if kind == "struct":
+    for name, shape, kind in whosmat(path) if is_version_4 else _entries(path):
+        if kind in ("struct", "cell"):
             found |= _members(name, variable(name))
         elif kind.startswith(NUMERIC) and name and not name.startswith("__"):
             found[name] = Stored(shape, "f", partial(load, name, shape))

@@ -1,7 +1,7 @@
-"""NetCDF and Zarr, whose variables already name their axes."""
+"""NetCDF, and Zarr as xarray writes it, whose variables already name their axes."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -11,13 +11,14 @@ import xarray as xr
 from vbpde.data.constants import carried_constants, with_constants
 from vbpde.data.names import base_name, is_counting_name, match_axes
 from vbpde.data.positions import find_time, is_series
+from vbpde.data.storage import netcdf_path
 from vbpde.errors import DataError
 from vbpde.numerics.banded import Array
-from vbpde.readers.arrays.assembly import assemble
 from vbpde.readers.arrays.axes import check_axes
 from vbpde.readers.arrays.choice import choose_fields, is_position, note_series, scalars_beside
 from vbpde.readers.arrays.stored import Key, Stored, unpack
-from vbpde.readers.request import Ambiguous, Request, listing
+from vbpde.readers.formats import conventions
+from vbpde.readers.request import Request, listing
 from vbpde.terms.algebra import TIME
 
 MAPPED_BYTES = 2**30  # a larger file might not fit a job's address space
@@ -90,19 +91,25 @@ def _named(data: xr.Dataset, dims: tuple[Any, ...], request: Request) -> xr.Data
     return data
 
 
-def _read_groups(raw: Mapping[str, xr.Dataset], request: Request, netcdf: bool) -> xr.Dataset:
+def read_groups(raw: Mapping[str, xr.Dataset], request: Request, netcdf: bool) -> xr.Dataset:
     for group in raw.values():
         request.opened.enter_context(group)
     if "pip" in raw["/"] and "format_version" in raw["/"].attrs:
         raise DataError("It holds a result, not measurements. Open it with vbpde.Result.load.")
 
-    def load(variable: xr.Variable, key: Key) -> Array:
-        return unpack(variable[key].values, variable.attrs, request, netcdf)
+    raw = conventions.without_unwritten(raw, request)
+    raw = {k: conventions.with_even_dates(conventions.unragged(v)) for k, v in raw.items()}
 
-    groups, stored, wanted = {}, {}, request.settings.variables
+    def load(variable: xr.Variable, flags: Sequence[xr.Variable], key: Key) -> Array:
+        values = unpack(variable[key].values, variable.attrs, request, netcdf)
+        for flag in flags:
+            values = conventions.without_flagged(values, variable, flag, key)
+        return values
+
+    groups, stored, flags_in, wanted = {}, {}, {}, request.settings.variables
     scalars = {
         f"{path}/{name}".lstrip("/"): Stored(
-            own.shape, own.dtype.kind, partial(load, own), unit=str(own.attrs.get("units", ""))
+            own.shape, own.dtype.kind, partial(load, own, ()), unit=str(own.attrs.get("units", ""))
         )
         for path, group in raw.items()
         for name, own in group.variables.items()
@@ -114,10 +121,15 @@ def _read_groups(raw: Mapping[str, xr.Dataset], request: Request, netcdf: bool) 
         if _holds_series(group, request):
             placing = [k for k in placing if not is_position(str(k))]
         groups[path] = group = group.set_coords(placing)
+        flags = flags_in[path] = conventions.flags_of(raw[path].drop_vars(placing, errors="ignore"))
         for name in (name for name in group if name in raw[path].variables):
+            if name in flags and name not in map(base_name, wanted):
+                continue
             own, unit = raw[path].variables[name], str(group[name].attrs.get("units", ""))
             key = f"{path}/{name}".lstrip("/")
-            stored[key] = Stored(own.shape, group[name].dtype.kind, partial(load, own), unit=unit)
+            own_flags = [raw[path].variables[k] for k, fields in flags.items() if name in fields]
+            read = partial(load, own, own_flags)
+            stored[key] = Stored(own.shape, group[name].dtype.kind, read, unit=unit)
     at_root = {k: v for k, v in stored.items() if "/" not in k and len(v.shape) > 1}
     if at_root and not wanted and any(len(v.shape) > 1 for k, v in stored.items() if "/" in k):
         request.note(f"The groups {listing(list(raw)[1:])} were not read. --variable chooses.")
@@ -126,11 +138,14 @@ def _read_groups(raw: Mapping[str, xr.Dataset], request: Request, netcdf: bool) 
     names = choose_fields(stored, request, 1 if flat else 2, any_order=True)
     homes = {"/" + name.rpartition("/")[0] for name in names}
     if len(homes) > 1:
-        raise Ambiguous(
+        raise DataError(
             f"{listing(names)} lie in different groups. Choose with --variable.",
-            variables=names[:1],
         )
-    group = groups[homes.pop()]
+    group = groups[home := homes.pop()]
+    for flag, described in flags_in[home].items():
+        chosen = [name for name in described if name in map(base_name, names)]
+        if flag not in map(base_name, names) and (chosen or not described):
+            conventions.note_flags(flag, raw[home].variables[flag], chosen, request)
     data = group[list(map(base_name, names))].squeeze()
     fields = {
         key: xr.Variable(data[key].dims, stored[name].lazily(), {"units": stored[name].unit})
@@ -156,38 +171,9 @@ def _check_classic_is_whole(path: Path, version: int, group: xr.Dataset) -> None
 
 
 def open_netcdf(path: Path, classic_version: int | None, request: Request) -> xr.Dataset:
+    path = request.opened.enter_context(netcdf_path(path))
     groups = xr.open_groups(path, engine="netcdf4", auto_complex=True, **RAW)
     if classic_version:
         with request.opened.enter_context(groups["/"]) as root:
             _check_classic_is_whole(path, classic_version, root)
-    return _read_groups(groups, request, netcdf=True)
-
-
-def open_zarr(path: Path, request: Request) -> xr.Dataset:
-    """A store that xarray wrote, or else a bag of arrays."""
-    try:
-        import zarr
-    except ImportError:
-        raise DataError("Zarr needs an extra. Install it: pip install 'vbpde[zarr]'") from None
-    root = zarr.open(path, mode="r")
-    members = root.members(max_depth=None) if isinstance(root, zarr.Group) else [("u", root)]
-    arrays = {name: array for name, array in members if isinstance(array, zarr.Array)}
-    dims = {
-        name: getattr(array.metadata, "dimension_names", None)
-        or array.attrs.get("_ARRAY_DIMENSIONS")
-        for name, array in arrays.items()
-    }
-    if isinstance(root, zarr.Group) and all(dims[k] for k, v in arrays.items() if v.ndim):
-        groups = xr.open_groups(path, engine="zarr", consolidated=False, **RAW)
-        return _read_groups(groups, request, netcdf=False)
-    stored = {
-        name: Stored(
-            array.shape,
-            array.dtype.kind,
-            array.__getitem__,  # type: ignore[arg-type]
-            tuple(dims[name] or ()),  # type: ignore[arg-type]
-            str(array.attrs.get("units", "")),
-        )
-        for name, array in arrays.items()
-    }
-    return assemble(stored, request)
+    return read_groups(groups, request, netcdf=True)

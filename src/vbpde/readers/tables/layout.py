@@ -2,20 +2,25 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from vbpde.data.names import is_counting_name, is_time_name, match_axes
+from vbpde.data.names import is_time_name, match_axes
 from vbpde.errors import DataError, suggest
 from vbpde.readers.arrays.axes import slice_axes
-from vbpde.readers.request import Ambiguous, listing
+from vbpde.readers.request import listing
 from vbpde.readers.tables.long import labels_of_repeats, measurements, read_long
 from vbpde.readers.tables.matrix import is_long, read_matrix
 from vbpde.readers.tables.sensors import MIN_FAMILY, Family, chosen_family, families
-from vbpde.readers.tables.series import holds_series, read_sensor, read_series, space_columns
+from vbpde.readers.tables.series import (
+    holds_series,
+    is_untimed_series,
+    read_sensor,
+    read_series,
+    space_columns,
+)
 from vbpde.readers.tables.stamps import Clock, find_clock
 from vbpde.readers.tables.wide import corner_axes, read_wide
 from vbpde.readers.text.table import Table
@@ -36,25 +41,24 @@ def _read_unnamed(table: Table) -> xr.Dataset:
     """A table with no header, which is long if its first columns are the axes."""
     request, width = table.request, len(table.columns)
     axes = request.settings.axes
-    if width == 1 and request.settings.stack:
-        return xr.Dataset({"u": (axes or slice_axes(request, 1), table.measured(table.numbers(0)))})
+    if width == 1 and (request.settings.stack or axes or request.replaces(TIME)):
+        dims = axes[:1] or slice_axes(request, 1) or (TIME,)
+        return xr.Dataset({"u": (dims, table.measured(table.numbers(0)))})
     if request.settings.stack and not axes and width < NARROW:
         axes = slice_axes(request, 2 if is_long(table, 2) else 1)
     is_series = len(axes) == 1 and not request.settings.stack and width > 1
     if width <= 2 and not (request.settings.stack or is_series):
-        raise Ambiguous(
+        raise DataError(
             f"It has only {width} columns and no header. If each file holds one sensor or one "
             "frame, give them all with --stack x or --stack t. For a time series, give --axes t.",
-            stack="x",
         )
     spanned = [count for count in (2, 3, 4) if is_long(table, count)]
     if request.settings.edges or not (width <= max(NARROW, len(axes) + 1) or spanned or is_series):
         return read_matrix(table)
     if not axes:
-        raise Ambiguous(
+        raise DataError(
             "The table has no header. Add one such as t,x,u, or name its first columns with "
             "--axes t,x.",
-            axes=[TIME, *"xyz"][: max([*spanned, 2])],
         )
     names = iter([*axes, *"uvw", *map(str, range(width))])
     headers = [next(names) if table.sample(i) else "" for i in range(width)]
@@ -116,34 +120,29 @@ def _read_columns(table: Table, patterns: Sequence[str]) -> xr.Dataset:
 
 
 def _read_by_axes(table: Table, axes: Sequence[str]) -> xr.Dataset:
-    given = [table.find(axis) for axis in axes]
-    timeless = not table.request.settings.time and not any(map(is_time_name, axes))
     clock = find_clock(table, range(len(table.columns)))
+    unnamed = clock and not table.matching(TIME)  # t stands for the time, whatever it is called
+    given = [
+        clock.columns[0] if clock and unnamed and axis == TIME else table.find(axis)
+        for axis in axes
+    ]
+    timeless = not table.request.settings.time and not any(map(is_time_name, axes))
     if not clock or not (timeless or set(clock.columns) & set(given)):
         clock = next((Clock(table, [i]) for i in given if is_time_name(table.names[i])), None)
     space = [i for i in given if not clock or i not in clock.columns]
     if clock is None and not table.request.settings.stack:
-        raise _unclear(table, None)
+        raise _unclear(table)
     if clock and not space:
         return (read_sensor if table.request.settings.stack else read_series)(table, clock)
     return read_long(table, clock, space)
 
 
-def _unclear(table: Table, clock: Clock | None) -> Ambiguous:
-    names = [
-        n for i, n in enumerate(table.names) if n and table.holds_numbers(i) or is_counting_name(n)
-    ]
-    time = clock.name if clock else next(iter(names), "")
-    others = sorted(
-        (n for n in names if n != time), key=lambda n: not (match_axes(n) or is_counting_name(n))
-    )
-    options: dict[str, Any] = {} if clock else {"time": time}
-    options = options | {"axes": [time, others[0]]} if len(others) > 1 else {}
-    return Ambiguous(
+def _unclear(table: Table) -> DataError:
+    return DataError(
         f"Cannot tell which of the columns {listing(table.names)} are time and space. Name the "
-        "coordinate columns with --axes, and the time column with --time. If each file holds one "
-        "sensor or one frame, give them all with --stack x or --stack t.",
-        **(options or {"stack": "x" if clock or not any(map(match_axes, names)) else TIME}),
+        "coordinate columns with --axes, and the time column with --time. If no column is time, "
+        "give its step with --spacing t=STEP. If each file holds one sensor or one frame, give "
+        "them all with --stack x or --stack t."
     )
 
 
@@ -151,15 +150,18 @@ def _read_named(table: Table, axes: Sequence[str]) -> xr.Dataset:
     request, everything = table.request, range(len(table.columns))
     found = families(table)
     others = sorted(set(everything) - {i for family in found for i in family.columns})
-    known = {match_axes(table.names[i]) for i in others}
+    clock = find_clock(table, others)
+    if clock is None and is_untimed_series(table, found):
+        return read_series(table, None)
+    known = {match_axes(table.names[i]) for i in others if not clock or i not in clock.columns}
+    known |= {TIME} if clock else set()
     if (
         axes
         and all(table.matching(axis) or axis in known for axis in axes)
         and not corner_axes(table)
     ):
         return _read_by_axes(table, axes)
-    clock = find_clock(table, others)
-    space = space_columns(table, others)
+    space = space_columns(table, [i for i in others if not clock or i not in clock.columns])
     moving = [i for i in space if table.varies(i)]
     once = clock is not None and _is_once_each(clock)
     replicated = clock and not once and not moving and not labels_of_repeats(table, clock.columns)
@@ -184,7 +186,7 @@ def _read_named(table: Table, axes: Sequence[str]) -> xr.Dataset:
         placed = request.settings.coordinates or request.settings.spacing or corner_axes(table)
         found = [Family(table, rest)] if len(rest) >= (1 if placed else MIN_FAMILY) else []
     if not found:
-        raise _unclear(table, clock)
+        raise _unclear(table)
     return read_wide(_fields_among(found), edge, clock is not None and edge is clock)
 
 

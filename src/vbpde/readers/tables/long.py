@@ -9,19 +9,17 @@ import pandas as pd
 import xarray as xr
 
 from vbpde.data.constants import Constant, with_constants
-from vbpde.data.names import is_counting_name, match_axes
+from vbpde.data.names import is_counting_name, is_flag_name, match_axes
 from vbpde.errors import DataError
 from vbpde.readers.labels import natural_key, positions_in
 from vbpde.readers.points import Column, Grid, from_points
-from vbpde.readers.request import Ambiguous, listing
+from vbpde.readers.request import listing
 from vbpde.readers.tables.stamps import Clock, running_time
 from vbpde.readers.text.table import Table
 from vbpde.terms.algebra import TIME
 
 ROW_NUMBERS = ("", "index", "row", "#", "no", "no.", "record", "sample", "scan", "unnamed: 0")
-REPLICATE = re.compile(
-    r"(rep(licate|licat|lica|eat|etition)?|trial|run)([ _.]?(no\.?|id|#))?", re.I
-)
+REPLICATE = re.compile(r"rep(licate|licat|lica|eat|etition)?[ _.]?(no\.?|id|#)?", re.I)
 
 
 def measurements(table: Table, axes: Sequence[int]) -> list[int]:
@@ -61,21 +59,20 @@ def constant_columns(table: Table, used: Sequence[int]) -> dict[str, Constant]:
 
 
 def field_columns(table: Table, axes: Sequence[int]) -> list[int]:
-    """The measurements, except for sensors' numbers and, beside other fields, constants."""
+    """The measurements, except for sensors' numbers, flags and, beside other fields, constants."""
     if wanted := table.request.settings.variables:
         return [table.find(name) for name in wanted]
     others = [i for i in range(len(table.names)) if i not in axes and table.names[i] == TIME]
     numeric = measurements(table, axes) or others
     varying = [i for i in numeric if table.varies(i)] or numeric
-    counting = [i for i in varying if is_counting_name(table.names[i])]
+    counting = [i for i in varying if is_counting_name(n := table.names[i]) or is_flag_name(n)]
     fields = [
         i for i in varying if i not in counting or (table.numbers(i) % 1 > 0).any()
     ] or varying
     if not fields:
-        raise Ambiguous(
+        raise DataError(
             "It has no column of numbers beside its coordinates. Add the measured values, or "
             "name their column with --variable.",
-            **({"variables": [table.names[max(axes)]]} if len(axes) > 2 else {}),
         )
     if left := [n for i, n in enumerate(table.names) if n and i not in (*axes, *fields)]:
         table.request.note(f"These columns were not read as fields: {listing(left)}.")
@@ -116,20 +113,19 @@ def _check_axes_are_no_fields(grid: Grid, names: Sequence[str]) -> None:
         fewer = Grid(grid.columns[:count])
         moves = grid.shape[count] > np.prod(fewer.shape[1:])
         if moves and fewer.is_filled() and not fewer.repeats().size:
-            raise Ambiguous(
+            raise DataError(
                 f"The columns {listing(names[:count])} form a grid, so '{names[count]}' may be a "
                 "field or a coordinate. Name the coordinate columns with --axes.",
-                axes=list(names[:count]),
             )
 
 
-def _on_one_clock(stamps: np.ndarray, table: Table) -> np.ndarray:
+def _on_one_clock(stamps: np.ndarray, clock: Clock) -> np.ndarray:
     """Rows of one time that follow each other are a frame, and frames are a logger's rows."""
     new = np.r_[True, stamps[1:] != stamps[:-1]]
     sizes = np.diff(np.r_[np.flatnonzero(new), len(new)])
     if stamps.dtype.kind == "f" or np.median(sizes) < 2:
         return stamps
-    return np.repeat(running_time(stamps[new], table.lines[new], table.request), sizes)
+    return np.repeat(running_time(stamps[new], clock.table.lines[new], clock), sizes)
 
 
 def _positions(table: Table, index: int) -> Column:
@@ -163,7 +159,7 @@ def read_long(table: Table, clock: Clock | None, space: Sequence[int]) -> xr.Dat
         table.check_finite(stamps := clock.read(), clock.columns[0])
         name = settings.time or (clock.name if match_axes(clock.name) == TIME else TIME)
         name = name if settings.time or name.lower() in keys.values() else name.lower()
-        axes[name] = _on_one_clock(stamps, table), clock.unit
+        axes[name] = _on_one_clock(stamps, clock), clock.unit
     for index in space:
         axes[keys[index]] = _positions(table, index)
     grid = Grid([values for values, _ in axes.values()])
@@ -175,7 +171,8 @@ def read_long(table: Table, clock: Clock | None, space: Sequence[int]) -> xr.Dat
         raise DataError(
             f"Lines {one} and {other} have duplicate coordinates, and differ in "
             f"{listing(table.names[i] for i in more)}. If that is an axis, name every axis with "
-            "--axes. If the rows are replicates, give both --axes and --variable."
+            "--axes. If it tells runs apart, name it with --split. If the rows are replicates, "
+            "give both --axes and --variable."
         )
     data = from_points(
         grid,

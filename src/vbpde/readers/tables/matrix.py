@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from vbpde.errors import DataError, suggest
 from vbpde.numerics.banded import Array
 from vbpde.readers.arrays.axes import check_axes, slice_axes
-from vbpde.readers.request import Ambiguous
+from vbpde.readers.request import Request, listing
 from vbpde.readers.tables.stamps import Clock
 from vbpde.readers.tables.wide import ask_direction, read_rows
 from vbpde.readers.text.table import Table
@@ -18,6 +19,7 @@ EVEN_SLACK = 0.15  # of a step, for rounding in print
 # field's own edge stays under the first figure, and no edge of a field reaches the second.
 CONTINUES, APART = 4.0, 10.0
 FEWEST_UNEVEN = 6  # fewer values may be in order by chance
+BLOCK_NAMES = "uvw"
 EDGES = {
     "none": (False, False),
     "row": (True, False),
@@ -78,13 +80,34 @@ def _find_edges(values: Array, dated: bool) -> str:
         key for key, value in EDGES.items() if value == (row is not False, column is not False)
     )
     if row is None or column is None:
-        raise Ambiguous(
+        raise DataError(
             f"Cannot tell from the values whether the first {'row' if row is None else 'column'} "
             "holds coordinates or measurements. Say which edges hold coordinates with --edges "
             "none, row, column or both.",
-            edges=edges,
         )
     return edges
+
+
+def _blocks(data: xr.Dataset, dim: str, request: Request) -> xr.Dataset:
+    """A first row that runs through its coordinates several times has a field under each pass."""
+    places = data[dim].values
+    size = len(pd.unique(places))
+    count = len(places) // size
+    if not 1 < count <= len(BLOCK_NAMES) or not np.array_equal(
+        np.tile(places[:size], count), places
+    ):
+        return data
+    fields = {
+        BLOCK_NAMES[n]: data["u"].isel({dim: slice(n * size, (n + 1) * size)}) for n in range(count)
+    }
+    if not (wanted := request.settings.variables):
+        request.note(
+            f"The first row runs through its values {count} times, so the blocks of columns were "
+            f"read as the fields {listing(fields)}. --variable chooses."
+        )
+    for name in (name for name in wanted if name not in fields):
+        raise DataError(f"No block of columns is called '{name}'. {suggest(name, fields)}")
+    return xr.Dataset({name: fields[name] for name in wanted or fields})
 
 
 def read_matrix(table: Table) -> xr.Dataset:
@@ -97,15 +120,15 @@ def read_matrix(table: Table) -> xr.Dataset:
     top, side = EDGES[edges]
     dims = request.settings.axes or ((TIME, "x") if dated else slice_axes(request, 2))
     if not dims:
-        raise ask_direction(table)
+        raise ask_direction()
     check_axes(dims, values.shape)
     coords = {dims[1]: values[0, int(side) :]} if top else {}
-    body = table.without_first_row() if top else table
+    body = table.rows(slice(1, None)) if top else table
     field = table.measured(values[int(top) :, int(side) :])
     stamps, (field,) = read_rows(body, Clock(body, [0]) if side else None, dims[0], [field])
     if stamps is not None:
         coords[dims[0]] = stamps
-    return xr.Dataset({"u": (dims, field)}, coords)
+    return _blocks(xr.Dataset({"u": (dims, field)}, coords), dims[1], request)
 
 
 def is_long(table: Table, axes: int) -> bool:

@@ -1,16 +1,14 @@
 """Which columns of a wide table are one field at successive places, and where those are."""
 
-import glob
 import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
-from os.path import commonprefix
 
 import numpy as np
 
-from vbpde.data.names import match_axes
+from vbpde.data.names import is_flag_name, match_axes
 from vbpde.errors import DataError, suggest
 from vbpde.readers.labels import Positions, positions_in, stem, template
 from vbpde.readers.text.cells import is_missing, is_monotonic, is_value
@@ -63,13 +61,6 @@ class Family:
             )
         return Positions(values)
 
-    def as_option(self) -> list[str]:
-        """A value of `columns` that selects these."""
-        pattern = glob.escape(commonprefix(self.headers)) + "*"
-        fitting = [i for i, header in enumerate(self.table.headers) if fnmatchcase(header, pattern)]
-        plain = [header.replace(",", "?") for header in self.headers]
-        return [pattern] if fitting == self.columns and "," not in pattern else plain
-
 
 def _is_placed_pair(headers: Sequence[str]) -> bool:
     placed = positions_in(headers)
@@ -80,6 +71,8 @@ def families(table: Table) -> list[Family]:
     """The families among the columns, the largest first."""
     groups = defaultdict(list)
     for index, header in enumerate(table.headers):
+        if is_flag_name(table.names[index]) or is_flag_name(stem(header)):
+            continue
         if re.search(r"\d", header) and (table.holds_numbers(index) or not table.sample(index)):
             groups["" if is_value(header) else template(header)].append(index)
     if valued := groups.get(""):  # a faulty coordinate among them is to be named, not passed over

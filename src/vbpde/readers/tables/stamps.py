@@ -1,20 +1,35 @@
 """A table's time column: which it is, and what to do where the clock repeats or skips."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from vbpde.data.names import FRAME_WORDS, TIME_WORDS, is_time_name
+from vbpde.data.units import is_time_unit, usual_spelling
+from vbpde.errors import DataError
 from vbpde.numerics.banded import Array
 from vbpde.readers.request import Request
-from vbpde.readers.text.dates import compact_dates
+from vbpde.readers.text.dates import CENTURY_PIVOT, compact_dates, has_zone
 from vbpde.readers.text.table import Table
 
-LOOSE_WORDS = r"(elapsed|seconds?|secs?|minutes?|hours?|days?|zeit|temps|tiempo)\b|\w+[ _]time$"
-CALENDAR = ("year", "month", "day", "hour", "minute", "second")
+LOOSE_WORDS = (
+    r"(elapsed|millis|micros|seconds?|secs?|minutes?|hours?|days?|weeks?|months?|years?|yr|zeit"
+    r"|temps|tiempo)\b|\w+[ _]time$"
+)
+# The columns of a stamp, with the names that each may have and the value that none reaches.
+CALENDAR = {
+    "year": ("years?|yr|yy|yyyy", 3000),
+    "month": ("months?|mon?|mm", 13),
+    "day": ("days?|d[dy]", 32),
+    "hour": ("hours?|hrs?|hh|hhmm|hrmn|hourmin(ute)?", 25),
+    "minute": ("minutes?|mins?|mn|mi|mm", 60),
+    "second": ("seconds?|secs?|ss", 61),
+}
+DAY_OF_YEAR = "day|doy|jday|day[ _]?of[ _]?year|julian[ _]?day"
+EPOCH_NANOSECONDS = (10**17, 5 * 10**18)  # 1973 to 2128
 HOUR, DAY = np.timedelta64(1, "h"), np.timedelta64(24, "h")
 SERIAL_DAYS = (25_569, 73_051)  # 1970 and 2100, as spreadsheets count
 CHANGE_MONTHS = (3, 4, 9, 10, 11)  # in which clocks are changed, in either hemisphere
@@ -23,6 +38,44 @@ CHANGE_HOURS = 4  # they are changed on a Sunday before this hour
 
 def _in_serial_range(values: Array) -> bool:
     return bool(SERIAL_DAYS[0] < np.fmin.reduce(values) and np.fmax.reduce(values) < SERIAL_DAYS[1])
+
+
+def _calendar(table: Table, among: Collection[int]) -> dict[str, int]:
+    """The columns of a stamp in parts, from the year down as far as they go without a gap."""
+    free, found = {i: table.names[i].lstrip("#") for i in among}, {}
+    patterns = {part: pattern for part, (pattern, _) in CALENDAR.items()}
+    if not any(re.fullmatch("months?|mon?|dd", name, re.I) for name in free.values()):
+        patterns = {k: v for k, v in patterns.items() if k != "month"} | {"day": DAY_OF_YEAR}
+    for part, pattern in patterns.items():
+        fitting = [i for i, name in free.items() if re.fullmatch(pattern, name, re.I)]
+        if part == "minute":
+            fitting = [i for i in fitting if len(free[i]) > 3 or abs(i - found["hour"]) == 1]
+        if not fitting or not table.holds_numbers(fitting[0]):
+            break
+        if part == "minute" and (table.numbers(fitting[0]) % 1 > 0).any():  # a minimum, or rain
+            break
+        found[part] = fitting[0]
+        del free[fitting[0]]
+    return found
+
+
+def _from_calendar(table: Table, columns: Mapping[str, int]) -> Array:
+    """Hours such as 100, 200, ... 2400 hold the minutes too."""
+    parts = {part: table.numbers(index) for part, index in columns.items()}
+    if "minute" not in parts and np.nanmax(parts.get("hour", 0)) > 24:
+        parts["hour"], parts["minute"] = np.divmod(parts["hour"], 100)
+        table.request.note("Hours such as 1230 were read as hours and minutes.")
+    days = parts.pop("day") - 1 if "month" not in parts else 0
+    for part, values in parts.items():
+        for row in np.flatnonzero((values < 0) | (values >= CALENDAR[part][1]))[:1]:
+            raise DataError(
+                f"Line {table.lines[row]} has {values[row]:g} as its {part}. Mend it, or name one "
+                "column as the time with --time."
+            )
+    year = parts["year"]
+    parts["year"] = np.where(year < 100, year + np.where(year < CENTURY_PIVOT, 2000, 1900), year)
+    frame = pd.DataFrame({"month": 1, "day": 1} | parts)
+    return (pd.to_datetime(frame, errors="coerce") + pd.to_timedelta(days, "D")).to_numpy()
 
 
 @dataclass(frozen=True)
@@ -38,14 +91,27 @@ class Clock:
 
     @property
     def unit(self) -> str:
-        return self.table.unit(self.columns[0])
+        return self.table.unit(self.columns[0]) if len(self.columns) == 1 else ""
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether the stamps or their header give a zone, and so hide no change of the clock."""
+        index = self.columns[-1]
+        said = re.search(r"(?<![a-z])(utc|gmt)(?![a-z])", self.table.headers[index].lower())
+        return bool(said) or any(map(has_zone, self.table.sample(index)[:1]))
 
     def read(self) -> Array:
         """Numbers, dates or durations, with NaN or NaT where one is missing."""
-        table, parts = self.table, [self.table.coordinates(index) for index in self.columns]
-        if len(parts) > 2:
-            frame = pd.DataFrame(dict(zip(CALENDAR, parts)))
-            return pd.to_datetime(frame, errors="coerce").to_numpy()
+        table, first = self.table, self.table.columns[self.columns[0]]
+        if len(self.columns) > 1 and not table.holds_moments(self.columns[0]):
+            return _from_calendar(table, _calendar(table, self.columns))
+        if first.dtype.kind == "i":  # too long for floats, which would round the steps
+            is_date = EPOCH_NANOSECONDS[0] < first.min() and first.max() < EPOCH_NANOSECONDS[1]
+            if is_date and usual_spelling(self.unit) in ("", "ns"):
+                table.request.note(f"Times such as {first[0]} were read as nanoseconds since 1970.")
+                return first.astype("M8[ns]")
+            return first
+        parts = [table.coordinates(index) for index in self.columns]
         values = parts[0] + parts[1] if len(parts) == 2 else parts[0]
         if values.dtype.kind == "f" and (dates := compact_dates(values)) is not None:
             table.request.note(f"Times such as {values[0]:.0f} were read as dates.")
@@ -68,12 +134,15 @@ def _rank(table: Table, index: int) -> int:
         return 5 if word in TIME_WORDS else 4 if word.startswith("time") else 2
     if table.holds_moments(index):
         return 3
+    if is_time_unit(table.unit(index)) and (index == 0 or word.startswith("x")):
+        return 2  # an oscilloscope calls it X
     if not is_time_name(name) and not re.match(LOOSE_WORDS, word):
         return 0
     if name == "T" and index == 0 or word in FRAME_WORDS:
         return 1
     cells = table.columns[index]
     few = len(pd.unique(cells)) <= len(cells) / 4 and name == "T"
+    few |= index == 0 and name != "T" and not name.startswith("T_")
     return int(few or pd.Index(cells).is_monotonic_increasing)
 
 
@@ -91,11 +160,10 @@ def find_clock(table: Table, among: Collection[int]) -> Clock | None:
         return Clock(table, dates + clocks)
     if chosen is not None:
         return Clock(table, [chosen])
-    named = {table.names[i].lower(): i for i in among}
-    calendar = [named.get(word, -1) for word in CALENDAR] + [-1]
-    if calendar.index(-1) >= 3 and not moments:
-        return Clock(table, calendar[: calendar.index(-1)])
     ranks = {i: rank for i in among if (rank := _rank(table, i))}
+    calendar = list(_calendar(table, among).values())
+    if len(calendar) > (1 if max(ranks.values(), default=0) < 4 else 2) and not moments:
+        return Clock(table, calendar)
     if not ranks:
         return None
     return Clock(table, [max(ranks, key=lambda i: (table.varies(i), ranks[i]))])
@@ -130,9 +198,10 @@ def _undo_clock_changes(stamps: Array, lines: Array, request: Request) -> Array:
     return stamps
 
 
-def running_time(stamps: Array, lines: Array, request: Request) -> Array:
+def running_time(stamps: Array, lines: Array, clock: Clock) -> Array:
     """A logger's stamps, in the order of its rows, past midnights and changes of the clock."""
-    if len(stamps) < 3 or stamps.dtype.kind == "f":
+    request = clock.table.request
+    if len(stamps) < 3 or stamps.dtype.kind in "if":
         return stamps
     if stamps.dtype.kind == "m":
         midnights = np.diff(stamps) < -DAY / 2
@@ -144,6 +213,8 @@ def running_time(stamps: Array, lines: Array, request: Request) -> Array:
             return stamps
         request.note("The times of day pass midnight, and were counted on from the first day.")
         return stamps + DAY * np.r_[0, np.cumsum(midnights)]
+    if clock.is_fixed:
+        return stamps
     if stamps[0] > stamps[-1]:
         return _undo_clock_changes(stamps[::-1], lines[::-1], request)[::-1]
     return _undo_clock_changes(stamps, lines, request)

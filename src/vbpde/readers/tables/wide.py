@@ -12,11 +12,13 @@ import xarray as xr
 from vbpde.data.coordinates import elapsed_seconds
 from vbpde.data.names import SPACE, match_axes
 from vbpde.data.replicates import lacks_digits
+from vbpde.data.units import SECONDS
 from vbpde.equations.candidates import MAX_FIELDS
+from vbpde.errors import DataError
 from vbpde.numerics.banded import Array
 from vbpde.readers.arrays.axes import check_axes
-from vbpde.readers.labels import SECONDS, Positions, counts, numbers_in
-from vbpde.readers.request import LISTED, Ambiguous, listing
+from vbpde.readers.labels import Positions, counts
+from vbpde.readers.request import Ambiguous, listing
 from vbpde.readers.tables.sensors import Family
 from vbpde.readers.tables.stamps import Clock, running_time, stamped_rows
 from vbpde.readers.text.cells import name_and_unit
@@ -36,11 +38,11 @@ def corner_axes(table: Table) -> list[tuple[str, str]]:
     )
 
 
-def ask_direction(table: Table) -> Ambiguous:
-    return Ambiguous(
+def ask_direction() -> DataError:
+    return DataError(
         "Cannot tell whether time runs down the rows or along the columns. Give --axes t,x if "
-        "it runs down and --axes x,t if along, or write t\\x or x\\t in the corner cell.",
-        axes=[TIME, "x"],
+        "it runs down and --axes x,t if along, or write t\\x or x\\t in the corner cell. If "
+        "the columns are the variables of a time series, give --axes t.",
     )
 
 
@@ -63,13 +65,13 @@ def _axes(
         check_axes(settings.axes, (len(table.lines), len(table.columns) - bool(edge)))
         return list(zip(settings.axes, [unit for _, unit in named] or [unit, along.unit]))
     if (not named and not settings.columns) or (named and named[0][0] == named[1][0]):
-        raise ask_direction(table)
+        raise ask_direction()
     return named or [(TIME, unit), (across, along.unit)]
 
 
 def _are_replicates(stamps: Array, values: list[Array]) -> bool:
     """Whether a time series' repeated stamps are meant, and no fault of a logger's clock."""
-    numbers = stamps if stamps.dtype.kind == "f" else elapsed_seconds(stamps)
+    numbers = stamps if stamps.dtype.kind in "if" else elapsed_seconds(stamps)
     if not np.ptp(numbers):
         return False
     step = np.median(np.diff(np.unique(numbers)))
@@ -78,6 +80,19 @@ def _are_replicates(stamps: Array, values: list[Array]) -> bool:
         if step in (SECONDS["s"], SECONDS["min"]) or step < 1 or steps.min() < 0 < steps.max():
             return False  # the last digit of the stamps, or a clock that was put back
     return not lacks_digits(numbers, (field[:, 0] for field in values))
+
+
+def _even_step(stamps: Array) -> str | None:
+    """The rows' step, if dates that lack digits show it: each comes equally often, in order."""
+    if stamps.dtype.kind not in "mM":
+        return None
+    seconds = elapsed_seconds(stamps)
+    distinct, sizes = np.unique(seconds, return_counts=True)
+    if len(sizes) < 4 or np.diff(seconds).min() < 0 or np.ptp(sizes[1:-1]):
+        return None
+    steps = np.diff(distinct)
+    is_cut = np.isin(steps, (SECONDS["s"], SECONDS["min"])).all() and sizes[1] == sizes.max()
+    return f"{steps[0] / sizes[1]:.12g}s" if is_cut else None
 
 
 def _without_repeats(
@@ -97,13 +112,12 @@ def _without_repeats(
     same = np.all([((a == b) | np.isnan(a) & np.isnan(b)).all(axis=1) for a, b in both], axis=0)
     if not same.all():
         if axis != TIME or values[0].shape[1] > 1 or not _are_replicates(stamps, values):
-            span = np.ptp(stamps if stamps.dtype.kind == "f" else elapsed_seconds(stamps))
             raise Ambiguous(
                 f"Lines {lines[firsts[same.argmin()]]} and {lines[rows[same.argmin()]]} have "
                 "duplicate coordinates but different values. Remove one or, if the rows are "
                 f"evenly spaced and only their stamps repeat, give the step with --spacing "
                 f"{axis}=STEP.",
-                spacing={axis: float(f"{span / (len(stamps) - 1):.3g}") or 1.0},
+                **({"spacing": {axis: step}} if (step := _even_step(stamps)) else {}),
             )
         table.request.note(
             f"Rows that share a time, as lines {lines[firsts[same.argmin()]]} and "
@@ -135,7 +149,7 @@ def read_rows(
     rows = np.flatnonzero(stamped_rows(stamps, table, edge.columns[0]))
     if len(rows) < len(stamps):
         stamps, values = stamps[rows], [field[rows] for field in values]
-    stamps = running_time(stamps, table.lines[rows], table.request)
+    stamps = running_time(stamps, table.lines[rows], edge)
     kept = _without_repeats(stamps, values, table.lines[rows], symbol or axis, table)
     rising = stamps[kept][1:] > stamps[kept][:-1]
     if rising.any() and not rising.all() and pd.Index(stamps[kept]).is_unique:
@@ -146,19 +160,14 @@ def read_rows(
     return (stamps, values) if kept.all() else (stamps[kept], [field[kept] for field in values])
 
 
-def _unplaced(family: Family, axis: str) -> Ambiguous:
-    count, numbers = len(family.columns), numbers_in(family.headers)
-    guess = list(range(count)) if numbers is None else numbers.tolist()
-    usable = count <= 2 * LISTED and len(set(guess)) == count
-    option: dict[str, Any] = {"coordinates": {axis: guess}} if usable else {"spacing": {axis: 1}}
+def _unplaced(family: Family, axis: str) -> DataError:
+    count = len(family.columns)
     names = ",".join(family.table.names[i] for i in family.columns)
     series = f" If they are the variables of a time series, give --variable {quote(names)}."
-    return Ambiguous(
+    return DataError(
         f"The names of the columns {listing(family.headers)} do not give their positions with a "
         f"unit. Give the true ones with --coordinates {axis}=..., or their step with --spacing "
         f"{axis}=STEP. --columns chooses the columns.{series if count <= MAX_FIELDS else ''}",
-        columns=family.as_option(),
-        **option,
     )
 
 
@@ -197,8 +206,8 @@ def read_wide(fields: Sequence[Family], edge: Clock | None, is_time: bool) -> xr
     if positions and is_time and positions.axis == TIME:  # such as avg_10min
         positions = None
     (down, down_unit), (across, across_unit) = _axes(table, edge, is_time, positions)
-    given = {*request.settings.spacing, *request.settings.coordinates} - {down, match_axes(down)}
-    if not given - ({TIME} if is_time else set()):
+    given = {*request.settings.spacing, *request.settings.coordinates} - {down}
+    if not given - {TIME if is_time else match_axes(down)}:
         _note_positions(fields[0], positions, across)
     used = {*(edge.columns if edge else ()), *(i for family in fields for i in family.columns)}
     own_names = ("u", *(family.name for family in fields))

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from vbpde.readers.request import Ambiguous
+from vbpde.errors import DataError
 from vbpde.readers.text.dates import is_moment
 
 MISSING = frozenset(("", "nan", "-nan", "na", "n/a", "null", "none", "-", "--"))
@@ -54,10 +54,9 @@ def decimal_mark(cells: Iterable[str]) -> str:
         for mark in ",."
     }
     if not any(decimal.values()):
-        raise Ambiguous(
+        raise DataError(
             f"Numbers such as '{commas[0]}' may hold a decimal comma or a mark between "
             "thousands. Say which with --decimal , or --decimal .",
-            decimal=",",
         )
     return max(decimal, key=decimal.__getitem__)
 

@@ -12,7 +12,8 @@ import pandas as pd
 
 from vbpde.errors import DataError
 from vbpde.numerics.banded import Array
-from vbpde.readers.request import QUOTED, Ambiguous, Request
+from vbpde.readers.request import QUOTED, Request
+from vbpde.readers.text import zones
 
 # How each month's name starts in English, German, French, Spanish, Italian and Dutch.
 MONTHS = (
@@ -26,11 +27,14 @@ DATE = (
     rf"(?P<b>\d\d?|{MONTH})(?:st|nd|rd|th)?(?:[-/. ]|[.,] |(?<=[a-z]))(?P<c>\d{{4}}|\d\d?)"
 )
 CLOCK = (
-    r"(?:(?P<days>\d{1,5}) days?,? )?(?P<h>\d{1,6}):(?P<m>\d\d)(?::(?P<s>\d\d))?"
-    r"(?:[.,:](?P<f>\d{1,9})\d*)? ?(?P<half>[ap]\.?m\.?)?"
-    r" ?(?:z|[a-z]{1,3}t|utc)?(?: ?(?P<sign>[-+])(?P<zh>\d\d):?(?P<zm>\d\d)?)?"
+    r"(?P<minus>^-)?(?:(?P<days>\d{1,5}) days?,? \+?)?(?P<h>\d{1,6}):(?P<m>\d\d)(?::(?P<s>\d\d))?"
+    r"(?:[.,:;](?P<f>\d{1,9})\d*)? ?(?P<half>[ap]\.?m\.?)?"
+    rf" ?(?P<zone>{zones.NAME})?"
+    r"(?: ?(?P<sign>[-+])(?P<zh>\d\d):?(?P<zm>\d\d)?(?: [a-z]{3,4})?)?"
 )
 STAMP = re.compile(rf"(?:{DATE})?(?:(?:^|[T_ ]|,? +){CLOCK})?", re.IGNORECASE)
+TIMECODE = re.compile(r"\d\d?:\d\d:\d\d[:;]\d\d")
+FRAME_RATES = (10, 12, 15, 20, 24, 25, 30, 48, 50, 60, 75, 90, 100)
 LONGEST_STAMP = 60
 ZEROING = bytes.maketrans(b"123456789", b"0" * 9)
 BLOCK = 30_000  # stamps are read in blocks, to bound the memory
@@ -76,8 +80,13 @@ def _read_shape(match: re.Match[str], cells: Array) -> list[Array | int]:
     if match["half"]:
         hours = hours % 12 + 12 * (match["half"][0] in "pP")
     zone = (-1 if match["sign"] == "-" else 1) * (60 * part("zh") + part("zm"))
-    clock = SECOND * (60 * (60 * (24 * part("days") + hours) + minutes - zone) + seconds)
+    if match["zone"] and not match["sign"]:
+        zone = np.array(int(60 * zones.HOURS.get(match["zone"].upper(), 0)))
+    clock = SECOND * (60 * (60 * hours + minutes - zone) + seconds)
     clock += part("f") * 10 ** (9 - len(match["f"] or ""))
+    if match["minus"] and not match["days"]:
+        clock = -clock
+    clock += (-DAY if match["minus"] else DAY) * part("days")  # Python writes -1 day, 23:57:00
     texts = [match[name] or "0" for name in "abc"]
     named = next((i for i, text in enumerate(texts, 1) if not text.isdigit()), 0)
     long = next((i for i, text in enumerate(texts, 1) if text.isdigit() and len(text) == 4), 0)
@@ -93,6 +102,7 @@ def _unreadable(cell: str, line: int) -> DataError:
 
 def _parts(cells: Array, lines: Sequence[int] | Array) -> dict[str, Array]:
     parts = [np.zeros(len(cells), np.int64 if name == "clock" else np.int32) for name in PARTS]
+    named = set()
     for first in range(0, len(cells), BLOCK):
         zeroed = "\0".join(cells[first : first + BLOCK]).encode().translate(ZEROING)
         kinds, shapes = pd.factorize(np.array(zeroed.split(b"\0"), object))
@@ -103,6 +113,9 @@ def _parts(cells: Array, lines: Sequence[int] | Array) -> dict[str, Array]:
                 raise _unreadable(cells[rows[0]], lines[rows[0]])
             for target, values in zip(parts, _read_shape(match, cells[rows])):
                 target[rows] = values
+            if match["zone"] and not match["sign"]:
+                named.add(match["zone"].upper())
+    zones.check_known(named)
     return dict(zip(PARTS, parts))
 
 
@@ -140,11 +153,34 @@ def _choose_order(readings: dict[str, Array], example: str, request: Request) ->
             "then does the record run on from day to day. --dates changes that."
         )
         return readings[unbroken[0]]
-    raise Ambiguous(
+    raise DataError(
         f"Dates such as '{example}' do not show which number is the day and which the month. Say "
         f"so with {' or '.join(f'--dates {key}' for key in readings)}.",
-        dates=min(readings, key=lambda key: np.ptp(readings[key])),
     )
+
+
+def _by_frames(clock: Array, request: Request) -> Array:
+    """Timecodes whose last number was taken as hundredths, at the one rate that makes them even."""
+    seconds, frames = clock // SECOND, clock % SECOND // (SECOND // 100)
+    if not np.ptp(frames):
+        return clock
+    rates = [rate for rate in FRAME_RATES if rate > frames.max()]
+    steps = {rate: np.diff(seconds * rate + frames) for rate in rates}
+    uneven = {rate: np.count_nonzero(own != np.median(own)) for rate, own in steps.items()}
+    best = [rate for rate in rates if uneven[rate] == min(uneven.values())]
+    if len(best) > 1:
+        raise DataError(
+            "Its times end in a count of frames, as in 00:00:01:24, and do not show how many make "
+            "a second. Give the step with --spacing t=STEP."
+        )
+    request.note(f"The last number of each time was taken to count {best[0]} frames a second.")
+    return seconds * SECOND + frames * SECOND // best[0]
+
+
+def has_zone(cell: str) -> bool:
+    """Whether a stamp says how it stands to UTC, so that no change of the clock can hide in it."""
+    match = _match(cell)
+    return bool(match and (match["zone"] or match["sign"]))
 
 
 def read_moments(cells: Array, lines: Sequence[int] | Array, request: Request) -> Array:
@@ -155,7 +191,10 @@ def read_moments(cells: Array, lines: Sequence[int] | Array, request: Request) -
     if not parts["dated"][0]:
         if re.fullmatch(r"\d+:\d\d", cells[0]):
             request.note(f"Times such as '{cells[0]}' were read as hours and minutes.")
-        return parts["clock"].astype("m8[ns]")
+        is_timecode = TIMECODE.fullmatch(cells[0])
+        return (_by_frames(parts["clock"], request) if is_timecode else parts["clock"]).astype(
+            "m8[ns]"
+        )
     given = request.settings.dates
     if (parts["long"] == 1).all():
         given = "ymd"

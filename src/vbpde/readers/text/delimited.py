@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
+from vbpde.data.coordinates import EXACT_INTEGERS
 from vbpde.errors import DataError
 from vbpde.numerics.banded import Array
 from vbpde.readers.request import QUOTED, Request
@@ -107,6 +108,12 @@ def _ragged(lines: Lines, index: int, width: int) -> DataError:
     )
 
 
+def _column(cells: pd.Series) -> Array:
+    if cells.dtype.kind == "i" and cells.min() > EXACT_INTEGERS:
+        return cells.to_numpy()
+    return cells.to_numpy(float if cells.dtype.kind in "iuf" else object)
+
+
 def _parse(lines: Lines, body: Array, width: int, decimal: str) -> list[Array]:
     """The columns. Lines may differ in length only by cells that are empty throughout."""
     replaced, mark = {}, lines.mark or " "
@@ -132,10 +139,7 @@ def _parse(lines: Lines, body: Array, width: int, decimal: str) -> list[Array]:
         )
     if frame.shape != (len(body), width):
         raise DataError("Its quotes do not pair up within cells. Remove the stray ones.")
-    columns = [
-        cells.to_numpy(float) if cells.dtype.kind in "iuf" else cells.to_numpy(object)
-        for _, cells in frame.items()
-    ]
+    columns = [_column(cells) for _, cells in frame.items()]
     used = max((i + 1 for i, cells in enumerate(columns) if pd.notna(cells).any()), default=0)
     for index in body[lines.widths[body] < used][:1]:
         raise _ragged(lines, index, width)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -51,6 +52,29 @@ def _note_skipped(lines: Lines, between: Sequence[int], request: Request) -> Non
         request.note(f"Line {number}, '{lines.line(index)[:QUOTED]}', was not read as data.")
 
 
+def _under(group: str, own: str) -> str:
+    """`Temperature (K)` over `5 cm` is `Temperature 5 cm (K)`, and so is the reverse."""
+    if not own or group in ("", own):
+        return group or own
+    first, second = sorted((group, own), key=lambda cell: bool(re.match(r"[-+.]?\d", cell)))
+    name, unit = name_and_unit(first)
+    return f"{name} {second} ({unit})" if unit else f"{name} {second}"
+
+
+def _in_two_rows(upper: Sequence[str], lower: Sequence[str], used: Sequence[int]) -> list[str]:
+    """The names of a header whose upper row spans groups of columns, or none if it does not."""
+    width = used[-1] + 1
+    upper, lower = ([*row, *[""] * width][:width] for row in (upper, lower))
+    groups = pd.Series([cell or None for cell in upper], dtype=object).ffill().fillna("").tolist()
+    names = list(map(_under, groups, lower))
+    own, spanning = [lower[i] for i in used], {groups[i] for i in used}
+    if not 1 < len(spanning) < len(used) or len({names[i] for i in used}) < len(used):
+        return []
+    corner = name_and_unit(groups[used[0]])[0]
+    is_corner = bool(match_axes(corner)) and own[0] in ("", groups[used[0]])
+    return names if all(own[1:]) and (is_corner or len(set(own)) < len(own)) else []
+
+
 def find_header(
     lines: Lines, above: Array, columns: Sequence[Array], request: Request
 ) -> tuple[list[str], list[str], int]:
@@ -69,6 +93,10 @@ def find_header(
         axes = [name for name in names if match_axes(name.partition("\\")[0]) or name in wanted]
         return bool(axes), any(map(is_time_name, axes)), len(set(names) - {""}), index
 
+    for upper, lower in list(pairwise(rows))[::-1][:2]:
+        if lines.mark and (names := _in_two_rows(rows[upper], rows[lower], used)):
+            units = rows[above[-1]] if lower != above[-1] else []
+            return (names + blank)[:width], (units + blank)[:width], int(lines.numbers[lower])
     if not (candidates := [index for index, cells in rows.items() if could_name(cells)]):
         return blank, blank, 0
     best = max(candidates, key=merit)

@@ -1,6 +1,8 @@
 """A table's columns, as names, numbers and coordinates."""
 
-from collections.abc import Sequence
+import re
+from collections import Counter
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -16,7 +18,12 @@ from vbpde.readers.text.dates import is_moment, read_moments
 
 SAMPLED_CELLS = 50  # of a column, to tell what kind it is
 # What loggers write for a failed reading. It counts as one only far from all other values.
-FILL_VALUES = (-99999.0, -9999.9, -9999.0, -7999.0, -6999.0, -999.9, -999.0, 9999.0, 99999.0)
+FILL_VALUES = (
+    *(-999999.0, -99999.0, -9999.99, -9999.9, -9999.0, -8888.0, -7999.0, -6999.0, -999.99, -999.9),
+    *(-999.0, 999.9, 6999.0, 7999.0, 9999.0, 9999.9, 99999.0, 999999.0),
+    *(-9.9e37, 9.9e37, 9.91e37),  # an overload, from any instrument that speaks SCPI
+)
+INDEX = re.compile(r"\d+(,\d+)*")
 
 
 def _texts(cells: Array) -> Array:
@@ -25,7 +32,10 @@ def _texts(cells: Array) -> Array:
 
 @dataclass(frozen=True)
 class Table:
-    """A column holds floats, or objects if some cell is no plain number. NaN is an empty cell."""
+    """A column holds floats, or objects if some cell is no plain number. NaN is an empty cell.
+
+    Whole numbers that are too long for a float stay integers.
+    """
 
     columns: list[Array]
     lines: Array
@@ -35,20 +45,39 @@ class Table:
     decimal: str
     ends_cleanly: bool
     request: Request
+    of_channels: bool = False  # numbered columns are variables, unless they are given positions
 
     @cached_property
     def _named(self) -> list[tuple[str, str]]:
-        return [name_and_unit(header) for header in self.headers]
+        """Among columns such as `T(1)` and `T(2)`, the brackets hold an index and no unit."""
+        named = [name_and_unit(header) for header in self.headers]
+        indexed = Counter(name for name, unit in named if INDEX.fullmatch(unit))
+        return [
+            (header, "") if indexed[name] > 1 and INDEX.fullmatch(unit) else (name, unit)
+            for header, (name, unit) in zip(self.headers, named)
+        ]
 
     @cached_property
     def names(self) -> list[str]:
         return [name for name, _ in self._named]
 
     def unit(self, index: int) -> str:
-        return self._named[index][1] or self.unit_row[index].strip("()[]")
+        own, below = self._named[index][1], self.unit_row[index].strip("()[]")
+        return below if below and own[:1].isdigit() else own or below
 
-    def without_first_row(self) -> "Table":
-        return replace(self, columns=[cells[1:] for cells in self.columns], lines=self.lines[1:])
+    def rows(self, kept: slice | Array) -> "Table":
+        return replace(
+            self, columns=[cells[kept] for cells in self.columns], lines=self.lines[kept]
+        )
+
+    def without(self, indices: Collection[int]) -> "Table":
+        kept = [index for index in range(len(self.columns)) if index not in indices]
+        return replace(
+            self,
+            columns=[self.columns[i] for i in kept],
+            headers=[self.headers[i] for i in kept],
+            unit_row=[self.unit_row[i] for i in kept],
+        )
 
     def matching(self, name: str) -> list[int]:
         """The columns of that header or name, in that case if there are any and else in any."""
@@ -97,7 +126,7 @@ class Table:
     def parse(self, cells: Array, lines: Sequence[int] | Array) -> Array:
         """Cells as floats, with NaN for the usual spellings of a missing value."""
         if cells.dtype != object:
-            return cells
+            return cells.astype(float, copy=False)
         swap = str.maketrans(",.", ".,")
         pointed = cells
         if self.decimal == ",":
@@ -124,15 +153,18 @@ class Table:
         return self.parse(self.columns[index], self.lines)
 
     def measured(self, values: Array) -> Array:
-        """A field's values without a logger's fill value."""
-        for extreme in (np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)):
-            if extreme in FILL_VALUES:
-                rest = np.where(values == extreme, np.nan, values)
-                low, high = np.fmin.reduce(rest, axis=None), np.fmax.reduce(rest, axis=None)
-                if min(abs(extreme - low), abs(extreme - high)) > high - low:
-                    self.request.note(f"The value {extreme:g} was taken to mark missing samples.")
-                    values = rest
-        return values
+        """A field's values without a logger's fill values, of which there may be several."""
+        extremes = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+        if not np.isclose(np.array(extremes)[:, None], FILL_VALUES, 1e-12, 0).any():
+            return values
+        levels = np.unique(values[np.abs(values) >= np.abs(FILL_VALUES).min()])
+        codes = levels[np.isclose(levels[:, None], FILL_VALUES, 1e-12, 0).any(axis=1)]
+        rest = np.where(np.isin(values, codes), np.nan, values)
+        low, high = np.fmin.reduce(rest, axis=None), np.fmax.reduce(rest, axis=None)
+        far = [code for code in codes if max(low - code, code - high) > high - low]
+        for code in far:
+            self.request.note(f"The value {code:g} was taken to mark missing samples.")
+        return np.where(np.isin(values, far), np.nan, values)
 
     def moments(self, index: int) -> Array:
         """A column of dates or durations, with NaT where a cell is missing."""
