@@ -12,6 +12,7 @@ from vbpde.score.model import Model
 from vbpde.score.scoring import Score
 
 RIVAL = math.log(20)  # a mode is a rival if its evidence is within this of the best
+TIE = 0.5  # in the log evidence
 MOST_CLIMBS = 4
 NEAR = 1.0  # widths of an interval: a point this far beyond its ends is still in the same mode
 
@@ -28,6 +29,11 @@ def _is_in(case: Case, model: Model, x: Array) -> bool:
         if not any(0 <= own <= high - low + 2 * reach for own in beyond):
             return False
     return True
+
+
+def _rank(case: Case) -> float:
+    """By evidence. Of modes that a symmetry makes equal, that with positive values comes first."""
+    return TIE * sum(own[0] < 0 for own in case.values.values()) - case.score.log_evidence
 
 
 def best_modes(points: Iterable[tuple[Model, Array]]) -> Case:
@@ -48,6 +54,6 @@ def best_modes(points: Iterable[tuple[Model, Array]]) -> Case:
             "were tried. It may be ill-posed: check its signs, and the arguments of any log. "
             "Priors such as 'k = 2 +- 1' show the search where to look."
         )
-    best, *others = sorted(cases, key=lambda case: -case.score.log_evidence)
+    best, *others = sorted(cases, key=_rank)
     rivals = [own.score for own in others if own.score.log_evidence > best.score.log_evidence - RIVAL]
     return Case(best.score, rivals) if rivals else best

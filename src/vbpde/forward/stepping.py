@@ -41,6 +41,7 @@ IMPLICIT = np.array(
         [82889 / 524892, 0, 15625 / 83664, 69875 / 102672, -2260 / 8211, DIAGONAL],
     ]
 )
+TRANSIENT = 3  # steps after a restart, in which fast modes make the rates no guide to a stage
 NUDGE = 1e-7  # of a state's size, for the Jacobian by differences
 
 
@@ -250,12 +251,15 @@ def implicit_steps(
     rate, gap, change = np.empty_like(start), np.empty((size, lanes)), np.empty((size, lanes))
     y, f, g, dy = state.ravel(), rate.ravel(), gap.ravel(), change.ravel()
     slope = inverse = jacobian(p, spare, state, 0, sizes)
-    last = -1.0
+    last, calm, before = -1.0, 0, np.empty(size * lanes)
     for step in range(len(times) - 1):
         h, moment = times[step + 1] - times[step], step * STAGES
         weight = h * DIAGONAL
         if step and not is_linear:
             slope = jacobian(p, spare, state, moment, sizes)
+        for e in range(len(y)):
+            out[step, e] = y[e]
+        calm = 0 if restarts[step] else calm + 1
         if restarts[step]:
             inverse, last = _newton_inverse(slope, 0.0, is_algebraic), -1.0
             for _ in range(3):
@@ -269,17 +273,17 @@ def implicit_steps(
         if not is_linear or abs(h - last) > 1e-9 * h:
             inverse, last = _newton_inverse(slope, weight, is_algebraic), h
         for e in range(len(y)):
-            out[step, e], k[0, e] = y[e], k[STAGES - 1, e]
+            before[e], k[0, e] = y[e], k[STAGES - 1, e]
         for stage in range(1, STAGES):
             for e in range(len(y)):
-                base[e] = out[step, e]
+                base[e] = before[e]
             for earlier in range(stage):
                 share = h * IMPLICIT[stage, earlier]
                 for e in range(len(y)):
                     base[e] += share * k[earlier, e]
-            for e in range(len(y)):
+            for e in range(len(y) if calm >= TRANSIENT else 0):
                 y[e] = base[e] + weight * k[stage - 1, e]
-            for _ in range(1 if is_linear else 2):
+            for _ in range((1 if is_linear else 2) + (calm < TRANSIENT)):
                 _evaluate(p, r, state, moment + stage, 1, rate)
                 for e in range(len(y)):
                     g[e] = base[e] + weight * f[e] - y[e]

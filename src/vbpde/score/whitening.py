@@ -27,8 +27,8 @@ def whiten(
         if i == 0 or line[i] != line[i - 1]:
             f00 = f01 = f11 = 0.0
             gap = -1.0
-        elif abs(along[i] - along[i - 1] - gap) > 1e-9 * abs(gap):
-            gap = along[i] - along[i - 1]
+        elif abs(abs(along[i] - along[i - 1]) - gap) > 1e-9 * abs(gap):
+            gap = abs(along[i] - along[i - 1])
             step = math.sqrt(3) * gap / noise[field[i], 3]
             decay = math.exp(-step)
             f00, f01, f11 = decay * (1 + step), decay * step, decay * (1 - step)
