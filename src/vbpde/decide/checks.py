@@ -15,7 +15,6 @@ from vbpde.numerics.banded import Array
 from vbpde.observe.sketch import PRECISION
 from vbpde.score.errors import FRAME_KINDS, SENSOR_KINDS
 from vbpde.score.linear import STEP
-from vbpde.score.mode import smooth_gain
 from vbpde.score.scoring import Score
 from vbpde.terms.algebra import TIME
 
@@ -23,7 +22,7 @@ from vbpde.terms.algebra import TIME
 # second it does not describe the data, and neither does it if the residual exceeds the third.
 EXACT, APPROXIMATE, NOTHING = 0.01, 0.3, 0.9
 SHOWN = 10.0  # the rise in deviance without an error, above which the data show that error
-BRIEF = 0.2  # a smooth error that lasts under this share of the field's own scale is noise
+BRIEF = 0.5  # a smooth error that lasts under this share of the field's own scale is noise
 UNUSUAL = 2.5  # sds of its prior, above which an instrument's error is hard to believe
 WIDE = 2.0  # an interval that is wider than so many times its value does not determine it
 MINOR = 0.1  # of its natural scale: an unknown that is known so well is determined, even if zero
@@ -53,28 +52,32 @@ class Case:
     @cached_property
     def residuals(self) -> dict[str, float]:
         """The rms of each field's residuals, over its sd."""
-        seen, pairs = self.score.mode.model.seen, self.score.mode.linear.by_field()
-        shares = [math.sqrt(np.mean(own**2)) for _, own in pairs] / seen.moments[:, 1]
-        return dict(zip(seen.fields, shares.tolist()))
+        linear, seen = self.score.mode.linear, self.score.mode.model.seen
+        return {name: linear.rms(k) / seen.moments[k, 1] for k, name in enumerate(seen.fields)}
 
     @cached_property
-    def smooth(self) -> dict[str, float]:
-        """For each field that shows a smooth error, its rms over the field's sd."""
-        mode, found = self.score.mode, {}
-        for k, (name, total) in enumerate(self.residuals.items()):
-            if not mode.model.law.forcing and smooth_gain(mode, [name]) > SHOWN:
-                levels = np.mean((mode.linear.by_field()[k][0] - mode.linear.quietest[k]) ** 2)
-                levels /= mode.model.seen.moments[k, 1] ** 2
-                white = self.size("noise", name) ** 2 + self.size("proportional noise", name) ** 2 * levels
-                found[name] = math.sqrt(max(total**2 - white, 0)) or self.size("correlated noise", name)
-        return {name: share for name, share in found.items() if share > 3 * PRECISION}
+    def smooth(self) -> dict[str, tuple[float, float]]:
+        """For each field whose residuals have a memory: the rms of what is not white noise, over the
+        field's sd, and how long that lasts, over the field's own scale."""
+        linear, model, found = self.score.mode.linear, self.score.mode.model, {}
+        for k, noise in enumerate(linear.noise):
+            parts, name = linear.residuals(k), model.seen.fields[k]
+            gaps = np.concatenate([np.diff(own.samples.along) for own in parts])
+            steps = np.concatenate([np.diff(own.values) for own in parts])[gaps >= 0]
+            total, white = linear.rms(k) ** 2, model.errors.stated.get("noise", math.inf) ** 2
+            rough = min(np.mean(steps**2) / 2 if steps.size else total, white)
+            share = math.sqrt(max(total - rough, 0)) / model.seen.moments[k, 1]
+            if noise.memory > 1 and share > 3 * PRECISION:
+                length = noise.memory * total / (total - rough) * np.mean(gaps[gaps > 0])
+                scale = model.scales.time if model.seen.by_sensor else model.scales.length
+                found[name] = share, math.inf if rough == white else length / scale
+        return found
 
     @cached_property
     def misfits(self) -> dict[str, float]:
-        """Those smooth errors that last as long as the field's own features, or are large."""
-        lasting = (name for name in self.smooth if self.size("correlation length", name) > BRIEF)
-        names = {*lasting, *(name for name, share in self.smooth.items() if share > APPROXIMATE)}
-        return {name: share for name, share in self.smooth.items() if name in names}
+        """Those errors that last as long as the field's own features, or are large."""
+        pairs = self.smooth.items()
+        return {name: share for name, (share, lasts) in pairs if lasts > BRIEF or share > APPROXIMATE}
 
     @cached_property
     def undetermined(self) -> list[str]:

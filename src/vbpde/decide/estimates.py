@@ -105,35 +105,34 @@ class Estimates:
 
     def noise_sd(self, name: str) -> float:
         """The rms of a field's white noise, with the part that follows the signal."""
-        linear, case = self.case.score.mode.linear, self.case
+        linear, seen = self.case.score.mode.linear, self.case.score.mode.model.seen
         if linear.model.law.forcing:
-            return float(case.values[noise_sd(name)][0])
-        k = linear.model.seen.fields.index(name)
-        level = math.sqrt(np.mean((linear.by_field()[k][0] - linear.quietest[k]) ** 2))
-        white = case.size("noise", name) * linear.model.seen.moments[k, 1]
-        return math.hypot(white, case.size("proportional noise", name) * level)
+            return float(self.case.values[noise_sd(name)][0])
+        k = seen.fields.index(name)
+        mean = np.concatenate([own.mean for own in linear.residuals(k)])
+        smooth = self.case.smooth.get(name, [0.0])[0] * seen.moments[k, 1]
+        is_stated = "noise" in linear.model.errors.stated
+        return math.sqrt(max(linear.noise[k].variance(mean).mean() - smooth**2 * (not is_stated), 0))
 
     def errors(self) -> Iterator[Record]:
         """The errors beyond white noise that the data show, and those that the user stated."""
         case, mode = self.case, self.case.score.mode
-        sizes, law = mode.model.errors.sizes, mode.model.law
-        kinds = (*SENSOR_KINDS, *FRAME_KINDS, "proportional noise")
-        listed = [k for k, own in enumerate(sizes) if own.kind in kinds and own.mean > NEGLIGIBLE]
-        trials = np.tile(mode.sizes, (len(listed) + 1, 1))
-        for row, index in zip(trials, listed):
-            row[index] = NEGLIGIBLE / 2
-            if sizes[index].kind == "proportional noise":
-                row[index - 1] = math.log(self.noise_sd(sizes[index].owner) / sizes[index - 1].unit)
-        *without, here = mode.linear.posterior(trials).deviance
-        for own, deviance in zip((sizes[index] for index in listed), without):
-            if deviance - here > SHOWN or not own.sd:
+        sizes, seen, kinds = mode.model.errors.sizes, mode.model.seen, (*SENSOR_KINDS, *FRAME_KINDS)
+        trials = np.where(np.eye(len(sizes) + 1, len(sizes)), NEGLIGIBLE / 2, mode.sizes)
+        gaussian = mode.linear.posterior(trials)
+        *without, here = gaussian.squares + gaussian.volume
+        for own, deviance in zip(sizes, without):
+            if own.kind in kinds and (deviance - here > SHOWN or not own.sd):
                 size = case.size(own.kind, own.owner) * own.unit
-                axis = {"axis": law.space} if own.kind == "sensor position" else {}
+                axis = {"axis": mode.model.law.space} if own.kind == "sensor position" else {}
                 yield {"kind": own.kind, "field": own.owner, "size": float(size), **axis}
-        for name, share in case.smooth.items():
-            spread = mode.model.seen.moments[mode.model.seen.fields.index(name), 1]
-            kind, size = ("misfit", share) if name in case.misfits else ("correlated noise", share * spread)
-            yield {"kind": kind, "field": name, "size": float(size)}
+        for name, noise, (_, spread) in zip(seen.fields, mode.linear.noise, seen.moments):
+            if name in case.misfits:
+                yield {"kind": "misfit", "field": name, "size": case.misfits[name]}
+            elif name in case.smooth:
+                yield {"kind": "correlated noise", "field": name, "size": case.smooth[name][0] * spread}
+            elif noise.share:
+                yield {"kind": "proportional noise", "field": name, "size": noise.share}
 
     def sensors(self) -> Iterator[Record]:
         model, (mean, covariance) = self.case.score.mode.model, self.case.score.moments

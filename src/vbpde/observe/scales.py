@@ -72,7 +72,7 @@ class Scales:
             for run in seen.runs
         ]
         spans = [(run.samples.t.min(), run.samples.t.max()) for run in seen.runs]
-        finest = max(max(own.counts) for run in sketches for own in run.values())
+        finest = max(len(own.finest) for run in sketches for own in run.values())
         times = [np.linspace(*span, max(PROBES, 3 * finest * seen.by_sensor)) for span in spans]
         places = [np.linspace(*own, PROBES // 4 if law.space else 1) for own in domains]
         logs = []

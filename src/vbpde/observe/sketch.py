@@ -7,25 +7,44 @@ from dataclasses import dataclass
 import numpy as np
 
 from vbpde.numerics.banded import Array
-from vbpde.numerics.bsplines import Basis
+from vbpde.numerics.bsplines import DEGREE, Basis
 from vbpde.observe.samples import Samples
 
 PRECISION = 1e-4  # of a field's sd: nothing is resolved, or trusted, more finely than this
 GROWTH = 1.5  # from one number of splines to the next
 CAUTION = 1.4  # the price of a spline in cross-validation, after Kim and Gu (2004)
+PATIENCE = 2  # finer bases that are tried in vain, once the residuals look like noise
 LEAST_IN_LINE = 3  # with fewer samples in the typical line, they are grouped anew
 
 
-def spline_count(points: Array, values: Array, floor: float) -> int:
-    """How many splines a line needs, by generalised cross-validation."""
-    distinct, best, count = np.unique(points), (math.inf, 1), 2
-    while count <= len(distinct) and CAUTION * count < len(points):
-        basis = Basis.over(distinct, count)
-        error = np.mean((basis.curve(basis.fitted(points, values), points) - values) ** 2)
-        best = min(best, ((error + floor**2) / (1 - CAUTION * count / len(points)) ** 2, count))
-        if error < floor**2:
+def _finer(basis: Basis, distinct: Array, points: Array, residuals: Array, adapts: bool) -> Basis:
+    """More splines: everywhere, or where successive residuals agree most."""
+    count = max(len(basis) + 2, round(len(basis) * GROWTH))
+    if not adapts or basis.degree < DEGREE:
+        return Basis.over(distinct, count)
+    places = np.interp(basis.breaks, distinct, np.arange(len(distinct)))
+    interval = np.searchsorted(basis.breaks[1:-1], points[1:])
+    trends = np.bincount(interval, residuals[1:] * residuals[:-1], len(places) - 1)
+    wide = np.flatnonzero(np.diff(places) >= 2)
+    worst = wide[np.argsort(-trends[wide])[: math.ceil(len(trends) * (GROWTH - 1))]]
+    middles = np.interp((places[worst] + places[worst + 1]) / 2, np.arange(len(distinct)), distinct)
+    return Basis(np.union1d(basis.breaks, middles), DEGREE)
+
+
+def spline_basis(points: Array, values: Array, floor: float, adapts: bool) -> Basis:
+    """The splines that a line needs, by generalised cross-validation."""
+    distinct = np.unique(points)
+    best, basis = (math.inf, Basis.over(distinct[0] + np.array([0, np.ptp(distinct) or 1]), 1)), None
+    finer, idle = Basis.over(distinct, 2), 0
+    while len(finer) <= len(distinct) and CAUTION * len(finer) < len(points) and idle < PATIENCE:
+        basis, residuals = finer, values - finer.curve(finer.fitted(points, values), points)
+        error = np.mean(residuals**2)
+        score = (error + floor**2) / (1 - CAUTION * len(basis) / len(points)) ** 2
+        is_rough = residuals[1:] @ residuals[:-1] < 0.1 * error * len(points)
+        best, idle = ((score, basis), 0) if score < best[0] else (best, idle + is_rough)
+        finer = _finer(basis, distinct, points, residuals, adapts)
+        if error < floor**2 or len(finer) == len(basis):
             break
-        count = max(count + 2, round(count * GROWTH))
     return best[1]
 
 
@@ -36,7 +55,7 @@ class Sketch:
     in_time: bool  # whether the lines run along time
     across: Array  # where each line lies
     curves: Sequence[tuple[Basis, Array]]
-    counts: tuple[int, int, int]  # the splines that the first, middle and last line need
+    finest: Basis
 
     @classmethod
     def of(cls, samples: Samples, in_time: bool, spread: float) -> "Sketch":
@@ -47,16 +66,13 @@ class Sketch:
         if len(groups) > 1 and len(order) < LEAST_IN_LINE * len(groups):
             groups = np.array_split(order, math.isqrt(len(order) // 2) or 1)
         lines = [(along[own], samples.values[own]) for own in groups]
-        probed = (0, len(lines) // 2, len(lines) - 1)
-        needs = {k: spline_count(*lines[k], PRECISION * spread) for k in set(probed)}
-        curves = []
+        probed = {0, len(lines) // 2, len(lines) - 1}
+        bases = {k: spline_basis(*lines[k], PRECISION * spread, in_time) for k in probed}
+        finest, curves = max(bases.values(), key=len), []
         for index, (points, values) in enumerate(lines):
-            distinct = np.unique(points)
-            count = min(needs.get(index, max(needs.values())), len(distinct))
-            basis = Basis.over(distinct if count > 1 else np.array([-1.0, 1.0]), count)
+            basis = bases.get(index, finest)
             curves.append((basis, basis.fitted(points, values)))
-        places = np.array([across[own].mean() for own in groups])
-        return cls(in_time, places, curves, tuple(needs[k] for k in probed))  # type: ignore[arg-type]
+        return cls(in_time, np.array([across[own].mean() for own in groups]), curves, finest)
 
     def at(self, t: Array, x: Array) -> Array:
         """The field over (t, x)."""

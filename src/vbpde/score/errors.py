@@ -1,7 +1,7 @@
 """The instrument's errors, and the priors on their sizes.
 
 A reading is the law's value at the sensor's true place and time, scaled by its gain about the
-field's mean, plus its offset, white noise, and an error that is smooth along its line.
+field's mean, plus its offset and noise. Frames have such errors where there are no sensors.
 """
 
 import math
@@ -21,16 +21,13 @@ from vbpde.score.priors import Priors
 OFFSET, GAIN, DELAY, SHIFT = range(4)
 SENSOR_KINDS = ("sensor offset", "sensor gain", "sensor lag", "sensor position")
 FRAME_KINDS = ("frame offset", "frame gain", "frame timing")
-NOISE_KINDS = ("noise", "proportional noise", "correlated noise", "correlation length")
+NOISE_KINDS = ("noise", "proportional noise", "correlated noise", "misfit", "equation")
 MOST_LINES, LEAST_READINGS = 100, 4  # with more lines, or shorter ones, their errors are noise
 # Every size is log-normal. These are its median and the sd of its logarithm. Offsets and noise are
 # shares of the field's sd, delays of its time scale, and shifts of the geometric mean of the
 # sensors' span and the gap between them.
 SIZE_PRIORS = {
     "noise": (0.02, 2.5),
-    "proportional noise": (1e-3, 3.0),
-    "correlated noise": (3e-4, 3.0),
-    "correlation length": (1.0, 1.5),
     "sensor offset": (0.02, 2.0),
     "sensor gain": (0.01, 1.2),
     "sensor lag": (0.01, 1.4),
@@ -56,7 +53,7 @@ class Size:
 
 
 def check_instrument(stated: Mapping[str, float]) -> None:
-    known = [*NOISE_KINDS[:3], *SENSOR_KINDS, *FRAME_KINDS, "equation"]
+    known = [*NOISE_KINDS, *SENSOR_KINDS, *FRAME_KINDS]
     for kind, size in stated.items():
         if kind not in known:
             raise DataError(f"'{kind}' is no error that can be stated. {suggest(kind, known)}")
@@ -72,11 +69,12 @@ def _size(kind: str, owner: str, unit: float, stated: Mapping[str, float]) -> Si
 
 @dataclass(frozen=True)
 class ErrorModel:
-    """`sizes` start with the four of each field's noise. The others are sds of unknowns.
+    """`sizes` are those of the lines' errors and of unknown functions. `stated` is what the user gave.
 
     Each line has one unknown for each of `patterns`, in the units `line_units`.
     """
 
+    stated: Mapping[str, float]
     sizes: Sequence[Size]
     patterns: Sequence[int]  # of OFFSET, GAIN, DELAY and SHIFT
     line_units: Array  # (line, pattern)
@@ -86,15 +84,6 @@ class ErrorModel:
     def of(
         cls, law: Law, seen: Observations, scales: Scales, priors: Priors, stated: Mapping[str, float]
     ) -> "ErrorModel":
-        stated = dict(stated)
-        if "noise" in stated:
-            stated.setdefault("proportional noise", 0.0)
-        if stated.get("equation") == 0:
-            stated.setdefault("correlated noise", 0.0)
-        along, sizes = scales.time if seen.by_sensor else scales.length, []
-        for name, (_, spread) in zip(seen.fields, seen.moments):
-            units = (spread, 1.0, spread, along)
-            sizes += [_size(kind, name, unit, stated) for kind, unit in zip(NOISE_KINDS, units)]
         kinds = SENSOR_KINDS if seen.by_sensor else FRAME_KINDS
         readings = sum(len(run.samples) for run in seen.runs) / len(seen.lines)
         usual = bool(law.space) and len(seen.lines) <= MOST_LINES and readings >= LEAST_READINGS
@@ -102,11 +91,11 @@ class ErrorModel:
         places = np.unique(seen.lines[:, 2])
         span = np.ptp(places) or np.ptp(scales.domains) / 2 or 1.0
         gap = span / math.sqrt(max(len(places) - 1, 1))
-        first = len(sizes)
+        sizes = list[Size]()
         for name, (_, spread) in zip(seen.fields, seen.moments):
             units = (spread, 1.0, scales.time, gap)
             sizes += [_size(kinds[k], name, units[k], stated) for k in patterns]
-        own = first + seen.lines[:, :1].astype(int) * len(patterns) + np.arange(len(patterns))
+        own = seen.lines[:, :1].astype(int) * len(patterns) + np.arange(len(patterns))
         loadings = np.zeros((own.size + len(priors.names), len(sizes) + 2 * len(priors.ranges)))
         loadings[np.arange(own.size), own.ravel()] = 1
         for name in priors.ranges:
@@ -114,9 +103,7 @@ class ErrorModel:
             loadings[modes, len(sizes)] = 1
             loadings[modes, len(sizes) + 1] = -np.log(1 + np.arange(len(modes)))
             sizes += [Size("amplitude", name, 1.0, *AMPLITUDE), Size("decay", name, 1.0, *DECAY)]
-        if law.forcing:  # the filter has the noise among its unknowns
-            sizes[:first] = [Size(own.kind, own.owner, own.unit, NEGLIGIBLE, 0) for own in sizes[:first]]
-        return cls(sizes, patterns, np.array([size.unit for size in sizes])[own], loadings)
+        return cls(stated, sizes, patterns, np.array([size.unit for size in sizes])[own], loadings)
 
     @cached_property
     def means(self) -> Array:
@@ -128,10 +115,6 @@ class ErrorModel:
 
     @cached_property
     def blocks(self) -> list[Array]:
-        """The sizes that are not stated, in groups that are taken to be independent afterwards."""
-        keys = [(size.owner, size.kind in NOISE_KINDS) if size.sd else None for size in self.sizes]
-        groups = filter(None, dict.fromkeys(keys))
-        return [np.flatnonzero([key == group for key in keys]) for group in groups]
-
-    def is_noise(self, block: Array) -> bool:
-        return self.sizes[block[0]].kind in NOISE_KINDS
+        """The sizes that are not stated, grouped by their field or function."""
+        owners = [size.owner if size.sd else "" for size in self.sizes]
+        return [np.flatnonzero(np.equal(owners, own)) for own in dict.fromkeys(owners) if own]

@@ -12,7 +12,7 @@ from scipy.special import ndtr
 
 from vbpde.equations.answers import Z95
 from vbpde.numerics.banded import Array
-from vbpde.score.linear import STEP, Gaussian, Linear
+from vbpde.score.linear import STEP, Gaussian
 from vbpde.score.mode import Mode
 
 LEVELS = (0.025, 0.5, 0.975)
@@ -43,8 +43,7 @@ def _profile_end(mode: Mode, gradient: Array, direction: Array, distance: float,
         return x
     inner, outer = (0.0, linear.x), None  # the root of the rise, and the point
     for _ in range(MOST_SOLUTIONS):
-        here = Linear.at(linear.model, x, linear.quietest)
-        here = Linear(here.model, x, here.rows, linear.quietest, linear.levels)
+        here = linear.again_at(x)
         if not here.is_finite:
             x = (x + inner[1]) / 2
             continue

@@ -26,6 +26,8 @@ from vbpde.observe.scales import Scales
 SPARE = 1.3  # splines, over the number that the data's own sketch needs
 MOST_EDGE_SPLINES, MOST_START_SPLINES = 64, 96  # in one stretch
 MOST_STRETCHES = 8  # of a run with a space axis; a time series may have ten times as many
+MOST_BETWEEN = 12  # splines of a start between sensors, unless the field has shorter waves
+LEAST_TIMES = 4  # in a stretch
 LEAST_STEPS, STEPS_PER_SPLINE = 16, 1.5
 
 
@@ -45,26 +47,28 @@ class Detail:
     steps: float = 1.0
 
 
-def _split(times: Array, longest: float) -> Array:
+def _split(times: Array, longest: Array) -> Array:
     """With every step cut into equal parts of at most `longest`."""
     parts = np.maximum(np.ceil(np.diff(times) / longest - 1e-6), 1)
     return np.interp(np.arange(parts.sum() + 1), np.r_[0, parts.cumsum()], times)
 
 
-def _first_grid(times: Array, steps: int, jumps: Array) -> Array:
-    """About so many steps, which end at samples where they can, and at every jump of an input."""
-    stride = max(len(times) // steps, 1)
-    kept = np.r_[times[: len(times) - (stride + 1) // 2 : stride], times[-1]]
-    jumps = jumps[(jumps > times[0]) & (jumps < times[-1])]
-    return _split(np.union1d(kept, jumps), np.ptp(times) / steps * (2 if stride > 1 else 1.5))
+def _first_grid(times: Array, needed: Array, jumps: Array, fineness: float) -> Array:
+    """Steps as crowded as `needed`, which end at samples where they can, and at inputs' jumps."""
+    wanted = _spread(needed, max(LEAST_STEPS, STEPS_PER_SPLINE * len(needed)))
+    nearest = times[np.interp(wanted, times, np.arange(len(times))).round().astype(int)]
+    grid = np.union1d(nearest, jumps[(jumps > times[0]) & (jumps < times[-1])])
+    middles = (grid[1:] + grid[:-1]) / 2
+    longest = np.minimum(np.diff(wanted)[np.searchsorted(wanted[1:-1], middles)], np.ptp(times) / LEAST_STEPS)
+    return _split(grid, np.minimum(1.6 * longest, np.diff(grid)) / fineness)
 
 
-def _filter_grid(samples: Samples, begin: float, steps: int, jumps: Array) -> Array:
+def _filter_grid(samples: Samples, grid: Array) -> Array:
     """A step ends at each sample. Replicates, and the first sample, have steps of no length."""
     distinct, index = np.unique(samples.t, return_inverse=True)
-    repeats = np.max([np.bincount(index[samples.field == k], minlength=len(distinct)) for k in set(samples.field)], axis=0)
-    grid = _first_grid(np.union1d(begin, distinct), max(steps, len(distinct) + 1), jumps)
-    return np.sort(np.r_[np.setdiff1d(grid, distinct), distinct.repeat(repeats), distinct[:1][distinct[:1] == begin]])
+    counts = (np.bincount(index[samples.field == k], minlength=len(distinct)) for k in set(samples.field))
+    repeats = np.max(list(counts), axis=0) + (distinct == grid[0])
+    return np.sort(np.r_[np.setdiff1d(grid, distinct), distinct.repeat(repeats)])
 
 
 def step_ends(times: Array, t: Array) -> Array:
@@ -98,15 +102,47 @@ def _mesh(law: Law, system: System, domain: tuple[float, float], x: Array, count
     return Mesh(*domain, count, system.depth, (x.min() + x.max()) / 2, width)
 
 
-def _counts(seen: Observations, scales: Scales, index: int) -> tuple[Array, float, float]:
-    """The splines that a run needs along each edge, at its start, and anywhere in time."""
-    samples = seen.runs[index].samples
-    needs = np.max([sketch.counts for sketch in scales.sketches[index].values()], axis=0)
-    if seen.by_sensor:
-        waves = np.ptp(scales.domains[index]) / scales.length
-        return SPARE * needs[[0, -1]], max(min(len(set(samples.x)), needs.max()), waves) + 2, needs.max()
-    frames = min(len(set(samples.t)), 2 * np.ptp(samples.t) / scales.time + 4)
-    return np.full(2, frames), SPARE * needs.max() + 2, frames
+@dataclass(frozen=True)
+class _Needs:
+    """What a run needs. The times of each of `edges`, and of `steps`, have one spline between them."""
+
+    edges: Sequence[Array]
+    steps: Array
+    start: float  # splines
+
+
+def _needs(seen: Observations, scales: Scales, index: int) -> _Needs:
+    samples, sketches = seen.runs[index].samples, scales.sketches[index].values()
+    finest, times = max((own.finest for own in sketches), key=len), np.unique(samples.t)
+    if not seen.by_sensor:
+        frames = _spread(times, min(len(times), 2 * np.ptp(times) / scales.time + 4))
+        return _Needs([frames, frames], frames, SPARE * len(finest) + 2)
+    sides = [max((own.curves[end][0] for own in sketches), key=len) for end in (0, -1)]
+    waves = np.ptp(scales.domains[index]) / scales.length
+    return _Needs(
+        [_spread(own.breaks, SPARE * len(own)) for own in sides],
+        _spread(finest.breaks, len(finest)),
+        max(min(len(set(samples.x)), len(finest), MOST_BETWEEN), waves) + 2,
+    )
+
+
+def _spread(points: Array, count: float) -> Array:
+    """So many points, as crowded as `points` are."""
+    return np.interp(np.linspace(0, 1, max(math.ceil(count), 2)), np.linspace(0, 1, len(points)), points)
+
+
+def _within(points: Array, times: Array) -> Array:
+    return np.union1d(points[(points > times[0]) & (points < times[-1])], times[[0, -1]])
+
+
+def _parts(times: Array, edges: Sequence[Array], detail: Detail) -> list[Array]:
+    """The times of each stretch."""
+    busiest = max(edges, key=len, default=times[[0, -1]])
+    count = math.ceil(detail.edges * len(busiest) / MOST_EDGE_SPLINES)
+    if np.ptp(times) / detail.duration > count:
+        busiest, count = times[[0, -1]], math.ceil(np.ptp(times) / detail.duration)
+    ends = np.searchsorted(times, _spread(busiest, min(count, len(times) // LEAST_TIMES or 1) + 1)[1:-1])
+    return [part for part in np.split(times, ends) if len(part) > 1]
 
 
 def lay_out(
@@ -114,27 +150,21 @@ def lay_out(
 ) -> Iterator[Piece]:
     """`sizes` are those of the system's states."""
     for index, run in enumerate(seen.runs):
-        samples, domain = run.samples, scales.domains[index]
-        edges, start, anywhere = _counts(seen, scales, index)
-        times, places = np.unique(samples.t), np.union1d(samples.x, domain)
-        widest = max((detail.edges * edges[edge.side] for edge in system.free_edges), default=1)
-        count = math.ceil(max(widest / MOST_EDGE_SPLINES, np.ptp(times) / detail.duration))
-        parts = np.array_split(times, max(min(count, len(times) // 4), 1))
+        samples, domain, needs = run.samples, scales.domains[index], _needs(seen, scales, index)
+        parts = _parts(np.unique(samples.t), [needs.edges[e.side] for e in system.free_edges], detail)
         most = min(len(parts), MOST_STRETCHES * (1 if law.space else 10))
-        splines = min(math.ceil(detail.start * start), MOST_START_SPLINES) if law.space else 1
-        start_basis = Basis.over(places if law.space else np.array([-1.0, 1.0]), splines)
+        splines = min(math.ceil(detail.start * needs.start), MOST_START_SPLINES) if law.space else 1
+        start = Basis.over(np.union1d(samples.x, domain) if law.space else np.array([-1.0, 1.0]), splines)
         mesh = _mesh(law, system, domain, samples.x, nodes_for(splines, system.depth))
         jumps = np.concatenate([[], *(own.jumps for own in run.inputs.values())])
         for number in np.linspace(0, len(parts) - 1, most).round().astype(int):
-            own, share = parts[number], len(parts[number]) / len(times)
-            inside = samples.take((samples.t >= own[0]) & (samples.t <= own[-1]))
-            own = np.union1d(own, [e.at for e in law.starts[:1] if not number and e.at < own[0]])
-            steps = math.ceil(detail.steps * max(LEAST_STEPS, STEPS_PER_SPLINE * anywhere * share))
-            if law.forcing:
-                grid = _filter_grid(inside, own[0], steps, jumps)
-            else:
-                grid = _first_grid(own, steps, jumps)
-            low, high = (Basis.over(own, max(math.ceil(detail.edges * k * share), 3)) for k in edges)
+            times = parts[number]
+            inside = samples.take((samples.t >= times[0]) & (samples.t <= times[-1]))
+            times = np.union1d(times, [e.at for e in law.starts[:1] if not number and e.at < times[0]])
+            grid = _first_grid(times, _within(needs.steps, times), jumps, detail.steps)
+            grid = _filter_grid(inside, grid) if law.forcing else grid
+            edges = (_within(own, times) for own in needs.edges)
+            low, high = (Basis.over(own, max(math.ceil(detail.edges * len(own)), 3)) for own in edges)
             signals = _filter_signals(inside, seen.fields) if law.forcing else {}
             solver = Solver(system, run.inputs, mesh, grid, sizes)
-            yield Piece(Stretch(index, solver, not number, start_basis, (low, high), signals), inside)
+            yield Piece(Stretch(index, solver, not number, start, (low, high), signals), inside)

@@ -1,6 +1,6 @@
 """The model, linearised about one point. All unknowns can then be integrated out exactly.
 
-With residuals r, their Jacobian J, the noise's covariance C and the prior's covariance S, the
+With residuals r, their Jacobian J, the noise's diagonal covariance C and the prior's covariance S, the
 deviance (-2 ln of the marginal likelihood) is
 
     min over δ of [ (r - Jδ)ᵀC⁻¹(r - Jδ) + (x + δ)ᵀS⁻¹(x + δ) ] + ln|2πC| + ln|S| + ln|JᵀC⁻¹J + S⁻¹|.
@@ -18,10 +18,9 @@ import numpy as np
 from vbpde.forward.solver import Solution
 from vbpde.numerics.banded import Array
 from vbpde.observe.samples import Samples
-from vbpde.observe.sketch import PRECISION
 from vbpde.score.errors import DELAY, GAIN, OFFSET, SHIFT
 from vbpde.score.model import Model
-from vbpde.score.whitening import normal_equations, whiten
+from vbpde.score.noise import Noise, Residuals
 
 STEP = 1e-6  # for derivatives by differences; every coordinate is of order 1
 LINE_STEP = 1e-4
@@ -56,9 +55,14 @@ def _pattern(model: Model, solution: Solution, samples: Samples, errors: Array, 
 
 @dataclass(frozen=True)
 class Rows:
-    """One stretch's columns: J by its own unknowns and the law's, r, and J by the lines' errors."""
+    """One stretch's residuals, with their derivatives by its own unknowns and the law's.
 
-    columns: Array
+    `patterns` are those by the errors of each sample's own line.
+    """
+
+    residuals: Array
+    slopes: Array
+    patterns: Array
     samples: Samples
     mean: Array
     constant: float = 0.0  # what the deviance holds beside these rows
@@ -73,16 +77,15 @@ def _rows(model: Model, index: int, x: Array, with_slopes: bool) -> Rows:
     if model.law.forcing:
         mean, variance = model.forecasts(solution, samples)
         columns, deviance = scoring_rows(samples.values[:, None], mean, variance, STEP)
-        twice = samples.take(np.tile(np.arange(len(samples)), 2))
-        return Rows(columns, twice, np.tile(mean[:, 0], 2), deviance - np.sum(columns[:, -1] ** 2))
-    mean, patterns = model.readings(solution, samples, errors), model.errors.patterns * with_slopes
-    columns = np.empty((len(samples), len(free) + 1 + len(patterns)))
-    columns[:, : len(free)] = (mean[:, 1:] - mean[:, :1]) / STEP
-    columns[:, len(free)] = samples.values - mean[:, 0]
-    first = solution.first_lane() if patterns else solution
-    for column, kind in enumerate(patterns, start=len(free) + 1):
-        columns[:, column] = _pattern(model, first, samples, errors, kind)
-    return Rows(columns, samples, mean[:, 0].copy())
+        twice, residuals = samples.take(np.tile(np.arange(len(samples)), 2)), columns[:, -1]
+        constant = deviance - residuals @ residuals
+        return Rows(residuals, columns[:, :-1], columns[:, :0], twice, np.tile(mean[:, 0], 2), constant)
+    readings, kinds = model.readings(solution, samples, errors), model.errors.patterns * with_slopes
+    mean, first = readings[:, 0].copy(), solution.first_lane() if kinds else solution
+    slopes = readings[:, 1:] - mean[:, None]
+    slopes /= STEP
+    patterns = [_pattern(model, first, samples, errors, kind) for kind in kinds]
+    return Rows(samples.values - mean, slopes, np.reshape(patterns, (-1, len(mean))).T, samples, mean)
 
 
 def cholesky(matrices: Array) -> Array:
@@ -94,6 +97,10 @@ def cholesky(matrices: Array) -> Array:
         except np.linalg.LinAlgError:
             continue
     return np.sqrt(np.abs(diagonal))
+
+
+def _log_determinant(factor: Array) -> Array:
+    return 2 * np.log(np.einsum("...ii->...i", factor)).sum(axis=-1)
 
 
 def _with_prior(grams: Array, x: Array, precision: Array, damping: float = 0.0) -> Array:
@@ -108,12 +115,11 @@ def _with_prior(grams: Array, x: Array, precision: Array, damping: float = 0.0) 
 
 @dataclass(frozen=True)
 class Reduced:
-    """For each of some noises: the normal equations of the shared unknowns, and what else counts."""
+    """The normal equations of the shared unknowns, once each stretch's own are eliminated."""
 
-    grams: Array
-    noise: Array  # ln|2πC|
-    volume: Array  # the stretches' part of the last two determinants
-    eliminated: Sequence[tuple[Array, Array]]  # each stretch's factor L, and L⁻¹ × its other columns
+    gram: Array
+    eliminated: Sequence[tuple[Array, Array]]  # each stretch's L⁻¹, and that × its other columns
+    volume: float  # their part of the last two determinants
 
 
 @dataclass(frozen=True)
@@ -125,10 +131,6 @@ class Gaussian:
     pull: Array  # factor⁻¹ × the gradient
     squares: Array  # the minimum in the deviance
     volume: Array  # its last two determinants
-
-    @property
-    def deviance(self) -> Array:
-        return self.squares + self.reduced.noise + self.volume
 
     @cached_property
     def root(self) -> Array:
@@ -142,12 +144,12 @@ class Gaussian:
     def completed(self, shared: Array, weight: float = 1.0, normals: Sequence[Array] = ()) -> Array:
         """δ (unknown, lane) from its `shared` part, with the rest at their conditional mean.
 
-        That holds for the first sizes. With `weight` 0 it is a direction, and with `normals` a draw.
+        With `weight` 0 it is a direction from that mean, and with `normals` a draw.
         """
         parts = [shared]
-        for index, (factor, rest) in enumerate(self.reduced.eliminated):
-            right = weight * rest[0, :, -1:] - rest[0, :, :-1] @ shared
-            parts.append(np.linalg.solve(factor[0].T, right + (normals[index] if normals else 0)))
+        for index, (inverse, rest) in enumerate(self.reduced.eliminated):
+            right = weight * rest[:, -1:] - rest[:, :-1] @ shared
+            parts.append(inverse.T @ (right + (normals[index] if normals else 0)))
         return np.concatenate(parts)
 
     @property
@@ -157,67 +159,57 @@ class Gaussian:
 
 @dataclass(frozen=True)
 class Linear:
-    """`quietest` is each field's value at which noise in proportion to the signal vanishes."""
+    """`weights` are C^(-1/2) for each stretch's rows. They follow from each field's `noise`."""
 
     model: Model
     x: Array
     rows: Sequence[Rows]
-    quietest: Array
-    levels: Sequence[Array]
+    noise: Sequence[Noise] = ()
+    weights: Sequence[Array] = ()
 
     @classmethod
-    def at(cls, model: Model, x: Array, quietest: Array) -> "Linear":
-        rows = [_rows(model, index, x, True) for index in range(len(model.pieces))]
-        return cls(model, x, rows, quietest, ()).with_quietest(quietest)
+    def at(cls, model: Model, x: Array) -> "Linear":
+        return cls(model, x, [_rows(model, index, x, True) for index in range(len(model.pieces))])
 
-    def with_quietest(self, quietest: Array) -> "Linear":
-        levels = [(own.mean - quietest[own.samples.field]) ** 2 for own in self.rows]
-        return replace(self, quietest=quietest, levels=levels)
+    def with_noise(self, noise: Sequence[Noise]) -> "Linear":
+        weights = [np.ones(len(own.mean)) for own in self.rows]
+        for rows, own in zip(self.rows, weights):
+            for k, field in enumerate(noise):
+                chosen = rows.samples.field == k
+                own[chosen] = (field.memory * field.variance(rows.mean[chosen])) ** -0.5
+        return replace(self, noise=noise, weights=weights)
+
+    def again_at(self, x: Array) -> "Linear":
+        """About another point, with the same weights."""
+        return replace(self, x=x, rows=Linear.at(self.model, x).rows)
 
     def moved(self, x: Array) -> "Linear":
         """With the residuals at `x`, but the same Jacobian and weights. It costs one solution."""
         rows = []
         for index, old in enumerate(self.rows):
-            new, columns = _rows(self.model, index, x, False), old.columns.copy()
-            columns[:, self._residual] = new.columns[:, 0]
-            rows.append(replace(new, columns=columns))
+            rows.append(replace(_rows(self.model, index, x, False), slopes=old.slopes, patterns=old.patterns))
         return replace(self, x=x, rows=rows)
-
-    @property
-    def _residual(self) -> int:
-        return -1 - len(self.model.errors.patterns)
 
     @cached_property
     def is_finite(self) -> bool:
-        return all(np.isfinite(np.sum(own.columns**2)) for own in self.rows)
+        return all(np.isfinite(np.vdot(r.slopes, r.slopes) + r.residuals @ r.residuals) for r in self.rows)
 
-    def by_field(self) -> list[tuple[Array, Array]]:
-        """The model's values and the residuals of each field."""
-        parts = ((own.samples.field, own.mean, own.samples.values) for own in self.rows)
-        field, mean, values = map(np.concatenate, zip(*parts))
-        return [(mean[field == k], (values - mean)[field == k]) for k in range(len(self.quietest))]
-
-    def _noises(self, sizes: Array) -> Array:
-        """(..., field, 4): σ, ρ, a and ℓ in the data's units. A filter's rows are white already."""
-        spreads = self.model.seen.moments[:, 1]
-        count = 4 * len(spreads)
-        units = [size.unit for size in self.model.errors.sizes[:count]]
-        noises = (units * np.exp(sizes[..., :count])).reshape(*sizes.shape[:-1], -1, 4)
-        noises[..., 0] = np.hypot(noises[..., 0], PRECISION * spreads)
-        return 0 * noises + [1, 0, 0, 1] if self.model.law.forcing else noises
-
-    def _lines(self, index: int) -> tuple[Array, Array, Array, Array]:
-        own = self.rows[index].samples
-        return own.line, own.along, own.field, self.levels[index]
-
-    def whitened(self, sizes: Array) -> Array:
-        """The residuals, which should be independent standard normals."""
+    def residuals(self, field: int) -> list[Residuals]:
+        """Those of one field, in each stretch that has any."""
         parts = []
-        for index, rows in enumerate(self.rows):
-            column = np.ascontiguousarray(rows.columns[:, [self._residual]])
-            whiten(column.copy(), *self._lines(index), self._noises(sizes), column)
-            parts.append(column[:, 0])
-        return np.concatenate(parts)
+        for piece, rows in zip(self.model.pieces, self.rows):
+            if (chosen := np.flatnonzero(piece.samples.field == field)).size:
+                parts.append(Residuals(piece.samples.take(chosen), rows.mean[chosen]))
+        return parts
+
+    def rms(self, field: int) -> float:
+        return math.sqrt(np.mean(np.concatenate([own.values for own in self.residuals(field)]) ** 2))
+
+    @cached_property
+    def squares(self) -> float:
+        """rᵀC⁻¹r, with what else the rows stand for."""
+        pairs = zip(self.rows, self.weights)
+        return sum(np.sum((rows.residuals * own) ** 2) + rows.constant for rows, own in pairs)
 
     @cached_property
     def _departure(self) -> Array:
@@ -229,36 +221,52 @@ class Linear:
 
     def cost(self, sizes: Array) -> float:
         """What is minimised: the bracket in the deviance, at this point."""
-        shared = self.model.unknowns.stop
-        prior = self.precision(sizes) @ self._departure[:shared] ** 2 + np.sum(self.x[shared:] ** 2)
-        cost = np.sum(self.whitened(sizes) ** 2) + prior + sum(own.constant for own in self.rows)
+        shared, own = np.split(self._departure**2, [self.model.unknowns.stop])
+        cost = self.squares + self.precision(sizes) @ shared + own.sum()
         return float(cost) if np.isfinite(cost) else math.inf
 
-    def reduce(self, sizes: Array, damping: float = 0.0) -> Reduced:
-        """For each row of `sizes`, of which only the noise counts here."""
-        model, noises, shared = self.model, self._noises(sizes), self.model.unknowns.stop
-        total, eliminated = np.zeros((len(sizes), shared + 1, shared + 1)), []
-        noise = math.log(2 * math.pi) * sum(len(piece.samples) for piece in model.pieces)
-        volume = np.zeros(len(sizes))
-        for index, rows in enumerate(self.rows):
-            size = model.pieces[index].stretch.size
-            targets = np.r_[:size, size + model.unknowns.start : size + shared + 1]
-            layout = targets, len(model.errors.patterns), size, size + shared + 1
-            grams, logarithm = normal_equations(rows.columns, *self._lines(index), noises, *layout)
-            _with_prior(grams, self.x[model.own[index]], np.ones(size), damping)
-            factor = cholesky(grams[:, :size, :size])
-            rest = np.linalg.solve(factor, grams[:, :size, size:])
-            total += grams[:, size:, size:] - np.swapaxes(rest, 1, 2) @ rest
-            total[:, -1, -1] += rows.constant
-            noise, volume = noise + logarithm, volume + _log_determinant(factor)
-            eliminated.append((factor[:1].copy(), rest[:1].copy()))
-        return Reduced(total, noise, volume, eliminated)  # type: ignore[arg-type]
+    @cached_property
+    def _grams(self) -> list[Array]:
+        """XᵀC⁻¹X for each stretch. X holds J by its own unknowns, the errors and the law's, then r."""
+        model, grams = self.model, []
+        errors, count = model.unknowns.start, len(model.errors.patterns)
+        for piece, rows, weights in zip(model.pieces, self.rows, self.weights):
+            dense = np.empty((len(weights), rows.slopes.shape[1] + 1))
+            np.multiply(rows.slopes, weights[:, None], out=dense[:, :-1])
+            dense[:, -1] = rows.residuals * weights
+            size, gram = piece.stretch.size, np.zeros([dense.shape[1] + errors] * 2)
+            columns = np.r_[:size, size + errors : len(gram)]
+            gram[np.ix_(columns, columns)] = dense.T @ dense
+            gram[-1, -1] += rows.constant
+            lines, patterns = rows.samples.line, rows.patterns * weights[:, None]
+            ends = np.flatnonzero(np.diff(lines, prepend=-1, append=-1)) if count else ()
+            for begin, end in zip(ends, ends[1:]):  # a line's errors act on its own samples alone
+                own, part = slice(size + lines[begin] * count, size + (lines[begin] + 1) * count), patterns[begin:end]
+                gram[own, own], gram[own, columns] = part.T @ part, part.T @ dense[begin:end]
+                gram[columns, own] = gram[own, columns].T
+            grams.append(gram)
+        return grams
 
-    def posterior(self, sizes: Array, reduced: Reduced | None = None, damping: float = 0.0) -> Gaussian:
-        """For each row of `sizes`. One `reduced` serves all rows that have its noise."""
-        sizes = np.atleast_2d(sizes)
-        reduced, precision = reduced or self.reduce(sizes, damping), self.precision(sizes)
-        grams = reduced.grams + np.zeros((len(sizes), 1, 1))
+    def _reduce(self, damping: float) -> Reduced:
+        total, eliminated, volume = 0.0, [], 0.0
+        for gram, own in zip(self._grams, self.model.own):
+            size = own.stop - own.start
+            gram = _with_prior(gram.copy(), self.x[own], np.ones(size), damping)
+            factor = cholesky(gram[:size, :size])
+            inverse = np.linalg.inv(factor)
+            eliminated.append((inverse, rest := inverse @ gram[:size, size:]))
+            total, volume = total + gram[size:, size:] - rest.T @ rest, volume + _log_determinant(factor)
+        return Reduced(np.asarray(total), eliminated, float(volume))
+
+    @cached_property
+    def _reduced(self) -> Reduced:
+        return self._reduce(0.0)
+
+    def posterior(self, sizes: Array, damping: float = 0.0, scales: Array | float = 1.0) -> Gaussian:
+        """For each row of `sizes`, and perhaps with the noise's variance times each of `scales`."""
+        reduced = self._reduce(damping) if damping else self._reduced
+        precision = self.precision(np.atleast_2d(sizes))
+        grams = reduced.gram / (scales * np.ones(len(precision)))[:, None, None]
         _with_prior(grams, self._departure[: precision.shape[1]], precision, damping)
         least = grams[:, -1, -1].copy()
         grams[:, -1, -1] = 2 * np.abs(least) + 1 + np.sum(grams[:, -1, :-1] ** 2 / precision, axis=1)
@@ -267,6 +275,10 @@ class Linear:
         volume = reduced.volume + _log_determinant(factor) - np.log(precision).sum(axis=1)
         return Gaussian(reduced, factor, pull, least - np.sum(pull**2, axis=1), volume)
 
-
-def _log_determinant(factor: Array) -> Array:
-    return 2 * np.log(np.einsum("...ii->...i", factor)).sum(axis=-1)
+    def fitted_share(self, sizes: Array) -> float:
+        """The effective number of unknowns, over the number of samples."""
+        gaussian = self.posterior(sizes)
+        left = np.sum(gaussian.root[0] ** 2, axis=1) @ self.precision(sizes)
+        left += sum(np.sum(inverse**2) for inverse, _ in gaussian.reduced.eliminated)
+        count = sum(len(piece.samples) for piece in self.model.pieces)
+        return float(np.clip((len(self.x) - left) / count, 0, 1 - 1 / count))

@@ -16,14 +16,16 @@ from vbpde.observe.sketch import GROWTH, PRECISION
 from vbpde.score.layout import Detail
 from vbpde.score.linear import Linear
 from vbpde.score.model import Model
+from vbpde.score.noise import estimate_noise
 from vbpde.score.sizes import likeliest_sizes
 
 SETTLED = 0.05  # a gain in deviance that is not worth another step
-MOST_STEPS, MOST_ROUNDS = 30, 4
+STEADY = 0.03  # nor is so small a relative change of the weights
+MOST_STEPS, MOST_REWEIGHTS, MOST_ROUNDS = 40, 15, 4
 # The solver's error may be this share of the noise over the root of the number of samples, since
 # it may add up over all of them. For many samples it is held to the second share.
 TOLERANCE, LEAST_TOLERANCE = 0.3, 0.02
-WORTH_REFINING = 10.0  # deviance that the smooth error must gain before finer splines are tried
+PRICE = 3.0  # the deviance that each further spline must gain
 
 
 @dataclass(frozen=True)
@@ -38,28 +40,32 @@ class Mode:
         return self.linear.model
 
 
-def _first_sizes(linear: Linear) -> Array:
-    """Every kind of noise starts large enough to matter, since a size near zero has no slope."""
-    errors, sizes = linear.model.errors, linear.model.errors.means.copy()
-    for k, (_, residuals) in enumerate(linear.by_field()):
-        spread = linear.model.seen.moments[k, 1]
-        rough = np.diff(residuals).std() / math.sqrt(2) if len(residuals) > 2 else spread
-        shares = np.array([rough, rough / 3, residuals.std() / 2]) / spread + PRECISION
-        sizes[4 * k : 4 * k + 3] = np.log(shares)
-    return np.where(errors.sds > 0, sizes, errors.means)
+def log_likelihood(linear: Linear) -> float:
+    """Of the samples at this point, taken as independent."""
+    total = sum(len(piece.samples) for piece in linear.model.pieces) * math.log(2 * math.pi)
+    total += 0.0 if linear.noise else linear.squares  # a filter's rows hold their own variances
+    for k, noise in enumerate(linear.noise):
+        for part in linear.residuals(k):
+            variance = noise.variance(part.mean)
+            total += np.sum(part.values**2 / variance + np.log(variance))
+    return -total / 2
 
 
-def _quietest(linear: Linear) -> Array:
-    """For each field, the value from which the noise grows. It is sought, so no origin is used."""
-    found = []
-    for mean, residuals in linear.by_field():
-        mean, squares = mean[:: 1 + len(mean) // 2000], residuals[:: 1 + len(mean) // 2000] ** 2
-        values = np.linspace(mean.min(), mean.max(), 9)
-        floors = np.var(mean) * np.array([1e-4, 1e-2, 1])[:, None, None]
-        shapes = floors + (mean - values[:, None]) ** 2
-        deviances = np.log(np.mean(squares / shapes, axis=-1)) + np.log(shapes).mean(axis=-1)
-        found.append(values[np.nan_to_num(deviances, nan=np.inf).min(axis=0).argmin()])
-    return np.array(found)
+def _reweighted(linear: Linear, sizes: Array) -> tuple[Linear, float]:
+    """With the noise that its residuals show, and by what share the weights have changed."""
+    model = linear.model
+    if model.law.forcing:
+        return linear.with_noise(()), 0.0
+    used = linear.fitted_share(sizes) if linear.noise else 0.0
+    memories = [own.memory for own in linear.noise] or [1.0] * len(model.seen.fields)
+    noise = [
+        estimate_noise(linear.residuals(k), spread, used, memory, model.errors.stated)
+        for k, (spread, memory) in enumerate(zip(model.seen.moments[:, 1], memories))
+    ]
+    new = linear.with_noise(noise)
+    if not linear.noise:
+        return new, math.inf
+    return new, float(np.abs(np.log(np.concatenate(new.weights) / np.concatenate(linear.weights))).mean())
 
 
 def _improved(linear: Linear, sizes: Array, damping: float) -> tuple[Array | None, float]:
@@ -79,21 +85,19 @@ def _improved(linear: Linear, sizes: Array, damping: float) -> tuple[Array | Non
 
 
 def _climbed(linear: Linear, sizes: Array) -> Mode:
-    """Gauss-Newton steps in the unknowns take turns with Newton steps in the sizes."""
-    damping = 0.0
-    for _ in range(MOST_STEPS):
+    """Gauss-Newton steps take turns with new estimates of the noise and of the errors' sizes."""
+    damping, change = 0.0, 0.0
+    for turn in range(MOST_STEPS):
+        if turn < MOST_REWEIGHTS:
+            linear, change = _reweighted(linear, sizes)
         sizes, gain = likeliest_sizes(linear, sizes, steps=3)
-        cost = linear.cost(sizes)
-        if cost - linear.posterior(sizes).squares[0] < SETTLED:
-            if gain < 1:
-                return Mode(linear, sizes, True)
-            continue
-        x, damping = _improved(linear, sizes, damping)
-        if x is None or not (moved := Linear.at(linear.model, x, linear.quietest)).is_finite:
-            return Mode(linear, sizes, True)
-        is_slow = cost - replace(moved, levels=linear.levels).cost(sizes) < SETTLED and gain < 1
-        linear = moved
-        if is_slow:
+        cost, is_steady = linear.cost(sizes), gain < 1 and (change < STEADY or turn >= MOST_REWEIGHTS)
+        if cost - linear.posterior(sizes).squares[0] > SETTLED:
+            x, damping = _improved(linear, sizes, damping)
+            if x is not None and (moved := linear.again_at(x)).is_finite:
+                linear, is_steady = moved, is_steady and cost - moved.cost(sizes) < SETTLED
+            damping = 0.0 if x is None else damping
+        if is_steady:
             return Mode(linear, sizes, True)
     return Mode(linear, sizes)
 
@@ -101,9 +105,10 @@ def _climbed(linear: Linear, sizes: Array) -> Mode:
 def _with_resolution(linear: Linear) -> tuple[Model, float]:
     """The model with grids that are fine enough at this point, and the solver's error."""
     model, x, pieces, worst = linear.model, linear.x[:, None], [], 0.0
-    noise = np.array([math.sqrt(np.mean(own**2)) for _, own in linear.by_field()])
+    noise = np.array([linear.rms(k) for k in range(len(model.seen.fields))])
     noise, errors = np.hypot(noise, PRECISION * model.seen.moments[:, 1]), model.line_errors(linear.x)
-    share = max(TOLERANCE / math.sqrt(sum(len(p.samples) for p in model.pieces)), LEAST_TOLERANCE)
+    count = sum(len(p.samples) for p in model.pieces) / min((n.memory for n in linear.noise), default=1)
+    share = max(TOLERANCE / math.sqrt(max(count, 10)), LEAST_TOLERANCE)
     for index, piece in enumerate(model.pieces):
         values, own = model.arguments(index, x)
 
@@ -154,39 +159,21 @@ def relaid(model: Model, x: Array, solutions: Sequence[Solution], detail: Detail
     return new, new.following(x, sources)
 
 
-def smooth_gain(mode: Mode, fields: Sequence[str]) -> float:
-    """By how much the deviance would rise if the smooth error of these fields were white."""
-    errors, without = mode.model.errors, mode.sizes.copy()
-    white, smooth = (
-        [k for k, own in enumerate(errors.sizes) if own.kind == kind and own.owner in fields]
-        for kind in ("noise", "correlated noise")
-    )
-    without[smooth] = math.log(PRECISION**2)
-    merged = without.copy()
-    merged[white] = np.logaddexp(2 * mode.sizes[white], 2 * mode.sizes[smooth]) / 2
-    merged = np.where(errors.sds > 0, merged, without)
-    trials = [mode.sizes, *(without + share * (merged - without) for share in (0, 0.1, 0.3, 1))]
-    here, *others = mode.linear.posterior(np.array(trials)).deviance
-    return float(min(others) - here)
-
-
-def _settled(model: Model, x: Array, sizes: Array | None = None) -> Mode | None:
-    linear = Linear.at(model, x, model.seen.moments[:, 0])
+def _settled(model: Model, x: Array, sizes: Array) -> Mode | None:
+    linear = Linear.at(model, x)
     if not linear.is_finite:
         return None
-    mode = Mode(linear, _first_sizes(linear) if sizes is None else sizes)
+    mode = Mode(_reweighted(linear, sizes)[0], sizes)
     for turn in range(MOST_ROUNDS + 1):
         finer, error = _with_resolution(mode.linear)
-        quietest = _quietest(mode.linear)
-        is_same = finer is mode.model and np.allclose(
-            quietest, mode.linear.quietest, 0, 0.05 * finer.seen.moments[:, 1]
-        )
-        if turn and (is_same or turn == MOST_ROUNDS):
+        if turn and (finer is mode.model or turn == MOST_ROUNDS):
             break
-        linear = mode.linear if finer is mode.model else Linear.at(finer, mode.linear.x, quietest)
+        linear = mode.linear
+        if finer is not mode.model:
+            linear = replace(linear, model=finer).again_at(linear.x)
         if not linear.is_finite:
             return replace(mode, solver_error=math.inf)
-        mode = _climbed(linear.with_quietest(quietest), mode.sizes)
+        mode = _climbed(linear, mode.sizes)
     return replace(mode, solver_error=error)
 
 
@@ -195,7 +182,7 @@ def _with_more_splines(mode: Mode) -> Mode | None:
     solutions = [model.solve(index, x[:, None]) for index in range(len(model.pieces))]
     finer = replace(detail, start=GROWTH * detail.start, edges=GROWTH * detail.edges)
     new, x = relaid(model, x, solutions, finer)
-    if [len(p.samples) for p in new.pieces] != [len(p.samples) for p in model.pieces]:
+    if sum(len(p.samples) for p in new.pieces) != sum(len(p.samples) for p in model.pieces):
         return None
     nodes = max(piece.stretch.solver.mesh.count for piece in (*model.pieces, *new.pieces))
     pieces = [replace(piece, stretch=with_nodes(piece.stretch, nodes)) for piece in new.pieces]
@@ -205,16 +192,18 @@ def _with_more_splines(mode: Mode) -> Mode | None:
 def find_mode(model: Model, x: Array) -> Mode | None:
     """The mode that is reached from `x`, or None if the law cannot be solved there.
 
-    While a smooth error remains, starts and edges get more splines if the evidence gains by it.
+    While the residuals are smooth, starts and edges get more splines if those earn their price.
     """
-    mode = _settled(model, x)
-    for _ in range(MOST_ROUNDS):
-        has_splines = model.law.space and any(piece.stretch.size for piece in model.pieces)
-        if mode is None or not has_splines or smooth_gain(mode, model.seen.fields) < WORTH_REFINING:
+    mode = _settled(model, x, model.errors.means)
+    has_splines = model.law.space and any(piece.stretch.size for piece in model.pieces)
+    for _ in range(MOST_ROUNDS if has_splines else 0):
+        if mode is None or all(own.memory == 1 for own in mode.linear.noise):
             break
-        finer = _with_more_splines(mode)
-        deviances = [own.linear.posterior(own.sizes).deviance[0] for own in (mode, finer or mode)]
-        if finer is None or not deviances[1] < deviances[0]:
+        if (finer := _with_more_splines(mode)) is None:
+            break
+        memory = np.mean([own.memory for own in finer.linear.noise])
+        gain = 2 * (log_likelihood(finer.linear) - log_likelihood(mode.linear)) / memory
+        if not gain > PRICE * max(len(finer.linear.x) - len(mode.linear.x), 1):
             break
         mode = finer
     return mode

@@ -1,17 +1,39 @@
 """The score of one law about one mode: a pure function, which knows of no other law."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import chdtri, ndtr
 
 from vbpde.numerics.banded import Array
 from vbpde.score.intervals import intervals
-from vbpde.score.linear import Gaussian
-from vbpde.score.mode import Mode
-from vbpde.score.sizes import integrate_sizes, normals
+from vbpde.score.errors import SIZE_PRIORS
+from vbpde.score.linear import Gaussian, Linear
+from vbpde.score.mode import Mode, log_likelihood
+from vbpde.score.sizes import DRAWS, integrate_sizes, normals
+
+
+def _noise_scales(linear: Linear) -> Array:
+    """Draws of the noise's variance over its estimate, which give the intervals Student's tails."""
+    freedom = np.mean([1 / own.freedom for own in linear.noise] or 0)
+    if not freedom:
+        return np.ones(DRAWS)
+    shares = (np.random.default_rng(0).permutation(DRAWS)[::-1] + 0.5) / DRAWS
+    return 1 / (freedom * chdtri(1 / freedom, shares))
+
+
+def _of_noise(linear: Linear) -> float:
+    """The Occam factor of the noise's level, whose logarithm has the variance 1 / (2 freedom)."""
+    (median, width), total = SIZE_PRIORS["noise"], 0.0
+    for k, noise in enumerate(linear.noise):
+        if "noise" not in linear.model.errors.stated:
+            mean = np.concatenate([own.mean for own in linear.residuals(k)])
+            level = math.sqrt(noise.variance(mean).mean()) / linear.model.seen.moments[k, 1]
+            total -= (math.log(level / median) / width) ** 2 / 2 + math.log(width * math.sqrt(2 * noise.freedom))
+    return total
 
 
 @dataclass(frozen=True)
@@ -31,13 +53,12 @@ class Score:
     def of(cls, mode: Mode) -> "Score":
         linear, sizes = mode.linear, mode.sizes
         draws, of_sizes = integrate_sizes(linear, sizes)
-        gaussian = linear.posterior(sizes)
-        constant = sum(own.constant for own in linear.rows)
-        fit = -(np.sum(linear.whitened(sizes) ** 2) + constant + gaussian.reduced.noise[0]) / 2
-        peaks = mode.model.priors.peaks  # the prior of an unknown of open sign has two
-        occam = -gaussian.deviance[0] / 2 - fit - np.log(2 * ndtr(peaks)).sum()
-        parts = {"fit": fit, "unknowns": occam, "sizes": of_sizes}
-        return cls(mode, draws, linear.posterior(draws), {k: float(v) for k, v in parts.items()})
+        gaussian, peaks = linear.posterior(sizes), mode.model.priors.peaks
+        occam = -(gaussian.squares[0] - linear.squares + gaussian.volume[0]) / 2
+        occam -= np.log(2 * ndtr(peaks)).sum()  # the prior of an unknown of open sign has two peaks
+        parts = {"fit": log_likelihood(linear), "unknowns": occam, "sizes": of_sizes + _of_noise(linear)}
+        mixture = linear.posterior(draws, scales=_noise_scales(linear))
+        return cls(mode, draws, mixture, {key: float(own) for key, own in parts.items()})
 
     @property
     def log_evidence(self) -> float:

@@ -19,8 +19,8 @@ STRIDES = np.array([0.1, 0.4, 1.0, 2.5])  # of a Newton step, tried at once
 LONGEST = 1.5  # Newton step, along any logarithm
 SETTLED = 0.1  # a gain in deviance that is not worth another step
 DRAWS = 64  # of the sizes, each of which gives the unknowns one Gaussian
-WORK = 3e9  # multiplications for one round of importance sampling, which sets its number of draws
-ROUNDS, LEAST_TRIALS, MOST_TRIALS = 3, 24, 192
+WORK = 2e8  # multiplications for one round of importance sampling, which sets its number of draws
+ROUNDS, LEAST_TRIALS, MOST_TRIALS = 3, 32, 128
 WIDER = 1.3  # the proposal's sd, over the target's
 CHUNK = 32  # sizes whose normal equations are held at once
 
@@ -40,14 +40,13 @@ def normals(count: int, size: int) -> Array:
 
 def _deviance(linear: Linear, sizes: Array, block: Array) -> Deviance:
     errors = linear.model.errors
-    reduced = None if errors.is_noise(block) else linear.reduce(sizes[None])
     mean, sd = errors.means[block], errors.sds[block]
 
     def deviance(trials: Array) -> Array:
         rows = np.tile(sizes, (len(trials), 1))
         rows[:, block] = np.clip(trials, mean - 6 * sd, mean + 6 * sd)
         parts = [rows[k : k + CHUNK] for k in range(0, len(rows), CHUNK)]
-        values = np.concatenate([linear.posterior(part, reduced).deviance for part in parts])
+        values = np.concatenate([own.squares + own.volume for own in map(linear.posterior, parts)])
         prior = (((trials - mean) / sd) ** 2 + np.log(2 * math.pi * sd**2)).sum(axis=1)
         return np.nan_to_num(values + prior, nan=np.inf)
 
@@ -115,13 +114,12 @@ def integrate_sizes(linear: Linear, sizes: Array) -> tuple[Array, float]:
     """Equally likely draws (draw, size), and the log evidence less that at the mode `sizes`."""
     errors, shared = linear.model.errors, linear.model.unknowns.stop
     draws, gain = np.tile(sizes, (DRAWS, 1)), 0.0
-    here = linear.posterior(sizes).deviance[0]
-    rows = sum(own.columns.size * (own.columns.shape[1] + 100) for own in linear.rows)
+    at_mode = linear.posterior(sizes)
+    here = at_mode.squares[0] + at_mode.volume[0]
+    count = int(np.clip(WORK / (shared**3 + 1), LEAST_TRIALS, MOST_TRIALS))
     for number, block in enumerate(errors.blocks):
         deviance = _deviance(linear, sizes, block)
         covariance = 2 * _quadratic(deviance, sizes[block], errors.sds[block])[2]
-        work = shared**3 + errors.is_noise(block) * rows
-        count = int(np.clip(WORK / (work + 1) / 8, LEAST_TRIALS, MOST_TRIALS / (1 + errors.is_noise(block))))
         trials, logs = _sampled(deviance, sizes[block], covariance, count)
         gain += logsumexp(logs) + here / 2
         order = np.argsort(trials.sum(axis=1))

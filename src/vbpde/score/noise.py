@@ -1,0 +1,137 @@
+"""The noise, as the residuals show it: its level, its growth with the signal, and its memory.
+
+Where a law misses something, neighbouring residuals agree, and many samples say no more than one.
+Each sample then counts as 1/τ of an independent one, where τ is the residuals' integrated
+autocorrelation. The fit stays the least-squares one, and its intervals widen by √τ. Modelling that
+error as a Gaussian process would let the fit lean on the finest detail, where a real law is worst.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from vbpde.numerics.banded import Array
+from vbpde.observe.samples import Samples
+from vbpde.observe.sketch import PRECISION
+
+# Noise that grows with the signal has the variance ρ²(c + (u - u₀)²). These are the values of c that
+# are tried, over the signal's variance, and the deviance that each must gain over even noise.
+FLOORS = np.geomspace(1e-8, 1, 9)
+PRICES = 5 + (np.log(FLOORS) / 4) ** 2
+ORIGINS = 9  # values of u₀ that are tried, across the signal's range, so that no origin is special
+MOST_EXAMINED = 600  # samples, for that
+LEAST_BLOCKS = 4
+SIGNIFICANT = 3.5  # sds by which the means of blocks must exceed those of independent residuals
+UNSEEN = 1.5  # the fit has absorbed the part of a smooth error that mimics its unknowns
+
+
+@dataclass(frozen=True)
+class Noise:
+    """One field's residuals have the variance sd² + share² (u - origin)², and count as 1/`memory`.
+
+    `freedom` is the number of independent residuals that these estimates rest on.
+    """
+
+    sd: float
+    share: float = 0.0
+    origin: float = 0.0
+    memory: float = 1.0
+    freedom: float = math.inf
+
+    def variance(self, values: Array) -> Array:
+        return self.sd**2 + (self.share * (values - self.origin)) ** 2
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """Those of one field in one stretch, with the values that the law gives there."""
+
+    samples: Samples
+    mean: Array
+
+    @property
+    def values(self) -> Array:
+        return self.samples.values - self.mean
+
+
+def _level(mean: Array, squares: Array, floor: float, memory: float) -> Noise:
+    """The likeliest even or growing noise, whichever is more probable."""
+    even, stride = Noise(math.sqrt(squares.mean() + floor**2)), 1 + len(mean) // MOST_EXAMINED
+    some, spread = squares[::stride] + floor**2, mean.var()
+    origins = np.linspace(mean.min(), mean.max(), ORIGINS)
+    shapes = spread * FLOORS[:, None, None] + (mean[::stride] - origins[:, None]) ** 2
+    losses = np.log(np.mean(some / shapes, axis=-1) / some.mean()) + np.log(shapes).mean(axis=-1)
+    losses = np.nan_to_num(losses * len(some) * min(stride / memory, 1), nan=np.inf) + PRICES[:, None]
+    row, column = np.unravel_index(losses.argmin(), losses.shape)
+    if losses[row, column] >= 0:
+        return even
+    share = np.mean(squares / (spread * FLOORS[row] + (mean - origins[column]) ** 2))
+    return Noise(math.sqrt(share * spread * FLOORS[row] + floor**2), math.sqrt(share), origins[column])
+
+
+def _stated_level(mean: Array, squares: Array, floor: float, stated: Mapping[str, float]) -> Noise:
+    share = stated.get("proportional noise", 0.0)
+    if "noise" in stated:
+        return Noise(math.hypot(stated["noise"], stated.get("correlated noise", 0.0), floor), share)
+    extra = floor**2 + squares.mean() * np.geomspace(1e-6 if share else 1, 1, 40)
+    variances = extra[:, None] + (share * mean) ** 2
+    return Noise(math.sqrt(extra[np.sum(squares / variances + np.log(variances), axis=1).argmin()]), share)
+
+
+def _halved(table: Array, axis: int) -> Array:
+    return np.add.reduceat(table, np.arange(0, table.shape[axis], 2), axis)
+
+
+def _tables(part: Residuals, noise: Noise) -> Array:
+    """(2, pattern, line, place along it): sums of residual × pattern, and of pattern².
+
+    The patterns are 1, the signal and its slope. A slow error in the level, the amplitude or the
+    phase then adds up over a block, even where the signal oscillates.
+    """
+    samples, sd = part.samples, np.sqrt(noise.variance(part.mean))
+    (lines, row), (places, column) = (np.unique(v, return_inverse=True) for v in (samples.line, samples.along))
+    column = column // max(len(lines) * len(places) // (2 * len(row)), 1)
+    cells, shape = row * (column.max() + 1) + column, (len(lines), column.max() + 1)
+    slope = np.diff(part.mean, prepend=0) * (np.diff(row, prepend=-1) == 0)
+    patterns = np.array([np.ones(len(row)), part.mean - part.mean.mean(), slope])
+    sums = [np.bincount(cells, own, math.prod(shape)) for own in (*patterns * part.values / sd, *patterns**2)]
+    return np.reshape(sums, (2, len(patterns), *shape))
+
+
+def _memory(parts: Sequence[Residuals], noise: Noise) -> float:
+    """τ, from the variance of sums over blocks of every size, along the lines and across them."""
+    totals: dict[tuple[int, int], Array] = {}
+    for part in parts:
+        lines = _tables(part, noise)
+        for across in range(math.ceil(math.log2(lines.shape[2])) + 1):
+            blocks, lines = lines, _halved(lines, 2)
+            for along in range(math.ceil(math.log2(blocks.shape[3])) + 1):
+                (sums, weights), blocks = blocks.reshape(2, 3, -1), _halved(blocks, 3)
+                own = np.array([(sums**2).sum(axis=1), weights.sum(axis=1), (weights**2).sum(axis=1)])
+                totals[across, along] = totals.get((across, along), 0) + own
+    squares, weights, spreads = np.moveaxis(list(totals.values()), 1, 0)
+    ratios, counts = squares / weights, weights**2 / spreads
+    ratios[1:, 1:] *= np.minimum(ratios[0, 0] / ratios[0, 1:], 1)  # uneven noise is no memory
+    ratios[0, 1:] = 0
+    # Wilson and Hilferty's quantile of a χ² over its degrees of freedom.
+    limits = (1 - 2 / (9 * counts) + SIGNIFICANT * np.sqrt(2 / (9 * counts))) ** 3
+    shown = ratios[(ratios > limits) & (counts > LEAST_BLOCKS - 1)]
+    return float(1 + UNSEEN * (shown.max(initial=1) - 1))
+
+
+def estimate_noise(
+    parts: Sequence[Residuals], spread: float, used: float, before: float, stated: Mapping[str, float]
+) -> Noise:
+    """`used` is the share of the samples that the unknowns have fitted, and `before` the last τ."""
+    mean = np.concatenate([own.mean for own in parts])
+    squares = np.concatenate([own.values for own in parts]) ** 2 / (1 - used)
+    if stated.keys() & {"noise", "proportional noise"}:
+        noise = _stated_level(mean, squares, PRECISION * spread, stated)
+    else:
+        noise = _level(mean, squares, PRECISION * spread, before)
+    is_white = 0 in (stated.get("correlated noise"), stated.get("misfit"), stated.get("equation"))
+    memory = 1.0 if is_white else _memory(parts, noise)
+    freedom = math.inf if "noise" in stated and memory == 1 else max(len(mean) * (1 - used) / memory, 1)
+    return Noise(noise.sd, noise.share, noise.origin, memory, freedom)
