@@ -31,7 +31,7 @@ from vbpde.terms.algebra import TIME
 LOG = logging.getLogger("vbpde")
 
 # A field is dense with more places and frames than these, and a time series with more samples.
-FEW_PLACES, FEW_FRAMES, SHORT_SERIES = 32, 12, 3000
+FEW_PLACES, FEW_FRAMES, SHORT_SERIES = 32, 12, 60_000
 
 
 def is_dense(run: xr.Dataset) -> bool:

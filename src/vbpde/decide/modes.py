@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterable
 
+import numpy as np
+
 from vbpde.decide.checks import Case
 from vbpde.errors import DataError
 from vbpde.laws.formulas import symbol
@@ -14,6 +16,7 @@ from vbpde.score.scoring import Score
 RIVAL = math.log(20)  # a mode is a rival if its evidence is within this of the best
 TIE = 0.5  # in the log evidence
 MOST_CLIMBS = 4
+SAME = 0.03  # starts so close in every coordinate, a tenth of a coefficient, lead to one mode
 NEAR = 1.0  # widths of an interval: a point this far beyond its ends is still in the same mode
 
 
@@ -38,14 +41,17 @@ def _rank(case: Case) -> float:
 
 def best_modes(points: Iterable[tuple[Model, Array]]) -> Case:
     """Climb from each point that lies in no mode found so far."""
-    cases, climbs = list[Case](), 0
+    cases, tried = list[Case](), list[Array]()
     for model, x in points:
-        if any(_is_in(case, model, x) for case in cases):
+        z = x[model.unknowns]
+        is_tried = any(np.abs(z - own).max(initial=0) < SAME for own in tried)
+        if is_tried or any(_is_in(case, model, x) for case in cases):
             continue
+        tried.append(z)
         mode = find_mode(model, x)
         if mode and not any(_is_in(case, mode.model, mode.linear.x) for case in cases):
             cases.append(Case(Score.of(mode)))
-        if (climbs := climbs + 1) == MOST_CLIMBS:
+        if len(tried) == MOST_CLIMBS:
             break
     cases = [case for case in cases if math.isfinite(case.score.log_evidence)]
     if not cases:

@@ -13,20 +13,22 @@ from vbpde.observe.samples import Samples
 PRECISION = 1e-4  # of a field's sd: nothing is resolved, or trusted, more finely than this
 GROWTH = 1.5  # from one number of splines to the next
 CAUTION = 1.4  # the price of a spline in cross-validation, after Kim and Gu (2004)
+FULLEST = 0.62  # splines for each sample, beyond which that price all but forbids more
 PATIENCE = 2  # finer bases that are tried in vain, once the residuals look like noise
 LEAST_IN_LINE = 3  # with fewer samples in the typical line, they are grouped anew
 
 
 def _finer(basis: Basis, distinct: Array, points: Array, residuals: Array, adapts: bool) -> Basis:
     """More splines: everywhere, or where successive residuals agree most."""
-    count = max(len(basis) + 2, round(len(basis) * GROWTH))
+    most = max(round(FULLEST * len(points)), len(basis) + 1 + len(basis) // 20)
+    count = min(max(len(basis) + 2, round(len(basis) * GROWTH)), most)
     if not adapts or basis.degree < DEGREE:
         return Basis.over(distinct, count)
     places = np.interp(basis.breaks, distinct, np.arange(len(distinct)))
     interval = np.searchsorted(basis.breaks[1:-1], points[1:])
     trends = np.bincount(interval, residuals[1:] * residuals[:-1], len(places) - 1)
-    wide = np.flatnonzero(np.diff(places) >= 2)
-    worst = wide[np.argsort(-trends[wide])[: math.ceil(len(trends) * (GROWTH - 1))]]
+    wide = np.flatnonzero(np.diff(places) >= 1.5)
+    worst = wide[np.argsort(-trends[wide])[: count - len(basis)]]
     middles = np.interp((places[worst] + places[worst + 1]) / 2, np.arange(len(distinct)), distinct)
     return Basis(np.union1d(basis.breaks, middles), DEGREE)
 

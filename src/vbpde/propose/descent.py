@@ -35,7 +35,7 @@ class Descent:
         model, width = self.model, 1 + len(self.free) * with_slopes
         lanes = x[:, :, None].repeat(width, axis=2)
         lanes[self.free[: width - 1], :, np.arange(1, width)] += STEP
-        parts, errors = [], np.zeros((len(model.seen.lines), 4))
+        parts, errors = [], model.line_errors(0 * x[:, 0])
         for index, piece in enumerate(model.pieces):
             solution = self.solve(index, lanes.reshape(len(x), -1), width)
             if model.law.forcing:

@@ -18,7 +18,7 @@ from vbpde.forward.stretch import Source
 from vbpde.laws.formulas import Formula, symbol
 from vbpde.numerics.banded import Array
 from vbpde.observe.samples import FEW_PLACES
-from vbpde.propose.descent import ROUGH, Descent
+from vbpde.propose.descent import Descent
 from vbpde.score.layout import Piece
 from vbpde.score.mode import relaid, sketched
 from vbpde.score.model import FREEDOM, Model
@@ -28,7 +28,8 @@ PULL = symbol("pull strength")
 MOST_SAMPLES, MOST_PIECES = 400, 4  # samples of a time series, and stretches, that are looked at
 POSITIVE = 0.85  # the share of starts, since people write the signs into their laws
 SEARCHED_MODES = 4  # of an unknown function
-CHAOTIC, FOLLOWED = 1e3, 30.0  # growth of a disturbance: that shows chaos, and that a stretch allows
+CHAOTIC, FOLLOWED = 1e3, 8.0  # growth of a disturbance: that shows chaos, and that a stretch allows
+SLIGHT, GROSS = 0.03, 0.5  # of a field's sd: residuals that may be the coarse grid's, or are no noise
 CONTENDING = 20.0  # deviance behind the best, for independent residuals
 
 
@@ -129,7 +130,7 @@ def _draws(model: Model, count: int, rng: np.random.Generator) -> Array:
 
 def _memory(residuals: Array) -> float:
     """The correlation of successive residuals."""
-    return float(residuals[1:] @ residuals[:-1] / (residuals @ residuals + ROUGH**2 * len(residuals)))
+    return float(residuals[1:] @ residuals[:-1] / (residuals @ residuals + SLIGHT**2 * len(residuals)))
 
 
 def _horizon(descent: Descent, x: Array) -> float:
@@ -162,14 +163,15 @@ class Found:
 
     @property
     def is_noise(self) -> bool:
-        return _memory(self.residuals) < 0.1 + 1 / math.sqrt(len(self.residuals))
+        limit = 0.1 + 1 / math.sqrt(len(self.residuals))
+        return _memory(self.residuals) < limit and self.residuals.std() < GROSS
 
 
 def _attempt(base: Model, attempt: Attempt, x: Array) -> tuple[Found | None, Found | None]:
     """The members at the end, and as they were at the last stage with the whole pull."""
     most = MOST_SAMPLES * (4 if base.law.space else 1) // len(base.pieces) * len(base.seen.fields)
     steps = np.concatenate([np.diff(piece.stretch.solver.times) for piece in base.pieces])
-    strength = min(3 / base.scales.time, 1 / steps.max())
+    strength = min(3 / base.scales.time, 1.5 / steps.max())
     has_pull, found, held = bool(base.system.signals) and not base.law.forcing, None, None
     for share, pull in dict.fromkeys((s, p * has_pull) for s, p in attempt.stages):
         descent = Descent(_shortened(base, share, most), _free(base), {PULL: np.float64(pull * strength)})
@@ -217,7 +219,7 @@ def search(model: Model) -> Iterator[tuple[Model, Array]]:
     best = min(results, key=lambda own: own.deviance[0], default=None)
     if pulled and not (best and best.is_noise):
         held = min(pulled, key=lambda own: own.deviance[0])
-        lost = best is None or best.residuals.std() > 3 * held.residuals.std()
+        lost = best is None or best.residuals.std() > 2 * held.residuals.std()
         if lost and (duration := _horizon(held.descent, held.x[:, 0])) < math.inf:
             yield _start(model, held, 0, duration)
             return

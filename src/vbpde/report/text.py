@@ -11,13 +11,14 @@ from vbpde.report.record import Record
 from vbpde.terms.algebra import TIME, signed_sum
 
 MOST_DIGITS = 9
-SHARES = ("sensor gain", "frame gain", "equation", "saturation", "proportional noise", "misfit")
+SHARES = ("sensor gain", "sensor nonlinearity", "frame gain", "equation", "saturation", "proportional noise", "misfit")
 IN_TIME = ("sensor lag", "frame timing")
 MEANINGS = {
     "sensor offset": "each sensor reads high or low by a fixed amount",
     "sensor gain": "each sensor's response is scaled",
     "sensor lag": "each sensor responds early or late",
     "sensor position": "each sensor is off its stated place",
+    "sensor nonlinearity": "each sensor's gain changes by this over one sd of the field",
     "frame offset": "each frame is shifted as a whole",
     "frame gain": "each frame is scaled as a whole",
     "frame timing": "each frame is off its stated time",

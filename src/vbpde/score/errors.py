@@ -18,8 +18,8 @@ from vbpde.observe.samples import Observations
 from vbpde.observe.scales import Scales
 from vbpde.score.priors import Priors
 
-OFFSET, GAIN, DELAY, SHIFT = range(4)
-SENSOR_KINDS = ("sensor offset", "sensor gain", "sensor lag", "sensor position")
+OFFSET, GAIN, DELAY, SHIFT, BEND = ALL_PATTERNS = range(5)
+SENSOR_KINDS = ("sensor offset", "sensor gain", "sensor lag", "sensor position", "sensor nonlinearity")
 FRAME_KINDS = ("frame offset", "frame gain", "frame timing")
 NOISE_KINDS = ("noise", "proportional noise", "correlated noise", "misfit", "equation")
 MOST_LINES, LEAST_READINGS = 100, 4  # with more lines, or shorter ones, their errors are noise
@@ -32,6 +32,7 @@ SIZE_PRIORS = {
     "sensor gain": (0.01, 1.2),
     "sensor lag": (0.01, 1.4),
     "sensor position": (0.012, 1.2),
+    "sensor nonlinearity": (0.001, 1.2),
     "frame offset": (0.003, 2.0),
     "frame gain": (0.002, 1.5),
     "frame timing": (0.001, 1.5),
@@ -76,7 +77,7 @@ class ErrorModel:
 
     stated: Mapping[str, float]
     sizes: Sequence[Size]
-    patterns: Sequence[int]  # of OFFSET, GAIN, DELAY and SHIFT
+    patterns: Sequence[int]  # of ALL_PATTERNS
     line_units: Array  # (line, pattern)
     loadings: Array  # (unknown, size): log sd = loadings @ sizes, for lines' errors and the law's
 
@@ -93,7 +94,7 @@ class ErrorModel:
         gap = span / math.sqrt(max(len(places) - 1, 1))
         sizes = list[Size]()
         for name, (_, spread) in zip(seen.fields, seen.moments):
-            units = (spread, 1.0, scales.time, gap)
+            units = (spread, 1.0, scales.time, gap, 1.0)
             sizes += [_size(kinds[k], name, units[k], stated) for k in patterns]
         own = seen.lines[:, :1].astype(int) * len(patterns) + np.arange(len(patterns))
         loadings = np.zeros((own.size + len(priors.names), len(sizes) + 2 * len(priors.ranges)))

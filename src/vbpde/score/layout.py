@@ -53,14 +53,14 @@ def _split(times: Array, longest: Array) -> Array:
     return np.interp(np.arange(parts.sum() + 1), np.r_[0, parts.cumsum()], times)
 
 
-def _first_grid(times: Array, needed: Array, jumps: Array, fineness: float) -> Array:
+def _first_grid(times: Array, needed: Array, jumps: Array, most: float, fineness: float) -> Array:
     """Steps as crowded as `needed`, which end at samples where they can, and at inputs' jumps."""
     wanted = _spread(needed, max(LEAST_STEPS, STEPS_PER_SPLINE * len(needed)))
     nearest = times[np.interp(wanted, times, np.arange(len(times))).round().astype(int)]
     grid = np.union1d(nearest, jumps[(jumps > times[0]) & (jumps < times[-1])])
     middles = (grid[1:] + grid[:-1]) / 2
     longest = np.minimum(np.diff(wanted)[np.searchsorted(wanted[1:-1], middles)], np.ptp(times) / LEAST_STEPS)
-    return _split(grid, np.minimum(1.6 * longest, np.diff(grid)) / fineness)
+    return _split(grid, np.minimum(np.minimum(1.6 * longest, most), np.diff(grid)) / fineness)
 
 
 def _filter_grid(samples: Samples, grid: Array) -> Array:
@@ -161,7 +161,7 @@ def lay_out(
             times = parts[number]
             inside = samples.take((samples.t >= times[0]) & (samples.t <= times[-1]))
             times = np.union1d(times, [e.at for e in law.starts[:1] if not number and e.at < times[0]])
-            grid = _first_grid(times, _within(needs.steps, times), jumps, detail.steps)
+            grid = _first_grid(times, _within(needs.steps, times), jumps, scales.time / 2, detail.steps)
             grid = _filter_grid(inside, grid) if law.forcing else grid
             edges = (_within(own, times) for own in needs.edges)
             low, high = (Basis.over(own, max(math.ceil(detail.edges * len(own)), 3)) for own in edges)

@@ -18,12 +18,11 @@ import numpy as np
 from vbpde.forward.solver import Solution
 from vbpde.numerics.banded import Array
 from vbpde.observe.samples import Samples
-from vbpde.score.errors import DELAY, GAIN, OFFSET, SHIFT
+from vbpde.score.errors import ALL_PATTERNS, BEND, DELAY, GAIN, OFFSET, SHIFT
 from vbpde.score.model import Model
 from vbpde.score.noise import Noise, Residuals
 
 STEP = 1e-6  # for derivatives by differences; every coordinate is of order 1
-LINE_STEP = 1e-4
 JITTER = 1e-13  # on a diagonal, against rounding where the data determine nothing
 
 
@@ -40,17 +39,18 @@ def scoring_rows(values: Array, mean: Array, variance: Array, step: float) -> tu
     return np.concatenate([of_mean, of_variance / math.sqrt(2)]), deviance
 
 
-def _pattern(model: Model, solution: Solution, samples: Samples, errors: Array, kind: int) -> Array:
-    """The derivative of each reading by one error of its own line."""
-    units = model.errors.line_units[:, model.errors.patterns.index(kind)]
-    if kind == OFFSET:
-        return units[samples.line]
-    if kind == GAIN:
-        return model.field_at(solution, samples, errors)[:, 0] - model.seen.moments[samples.field, 0]
-    assert kind in (DELAY, SHIFT)
-    step = LINE_STEP * np.outer(units, np.arange(4) == kind)
-    after, before = (model.readings(solution, samples, errors + s)[:, 0] for s in (step, -step))
-    return (after - before) / (2 * LINE_STEP)
+def _patterns(model: Model, solution: Solution, samples: Samples, errors: Array) -> Array:
+    """(sample, pattern): the derivative of each reading by each error of its own line."""
+    values, (mean, spread) = model.field_at(solution, samples, errors)[:, 0], model.seen.moments[samples.field].T
+    level, own, columns = values - mean, errors[samples.line].T, []
+    for kind, units in zip(model.errors.patterns, model.errors.line_units.T):
+        if kind in (DELAY, SHIFT):
+            step = STEP * np.outer(units, np.equal(ALL_PATTERNS, kind))
+            change = model.field_at(solution, samples, errors + step)[:, 0] - values
+            columns.append(change / STEP * (1 + own[GAIN] + 2 * own[BEND] * level / spread))
+        else:
+            columns.append({OFFSET: units[samples.line], GAIN: level, BEND: level**2 / spread}[kind])
+    return np.transpose(columns)
 
 
 @dataclass(frozen=True)
@@ -80,12 +80,13 @@ def _rows(model: Model, index: int, x: Array, with_slopes: bool) -> Rows:
         twice, residuals = samples.take(np.tile(np.arange(len(samples)), 2)), columns[:, -1]
         constant = deviance - residuals @ residuals
         return Rows(residuals, columns[:, :-1], columns[:, :0], twice, np.tile(mean[:, 0], 2), constant)
-    readings, kinds = model.readings(solution, samples, errors), model.errors.patterns * with_slopes
-    mean, first = readings[:, 0].copy(), solution.first_lane() if kinds else solution
-    slopes = readings[:, 1:] - mean[:, None]
+    readings = model.readings(solution, samples, errors)
+    mean, slopes = readings[:, 0].copy(), readings[:, 1:]
+    slopes -= mean[:, None]
     slopes /= STEP
-    patterns = [_pattern(model, first, samples, errors, kind) for kind in kinds]
-    return Rows(samples.values - mean, slopes, np.reshape(patterns, (-1, len(mean))).T, samples, mean)
+    has_patterns = with_slopes and model.errors.patterns
+    patterns = _patterns(model, solution.first_lane(), samples, errors) if has_patterns else readings[:, :0]
+    return Rows(samples.values - mean, slopes, patterns, samples, mean)
 
 
 def cholesky(matrices: Array) -> Array:
@@ -176,7 +177,7 @@ class Linear:
         for rows, own in zip(self.rows, weights):
             for k, field in enumerate(noise):
                 chosen = rows.samples.field == k
-                own[chosen] = (field.memory * field.variance(rows.mean[chosen])) ** -0.5
+                own[chosen] = ((field.memory + field.doubt) * field.variance(rows.mean[chosen])) ** -0.5
         return replace(self, noise=noise, weights=weights)
 
     def again_at(self, x: Array) -> "Linear":

@@ -13,10 +13,11 @@ from vbpde.forward.stretch import Source, Stretch
 from vbpde.laws.formulas import Formula
 from vbpde.numerics.banded import Array
 from vbpde.observe.sketch import GROWTH, PRECISION
+from vbpde.score.errors import OFFSET
 from vbpde.score.layout import Detail
 from vbpde.score.linear import Linear
 from vbpde.score.model import Model
-from vbpde.score.noise import estimate_noise
+from vbpde.score.noise import Noise, estimate_noise
 from vbpde.score.sizes import likeliest_sizes
 
 SETTLED = 0.05  # a gain in deviance that is not worth another step
@@ -25,6 +26,7 @@ MOST_STEPS, MOST_REWEIGHTS, MOST_ROUNDS = 40, 15, 4
 # The solver's error may be this share of the noise over the root of the number of samples, since
 # it may add up over all of them. For many samples it is held to the second share.
 TOLERANCE, LEAST_TOLERANCE = 0.3, 0.02
+DOUBT = 0.1  # the share of the correction for a sensor's errors that may itself be wrong
 PRICE = 3.0  # the deviance that each further spline must gain
 
 
@@ -51,6 +53,26 @@ def log_likelihood(linear: Linear) -> float:
     return -total / 2
 
 
+def _with_doubt(linear: Linear, field: int, noise: Noise) -> Noise:
+    """A real sensor's errors have more than one form: a lag, for instance, also damps.
+
+    So the share DOUBT of the correction for them is taken to remain, as an error that lasts as
+    long as the field's own features. Otherwise faint harmonics would settle the fit.
+    """
+    model, squares = linear.model, []
+    if not (model.errors.patterns and model.seen.by_sensor):
+        return noise
+    errors = linear.x[: model.unknowns.start].reshape(model.errors.line_units.shape)
+    errors = errors * np.not_equal(model.errors.patterns, OFFSET)
+    duration = 0.0
+    for rows in linear.rows:
+        chosen = rows.samples.field == field
+        squares.append(np.sum(rows.patterns * errors[rows.samples.line], axis=1)[chosen] ** 2 / noise.variance(rows.mean[chosen]))
+        duration += np.ptp(rows.samples.t) * len(set(rows.samples.line[chosen]))
+    extra = DOUBT**2 * np.concatenate(squares).sum() * model.scales.time / duration
+    return replace(noise, doubt=extra)
+
+
 def _reweighted(linear: Linear, sizes: Array) -> tuple[Linear, float]:
     """With the noise that its residuals show, and by what share the weights have changed."""
     model = linear.model
@@ -62,9 +84,9 @@ def _reweighted(linear: Linear, sizes: Array) -> tuple[Linear, float]:
         estimate_noise(linear.residuals(k), spread, used, memory, model.errors.stated)
         for k, (spread, memory) in enumerate(zip(model.seen.moments[:, 1], memories))
     ]
-    new = linear.with_noise(noise)
-    if not linear.noise:
-        return new, math.inf
+    if not linear.noise:  # the lines' errors are still in the residuals, and would pass for memory
+        return linear.with_noise([replace(own, memory=1.0) for own in noise]), math.inf
+    new = linear.with_noise([_with_doubt(linear, k, own) for k, own in enumerate(noise)])
     return new, float(np.abs(np.log(np.concatenate(new.weights) / np.concatenate(linear.weights))).mean())
 
 
@@ -84,11 +106,11 @@ def _improved(linear: Linear, sizes: Array, damping: float) -> tuple[Array | Non
     return None, damping
 
 
-def _climbed(linear: Linear, sizes: Array) -> Mode:
+def _climbed(linear: Linear, sizes: Array, is_new: bool) -> Mode:
     """Gauss-Newton steps take turns with new estimates of the noise and of the errors' sizes."""
-    damping, change = 0.0, 0.0
+    damping, change = 0.0, math.inf
     for turn in range(MOST_STEPS):
-        if turn < MOST_REWEIGHTS:
+        if is_new <= turn < MOST_REWEIGHTS:
             linear, change = _reweighted(linear, sizes)
         sizes, gain = likeliest_sizes(linear, sizes, steps=3)
         cost, is_steady = linear.cost(sizes), gain < 1 and (change < STEADY or turn >= MOST_REWEIGHTS)
@@ -159,11 +181,11 @@ def relaid(model: Model, x: Array, solutions: Sequence[Solution], detail: Detail
     return new, new.following(x, sources)
 
 
-def _settled(model: Model, x: Array, sizes: Array) -> Mode | None:
-    linear = Linear.at(model, x)
+def _settled(linear: Linear, sizes: Array) -> Mode | None:
     if not linear.is_finite:
         return None
-    mode = Mode(_reweighted(linear, sizes)[0], sizes)
+    mode, is_new = Mode(linear, sizes), not linear.noise and bool(linear.model.errors.patterns)
+    mode = mode if linear.noise else Mode(_reweighted(linear, sizes)[0], sizes)
     for turn in range(MOST_ROUNDS + 1):
         finer, error = _with_resolution(mode.linear)
         if turn and (finer is mode.model or turn == MOST_ROUNDS):
@@ -173,7 +195,7 @@ def _settled(model: Model, x: Array, sizes: Array) -> Mode | None:
             linear = replace(linear, model=finer).again_at(linear.x)
         if not linear.is_finite:
             return replace(mode, solver_error=math.inf)
-        mode = _climbed(linear, mode.sizes)
+        mode = _climbed(linear, mode.sizes, is_new and not turn)
     return replace(mode, solver_error=error)
 
 
@@ -186,7 +208,11 @@ def _with_more_splines(mode: Mode) -> Mode | None:
         return None
     nodes = max(piece.stretch.solver.mesh.count for piece in (*model.pieces, *new.pieces))
     pieces = [replace(piece, stretch=with_nodes(piece.stretch, nodes)) for piece in new.pieces]
-    return _settled(replace(new, pieces=pieces), x, mode.sizes)
+    linear = Linear.at(replace(new, pieces=pieces), x).with_noise(mode.linear.noise)
+    added = len(x) - len(mode.linear.x)
+    if not (linear.is_finite and mode.linear.cost(mode.sizes) - linear.posterior(mode.sizes).squares[0] > added):
+        return None  # they gain no more than any splines would
+    return _settled(linear, mode.sizes)
 
 
 def find_mode(model: Model, x: Array) -> Mode | None:
@@ -194,7 +220,7 @@ def find_mode(model: Model, x: Array) -> Mode | None:
 
     While the residuals are smooth, starts and edges get more splines if those earn their price.
     """
-    mode = _settled(model, x, model.errors.means)
+    mode = _settled(Linear.at(model, x), model.errors.means)
     has_splines = model.law.space and any(piece.stretch.size for piece in model.pieces)
     for _ in range(MOST_ROUNDS if has_splines else 0):
         if mode is None or all(own.memory == 1 for own in mode.linear.noise):

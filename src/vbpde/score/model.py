@@ -21,7 +21,7 @@ from vbpde.numerics.banded import Array
 from vbpde.observe.samples import Observations, Samples
 from vbpde.observe.scales import Scales
 from vbpde.observe.sketch import PRECISION
-from vbpde.score.errors import DELAY, GAIN, OFFSET, SHIFT, SIZE_PRIORS, ErrorModel
+from vbpde.score.errors import ALL_PATTERNS, BEND, DELAY, GAIN, OFFSET, SHIFT, SIZE_PRIORS, ErrorModel
 from vbpde.score.layout import Detail, Piece, lay_out, step_ends
 from vbpde.score.magnitudes import magnitudes_of
 from vbpde.score.priors import Coordinate, Priors
@@ -121,8 +121,8 @@ class Model:
         return self.pieces[index].stretch.solve(*self.arguments(index, x), group)
 
     def line_errors(self, x: Array) -> Array:
-        """(line, 4): each line's offset, gain, delay and shift, in the data's units."""
-        table, units = np.zeros((len(self.seen.lines), 4)), self.errors.line_units
+        """(line, pattern): each line's offset, gain, delay, shift and bend, in the data's units."""
+        table, units = np.zeros((len(self.seen.lines), len(ALL_PATTERNS))), self.errors.line_units
         table[:, self.errors.patterns] = units * x[: units.size].reshape(units.shape)
         return table
 
@@ -142,9 +142,12 @@ class Model:
             return self.forecasts(solution, samples)[0]
         values = self.field_at(solution, samples, errors)
         if self.errors.patterns:
-            own, mean = errors[samples.line], self.seen.moments[samples.field, 0]
-            values *= 1 + own[:, [GAIN]]
-            values += (own[:, OFFSET] - own[:, GAIN] * mean)[:, None]
+            own, (mean, spread) = errors[samples.line].T, self.seen.moments[samples.field].T
+            level = values[:, 0] - mean  # the lanes lie close together, so the bend is linearised
+            slope = 1 + own[GAIN] + 2 * own[BEND] * level / spread
+            first = values[:, 0] + own[OFFSET] + (own[GAIN] + own[BEND] * level / spread) * level
+            values *= slope[:, None]
+            values += (first - values[:, 0])[:, None]
         return values
 
     def forecasts(self, solution: Solution, samples: Samples) -> Array:

@@ -23,7 +23,7 @@ PRICES = 5 + (np.log(FLOORS) / 4) ** 2
 ORIGINS = 9  # values of u₀ that are tried, across the signal's range, so that no origin is special
 MOST_EXAMINED = 600  # samples, for that
 LEAST_BLOCKS = 4
-SIGNIFICANT = 3.5  # sds by which the means of blocks must exceed those of independent residuals
+SIGNIFICANT = 3.2  # sds by which the means of blocks must exceed those of independent residuals
 UNSEEN = 1.5  # the fit has absorbed the part of a smooth error that mimics its unknowns
 
 
@@ -39,6 +39,7 @@ class Noise:
     origin: float = 0.0
     memory: float = 1.0
     freedom: float = math.inf
+    doubt: float = 0.0
 
     def variance(self, values: Array) -> Array:
         return self.sd**2 + (self.share * (values - self.origin)) ** 2
@@ -100,7 +101,7 @@ def _tables(part: Residuals, noise: Noise) -> Array:
     return np.reshape(sums, (2, len(patterns), *shape))
 
 
-def _memory(parts: Sequence[Residuals], noise: Noise) -> float:
+def _memory(parts: Sequence[Residuals], noise: Noise, is_stated: bool) -> float:
     """τ, from the variance of sums over blocks of every size, along the lines and across them."""
     totals: dict[tuple[int, int], Array] = {}
     for part in parts:
@@ -113,10 +114,9 @@ def _memory(parts: Sequence[Residuals], noise: Noise) -> float:
                 totals[across, along] = totals.get((across, along), 0) + own
     squares, weights, spreads = np.moveaxis(list(totals.values()), 1, 0)
     ratios, counts = squares / weights, weights**2 / spreads
-    ratios[1:, 1:] *= np.minimum(ratios[0, 0] / ratios[0, 1:], 1)  # uneven noise is no memory
-    ratios[0, 1:] = 0
-    # Wilson and Hilferty's quantile of a χ² over its degrees of freedom.
-    limits = (1 - 2 / (9 * counts) + SIGNIFICANT * np.sqrt(2 / (9 * counts))) ** 3
+    scatter = 2 / (9 * counts) * (1 - counts / counts[0] * (not is_stated))
+    limits = (1 - scatter + SIGNIFICANT * np.sqrt(scatter)) ** 3  # Wilson and Hilferty's, for χ²
+    ratios /= np.maximum(ratios[0], ratios[0, 0]) / (ratios[0, 0] if is_stated else min(2 * ratios[0, 0], 1))
     shown = ratios[(ratios > limits) & (counts > LEAST_BLOCKS - 1)]
     return float(1 + UNSEEN * (shown.max(initial=1) - 1))
 
@@ -132,6 +132,6 @@ def estimate_noise(
     else:
         noise = _level(mean, squares, PRECISION * spread, before)
     is_white = 0 in (stated.get("correlated noise"), stated.get("misfit"), stated.get("equation"))
-    memory = 1.0 if is_white else _memory(parts, noise)
+    memory = 1.0 if is_white else _memory(parts, noise, "noise" in stated)
     freedom = math.inf if "noise" in stated and memory == 1 else max(len(mean) * (1 - used) / memory, 1)
     return Noise(noise.sd, noise.share, noise.origin, memory, freedom)
