@@ -7,7 +7,7 @@ import numpy as np
 
 from vbpde.decide.checks import Case
 from vbpde.errors import DataError
-from vbpde.laws.formulas import symbol
+from vbpde.laws.formulas import evaluate, find, nodes, symbol
 from vbpde.numerics.banded import Array
 from vbpde.score.mode import find_mode
 from vbpde.score.model import Model
@@ -17,6 +17,7 @@ RIVAL = math.log(20)  # a mode is a rival if its evidence is within this of the 
 TIE = 0.5  # in the log evidence
 MOST_CLIMBS = 4
 SAME = 0.03  # starts so close in every coordinate, a tenth of a coefficient, lead to one mode
+ALIKE = 0.01  # the relative difference between two rates that are the same function
 NEAR = 1.0  # widths of an interval: a point this far beyond its ends is still in the same mode
 
 
@@ -34,9 +35,27 @@ def _is_in(case: Case, model: Model, x: Array) -> bool:
     return True
 
 
+def _is_respelled(case: Case, best: Case) -> bool:
+    """Whether it is the same law with negative unknowns, as Hill's form is with -n for n."""
+    model, tables = best.score.mode.model, []
+    stated = [*model.system.starts.values(), *(own.formula for own in model.system.conditions)]
+    formulas = [*(model.system.rates[s] for s in model.law.states), *model.system.readings.values(), *stated]
+    for own in (case, best):
+        known = {**model.arguments(0, best.score.mode.linear.x[:, None])[0], **own.values, **model.priors.sizes.typical}
+        known |= {leaf: np.ones(1) for leaf in nodes(*formulas) if leaf.kind in ("field", "symbol") and leaf not in known}
+        known |= {leaf: evaluate(leaf.parts[0], known) for leaf in find("delayed", *formulas)}
+        tables.append([np.ravel(evaluate(formula, known)) for formula in formulas])
+    is_alike = all(np.linalg.norm(a - b) <= ALIKE * np.linalg.norm(b) for a, b in zip(*tables))
+    return is_alike and _negatives(case) > _negatives(best)
+
+
+def _negatives(case: Case) -> int:
+    return sum(own[1] < 0 for own in case.score.intervals.values())
+
+
 def _rank(case: Case) -> float:
     """By evidence. Of modes that a symmetry makes equal, that with positive values comes first."""
-    return TIE * sum(own[0] < 0 for own in case.values.values()) - case.score.log_evidence
+    return TIE * _negatives(case) - case.score.log_evidence
 
 
 def best_modes(points: Iterable[tuple[Model, Array]]) -> Case:
@@ -60,6 +79,10 @@ def best_modes(points: Iterable[tuple[Model, Array]]) -> Case:
             "were tried. It may be ill-posed: check its signs, and the arguments of any log. "
             "Priors such as 'k = 2 +- 1' show the search where to look."
         )
-    best, *others = sorted(cases, key=_rank)
-    rivals = [own.score for own in others if own.score.log_evidence > best.score.log_evidence - RIVAL]
+    best, *others = sorted(cases, key=_rank) if len(cases) > 1 else cases
+    rivals = [
+        own.score
+        for own in others
+        if own.score.log_evidence > best.score.log_evidence - RIVAL and not _is_respelled(own, best)
+    ]
     return Case(best.score, rivals) if rivals else best

@@ -14,6 +14,7 @@ from vbpde.numerics.banded import Array
 MORE_NODES = 1.4
 MOST_NODES = 160
 MOST_WORK = 60_000  # steps × nodes that refinement may add
+CHEAP, LAXEST = 3e5, 10  # beyond so many steps × nodes² the tolerance grows, up to so many times
 ROUGH = 1 / 30  # steps whose error is within this of the worst are halved
 LEAST_HALVED = 0.3  # and at least this share of all steps, so that refinement ends
 
@@ -61,9 +62,10 @@ def resolved(stretch: Stretch, solve: Solve, read: Read) -> tuple[Stretch, float
         finer = with_nodes(stretch, math.ceil(MORE_NODES * count))
         others = [read(fine), read(solve(finer)) if count > 1 else here]
         in_time, in_space = np.nan_to_num(np.sqrt(np.mean((others - here) ** 2, axis=1)), nan=np.inf)
-        if in_space > max(in_time, 1) and MORE_NODES * count <= MOST_NODES:
+        allowed = min(max(len(times) * count**2 / CHEAP, 1), LAXEST)
+        if in_space > max(in_time, allowed) and MORE_NODES * count <= MOST_NODES:
             stretch = finer
-        elif in_time > max(1, in_space / 10) and len(times) < most_steps:
+        elif in_time > max(allowed, in_space / 10) and len(times) < most_steps:
             stretch = with_times(stretch, halved(times, _rough_steps(stretch, fine)))
         else:
             return stretch, float(max(in_time, in_space))

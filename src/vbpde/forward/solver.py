@@ -31,6 +31,7 @@ class Solver:
     mesh: Mesh
     times: Array
     sizes: Array
+    is_stiff: bool = False
     _tables: dict = field(default_factory=dict, init=False)
 
     @cached_property
@@ -132,11 +133,12 @@ class Solver:
         """From `start` (state, node, lane). Each signal maps (step, stage) to its table.
 
         Lanes come in groups of `group`, or else in one, and within a group they differ only
-        slightly. A time series is stepped explicitly, unless one group alone shows itself stiff.
+        slightly. A time series is stepped explicitly, unless it is known to be stiff or its one group
+        shows itself so.
         """
         lanes, system = start.shape[-1], self.system
         shape = (len(self.times), *start.shape)
-        if not system.space:
+        if not (system.space or self.is_stiff):
             states = self._explicit(values, start, signals).reshape(shape)
             is_bounded = (np.abs(states[..., 0, 0] - start[:, 0, 0]) < BLOWN_UP * self.sizes).all()
             if is_bounded or system.update or 0 < group < lanes:

@@ -26,6 +26,7 @@ def stretch_variables(
             "times": own.solver.times.tolist(),
             "mesh": asdict(own.solver.mesh),
             "sizes": dict(zip(map(str, own.solver.system.states), own.solver.sizes.tolist())),
+            "is_stiff": own.solver.is_stiff,
             "has_stated_start": bool(own.has_stated_start),
             "bases": [(b.breaks.tolist(), b.degree) for b in (own.start_basis, *own.edge_bases)],
         }
@@ -52,7 +53,7 @@ def stretches_of(
     stretches, rest = [], run["splines"].values
     for layout in map(json.loads, run["stretches"].values):
         sizes = np.array([layout["sizes"][str(state)] for state in system.states])
-        solver = Solver(system, inputs, Mesh(**layout["mesh"]), np.unique(layout["times"]), sizes)
+        solver = Solver(system, inputs, Mesh(**layout["mesh"]), np.unique(layout["times"]), sizes, layout["is_stiff"])
         start, low, high = (Basis(np.array(breaks), degree) for breaks, degree in layout["bases"])
         stretch = Stretch(number, solver, layout["has_stated_start"], start, (low, high))
         stretches.append((stretch, rest[: stretch.size]))

@@ -27,7 +27,8 @@ def nodes_for(splines: int, depth: int) -> int:
 class Stretch:
     """Its own unknowns are spline coefficients: those of each free edge, then each free start.
 
-    A start and a free edge share the coefficient at their corner, so they agree there.
+    A start and a free edge share the coefficient at their corner, so they agree there. A stated
+    edge overrides it likewise.
     """
 
     run: int
@@ -104,8 +105,12 @@ class Stretch:
         for row, state in zip(start, solver.system.states):
             if state not in self.starts:
                 row[:] = mesh.project(partial(stated, solver.system.starts[state]))
-            else:
-                row[:] = self._start_matrix @ own[self.starts[state]]
+                continue
+            coefficients = own[self.starts[state]]
+            for side in (0, 1):
+                if (state, side) in solver.system.pinned:
+                    coefficients[-side] = stated(solver.system.pinned[state, side], mesh.nodes[[-side]])
+            row[:] = self._start_matrix @ coefficients
         return start
 
     def edge_signals(self, own: Array) -> dict[Formula, Callable[[Array], Array]]:

@@ -10,6 +10,7 @@ import numpy as np
 from vbpde.equations.profiles import RUN
 from vbpde.forward.tape import Tape, record
 from vbpde.laws.formulas import (
+    ONE,
     ZERO,
     Formula,
     apply,
@@ -159,6 +160,19 @@ class System:
         leaves = [leaf for leaf in self.tape.loaded if self.is_state(leaf)]
         slopes = (partial(formula, leaf) for formula in formulas for leaf in leaves)
         return all(self.tape.loaded.keys().isdisjoint(nodes(slope)) for slope in slopes)
+
+    @cached_property
+    def pinned(self) -> dict[tuple[Formula, int], Formula]:
+        """By state and side, the values that stated edges give outright."""
+        free = {(edge.state, edge.side) for edge in self.free_edges if not edge.order}
+        return {
+            (own.state, own.side): -substituted(own.formula, {own.state: ZERO})
+            for own in self.conditions
+            if own.is_algebraic
+            and (own.state, own.side) not in free
+            and partial(own.formula, own.state) is ONE
+            and list(filter(self.is_state, nodes(own.formula))) == [own.state]
+        }
 
     @cached_property
     def depth(self) -> int:

@@ -1,241 +1,160 @@
 """Find the modes of a law's posterior with no guesses from the user.
 
-Starts are drawn about the unknowns' natural scales. At first the solution is pulled towards the
-data ("nudging"). That turns the fit into a nearly linear regression on the law's residual, as in
-the weak form, and keeps wild starts from blowing up. The pull is then released. If the result
+Many starts descend at once, first with a pull towards the data and then without. If the best
 leaves more than noise, the search is repeated with more starts and in other ways.
 """
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
-from vbpde.forward.resolution import with_times
-from vbpde.forward.stretch import Source
-from vbpde.laws.formulas import Formula, symbol
 from vbpde.numerics.banded import Array
-from vbpde.observe.samples import FEW_PLACES
 from vbpde.propose.descent import Descent
-from vbpde.score.layout import Piece
-from vbpde.score.mode import relaid, sketched
-from vbpde.score.model import FREEDOM, Model
-from vbpde.score.priors import BROAD, FLAT
+from vbpde.propose.draws import draws, free_unknowns, with_pairs_swapped, with_signs_turned
+from vbpde.propose.pulling import PULL, full_strength, pulled, shortened
+from vbpde.score.mode import relaid
+from vbpde.score.model import Model
 
-PULL = symbol("pull strength")
 MOST_SAMPLES, MOST_PIECES = 400, 4  # samples of a time series, and stretches, that are looked at
-POSITIVE = 0.85  # the share of starts, since people write the signs into their laws
-SEARCHED_MODES = 4  # of an unknown function
-CHAOTIC, FOLLOWED = 1e3, 8.0  # growth of a disturbance: that shows chaos, and that a stretch allows
+STEPS, EARLY_STEPS = 30, 15  # of a descent, and of one that only leads to another
 SLIGHT, GROSS = 0.03, 0.5  # of a field's sd: residuals that may be the coarse grid's, or are no noise
+CHAOTIC = 1e3  # the growth of a small disturbance that shows chaos
 CONTENDING = 20.0  # deviance behind the best, for independent residuals
+
+Start = tuple[Model, Array]
 
 
 @dataclass(frozen=True)
 class Attempt:
-    """So many `members` are kept of `draws`. Each stage is a share of the record, and a pull."""
+    """So many `members` are kept of `draws`. Each stage is a share of the record, and of the pull."""
 
     draws: int
     members: int
     stages: Sequence[tuple[float, float]]
     fineness: float = 1.0  # a factor on the number of steps
+    is_stiff: bool = False
 
 
 SERIES = (
     Attempt(96, 10, [(1, 1), (1, 0)]),
     Attempt(400, 32, [(0.15, 1), (0.4, 1), (1, 1), (1, 0.2), (1, 0)]),
-    Attempt(400, 24, [(0.3, 0), (1, 0)], fineness=4),
+    Attempt(400, 24, [(0.3, 0), (1, 0)], fineness=3),
+    Attempt(40, 4, [(1, 1), (1, 0)], fineness=2, is_stiff=True),
 )
 FIELDS = (Attempt(20, 3, [(1, 1), (1, 0)]), Attempt(80, 6, [(0.3, 1), (1, 1), (1, 0)]))
 
 
-def _pulled(model: Model) -> Model:
-    """Each measured state gets the rate PULL × (sketch - state), where the sketch can be trusted."""
-    system, places = model.system, min(len(set(run.samples.x)) for run in model.seen.runs)
-    is_dense = not model.law.space or min(places, *(len(set(r.samples.t)) for r in model.seen.runs)) > FEW_PLACES
-    states = [s for s in model.law.states if s.label in model.seen.fields and len(s.axes) < 2]
-    if model.law.forcing or not is_dense or not states:
-        return model
-    targets = {state: symbol(f"target {state}") for state in states}
-    rates = {s: system.rates[s] + PULL * (target - s) for s, target in targets.items()}
-    return replace(model, system=replace(system, rates={**system.rates, **rates}, signals=list(targets.values())))
-
-
-def _target(source: Source, state: Formula, x: Array, t: Array, kept: dict) -> Array:
-    key = state, t.shape, t[0, 1]
-    if key not in kept:
-        kept[key] = source(state, t.ravel(), x).reshape(*t.shape, len(x), 1)
-    return kept[key]
-
-
-def _shortened(model: Model, share: float, most: int) -> Model:
-    """With at most `most` samples of the first `share` of each stretch, and the pull's targets."""
-    pieces = []
-    for piece in model.pieces:
-        stretch, samples, times = piece.stretch, piece.samples, piece.stretch.solver.times
-        if not model.law.forcing:
-            distinct = np.unique(samples.t)
-            end = distinct[min(max(math.ceil(share * len(distinct)), 6), len(distinct)) - 1]
-            stretch = with_times(stretch, times[: max(np.searchsorted(times, end) + 1, 2)])
-            samples = samples.take(samples.t <= end).thinned(most)
-            source, nodes = sketched(model, stretch.run), stretch.solver.mesh.nodes
-            states = [s for s in model.law.states if symbol(f"target {s}") in model.system.signals]
-            targets = {symbol(f"target {s}"): partial(_target, source, s, nodes, kept={}) for s in states}
-            stretch = replace(stretch, signals=targets)
-        pieces.append(Piece(stretch, samples))
-    return replace(model, pieces=pieces)
-
-
-def _guessed(model: Model, piece: Piece) -> Iterator[tuple[Array, bool]]:
-    for leaf, index in piece.stretch.parts():
-        yield index, leaf.label in model.seen.fields and set(leaf.axes) <= {"t"}
-
-
-def _free(model: Model) -> Array:
-    """The law's unknowns, and the starts and edges that the data do not show directly."""
-    later = {k for name in model.priors.ranges for k in model.priors.modes(name)[SEARCHED_MODES:]}
-    free = [model.unknowns.start + k for k in range(len(model.priors.names)) if k not in later]
-    for piece, own in zip(model.pieces, model.own):
-        for index, is_seen in _guessed(model, piece):
-            free += [] if is_seen and model.law.space else list(own.start + index)
-    return np.unique(free).astype(int)
-
-
-def _draws(model: Model, count: int, rng: np.random.Generator) -> Array:
-    """(unknown, draw). The first has every unknown at its natural scale."""
-    sources = [sketched(model, piece.stretch.run) for piece in model.pieces]
-    x = model.following(np.zeros(model.unknowns.stop), sources)[:, None].repeat(count, axis=1)
-    reach = np.sqrt(np.linspace(0, 1, count))
-    modes = {k for name in model.priors.ranges for k in model.priors.modes(name)[1:]}
-    for index, own in enumerate(model.priors.coordinates):
-        normal = rng.normal(size=count)
-        signs = np.where((rng.random(count) < POSITIVE) | (reach == 0), 1, -1)
-        if index in modes or not own.width:
-            continue
-        z = reach * normal
-        if own.shape == "sinh":
-            scale = own.unit / FLAT if own.width == BROAD else own.unit
-            is_offset = own.name in model.priors.sizes.offsets
-            sizes = 1.5 * z if is_offset else signs * np.exp(z * own.width / 1.75)
-            z = own.standard(own.origin + scale * sizes)
-        x[model.unknowns.start + index] = np.where(np.abs(z) < 4, z, normal)
-    levels = {state: reach * rng.normal(size=count) / FREEDOM for state in model.law.states}
-    for piece, own in zip(model.pieces, model.own):
-        for state, index in piece.stretch.starts.items():
-            x[own.start + index] += levels[state] * (state.label not in model.seen.fields)
-    return x
-
-
-def _memory(residuals: Array) -> float:
-    """The correlation of successive residuals."""
-    return float(residuals[1:] @ residuals[:-1] / (residuals @ residuals + SLIGHT**2 * len(residuals)))
-
-
-def _horizon(descent: Descent, x: Array) -> float:
-    """How long a small disturbance of the start stays small, if it grows as in chaos."""
-    model, shortest = descent.model, math.inf
-    for index, own in enumerate(model.own):
-        solver = model.pieces[index].stretch.solver
-        values, unknowns = model.arguments(index, x[:, None].repeat(2, axis=1))
-        stretch = model.pieces[index].stretch
-        start = stretch.start(values, unknowns)
-        start[..., 1] += 1e-9 * solver.sizes[:, None] * np.cos(np.arange(start[..., 0].size)).reshape(start.shape[:2])
-        signals = {**stretch.signals, **stretch.edge_signals(unknowns)}
-        states = solver.solve(values | {PULL: 0.0}, start, signals).states
-        growth = np.abs(np.diff(states)[..., 0] / solver.sizes[:, None]).max(axis=(1, 2)) / 1e-9
-        growth = np.nan_to_num(growth, nan=np.inf)
-        if growth.max() > CHAOTIC:
-            elapsed = solver.times[np.argmax(growth > CHAOTIC)] - solver.times[0]
-            shortest = min(shortest, elapsed * math.log(FOLLOWED) / math.log(CHAOTIC))
-    return shortest
-
-
 @dataclass(frozen=True)
 class Found:
-    """Distinct members after an attempt, best first."""
+    """Distinct members after a descent, best first."""
 
     descent: Descent
     x: Array
     deviance: Array
-    residuals: Array  # of the best
+    residuals: Array  # of the best, over each field's sd
+
+    @classmethod
+    def by(cls, descent: Descent, x: Array, steps: int) -> "Found | None":
+        x, deviance = descent.descend(x, steps)
+        return cls(descent, x, deviance, descent.residuals(x[:, :1])[:, 0]) if deviance.size else None
+
+    @property
+    def memory(self) -> float:
+        """The correlation of successive residuals, unless those are slight."""
+        own = self.residuals
+        return max(float(own[1:] @ own[:-1] / (own @ own + SLIGHT**2 * len(own))), 0.0)
 
     @property
     def is_noise(self) -> bool:
-        limit = 0.1 + 1 / math.sqrt(len(self.residuals))
-        return _memory(self.residuals) < limit and self.residuals.std() < GROSS
+        return self.memory < 0.1 + len(self.residuals) ** -0.5 and self.residuals.std() < GROSS
 
 
-def _attempt(base: Model, attempt: Attempt, x: Array) -> tuple[Found | None, Found | None]:
-    """The members at the end, and as they were at the last stage with the whole pull."""
+def _base(model: Model, attempt: Attempt) -> Model:
+    """The model on the attempt's grid, with the first stretch of each run and a few others."""
+    base = model.laid_out(replace(model.detail, steps=attempt.fineness, is_stiff=attempt.is_stiff))
+    firsts = np.unique([piece.stretch.run for piece in base.pieces], return_index=True)[1]
+    kept = {*firsts, *np.linspace(0, len(base.pieces) - 1, MOST_PIECES).astype(int)}
+    return replace(base, pieces=[base.pieces[k] for k in sorted(kept)])
+
+
+def _stages(base: Model, attempt: Attempt, x: Array) -> Iterator[tuple[float, float, Found]]:
     most = MOST_SAMPLES * (4 if base.law.space else 1) // len(base.pieces) * len(base.seen.fields)
-    steps = np.concatenate([np.diff(piece.stretch.solver.times) for piece in base.pieces])
-    strength = min(3 / base.scales.time, 1.5 / steps.max())
-    has_pull, found, held = bool(base.system.signals) and not base.law.forcing, None, None
-    for share, pull in dict.fromkeys((s, p * has_pull) for s, p in attempt.stages):
-        descent = Descent(_shortened(base, share, most), _free(base), {PULL: np.float64(pull * strength)})
+    strength = full_strength(base)
+    for share, pull in dict.fromkeys((s, p * bool(strength)) for s, p in attempt.stages):
+        descent = Descent(shortened(base, share, most), free_unknowns(base), {PULL: pull * strength})
         if x.shape[1] > attempt.members:
             x = x[:, np.argsort(descent.rows(x, False)[1], kind="stable")[: attempt.members]]
-        x, deviance = descent.descend(x, 15 if pull or share < 1 else 30)
-        if not deviance.size:
-            return None, held
-        found = Found(descent, x, deviance, descent.residuals(x[:, :1])[:, 0])
-        held = found if (share, pull) == (1, 1) else held
-    return found, held
-
-
-def _with_signs_turned(found: Found) -> Found:
-    """Where a sign makes no difference, as for w in cos(w*t), prefer the positive value."""
-    descent, x = found.descent, found.x.copy()
-    model, first = descent.model, descent.model.unknowns.start
-    turned = {}
-    for index, own in enumerate(model.priors.coordinates):
-        if own.width == BROAD and (value := own.value(x[first + index, 0])) < 0:
-            turned[first + index] = own.standard(-value)
-    for chosen in [list(turned), *([index] for index in turned)] if turned else []:
-        trial = x[:, :1].copy()
-        trial[chosen, 0] = [turned[index] for index in chosen]
-        if descent.rows(trial, False)[1][0] < found.deviance[0] + 0.01:
-            x[:, :1] = trial
-    return replace(found, x=x)
-
-
-def search(model: Model) -> Iterator[tuple[Model, Array]]:
-    """Points near the modes that contend, best first, each with the model that it belongs to."""
-    rng, results, pulled = np.random.default_rng(0), [], []
-    nudged = _pulled(model)
-    for attempt in FIELDS if model.law.space else SERIES:
-        base = nudged.laid_out(replace(model.detail, steps=attempt.fineness))
-        firsts = np.unique([piece.stretch.run for piece in base.pieces], return_index=True)[1]
-        if len(base.pieces) > MOST_PIECES:
-            kept = {*firsts, *np.linspace(0, len(base.pieces) - 1, MOST_PIECES).astype(int)}
-            base = replace(base, pieces=[base.pieces[k] for k in sorted(kept)])
-        found, held = _attempt(base, attempt, _draws(base, attempt.draws, rng))
-        results += [found] if found else []
-        pulled += [held] if held else []
-        if found and (found.is_noise or (model.law.space and found.x.shape[1] < attempt.members)):
-            break
-    best = min(results, key=lambda own: own.deviance[0], default=None)
-    if pulled and not (best and best.is_noise):
-        held = min(pulled, key=lambda own: own.deviance[0])
-        lost = best is None or best.residuals.std() > 2 * held.residuals.std()
-        if lost and (duration := _horizon(held.descent, held.x[:, 0])) < math.inf:
-            yield _start(model, held, 0, duration)
+        if not (found := Found.by(descent, x, EARLY_STEPS if pull or share < 1 else STEPS)):
             return
-    if best is None:
-        return
-    memory = max(_memory(best.residuals), 0)
-    limit = best.deviance[0] + CONTENDING * (1 + memory) / (1 - memory)
-    results = [_with_signs_turned(own) for own in results]
-    ranked = sorted((d, k, j) for k, own in enumerate(results) for j, d in enumerate(own.deviance))
-    yield from (_start(model, results[k], j) for deviance, k, j in ranked if deviance < limit)
+        x = found.x
+        yield share, pull, found
 
 
-def _start(model: Model, found: Found, member: int, duration: float = math.inf) -> tuple[Model, Array]:
+def _variants(best: Found) -> Iterator[Found]:
+    """The modes that symmetries suggest. Of equal ones, that with positive values comes first."""
+    descent, model, x = best.descent, best.descent.model, best.x[:, 0]
+    if (turned := with_signs_turned(model, x)).size:
+        deviances = [descent.rows(own[:, None], False)[1][0] for own in turned.T]
+        if (alike := np.flatnonzero(np.less(deviances, best.deviance[0] + 0.01))).size:
+            yield replace(best, x=turned[:, alike[:1]], deviance=best.deviance[:1] - 1)
+    is_hidden = any(name not in model.seen.fields for name in model.law.orders)
+    if is_hidden and not model.law.space and (swapped := with_pairs_swapped(model, x)).size:
+        yield from filter(None, [Found.by(descent, swapped, EARLY_STEPS)])
+
+
+def _is_chaotic(found: Found) -> bool:
+    """Whether a small disturbance of some start grows large, once the pull is released."""
+    model = found.descent.model
+    for index, piece in enumerate(model.pieces):
+        stretch, sizes = piece.stretch, piece.stretch.solver.sizes[:, None]
+        values, own = model.arguments(index, found.x[:, [0, 0]])
+        start, signals = stretch.start(values, own), {**stretch.signals, **stretch.edge_signals(own)}
+        start[..., 1] += 1e-9 * sizes * np.cos(np.arange(start[..., 0].size)).reshape(start.shape[:2])
+        states = stretch.solver.solve(values | {PULL: np.zeros(1)}, start, signals).states
+        if np.nanmax(np.abs(np.diff(states)[..., 0] / sizes), initial=0) > 1e-9 * CHAOTIC:
+            return True
+    return False
+
+
+def _start(model: Model, found: Found, member: int, duration: float = math.inf) -> Start:
     base, x = found.descent.model, found.x[:, member]
     detail = replace(base.detail, duration=duration)
     if duration == math.inf and len(base.pieces) == len(model.pieces):
         return model if detail == model.detail else model.laid_out(detail), x
     solutions = [found.descent.solve(index, x[:, None], 1) for index in range(len(base.pieces))]
     return relaid(replace(base, system=model.system), x, solutions, detail)
+
+
+def _in_stretches(model: Model, held: Found) -> Start:
+    """Cut a chaotic record so short that each stretch stays near the data without the pull."""
+    duration = max(np.ptp(piece.samples.t) for piece in model.pieces)
+    while True:
+        cut, x = _start(model, held, 0, duration := duration / 2)
+        residuals = Descent(cut, np.arange(0)).residuals(x[:, None])
+        if residuals.std() < 1.5 * held.residuals.std() + 0.1 or duration < 4 * model.scales.time:
+            return cut, x
+
+
+def search(model: Model) -> Iterator[Start]:
+    """Points near the modes that contend, best first, each with the model that it belongs to."""
+    rng, nudged = np.random.default_rng(0), pulled(model)
+    results, held = list[Found](), list[Found]()
+    for attempt in FIELDS if model.law.space else SERIES[: 3 if model.law.forcing else None]:
+        base = _base(nudged, attempt)
+        stages = {(share, pull): own for share, pull, own in _stages(base, attempt, draws(base, attempt.draws, rng))}
+        held += [stages[1, 1]] if (1, 1) in stages else []
+        if found := stages.get((1, 0)):
+            results.append(found)
+            if found.is_noise or (model.law.space and found.x.shape[1] < attempt.members):
+                break
+    best, firm = (min(own, key=lambda found: found.deviance[0], default=None) for own in (results, held))
+    is_lost = firm and not (best and (best.is_noise or best.residuals.std() < 2 * firm.residuals.std()))
+    if firm and is_lost and _is_chaotic(firm):
+        yield _in_stretches(model, firm)
+    elif best:
+        results += _variants(best)
+        ranked = sorted((d, k, j) for k, own in enumerate(results) for j, d in enumerate(own.deviance))
+        limit = ranked[0][0] + CONTENDING * (1 + best.memory) / (1 - best.memory)
+        yield from (_start(model, results[k], j) for deviance, k, j in ranked if deviance < limit)

@@ -45,6 +45,7 @@ class Detail:
     start: float = 1.0
     edges: float = 1.0
     steps: float = 1.0
+    is_stiff: bool = False
 
 
 def _split(times: Array, longest: Array) -> Array:
@@ -166,5 +167,5 @@ def lay_out(
             edges = (_within(own, times) for own in needs.edges)
             low, high = (Basis.over(own, max(math.ceil(detail.edges * len(own)), 3)) for own in edges)
             signals = _filter_signals(inside, seen.fields) if law.forcing else {}
-            solver = Solver(system, run.inputs, mesh, grid, sizes)
+            solver = Solver(system, run.inputs, mesh, grid, sizes, detail.is_stiff)
             yield Piece(Stretch(index, solver, not number, start, (low, high), signals), inside)

@@ -71,18 +71,23 @@ class Rows:
 def _rows(model: Model, index: int, x: Array, with_slopes: bool) -> Rows:
     samples, errors = model.pieces[index].samples, model.line_errors(x)
     free = np.r_[model.own[index], model.unknowns] if with_slopes else np.arange(0)
-    lanes = x[:, None].repeat(1 + len(free), axis=1)
-    lanes[free, 1 + np.arange(len(free))] += STEP
+    # The law's unknowns get central differences, since an error in their columns would make a
+    # combination that the data leave open look determined.
+    twice = free[model.pieces[index].stretch.size :][: len(free) * (not model.law.forcing)]
+    lanes = x[:, None].repeat(1 + len(free) + len(twice), axis=1)
+    lanes[np.r_[free, twice], np.arange(1, lanes.shape[1])] += np.repeat([STEP, -STEP], [len(free), len(twice)])
     solution = model.solve(index, lanes)
     if model.law.forcing:
         mean, variance = model.forecasts(solution, samples)
         columns, deviance = scoring_rows(samples.values[:, None], mean, variance, STEP)
-        twice, residuals = samples.take(np.tile(np.arange(len(samples)), 2)), columns[:, -1]
+        doubled, residuals = samples.take(np.tile(np.arange(len(samples)), 2)), columns[:, -1]
         constant = deviance - residuals @ residuals
-        return Rows(residuals, columns[:, :-1], columns[:, :0], twice, np.tile(mean[:, 0], 2), constant)
+        return Rows(residuals, columns[:, :-1], columns[:, :0], doubled, np.tile(mean[:, 0], 2), constant)
     readings = model.readings(solution, samples, errors)
-    mean, slopes = readings[:, 0].copy(), readings[:, 1:]
-    slopes -= mean[:, None]
+    mean, slopes = readings[:, 0].copy(), readings[:, 1 : 1 + len(free)]
+    own, central = np.split(slopes, [len(free) - len(twice)], axis=1)
+    own -= mean[:, None]
+    central[:] = (central - readings[:, 1 + len(free) :]) / 2
     slopes /= STEP
     has_patterns = with_slopes and model.errors.patterns
     patterns = _patterns(model, solution.first_lane(), samples, errors) if has_patterns else readings[:, :0]
