@@ -21,6 +21,8 @@ from pathlib import Path
 from vbpde.errors import DataError
 
 ABANDONED_SECONDS = 86_400  # for scratch whose lock cannot be seen, as from another machine
+# A writer holds a folder for a moment only, so a lock that lasts longer is some other program's.
+PATIENCE_SECONDS, POLL_SECONDS = 10.0, 0.005
 FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
@@ -44,16 +46,27 @@ def uninterrupted() -> Iterator[None]:
             handler(*caught[0])
 
 
+def _take(descriptor: int, patience: float) -> bool:
+    import fcntl
+
+    deadline = time.monotonic() + patience
+    while True:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return True
+        except BlockingIOError:
+            if time.monotonic() >= deadline:
+                return False
+            time.sleep(POLL_SECONDS)
+
+
 @contextmanager
-def _locked(folder: Path, wait: bool = True) -> Iterator[bool]:
+def _locked(folder: Path, patience: float = PATIENCE_SECONDS) -> Iterator[bool]:
     """Whether the lock on a folder is now held. Windows and some file systems have none."""
     with ExitStack() as stack:
         try:
-            import fcntl
-
             stack.callback(os.close, descriptor := os.open(folder, os.O_RDONLY))
-            fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
-            held = True
+            held = _take(descriptor, patience)
         except (ImportError, OSError):
             held = False
         yield held
@@ -66,7 +79,7 @@ def _prefix() -> str:
 def _sweep(folder: Path, names: Sequence[str]) -> None:
     """Remove what killed writers left, also as the scratch files of earlier releases."""
     for scratch in folder.glob(".vbpde-*.partial"):
-        with suppress(OSError), _locked(scratch, wait=False) as free:
+        with suppress(OSError), _locked(scratch, patience=0) as free:
             is_old = time.time() - scratch.stat().st_mtime > ABANDONED_SECONDS
             if is_old or (free and scratch.name.startswith(_prefix())):
                 shutil.rmtree(scratch)
@@ -91,6 +104,9 @@ def _scratch(folder: Path, names: Sequence[str]) -> Iterator[Path]:
 @contextmanager
 def replacing(folder: Path, names: Sequence[str]) -> Iterator[Path]:
     """A scratch folder, whose files `names` replace those in `folder` if the block ends well."""
+    if folder.name.startswith(_prefix()):  # these are part of a larger set
+        yield folder
+        return
     try:
         for name in (name for name in names if (folder / name).is_dir()):
             raise IsADirectoryError(errno.EISDIR, f"'{name}' is a folder")
@@ -103,10 +119,8 @@ def replacing(folder: Path, names: Sequence[str]) -> Iterator[Path]:
                 for name in names:
                     os.replace(scratch / name, folder / name)
     except OSError as error:
-        cause = error.__cause__ if isinstance(error, WriteError) else error
-        is_full = getattr(cause, "errno", None) in FULL
+        cure = "Free some space, or write elsewhere." if error.errno in FULL else "Write elsewhere."
         raise WriteError(
-            f"Cannot write {', '.join(names)} to '{folder}': "
-            f"{getattr(cause, 'strerror', None) or cause}. Any earlier output is as it was. "
-            + ("Free some space, or write elsewhere." if is_full else "Write elsewhere.")
-        ) from cause
+            f"Cannot write {', '.join(names)} to '{folder}': {error.strerror or error}. Any "
+            f"earlier output is as it was. {cure}"
+        ) from error

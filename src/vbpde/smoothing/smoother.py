@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 from scipy.linalg import cholesky_banded
@@ -12,7 +12,7 @@ from scipy.linalg.lapack import dpbtrs, dtbtrs
 from vbpde.data.smoothed import FEW_SAMPLES
 from vbpde.noise.correlation import Noise
 from vbpde.noise.level import roughest_variance, sample_lines
-from vbpde.numerics.banded import Array, apply_dense, apply_each, reduce_axes
+from vbpde.numerics.banded import Array, Banded, apply_dense, apply_each, reduce_axes
 from vbpde.numerics.splines import (
     INTERPOLATION_DEGREE,
     design_matrix,
@@ -29,6 +29,17 @@ PARAMETER_COST = 1.4
 ROUGH_RATIO = 1.3  # by chance, lines may look this much noisier than they are
 COARSE_STEP, FINE_STEP = 1.6, 1.2
 SURVEY_SAMPLES = 2**14
+LONG_AXIS = 2**15  # samples; along a longer one, the bases would take most of the memory
+
+
+def _design(knots: Array, size: int, grid: Array) -> Banded:
+    """The design matrix, in stretches that are so short that their blocks hold few zeros."""
+    blocks = []
+    stretch = len(grid) if len(grid) <= LONG_AXIS else LONG_AXIS // 8
+    for first in range(0, len(grid), stretch):
+        part = design_matrix(knots, size, grid[first : first + stretch])
+        blocks += [(slice(r.start + first, r.stop + first), c, v) for r, c, v in part.blocks]
+    return Banded((len(grid), size), blocks)
 
 
 class SplineBasis:
@@ -38,7 +49,7 @@ class SplineBasis:
         degree = degree if len(grid) > FEW_SAMPLES else INTERPOLATION_DEGREE
         self.grid, self.size, self.degree = grid, size, min(degree, size - 1)
         self.knots = following_knots(grid, size, self.degree)
-        self.design = design_matrix(self.knots, size, grid)
+        self.design = _design(self.knots, size, grid)
         gram = np.zeros((size + self.degree, size))
         for _, columns, block in self.design.blocks:
             gram[columns, columns] += block.T @ block
@@ -148,7 +159,7 @@ def choose_bases(
     A survey of a few raw lines sizes each axis roughly. Then, with the other axes smoothed and
     their noise gone, weaker detail shows, and a fine climb finishes each axis.
     """
-    bases = [cache(lambda size, grid=grid: SplineBasis(grid, size)) for grid in grids]
+    bases = [lru_cache(None if len(g) <= LONG_AXIS else 1)(partial(SplineBasis, g)) for g in grids]
     limits = [min(MAX_SIZE, int(share * len(grid))) for grid in grids]
 
     def lines_along(axis: int, values: list[Array], sizes: Sequence[int]) -> _Lines:

@@ -42,7 +42,8 @@ def _in_serial_range(values: Array) -> bool:
 
 def _calendar(table: Table, among: Collection[int]) -> dict[str, int]:
     """The columns of a stamp in parts, from the year down as far as they go without a gap."""
-    free, found = {i: table.names[i].lstrip("#") for i in among}, {}
+    free = {i: table.names[i].lstrip("#") for i in among}
+    found: dict[str, int] = {}
     patterns = {part: pattern for part, (pattern, _) in CALENDAR.items()}
     if not any(re.fullmatch("months?|mon?|dd", name, re.I) for name in free.values()):
         patterns = {k: v for k, v in patterns.items() if k != "month"} | {"day": DAY_OF_YEAR}
