@@ -82,22 +82,62 @@ def traces(path):
         np.savetxt(path / f"{index}.txt", np.c_[trace["t"], trace])
 
 
+def placed_traces(path):
+    traces(path)
+    for trace in list(path.iterdir()):
+        trace.rename(path / f"at_{2 * int(trace.stem)}mm.txt")
+
+
+def coarse_stamps(path):
+    stamps = pd.date_range("2024-01-01", periods=9, freq="500ms").strftime("%F %T").rename("time")
+    pd.DataFrame(burgers(9, 6).values, stamps, [f"T{2 * n}cm" for n in range(6)]).to_csv(path)
+
+
 @pytest.mark.parametrize(
-    ("name", "write"),
+    ("name", "write", "shown"),
     [
-        ("it's; a $file.csv", numbered),
-        ("a.npy", lambda path: np.save(path, burgers())),
-        ("a.npz", lambda path: np.savez(path, a=burgers(), b=burgers().T)),
-        ("a.nc", lambda path: burgers().rename(t="shot").to_netcdf(path)),
-        ("a.txt", lambda path: np.savetxt(path, burgers().to_dataframe("u").reset_index())),
-        ("traces", traces),
+        ("it's; a $file.csv", coarse_stamps, "9 samples from 0 to 4, step 0.5, in s"),
+        (
+            "a.nc",
+            lambda path: burgers().rename(t="shot").to_netcdf(path),
+            "t  61 samples from 1 to 5",
+        ),
+        ("traces", placed_traces, "6 samples from 0 to 10, step 2, in mm"),
     ],
 )
-def test_the_command_that_an_error_offers_works(tmp_path, capsys, name, write):
+def test_the_command_that_an_error_offers_is_right(tmp_path, capsys, name, write, shown):
     write(tmp_path / name)
     assert main(["inspect", str(tmp_path / name)]) == 2
     program, *arguments = shlex.split(capsys.readouterr().err.splitlines()[-1])
-    assert program == "vbpde" and main(arguments) == 0
+    assert program == "vbpde" and main(arguments) == 0 and shown in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("name", "write", "answer"),
+    [
+        ("a.csv", numbered, "--spacing x=1 --dates dmy"),
+        ("a.npy", lambda path: np.save(path, burgers()), "--axes t,x"),
+        (
+            "a.npz",
+            lambda path: np.savez(path, a=burgers(), b=burgers().T),
+            "--variable a --axes t,x",
+        ),
+        (
+            "a.txt",
+            lambda path: np.savetxt(path, burgers().to_dataframe("u").reset_index()),
+            "--axes t,x",
+        ),
+        ("traces", traces, "--stack x"),
+    ],
+)
+def test_what_a_file_does_not_settle_is_asked_with_no_command(
+    tmp_path, capsys, name, write, answer
+):
+    write(tmp_path / name)
+    assert main(["inspect", str(tmp_path / name)]) == 2
+    (question,) = capsys.readouterr().err.splitlines()
+    assert answer.split()[0] in question
+    assert main(["inspect", str(tmp_path / name), *answer.split()]) == 0
 
 
 def test_columns_and_coordinates_as_flags(tmp_path, capsys):

@@ -49,3 +49,14 @@ def test_the_references_recipe_runs_in_py_pde(result, monkeypatch):
     exec(recipe, names)
     exact = hump(5, names["grid"].axes_coords[0])
     assert np.abs(names["final"].data - exact).max() < 0.02
+
+
+def test_the_recipe_takes_a_sign(monkeypatch):
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    pytest.importorskip("pde")
+    page = (ROOT / "docs" / "reference.md").read_text()
+    (recipe,) = re.findall(r"^```python\n(import pde.*?)^```", page, re.MULTILINE | re.DOTALL)
+    data = 1 + burgers().to_dataset(name="u")
+    names = {"result": vbpde.fit(data, "u_t = -0.1*sign(u)"), "data": data}
+    exec(recipe, names)
+    assert names["final"].data == pytest.approx(names["start"].data - 0.4)

@@ -1,8 +1,11 @@
+import os
 import re
 import subprocess
 import sys
+import time
 import tomllib
 
+import numpy as np
 import pytest
 import yaml
 from checkout import SMALL, Checkout
@@ -123,3 +126,19 @@ def test_environment_yml_is_in_step_with_pyproject():
     assert needed <= listed <= {*needed, *extras["dev"], "pip"}
     pinned = set(re.findall(r"^([\w-]+)==", (ROOT / "requirements.txt").read_text(), re.MULTILINE))
     assert {re.split("[<>=]", r)[0] for r in [*needed, *extras["dev"]]} - pinned == {"python"}
+
+
+def test_resources_go_by_what_a_crop_keeps(tmp_path):
+    np.lib.format.open_memmap(tmp_path / "big.npy", "w+", "f4", (20_000, 20_000))
+    read = {"axes": ["t", "x"], "crop": {"t": [0, 20], "x": [0, 23]}}
+    checkout = Checkout(tmp_path, systems=[], datasets={"big": {"path": "big.npy", "read": read}})
+    plan = checkout.run("--dry-run", "--profile", "workflow/profiles/slurm")
+    assert 0 < max(map(int, re.findall(r"mem_mb=(\d+)", plan))) < 2000
+
+
+def test_a_file_that_is_dated_ahead(tmp_path):
+    np.savez(tmp_path / "a.npz", t=np.arange(9.0), u=np.sin(np.arange(9.0)))
+    os.utime(tmp_path / "a.npz", (time.time() + 7200,) * 2)
+    checkout = Checkout(tmp_path, systems=[], datasets={"a": "a.npz"})
+    checkout.run("results/datasets/a/data.nc")
+    assert (tmp_path / "results" / "datasets" / "a" / "data.nc").exists()

@@ -248,5 +248,5 @@ def assemble(stored: Mapping[str, Stored], request: Request) -> xr.Dataset:
         fields[key] = xr.Variable(own, stored[name].lazily(), {"units": stored[name].unit})
     coords = _coordinates(first, axes, near, vectors, request)
     data = xr.Dataset(fields, _sensor_positions(first, dims, near) | coords)
-    data = _with_variable_axis(data, request) if not first.named_axes else data
+    data = _with_variable_axis(data, request) if not any(first.named_axes) else data
     return with_constants(data, scalars_beside(stored, names))

@@ -58,7 +58,7 @@ def _find_rows(lines: Lines, filled: Array, width: int, request: Request) -> tup
             return False
         values = sum(map(is_value, cells))
         if not is_missing(lead_cell(place)):
-            return is_value(lead_cell(place)) and values >= min(2, width)
+            return is_value(lead_cell(place)) and values >= min(2, needed)
         below = [lead_cell(p) for p in range(place + 1, min(place + PROBED_ROWS, len(filled)))]
         is_corner = not lead_cell(place) and all(below) and is_monotonic(below)
         is_corner &= request.settings.edges not in ("none", "column")

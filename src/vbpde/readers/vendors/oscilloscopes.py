@@ -59,8 +59,14 @@ def _side_panel(text: bytes, request: Request) -> list[Table]:
     """Tektronix and Siglent: three columns of settings, and the samples to their right."""
     head = head_of(text)
     first = _cells(head.partition("\n")[0])
-    if not re.fullmatch(NUMBER, first[3]):  # the samples have a header of their own
-        return [read_delimited(PANEL.sub(b"", text), request, ",")]
+    if first[3] == "Source":  # the samples have names and units of their own
+        rows, below = rows_below(PANEL.sub(b"", text), 2, request, ","), _cells(head.split("\n")[1])
+        headers = map(with_unit, ["t", *first[4:]], below[3:])
+        return [
+            table_of(
+                list(zip(headers, map(rows.numbers, range(len(rows.columns))))), request, rows.lines
+            )
+        ]
     count = max(1, first.count("Record Length"))
     blocks = rb"(?:[^,\n]*,){3}([^,\n]*,[^,\n]*)"
     pattern = re.compile(b"^" + rb",[^,\n]*,".join([blocks] * count) + b".*", re.MULTILINE)

@@ -15,7 +15,7 @@ from vbpde.readers.text.delimited import read_delimited
 from vbpde.readers.text.table import Table
 
 HEAD_BYTES = 2**13  # in which a signature is looked for
-LAST_ROWS, MOST = 50, 0.7
+LAST_ROWS = 50
 NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 
 
@@ -35,7 +35,7 @@ class Vendor:
     def wrote(self, text: bytes) -> bool:
         if self.by_rows:
             rows = [row for row in head_of(text[-HEAD_BYTES:]).split("\n") if row][-LAST_ROWS:]
-            return sum(bool(re.match(self.signature, row)) for row in rows) > MOST * len(rows)
+            return sum(bool(re.match(self.signature, row)) for row in rows) > len(rows) / 2
         return bool(re.search(self.signature, head_of(text), re.MULTILINE))
 
 
