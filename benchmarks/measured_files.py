@@ -29,7 +29,7 @@ class Measured:
     path: Path
     options: dict[str, Any] = field(default_factory=dict)
 
-    def load(self) -> xr.Dataset:
+    def load(self) -> xr.Dataset | list[xr.Dataset]:
         return vbpde.load(self.path, **self.options)
 
     @property
@@ -50,6 +50,10 @@ def measured_files(folder: Path) -> dict[str, Measured]:
     solitons = {"axes": ["t", "x"], "coordinates": flume, "spacing": {"t": 0.02}}  # m and s
     convection = {"axes": ["x", "t"], "spacing": {"x": 0.458167, "t": 1.5625}}
     seismic = {"axes": ["t", "x"], "spacing": {"t": 0.001, "x": 2}}  # s and m
+    pendulums = "pendulums/{}PendulumDataForParameterEstimation.mat"
+    rows = {"variables": "Y_id", "axes": ["variable", "t"]}  # the angles, and then their rates
+    pixels = {"spacing": {"x": "0.556um", "y": "0.556um"}}
+    netcdf = ("streambed", "wave_tank", "plate", "rain")
     table: dict[str, tuple[str, dict[str, Any]]] = {
         **{f"rod_{period}s": (f"rod/al_{period}s.csv", rod) for period in (10, 20, 50)},
         "ladder": ("ladder", ladder),
@@ -58,6 +62,19 @@ def measured_files(folder: Path) -> dict[str, Measured]:
         "soil": ("soil/fargo_hourly_deep_soil_temperature.csv", {}),
         "convection": ("convection/data182.mat", convection),
         "seismic": ("seismic/Oysand_dx_2m_x1_10m_forward.dat", seismic),
+        "single_pendulum": (pendulums.format("Single"), rows | {"crop": {"variable": (0, 0)}}),
+        "double_pendulum": (pendulums.format("Double"), rows | {"crop": {"variable": (0, 1)}}),
+        "stage": ("stage/DATA_EMPS.mat", {"variables": ["qm", "vir"]}),
+        "heaters": ("heaters/data.txt", {}),
+        "tanks": ("tanks/dataBenchmark.csv", {"variables": ["uEst", "yEst"]}),
+        "balls": ("balls/Ball_drops_data.xls", {"sheet": "Tennis Ball", "variables": "Height"}),
+        "coral": ("coral/Data.xlsx", {"variables": "Site 1"}),
+        "long_ladder": ("long_ladder", {"stack": "x", "coordinates": {"x": list(range(2, 16))}}),
+        "scratch": ("scratch/fbs20000.csv", {"axes": ["t", "x"], "variables": "u"}),
+        "wells": ("wells", {"stack": "x", "coordinates": {"x": "30m,60m,90m,120m"}}),
+        "bilayer": ("bilayer", pixels),
+        "droplet": ("droplet/droplet_01.tif", {"spacing": {"t": "1s"}}),
+        **{name: (f"{name}/{name}.nc", {}) for name in netcdf},
     }
     return {name: Measured(folder / path, options) for name, (path, options) in table.items()}
 

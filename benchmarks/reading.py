@@ -27,6 +27,13 @@ MOST_SLOWDOWN = 5
 SIZES, ALLOWANCE_MB = 5, 200  # memory may be so many times the file's size, and this much more
 CAP_BYTES = 4 * 2**30
 MOST_SECONDS = 5
+# What instruments write: the header, the form of a row, and what pandas must be told.
+EXPORTS = {
+    "Oscilloscope": ("X,CH1,CH2,Start,Increment\nSequence,V,V,0,1e-6", "%d,%e,%e", {}),
+    "LabVIEW": ("LabVIEW Measurement\nX_Value\ta\tb", "%f\t%f\t%f", {"sep": "\t"}),
+    "Tecplot": (f"VARIABLES = time a b\nZONE I={ROWS}, F=POINT", "%f %f %f", {"sep": " "}),
+    "Serial log": ("Ready", "t:%d,a:%.3f,b:%.3f", {"names": list("tab")}),
+}
 
 
 def fresh(function: Callable, *arguments: Any) -> Any:
@@ -43,7 +50,7 @@ def peak_megabytes() -> float:
     return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
 
 
-def write_tables(folder: Path) -> dict[str, tuple[Path, dict[str, str]]]:
+def write_tables(folder: Path) -> dict[str, tuple[Path, dict[str, Any]]]:
     """Each kind of table, with what pandas must be told to read it."""
     rng = np.random.default_rng(0)
     t, x = np.mgrid[:500, :500].reshape(2, -1) * [[0.01], [1 / 499]]
@@ -65,10 +72,17 @@ def write_tables(folder: Path) -> dict[str, tuple[Path, dict[str, str]]]:
     }
     for index, (table, options) in enumerate(tables.values()):
         table.to_csv(folder / f"{index}.csv", index=False, **options)
-    return {name: (folder / f"{i}.csv", tables[name][1]) for i, name in enumerate(tables)}
+    files = {name: (folder / f"{i}.csv", tables[name][1]) for i, name in enumerate(tables)}
+    for name, (head, form, options) in EXPORTS.items():
+        with open(path := folder / f"{name}.txt", "w") as stream:
+            np.savetxt(
+                stream, np.c_[np.arange(ROWS), logger.iloc[:, :2]], form, header=head, comments=""
+            )
+        files[name] = path, options | {"skiprows": head.count("\n")}
+    return files
 
 
-def measure_table(path: Path, options: dict[str, str]) -> tuple[float, float, float]:
+def measure_table(path: Path, options: dict[str, Any]) -> tuple[float, float, float]:
     """The best seconds of `load` and of pandas, and the peak memory of the first load."""
     vbpde.load(path)
     peak = peak_megabytes()

@@ -1,4 +1,4 @@
-"""A field u(t, x) as instruments and programs write it. Each gives the text and `load`'s options."""
+"""A field u(t, x) as instruments and programs write it. Each gives text and `load`'s options."""
 
 import numpy as np
 
@@ -24,7 +24,8 @@ def start_and_step(u):
 
 
 def rigol(u):
-    head = f"X,{channels(u)},Start,Increment,\nSequence,{channels(u, 'Volt')},{row(start_and_step(u))}\n"
+    head = f"X,{channels(u)},Start,Increment,\n"
+    head += f"Sequence,{channels(u, 'Volt')},{row(start_and_step(u))}\n"
     return head + rows([np.arange(len(u)), u], end=","), placed(u)
 
 
@@ -93,7 +94,8 @@ def tecplot(u, packing="POINT", share=False):
     text = '# made\nTITLE = "a, ZONE"\nVARIABLES = "X"\n"U"\n'
     for n, frame in enumerate(u):
         shared = ", VARSHARELIST=([1]=1)" if share and n else ""
-        text += f'ZONE T="z", I={len(frame)}{shared}\n DATAPACKING={packing}, SOLUTIONTIME={float(frame["t"])!r}\n'
+        text += f'ZONE T="z", I={len(frame)}{shared}\n'
+        text += f" DATAPACKING={packing}, SOLUTIONTIME={float(frame['t'])!r}\n"
         columns = [frame] if shared else [u["x"], frame]
         text += rows(columns if packing == "POINT" else [np.array(columns)], " ")
     return text, {}

@@ -50,13 +50,15 @@ def test_an_interrupt_waits_for_the_netcdf_library(tmp_path, monkeypatch):
 
 FULL_DISK = """
 import resource, signal, sys, vbpde, vbpde.report.page
+from pathlib import Path
+from vbpde.report.folder import write_folder
 vbpde.report.page.report_html = lambda *_: "x" * 3_000_000
 result = vbpde.Result.load(sys.argv[1] + "/result.nc")
 signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
 for room in (100, 30_000, 2_900_000):
     resource.setrlimit(resource.RLIMIT_FSIZE, (room, resource.RLIM_INFINITY))
     try:
-        vbpde.report.folder.write_folder(vbpde.result.Path(sys.argv[1]), result.posterior, [], [], "")
+        write_folder(Path(sys.argv[1]), result.posterior, [], [], "")
     except vbpde.DataError as error:
         print(error)
 """

@@ -201,8 +201,8 @@ def load(
     groups = _groups([path] if isinstance(path, str | os.PathLike) else list(path), settings)
     if len(groups) != 1:
         raise DataError(
-            f"`load` reads one run, not {len(groups)}. Give stack='x' or stack='t' if the files are "
-            "slices of one, or load each and pass the list to `discover`."
+            f"`load` reads one path, not {len(groups)}. Give stack='x' or stack='t' if the files "
+            "are slices of one, or load each and pass the list to `discover`."
         )
     runs = [data for _, data in _read_group(groups[0], settings)]
     return runs if len(runs) > 1 else runs[0]
