@@ -35,6 +35,11 @@ def rigol_without_times(u):
     ), placed(u)
 
 
+def owon(u):
+    head = f"Channel:,CH1\nTime interval:,{1e6 * start_and_step(u)[1]}uS\n\n"
+    return f"{head}index,{channels(u, 'CH{}(mV)')}\n" + rows([np.arange(len(u)), u]), placed(u)
+
+
 def keysight(u):
     head = f"x-axis,{channels(u, '{}')}\nsecond,{channels(u, 'Volt')}\n"
     return head + rows([u["t"], u]), placed(u)

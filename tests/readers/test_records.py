@@ -44,13 +44,17 @@ def said(data):
         (600, {"Year": "%Y", "Month": "%m", "Day": "%d", "Hour": "%H", "Min": "%M"}),
         (1800, {"YY": "%y", "MM": "%m", "DD": "%d", "hh": "%H", "mm": "%M"}),
         (5400, {"year": "%Y", "DOY": "%j", "hhmm": "%H%M"}),
+        (3600, {"Date": "%F", "Hour": "%H"}),
+        (1800, {"Date": "%F", "Time": "%H%M"}),
+        (600, {"hhmm": "%H%M"}),
+        (15, {"Time": "%H%M%S"}),
         (7, {"yr": "%Y", "mo": "%m", "dy": "%d", "hr": "%H", "mn": "%M", "sec": "%S"}),
     ],
 )
 def test_a_stamp_in_parts(load, step, parts):
     stamps = pd.date_range("2023-12-31 23:00", periods=21, freq=f"{step}s")
     data = load({name: stamps.strftime(form) for name, form in parts.items()} | SENSORS)
-    assert list(data["t"]) == list(step * np.arange(21))
+    assert list(data["t"] - data["t"][0]) == list(step * np.arange(21))
 
 
 def test_parts_that_are_no_stamp(load):

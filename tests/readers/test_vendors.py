@@ -188,3 +188,13 @@ def test_loggers_units(load):
         f"TOA5,a\nTIMESTAMP,{exports.channels(U, 'T_Avg({})')}\nTS,{exports.channels(U, 'Deg C')}\n"
     )
     assert unit(load(toa5 + rows([U["t"], U]), spacing={"x": 1}), "u") == "Deg C"
+
+
+def test_a_step_among_the_settings(load):
+    data = load(exports.owon(U[:, :2])[0])
+    assert np.allclose(data["t"], 1e6 * (U["t"] - U["t"][0])) and data["t"].units == "us"
+
+
+def test_a_rigol_file_that_a_spreadsheet_saved_again(load):
+    text = exports.rigol(U[:, :2])[0].replace(",", ";").replace(".", ",").replace("X;", '"X";')
+    assert np.allclose(load(f"Run 3\n\n{text}")["t"], U["t"])

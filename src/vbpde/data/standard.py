@@ -102,8 +102,8 @@ def _piled_up(name: str, values: Array) -> list[str]:
             beside = np.count_nonzero(values >= edge if inward < 0 else values <= edge) - count
             if count > 2 * beside:
                 warnings.append(
-                    f"{count} samples of '{name}' pile up at {limit}, the limit of their type. If "
-                    "they are fill values, mark them as NaN or with the attribute _FillValue."
+                    f"Samples of '{name}' pile up at {limit}, the limit of their type: {count} of "
+                    "them. If they are fill values, mark them as NaN or with the attribute _FillValue."
                 )
     return warnings
 

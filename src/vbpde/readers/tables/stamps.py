@@ -17,7 +17,7 @@ from vbpde.readers.text.table import Table
 
 LOOSE_WORDS = (
     r"(elapsed|millis|micros|seconds?|secs?|minutes?|hours?|days?|weeks?|months?|years?|yr|zeit"
-    r"|temps|tiempo)\b|\w+[ _]time$"
+    r"|temps|tiempo|hhmm|hhmmss)\b|\w+[ _]time$"
 )
 # The columns of a stamp, with the names that each may have and the value that none reaches.
 CALENDAR = {
@@ -28,6 +28,7 @@ CALENDAR = {
     "minute": ("minutes?|mins?|mn|mi|mm", 60),
     "second": ("seconds?|secs?|ss", 61),
 }
+PROBED_ROWS = 5000
 DAY_OF_YEAR = "day|doy|jday|day[ _]?of[ _]?year|julian[ _]?day"
 EPOCH_NANOSECONDS = (10**17, 5 * 10**18)  # 1973 to 2128
 HOUR, DAY = np.timedelta64(1, "h"), np.timedelta64(24, "h")
@@ -79,6 +80,40 @@ def _from_calendar(table: Table, columns: Mapping[str, int]) -> Array:
     return (pd.to_datetime(frame, errors="coerce") + pd.to_timedelta(days, "D")).to_numpy()
 
 
+def _hours(values: Array) -> Array:
+    """Hours, or hours and minutes such as 1230, as durations."""
+    hours = values // 100 + values % 100 / 60 if np.nanmax(values) > 24 else values
+    return pd.to_timedelta(np.round(3600 * hours, 3), "s").to_numpy()
+
+
+def _compact_clock(values: Array) -> Array | None:
+    """Numbers such as 1250, 1255, 1300 as durations, if only that makes their steps even."""
+    first = pd.unique(values[:PROBED_ROWS])
+    if len(first) < 4 or (first % 1).any() or first.min() < 0 or not np.diff(first, 2).any():
+        return None
+    for unit, latest in ((60, 2400), (1, 240_000)):
+        digits = values // 10_000, values // 100 % 100, values % 100
+        if values.max() <= latest and digits[2].max() < 60 and digits[1].max() < 60:
+            seconds = unit * (3600 * digits[0] + 60 * digits[1] + digits[2])
+            steps = np.diff(pd.unique(seconds)) % (DAY / np.timedelta64(1, "s"))
+            if not np.ptp(steps) and not (values % 1).any():
+                return pd.to_timedelta(seconds, "s").to_numpy()
+    return None
+
+
+def _hour_beside(table: Table, among: Collection[int]) -> list[int]:
+    """A column of numbers that gives the time of day to a column of dates."""
+    for index in among:
+        name = table.names[index].lower()
+        if re.fullmatch(f"time|{CALENDAR['hour'][0]}", name) and table.holds_numbers(index):
+            values = table.numbers(index)
+            is_hours = np.nanmax(values) <= 24 and name != "time"
+            is_compact = 100 <= np.nanmax(values) <= 2400 and np.nanmax(values % 100) < 60
+            if is_hours or (is_compact and not table.unit(index) and not np.nanmax(values % 1)):
+                return [index]
+    return []
+
+
 @dataclass(frozen=True)
 class Clock:
     """The columns that give the time: one, a date and a time of day, or those of CALENDAR."""
@@ -92,7 +127,10 @@ class Clock:
 
     @property
     def unit(self) -> str:
-        return self.table.unit(self.columns[0]) if len(self.columns) == 1 else ""
+        if len(self.columns) > 1:
+            return ""
+        is_unit = len(self.name) > 2 and is_time_unit(self.name)  # as a column called Second is
+        return self.table.unit(self.columns[0]) or (self.name.lower() if is_unit else "")
 
     @property
     def is_fixed(self) -> bool:
@@ -113,10 +151,15 @@ class Clock:
                 return first.astype("M8[ns]")
             return first
         parts = [table.coordinates(index) for index in self.columns]
+        if len(parts) == 2 and parts[1].dtype.kind == "f":
+            parts[1] = _hours(parts[1])
         values = parts[0] + parts[1] if len(parts) == 2 else parts[0]
         if values.dtype.kind == "f" and (dates := compact_dates(values)) is not None:
             table.request.note(f"Times such as {values[0]:.0f} were read as dates.")
             return dates
+        if values.dtype.kind == "f" and (spans := _compact_clock(values)) is not None:
+            table.request.note(f"Times such as {values[-1]:.0f} were read as times of day.")
+            return spans
         if values.dtype.kind == "f" and not self.unit and _in_serial_range(values):
             table.request.note(
                 f"Times such as {values[0]:.8g} were kept as numbers. If they are a spreadsheet's "
@@ -157,6 +200,7 @@ def find_clock(table: Table, among: Collection[int]) -> Clock | None:
     ]
     dates = [i for i in dates if i not in clocks]
     chosen = table.find(given) if given else None
+    clocks = clocks or (_hour_beside(table, among) if len(dates) == 1 and chosen is None else [])
     if len(dates) == len(clocks) == 1 and chosen in (None, *dates, *clocks):
         return Clock(table, dates + clocks)
     if chosen is not None:
@@ -167,7 +211,12 @@ def find_clock(table: Table, among: Collection[int]) -> Clock | None:
         return Clock(table, calendar)
     if not ranks:
         return None
-    return Clock(table, [max(ranks, key=lambda i: (table.varies(i), ranks[i]))])
+
+    def is_finer(index: int) -> bool:
+        """Beside dates that repeat, a column of times that do not is the finer one."""
+        return index not in dates and bool(dates) and pd.Index(table.columns[index]).is_unique
+
+    return Clock(table, [max(ranks, key=lambda i: (table.varies(i), ranks[i], is_finer(i)))])
 
 
 def _undo_clock_changes(stamps: Array, lines: Array, request: Request) -> Array:

@@ -85,6 +85,8 @@ def find_header(
     wanted = {*request.settings.axes, request.settings.time}
 
     def could_name(cells: Sequence[str]) -> bool:
+        if cells and cells[0].endswith(":") and len(cells) == 2:  # a setting
+            return False
         filled = sum(bool(cells[i]) for i in used if i < len(cells))
         return len(cells) >= used[-1] and filled >= max(min(2, len(used)), len(used) / 2)
 

@@ -3,6 +3,7 @@
 Those that write a column of times under a row of units, as Keysight's do, are plain tables.
 """
 
+import csv
 import re
 from dataclasses import replace
 
@@ -22,20 +23,44 @@ from vbpde.readers.vendors.vendor import (
     with_unit,
 )
 
+SEQUENCE = (
+    r'(?i)^(?P<names>[ "]*X[ "]*(?P<mark>[,;\t|]).*\bStart\b.*\bIncrement\b.*)\n'
+    r'(?:\W*\n)*(?P<units>[ "]*Sequence\b.*)'
+)
 PANEL = re.compile(rb"^(?:[^,\n]*,){3}", re.MULTILINE)  # a setting, its value and its unit
 
 
-def _cells(line: str) -> list[str]:
-    return [cell.strip(' "') for cell in line.split(",")]
+def _cells(line: str, mark: str = ",") -> list[str]:
+    return [
+        cell.strip() for cell in next(csv.reader([line], delimiter=mark, skipinitialspace=True))
+    ]
 
 
 def _rigol_sequence(text: bytes, request: Request) -> list[Table]:
     """`X,CH1,Start,Increment`, then `Sequence,Volt,-1e-3,1e-4`, then rows that are numbered."""
-    names, below = map(_cells, head_of(text).split("\n")[:2])
-    start, step = (float(below[names.index(key)]) for key in ("Start", "Increment"))
-    rows, channels = rows_below(text, 2, request, ","), range(1, names.index("Start"))
+    header = re.search(SEQUENCE, head := head_of(text), re.MULTILINE)
+    assert header
+    names, below = (_cells(header[line], header["mark"]) for line in ("names", "units"))
+    keys = [name.lower() for name in names]
+    start, step = (
+        float(below[keys.index(key)].replace(",", ".")) for key in ("start", "increment")
+    )
+    rows = rows_below(text, head[: header.end()].count("\n") + 1, request)
+    channels = range(1, min(keys.index("start"), len(rows.columns)))
     columns = [(with_unit(names[i], below[i]), rows.numbers(i)) for i in channels]
     return [table_of([("X [s]", start + step * rows.numbers(0)), *columns], request, rows.lines)]
+
+
+def _owon(text: bytes, request: Request) -> list[Table]:
+    """Settings such as `Time interval:,2.0uS`, then `index,CH1_Voltage(mV)` over numbered rows."""
+    head = head_of(text)
+    step, unit = (
+        stated(head, rf"^Time interval *:,{part}") for part in (f"({NUMBER})", r"[\d.]+(\w+)")
+    )
+    rows = rows_below(text, head.partition("\nindex,")[0].count("\n") + 1, request, ",")
+    columns = [(header, rows.numbers(i)) for i, header in enumerate(rows.headers)]
+    times = float(step) * (columns[0][1] - columns[0][1][0])
+    return [table_of([(with_unit("t", unit.lower()), times), *columns[1:]], request, rows.lines)]
 
 
 def _rigol_bare(text: bytes, request: Request) -> list[Table]:
@@ -97,7 +122,8 @@ def _settings_above(text: bytes, request: Request) -> list[Table]:
 
 
 VENDORS = (
-    Vendor(r"\AX,.*\bStart,Increment\b.*\nSequence,", _rigol_sequence),
+    Vendor(SEQUENCE, _rigol_sequence),
+    Vendor(r"^Time interval *:,[\d.]+[A-Za-z](?s:.*)^index,", _owon),
     Vendor(r"\A.*\bt0 *=.*\btInc *=", _rigol_bare),
     Vendor(
         r'\A"?Record Length"?,[^,\n]*,[^,\n]*, *(Source|[-+.\d]+(?:[eE][-+]?\d+)?), *[^,\s]',
