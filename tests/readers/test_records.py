@@ -364,3 +364,9 @@ def test_zarrs_packing_and_its_default_fill_value(tmp_path):
     packed["u"][4] = -9999
     expected = np.where(np.arange(21)[:, None] == 4, np.nan, counts / 1000)
     np.testing.assert_allclose(vbpde.load(tmp_path / "a")["u"], expected, 1e-6)
+
+
+def test_quantities_that_share_their_headers_are_not_made_one(tmp_path):
+    path = workbook(tmp_path / "a.xlsx", [["t", *SENSORS, *SENSORS], *np.c_[T, VALUES, -VALUES]])
+    with pytest.raises(vbpde.DataError, match="several quantities"):
+        vbpde.load(path, spacing={"x": 1})

@@ -195,6 +195,8 @@ def test_a_step_among_the_settings(load):
     assert np.allclose(data["t"], 1e6 * (U["t"] - U["t"][0])) and data["t"].units == "us"
 
 
-def test_a_rigol_file_that_a_spreadsheet_saved_again(load):
-    text = exports.rigol(U[:, :2])[0].replace(",", ";").replace(".", ",").replace("X;", '"X";')
-    assert np.allclose(load(f"Run 3\n\n{text}")["t"], U["t"])
+@pytest.mark.parametrize("write", [exports.rigol, exports.tektronix_panels, exports.siglent])
+def test_an_oscilloscopes_file_that_a_spreadsheet_saved_again(load, write):
+    text = write(U[:, :2])[0].replace(",", ";").replace(".", ",").replace("X;", '"X";')
+    data = load(f"Run 3\n\n{text}")
+    assert np.allclose(data["t"], U["t"]) and np.allclose(data["CH2"], U[:, 1])

@@ -103,7 +103,7 @@ def _piled_up(name: str, values: Array) -> list[str]:
             if count > 2 * beside:
                 warnings.append(
                     f"Samples of '{name}' pile up at {limit}, the limit of their type: {count} of "
-                    "them. If they are fill values, mark them as NaN or with the attribute _FillValue."
+                    "them. If they are fill values, mark them as NaN or with a _FillValue."
                 )
     return warnings
 

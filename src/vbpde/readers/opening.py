@@ -102,12 +102,11 @@ def _open_hdf5(path: Path, matlab: bool, request: Request) -> Sequence[Contents]
 def _open_workbook(path: Path, zipped: bool, request: Request) -> Sequence[Contents]:
     from vbpde.readers.formats.workbook import read_workbook
 
-    return split_table(read_delimited(read_workbook(path, zipped, request), request, "\t"))
+    return _open_text(read_workbook(path, zipped, request), request, "\t")
 
 
-def _open_text(path: Path, request: Request) -> Sequence[Contents]:
-    text = read_text(path, request)
-    contents = read_export(text, request) or [read_delimited(text, request)]
+def _open_text(text: bytes, request: Request, mark: str | None = None) -> Sequence[Contents]:
+    contents = read_export(text, request) or [read_delimited(text, request, mark)]
     return [run for c in contents for run in (split_table(c) if isinstance(c, Table) else [c])]
 
 
@@ -163,7 +162,7 @@ def open_contents(path: Path, request: Request) -> Sequence[Contents]:
             f"It does not start as a {path.suffix} file does, so it is truncated, damaged or of "
             f"another format. Save it again as {FORMATS}."
         )
-    return _open_text(path, request)
+    return _open_text(read_text(path, request), request)
 
 
 def _fields(contents: Contents, request: Request) -> xr.Dataset:

@@ -194,12 +194,23 @@ def _note_positions(family: Family, positions: Positions | None, axis: str) -> N
         )
 
 
+def _check_is_one_quantity(family: Family) -> None:
+    headers, size = family.headers, len(set(family.headers))
+    if 1 < size < len(headers) and headers == headers[:size] * (len(headers) // size):
+        raise DataError(
+            f"The headers {listing(headers[:size])} come {len(headers) // size} times, so the "
+            "columns seem to hold several quantities. Put each one's name in its headers, or in "
+            "a row just above them."
+        )
+
+
 def read_wide(fields: Sequence[Family], edge: Clock | None, is_time: bool) -> xr.Dataset:
     """`fields` share their positions. `edge` places the rows, in time if `is_time`.
 
     Any other column that `--variable` names varies down the rows alone.
     """
     table, request = fields[0].table, fields[0].table.request
+    _check_is_one_quantity(fields[0])
     positions = fields[0].positions()
     if positions and (len(set(positions.values)) < len(positions.values) and fields[0].name):
         positions = None

@@ -4,14 +4,15 @@ Those that write a column of times under a row of units, as Keysight's do, are p
 """
 
 import csv
+import io
 import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from vbpde.errors import DataError
 from vbpde.readers.request import Request
-from vbpde.readers.text.delimited import read_delimited
 from vbpde.readers.text.table import Table
 from vbpde.readers.vendors.vendor import (
     NUMBER,
@@ -27,12 +28,15 @@ SEQUENCE = (
     r'(?i)^(?P<names>[ "]*X[ "]*(?P<mark>[,;\t|]).*\bStart\b.*\bIncrement\b.*)\n'
     r'(?:\W*\n)*(?P<units>[ "]*Sequence\b.*)'
 )
-PANEL = re.compile(rb"^(?:[^,\n]*,){3}", re.MULTILINE)  # a setting, its value and its unit
+PANEL = (
+    r'(?i)^[ "]*Record Length[ "]*(?P<mark>[,;\t])(?:(?:(?!(?P=mark)).)*(?P=mark)){2}'
+    r'[ "]*(?:Source|[-+.\d].*?)[ "]*(?P=mark)[ "]*[-+.\w]'
+)
 
 
 def _cells(line: str, mark: str = ",") -> list[str]:
     return [
-        cell.strip() for cell in next(csv.reader([line], delimiter=mark, skipinitialspace=True))
+        cell.strip() for cell in next(csv.reader([line], delimiter=mark, skipinitialspace=True), [])
     ]
 
 
@@ -75,38 +79,53 @@ def _rigol_bare(text: bytes, request: Request) -> list[Table]:
     return [table_of(columns, request, rows.lines)]
 
 
-def _settings(head: str, key: str) -> list[str]:
-    """A setting's value for each channel's block of columns."""
-    return re.findall(rf'(?:^|,)"?{key}"?,\s*"?([^,"\n]*)', head, re.MULTILINE)
-
-
 def _side_panel(text: bytes, request: Request) -> list[Table]:
-    """Tektronix and Siglent: three columns of settings, and the samples to their right."""
-    head = head_of(text)
-    first = _cells(head.partition("\n")[0])
-    if first[3] == "Source":  # the samples have names and units of their own
-        rows, below = rows_below(PANEL.sub(b"", text), 2, request, ","), _cells(head.split("\n")[1])
-        headers = map(with_unit, ["t", *first[4:]], below[3:])
+    """Tektronix and Siglent: for each channel, three columns of settings and then its samples."""
+    start = re.search(PANEL, head := head_of(text), re.MULTILINE)
+    assert start
+    mark, above = start["mark"], head[: start.start()].count("\n")
+    first, second, *_ = panel = [
+        _cells(line, mark) for line in f"{head[start.start() :]}\n".split("\n")
+    ]
+    has_header = first[3].lower() == "source"  # Siglent names its channels above the samples
+    blocks = [i for i, cell in enumerate(first) if cell.lower() == "record length"]
+    used = (
+        [i for i in range(3, len(first)) if first[i]]
+        if has_header
+        else [i + n for i in blocks for n in (3, 4)]
+    )
+    skipped = above + 2 * has_header
+    decimal = "," if re.search(r"\d,\d", "|".join(panel[2 * has_header])) else "."
+    frame = pd.read_csv(
+        io.BytesIO(text),
+        sep=mark,
+        decimal=decimal,
+        header=None,
+        usecols=used,
+        skiprows=skipped,
+        skipinitialspace=True,
+    ).dropna(how="all")
+    lines = frame.index.to_numpy() + skipped + 1
+    rows = replace(
+        table_of([("", cells.to_numpy()) for _, cells in frame.items()], request, lines),
+        decimal=decimal,
+    )
+    values = [rows.numbers(i) for i in range(len(used))]
+    if has_header:
         return [
             table_of(
-                list(zip(headers, map(rows.numbers, range(len(rows.columns))))), request, rows.lines
+                list(zip(map(with_unit, ["t", *first[4:]], second[3:]), values)), request, lines
             )
         ]
-    count = max(1, first.count("Record Length"))
-    blocks = rb"(?:[^,\n]*,){3}([^,\n]*,[^,\n]*)"
-    pattern = re.compile(b"^" + rb",[^,\n]*,".join([blocks] * count) + b".*", re.MULTILINE)
-    kept = b",".join(rb"\%d" % (n + 1) for n in range(count))
-    rows = read_delimited(
-        pattern.sub(kept, text) if count > 1 else PANEL.sub(b"", text), request, ","
-    )
-    times = [rows.numbers(2 * n) for n in range(count)]
-    if any(not np.array_equal(own, times[0]) for own in times):
+    if any(not np.array_equal(times, values[0]) for times in values[2::2]):
         raise DataError("Its channels have different times. Save each as a file of its own.")
-    names = _settings(head, "Source") or [f"CH{n + 1}" for n in range(count)]
-    units = _settings(head, "Vertical Units") or [""] * count
-    columns = [(with_unit(names[n], units[n]), rows.numbers(2 * n + 1)) for n in range(count)]
-    time = with_unit("t", [*_settings(head, "Horizontal Units"), "s"][0])
-    return [table_of([(time, times[0]), *columns], request, rows.lines)]
+    settings = [{row[i].lower(): row[i + 1] for row in panel if row[i + 1 :]} for i in blocks]
+    columns = [(with_unit("t", settings[0].get("horizontal units", "s")), values[0])]
+    for number, (own, channel) in enumerate(zip(settings, values[1::2]), 1):
+        columns.append(
+            (with_unit(own.get("source", f"CH{number}"), own.get("vertical units", "")), channel)
+        )
+    return [table_of(columns, request, lines)]
 
 
 def _settings_above(text: bytes, request: Request) -> list[Table]:
@@ -125,9 +144,6 @@ VENDORS = (
     Vendor(SEQUENCE, _rigol_sequence),
     Vendor(r"^Time interval *:,[\d.]+[A-Za-z](?s:.*)^index,", _owon),
     Vendor(r"\A.*\bt0 *=.*\btInc *=", _rigol_bare),
-    Vendor(
-        r'\A"?Record Length"?,[^,\n]*,[^,\n]*, *(Source|[-+.\d]+(?:[eE][-+]?\d+)?), *[^,\s]',
-        _side_panel,
-    ),
+    Vendor(PANEL, _side_panel),
     Vendor(r"^Sample Interval,(?s:.*)^TIME,", _settings_above),
 )
