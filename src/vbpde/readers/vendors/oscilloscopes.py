@@ -3,14 +3,16 @@
 Those that write a column of times under a row of units, as Keysight's do, are plain tables.
 """
 
+import csv
+import io
 import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from vbpde.errors import DataError
 from vbpde.readers.request import Request
-from vbpde.readers.text.delimited import read_delimited
 from vbpde.readers.text.table import Table
 from vbpde.readers.vendors.vendor import (
     NUMBER,
@@ -22,20 +24,47 @@ from vbpde.readers.vendors.vendor import (
     with_unit,
 )
 
-PANEL = re.compile(rb"^(?:[^,\n]*,){3}", re.MULTILINE)  # a setting, its value and its unit
+SEQUENCE = (
+    r'(?i)^(?P<names>[ "]*X[ "]*(?P<mark>[,;\t|]).*\bStart\b.*\bIncrement\b.*)\n'
+    r'(?:\W*\n)*(?P<units>[ "]*Sequence\b.*)'
+)
+PANEL = (
+    r'(?i)^[ "]*Record Length[ "]*(?P<mark>[,;\t])(?:(?:(?!(?P=mark)).)*(?P=mark)){2}'
+    r'[ "]*(?:Source|[-+.\d].*?)[ "]*(?P=mark)[ "]*[-+.\w]'
+)
 
 
-def _cells(line: str) -> list[str]:
-    return [cell.strip(' "') for cell in line.split(",")]
+def _cells(line: str, mark: str = ",") -> list[str]:
+    return [
+        cell.strip() for cell in next(csv.reader([line], delimiter=mark, skipinitialspace=True), [])
+    ]
 
 
 def _rigol_sequence(text: bytes, request: Request) -> list[Table]:
     """`X,CH1,Start,Increment`, then `Sequence,Volt,-1e-3,1e-4`, then rows that are numbered."""
-    names, below = map(_cells, head_of(text).split("\n")[:2])
-    start, step = (float(below[names.index(key)]) for key in ("Start", "Increment"))
-    rows, channels = rows_below(text, 2, request, ","), range(1, names.index("Start"))
+    header = re.search(SEQUENCE, head := head_of(text), re.MULTILINE)
+    assert header
+    names, below = (_cells(header[line], header["mark"]) for line in ("names", "units"))
+    keys = [name.lower() for name in names]
+    start, step = (
+        float(below[keys.index(key)].replace(",", ".")) for key in ("start", "increment")
+    )
+    rows = rows_below(text, head[: header.end()].count("\n") + 1, request)
+    channels = range(1, min(keys.index("start"), len(rows.columns)))
     columns = [(with_unit(names[i], below[i]), rows.numbers(i)) for i in channels]
     return [table_of([("X [s]", start + step * rows.numbers(0)), *columns], request, rows.lines)]
+
+
+def _owon(text: bytes, request: Request) -> list[Table]:
+    """Settings such as `Time interval:,2.0uS`, then `index,CH1_Voltage(mV)` over numbered rows."""
+    head = head_of(text)
+    step, unit = (
+        stated(head, rf"^Time interval *:,{part}") for part in (f"({NUMBER})", r"[\d.]+(\w+)")
+    )
+    rows = rows_below(text, head.partition("\nindex,")[0].count("\n") + 1, request, ",")
+    columns = [(header, rows.numbers(i)) for i, header in enumerate(rows.headers)]
+    times = float(step) * (columns[0][1] - columns[0][1][0])
+    return [table_of([(with_unit("t", unit.lower()), times), *columns[1:]], request, rows.lines)]
 
 
 def _rigol_bare(text: bytes, request: Request) -> list[Table]:
@@ -50,32 +79,53 @@ def _rigol_bare(text: bytes, request: Request) -> list[Table]:
     return [table_of(columns, request, rows.lines)]
 
 
-def _settings(head: str, key: str) -> list[str]:
-    """A setting's value for each channel's block of columns."""
-    return re.findall(rf'(?:^|,)"?{key}"?,\s*"?([^,"\n]*)', head, re.MULTILINE)
-
-
 def _side_panel(text: bytes, request: Request) -> list[Table]:
-    """Tektronix and Siglent: three columns of settings, and the samples to their right."""
-    head = head_of(text)
-    first = _cells(head.partition("\n")[0])
-    if not re.fullmatch(NUMBER, first[3]):  # the samples have a header of their own
-        return [read_delimited(PANEL.sub(b"", text), request, ",")]
-    count = max(1, first.count("Record Length"))
-    blocks = rb"(?:[^,\n]*,){3}([^,\n]*,[^,\n]*)"
-    pattern = re.compile(b"^" + rb",[^,\n]*,".join([blocks] * count) + b".*", re.MULTILINE)
-    kept = b",".join(rb"\%d" % (n + 1) for n in range(count))
-    rows = read_delimited(
-        pattern.sub(kept, text) if count > 1 else PANEL.sub(b"", text), request, ","
+    """Tektronix and Siglent: for each channel, three columns of settings and then its samples."""
+    start = re.search(PANEL, head := head_of(text), re.MULTILINE)
+    assert start
+    mark, above = start["mark"], head[: start.start()].count("\n")
+    first, second, *_ = panel = [
+        _cells(line, mark) for line in f"{head[start.start() :]}\n".split("\n")
+    ]
+    has_header = first[3].lower() == "source"  # Siglent names its channels above the samples
+    blocks = [i for i, cell in enumerate(first) if cell.lower() == "record length"]
+    used = (
+        [i for i in range(3, len(first)) if first[i]]
+        if has_header
+        else [i + n for i in blocks for n in (3, 4)]
     )
-    times = [rows.numbers(2 * n) for n in range(count)]
-    if any(not np.array_equal(own, times[0]) for own in times):
+    skipped = above + 2 * has_header
+    decimal = "," if re.search(r"\d,\d", "|".join(panel[2 * has_header])) else "."
+    frame = pd.read_csv(
+        io.BytesIO(text),
+        sep=mark,
+        decimal=decimal,
+        header=None,
+        usecols=used,
+        skiprows=skipped,
+        skipinitialspace=True,
+    ).dropna(how="all")
+    lines = frame.index.to_numpy() + skipped + 1
+    rows = replace(
+        table_of([("", cells.to_numpy()) for _, cells in frame.items()], request, lines),
+        decimal=decimal,
+    )
+    values = [rows.numbers(i) for i in range(len(used))]
+    if has_header:
+        return [
+            table_of(
+                list(zip(map(with_unit, ["t", *first[4:]], second[3:]), values)), request, lines
+            )
+        ]
+    if any(not np.array_equal(times, values[0]) for times in values[2::2]):
         raise DataError("Its channels have different times. Save each as a file of its own.")
-    names = _settings(head, "Source") or [f"CH{n + 1}" for n in range(count)]
-    units = _settings(head, "Vertical Units") or [""] * count
-    columns = [(with_unit(names[n], units[n]), rows.numbers(2 * n + 1)) for n in range(count)]
-    time = with_unit("t", [*_settings(head, "Horizontal Units"), "s"][0])
-    return [table_of([(time, times[0]), *columns], request, rows.lines)]
+    settings = [{row[i].lower(): row[i + 1] for row in panel if row[i + 1 :]} for i in blocks]
+    columns = [(with_unit("t", settings[0].get("horizontal units", "s")), values[0])]
+    for number, (own, channel) in enumerate(zip(settings, values[1::2]), 1):
+        columns.append(
+            (with_unit(own.get("source", f"CH{number}"), own.get("vertical units", "")), channel)
+        )
+    return [table_of(columns, request, lines)]
 
 
 def _settings_above(text: bytes, request: Request) -> list[Table]:
@@ -91,11 +141,9 @@ def _settings_above(text: bytes, request: Request) -> list[Table]:
 
 
 VENDORS = (
-    Vendor(r"\AX,.*\bStart,Increment\b.*\nSequence,", _rigol_sequence),
+    Vendor(SEQUENCE, _rigol_sequence),
+    Vendor(r"^Time interval *:,[\d.]+[A-Za-z](?s:.*)^index,", _owon),
     Vendor(r"\A.*\bt0 *=.*\btInc *=", _rigol_bare),
-    Vendor(
-        r'\A"?Record Length"?,[^,\n]*,[^,\n]*, *(Source|[-+.\d]+(?:[eE][-+]?\d+)?), *[^,\s]',
-        _side_panel,
-    ),
+    Vendor(PANEL, _side_panel),
     Vendor(r"^Sample Interval,(?s:.*)^TIME,", _settings_above),
 )
