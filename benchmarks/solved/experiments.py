@@ -29,7 +29,9 @@ class Experiment:
 
 
 def series(t, **fields):
-    return xr.Dataset({name: ("t", np.ravel(own)) for name, own in fields.items()}, {"t": np.ravel(t)})
+    return xr.Dataset(
+        {name: ("t", np.ravel(own)) for name, own in fields.items()}, {"t": np.ravel(t)}
+    )
 
 
 def pendulum(folder, kind, names):
@@ -55,7 +57,9 @@ def tanks(folder, part="Est"):
 
 
 def ball(folder):
-    table = pd.read_excel(folder / "balls" / "Ball_drops_data.xls", "Tennis Ball", engine="calamine")
+    table = pd.read_excel(
+        folder / "balls" / "Ball_drops_data.xls", "Tennis Ball", engine="calamine"
+    )
     drop = table[table["Drop #"] == 1]
     return series(drop["Time (s)"], u=drop["Height (m)"])
 
@@ -81,13 +85,19 @@ def sea_ice(folder):
 
 
 def soil(folder):
-    data = vbpde.load(folder / "soil" / "fargo_hourly_deep_soil_temperature.csv", crop={"x": (30, None)})
-    return xr.Dataset({"u": data["u"].variable}, {"t": data["t"].values / DAY, "x": data["x"].values / 100})
+    data = vbpde.load(
+        folder / "soil" / "fargo_hourly_deep_soil_temperature.csv", crop={"x": (30, None)}
+    )
+    return xr.Dataset(
+        {"u": data["u"].variable}, {"t": data["t"].values / DAY, "x": data["x"].values / 100}
+    )
 
 
 def scratch(folder):
     table = np.loadtxt(folder / "scratch" / "fbs20000.csv", delimiter=",")
-    return xr.Dataset({"u": (("t", "x"), table[1:, 1:39])}, {"t": table[1:, 0], "x": table[0, 1:39]})
+    return xr.Dataset(
+        {"u": (("t", "x"), table[1:, 1:39])}, {"t": table[1:, 0], "x": table[0, 1:39]}
+    )
 
 
 def wells(folder):

@@ -147,7 +147,8 @@ def series(rng, ode, times, noise, is_proportional=False):
         return ode.seen(integrate(lambda t, y: ode.rate(t, y, p), states, t, tolerance), p)
 
     data = {
-        name: own + noise * (np.abs(own) if is_proportional else own.std()) * rng.normal(size=len(t))
+        name: own
+        + noise * (np.abs(own) if is_proportional else own.std()) * rng.normal(size=len(t))
         for name, own in solved(truth, 1e-10).items()
     }
 
@@ -159,7 +160,13 @@ def series(rng, ode, times, noise, is_proportional=False):
         statements += [f"{name} > 0" for name in truth]
     guessed = {f"{name}(0)": value for name, value in start.items() if name not in stated}
     dataset = xr.Dataset({name: ("t", own) for name, own in data.items()}, {"t": t * unit})
-    return Problem(dataset, statements, in_units(truth, ode.units, unit), InOwnUnits(residuals, ode.units, unit), guessed)
+    return Problem(
+        dataset,
+        statements,
+        in_units(truth, ode.units, unit),
+        InOwnUnits(residuals, ode.units, unit),
+        guessed,
+    )
 
 
 @dataclass
@@ -183,7 +190,9 @@ def nonlinear_unknowns(rng):
 
 def short_series(rng):
     times = np.linspace(0, 1, rng.integers(8, 15)) ** rng.uniform(1, 1.7)
-    return series(rng, pick(rng, SIMPLE), times.repeat(rng.integers(1, 4)), between(rng, 0.01, 0.08))
+    return series(
+        rng, pick(rng, SIMPLE), times.repeat(rng.integers(1, 4)), between(rng, 0.01, 0.08)
+    )
 
 
 def proportional_noise(rng):
@@ -295,14 +304,19 @@ LENGTH, FINE, COARSE = 10.0, 401, 81  # nodes of the simulation, and of the clas
 
 def humps(rng):
     x = np.linspace(0, LENGTH, FINE)
-    shapes = [(rng.uniform(0.5, 1.2), rng.uniform(c - 0.6, c + 0.6), rng.uniform(0.6, 1.1)) for c in (3.3, 6.3)]
+    shapes = [
+        (rng.uniform(0.5, 1.2), rng.uniform(c - 0.6, c + 0.6), rng.uniform(0.6, 1.1))
+        for c in (3.3, 6.3)
+    ]
     return 0.1 + sum(a * np.exp(-(((x - c) / w) ** 2)) for a, c, w in shapes)
 
 
 def frames_of(rng, rate, count, noise, has_errors):
     """Frames whose offsets, gains and times may be off."""
     t, x = np.linspace(0, 3, count), np.linspace(0, LENGTH, rng.integers(36, 90))
-    offset, gain, timing = (has_errors * between(rng, 5e-4, 1e-2) * rng.normal(size=count) for _ in range(3))
+    offset, gain, timing = (
+        has_errors * between(rng, 5e-4, 1e-2) * rng.normal(size=count) for _ in range(3)
+    )
     true_t = t + timing - timing[0]
     u = resampled(on_line(rate, humps(rng), true_t, LENGTH, 1e-8), x, LENGTH)
     u = u + gain[:, None] * (u - u.mean()) + u.std() * offset[:, None]
@@ -321,12 +335,21 @@ def few_frames(rng):
 
     edges = ["u_x(x=0) = 0", "u_x(x=10) = 0"] * int(rng.random() < 0.5)
     data = xr.Dataset({"u": (("t", "x"), u)}, {"t": t * unit, "x": x})
-    return Problem(data, [law, *edges], in_units(truth, IN_TIME, unit), InOwnUnits(residuals, IN_TIME, unit))
+    return Problem(
+        data, [law, *edges], in_units(truth, IN_TIME, unit), InOwnUnits(residuals, IN_TIME, unit)
+    )
 
 
 def unknown_function(rng):
     unit, p = between(rng, 1e-3, 1e4), around(rng, {"a": 1, "b": 0.7, "D": 0.15})
-    shape = pick(rng, [lambda u: u / (p["b"] + u), lambda u: np.tanh(u / p["b"]), lambda u: u * np.exp(-u * p["b"])])
+    shape = pick(
+        rng,
+        [
+            lambda u: u / (p["b"] + u),
+            lambda u: np.tanh(u / p["b"]),
+            lambda u: u * np.exp(-u * p["b"]),
+        ],
+    )
 
     def curve(u):
         return -p["a"] * shape(u)
@@ -334,7 +357,9 @@ def unknown_function(rng):
     if rng.random() < 0.5:
         t = np.linspace(0, 40, rng.integers(150, 400))
         q, gain = steps(rng, t, 12), 0.5 * p["a"]
-        u = integrate(lambda at, y: [curve(y[0]) - 0.2 * y[0] + gain * q(at)], [1.5], t, max_step=0.2)[0]
+        u = integrate(
+            lambda at, y: [curve(y[0]) - 0.2 * y[0] + gain * q(at)], [1.5], t, max_step=0.2
+        )[0]
         u = u + between(rng, 0.003, 0.03) * u.std() * rng.normal(size=len(t))
         data = xr.Dataset({"u": ("t", u), "q": ("t", q(t))}, {"t": t * unit})
         truth, true = {"g": gain / unit}, lambda u: (curve(u) - 0.2 * u) / unit
@@ -343,7 +368,9 @@ def unknown_function(rng):
     def rate(u, flux, _):
         return flux(lambda _: p["D"]) + 0.4 * curve(u)
 
-    t, x, u = frames_of(rng, rate, rng.integers(5, 10), between(rng, 0.003, 0.02), rng.random() < 0.7)
+    t, x, u = frames_of(
+        rng, rate, rng.integers(5, 10), between(rng, 0.003, 0.02), rng.random() < 0.7
+    )
     data = xr.Dataset({"u": (("t", "x"), u)}, {"t": t * unit, "x": x})
     curves = {"f": lambda u: 0.4 * curve(u) / unit}
     return Problem(data, ["u_t = D*u_xx + f(u)"], {"D": p["D"] / unit}, curves=curves)
@@ -373,9 +400,15 @@ def few_sensors(rng):
     """One to three sensors, perhaps with times of their own, between edges that are stated."""
     from scipy.interpolate import RectBivariateSpline
 
-    count, unit, t = rng.integers(1, 4), between(rng, 1e-3, 1e4), np.linspace(0, 60, rng.integers(80, 250))
+    count, unit, t = (
+        rng.integers(1, 4),
+        between(rng, 1e-3, 1e4),
+        np.linspace(0, 60, rng.integers(80, 250)),
+    )
     x = (np.arange(count) + rng.uniform(0.4, 0.8, count)) * 7 / count
-    law, typical = pick(rng, [("u_t = D*u_xx", {"D": 3}), ("u_t = D*u_xx - k*u", {"D": 3, "k": 0.06})])
+    law, typical = pick(
+        rng, [("u_t = D*u_xx", {"D": 3}), ("u_t = D*u_xx - k*u", {"D": 3, "k": 0.06})]
+    )
     truth, period = around(rng, typical), rng.uniform(15, 30)
     is_driven = rng.random() < 0.5
 
@@ -389,11 +422,20 @@ def few_sensors(rng):
         return on_line(rate, np.zeros(nodes), at, LENGTH, tolerance, {0: edge})
 
     dense = np.linspace(0, 62, 1000)
-    spline = RectBivariateSpline(dense, np.linspace(0, LENGTH, FINE), solved(truth, FINE, dense, 1e-8))
+    spline = RectBivariateSpline(
+        dense, np.linspace(0, LENGTH, FINE), solved(truth, FINE, dense, 1e-8)
+    )
     has_own_times = count > 1 and not is_driven and rng.random() < 0.6
     times = t[:, None] + has_own_times * rng.uniform(0, t[1], count) + np.zeros(count)
     sizes = sensor_sizes(rng, LENGTH, period / 6)
-    u, _ = read_by_sensors(rng, lambda at, place: spline.ev(np.maximum(at, 0), place), times, x, sizes, between(rng, 0.003, 0.03))
+    u, _ = read_by_sensors(
+        rng,
+        lambda at, place: spline.ev(np.maximum(at, 0), place),
+        times,
+        x,
+        sizes,
+        between(rng, 0.003, 0.03),
+    )
     if has_own_times:
         places = {"t": ("sample", times.ravel() * unit), "x": ("sample", np.tile(x, len(t)))}
         data = xr.Dataset({"u": ("sample", u.ravel())}, places)
@@ -403,10 +445,14 @@ def few_sensors(rng):
 
     def residuals(p):
         values = resampled(solved(p, COARSE, t, 1e-6), x, LENGTH)
-        return np.concatenate([np.interp(times[:, k], t, values[:, k]) - u[:, k] for k in range(count)])
+        return np.concatenate(
+            [np.interp(times[:, k], t, values[:, k]) - u[:, k] for k in range(count)]
+        )
 
     statements = [law, "u(t=0) = 0", f"u(x=0) = {'q' if is_driven else 1}", "u_x(x=10) = 0"]
-    return Problem(data, statements, in_units(truth, IN_TIME, unit), InOwnUnits(residuals, IN_TIME, unit))
+    return Problem(
+        data, statements, in_units(truth, IN_TIME, unit), InOwnUnits(residuals, IN_TIME, unit)
+    )
 
 
 def rod(rng, count):
@@ -417,7 +463,9 @@ def rod(rng, count):
     diffusivity, length = between(rng, 30, 120), 46.0
     period = between(rng, 0.5, 2) * 20 * 66 / diffusivity
     rates = 2 * np.pi / period * np.r_[1, rng.uniform(0.2, 3, rng.integers(0, 4))]
-    amplitudes = np.exp(2j * np.pi * rng.random((2, len(rates)))) * rates[0] / np.maximum(rates, rates[0])
+    amplitudes = (
+        np.exp(2j * np.pi * rng.random((2, len(rates)))) * rates[0] / np.maximum(rates, rates[0])
+    )
     is_insulated, x = rng.random() < 0.5, np.linspace(3, 43, count)
 
     def field_at(t, place):
@@ -428,7 +476,9 @@ def rod(rng, count):
 
     t = np.linspace(0, period * rng.uniform(2, 4), rng.integers(80, 250))
     sizes = sensor_sizes(rng, length, period / (2 * np.pi))
-    u, sizes = read_by_sensors(rng, field_at, t[:, None] + 0 * x, x, sizes, between(rng, 0.003, 0.03))
+    u, sizes = read_by_sensors(
+        rng, field_at, t[:, None] + 0 * x, x, sizes, between(rng, 0.003, 0.03)
+    )
     scale, origin = between(rng, 1e-3, 1e3), pick(rng, [0, 20, 300])
     data = xr.Dataset({"u": (("t", "x"), scale * (u + origin))}, {"t": t, "x": x})
     sizes |= {kind: scale * sizes[kind] for kind in ("noise", "sensor offset")}
@@ -436,7 +486,9 @@ def rod(rng, count):
     def residuals(p):
         ends = {side: lambda at, side=side: np.interp(at, t, u[:, side]) for side in (0, -1)}
         start = np.interp(np.linspace(x[0], x[-1], 41), x, u[0])
-        solved = on_line(lambda _, flux, __: flux(lambda _: p["D"]), start, t, np.ptp(x), 1e-5, ends)
+        solved = on_line(
+            lambda _, flux, __: flux(lambda _: p["D"]), start, t, np.ptp(x), 1e-5, ends
+        )
         misses = resampled(solved, x - x[0], np.ptp(x)) - u
         return (misses - misses.mean(axis=0)).ravel()
 

@@ -70,7 +70,9 @@ def discover(
     method = validate(Method, method, "method")  # type: ignore[arg-type]
     runs = _standard_runs(data)
     numbers = [name for name in constants_of(runs[0]) if all(name in constants_of(r) for r in runs)]
-    build_catalogue(fields_of(runs[0]), axes_of(runs[0]), dictionary, method, (), numbers)  # fail early
+    build_catalogue(
+        fields_of(runs[0]), axes_of(runs[0]), dictionary, method, (), numbers
+    )  # fail early
 
     LOG.info("Measuring the noise and smoothing")
     pointwise = (dictionary, PointwiseSettings()) if method == "paper" else None

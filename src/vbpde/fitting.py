@@ -59,18 +59,25 @@ class Question:
     ) -> "Question":
         """A name is a known number if the runs give it values that differ."""
         texts, fields, axes = split_statements(texts), fields_of(runs[0]), axes_of(runs[0])
-        held = [name for name in constants_of(runs[0]) if all(name in constants_of(r) for r in runs)]
+        held = [
+            name for name in constants_of(runs[0]) if all(name in constants_of(r) for r in runs)
+        ]
         placed = [name for name in held if re.search(rf"[_∂d(]{name}+\b|Δ|∇", " ".join(texts))]
         axes += [name for name in placed if name in "xyzr" and axes == [TIME]][:1]
         statements = read_statements(texts, fields, axes)
-        written = find("symbol", *(side for e in statements.equalities for side in (e.left, e.right)))
+        written = find(
+            "symbol", *(side for e in statements.equalities for side in (e.left, e.right))
+        )
         known = [
             name
             for name in held
-            if len({constants_of(run)[name] for run in runs}) > 1 and name not in axes
+            if len({constants_of(run)[name] for run in runs}) > 1
+            and name not in axes
             and name in (node.label for node in written)
         ]
-        return cls(texts, statements, fields, axes, known, instrument, list(slips(statements, known, held)))
+        return cls(
+            texts, statements, fields, axes, known, instrument, list(slips(statements, known, held))
+        )
 
     @property
     def equations(self) -> list[str]:
@@ -102,13 +109,20 @@ class Question:
         try:
             self.check_weak_form(runs, dictionary)
         except DataError:
-            if self.needs_weak_form or dictionary != DictionarySettings():
+            if self.needs_weak_form or any(vars(dictionary).values()):
                 raise
             return False
         has_surface = any(
-            len(call.parts) > 1 for own in self.statements.equalities for call in find("call", own.right)
+            len(call.parts) > 1
+            for own in self.statements.equalities
+            for call in find("call", own.right)
         )
         return self.needs_weak_form or has_mixed or has_surface or all(map(is_dense, runs))
+
+
+def nothing(run: xr.Dataset, reason: str) -> xr.Dataset:
+    """What stands in for the output of a stage that a run does without."""
+    return xr.Dataset(coords={"row": [0]}, attrs={**inherit(run), "refused": reason})
 
 
 def prepare(run: xr.Dataset) -> xr.Dataset:
@@ -116,7 +130,7 @@ def prepare(run: xr.Dataset) -> xr.Dataset:
     try:
         return differentiate(run)
     except DataError as error:
-        return xr.Dataset(coords={"row": [0]}, attrs={**inherit(run), "refused": str(error)})
+        return nothing(run, str(error))
 
 
 def dictionaries_for(
@@ -125,18 +139,18 @@ def dictionaries_for(
     prepared: Sequence[xr.Dataset],
     dictionary: DictionarySettings,
 ) -> list[xr.Dataset]:
-    """The weak form's dictionaries, or none if the law is to be solved."""
+    """The weak form's dictionaries, or stand-ins if the law is to be solved."""
     if not question.suits_weak_form(runs, dictionary):
-        return []
+        return [nothing(runs[0], "The law is solved against the samples.")]
     try:
         for run in (run for run in prepared if "refused" in run.attrs):
             raise DataError(run.attrs["refused"])
         settings = with_known_numbers(dictionary, runs, question.equations)
         return [build_dictionary(run, settings, question.equations) for run in prepared]
-    except DataError:
+    except DataError as error:
         if question.needs_weak_form:
             raise
-        return []
+        return [nothing(runs[0], str(error))]
 
 
 @single_threaded
@@ -171,7 +185,7 @@ def infer(
 
     The weak form's answer on a time series stands only if noise is its only error.
     """
-    if dictionaries:
+    if "refused" not in dictionaries[0].attrs:
         posterior = vb_infer(dictionaries, inference, PaperSettings())
         is_plain = set(posterior["verdict"].values) == {"identified"}
         is_plain &= set(posterior["errors"].values) == {"[]"}

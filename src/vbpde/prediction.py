@@ -31,8 +31,13 @@ def predict_for_report(posterior: xr.Dataset, runs: Sequence[xr.Dataset], index:
     run, seconds = runs[index], max(REPORT_SECONDS / len(runs), LEAST_SECONDS)
     if is_solved(posterior):
         recorded = run["t_sample"].values
-        times = np.union1d(np.linspace(recorded[0], recorded[-1], REPORT_FRAMES), recorded[:: 1 + len(recorded) // 2000])
-        return predict(posterior, run, PredictionSettings(draws=32), Scenario(times=times, run=index))
+        times = np.union1d(
+            np.linspace(recorded[0], recorded[-1], REPORT_FRAMES),
+            recorded[:: 1 + len(recorded) // 2000],
+        )
+        return predict(
+            posterior, run, PredictionSettings(draws=32), Scenario(times=times, run=index)
+        )
     frames = max(REPORT_FRAMES, REPORT_VALUES // run["observed"][0, 0].size)
     settings = PredictionSettings(time_limit=seconds, max_frames=frames)
     return predict(posterior, run, settings, Scenario(run=index))

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -27,6 +27,15 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+class Parameter(NamedTuple):
+    """An estimate, with its 95% interval from `low` to `high`, which may be skewed."""
+
+    mean: float
+    sd: float
+    low: float
+    high: float
+    unit: str
+
 
 class Result:
     """Equations with their posterior. Get one from `discover`, `fit` or `Result.load`.
@@ -37,6 +46,12 @@ class Result:
 
     def __init__(self, posterior: xr.Dataset, runs: Sequence[xr.Dataset]) -> None:
         self.posterior, self._runs = posterior, runs
+
+    @property
+    def parameters(self) -> dict[str, Parameter]:
+        """The unknowns of `fit`, by name. For an unknown function, that is its average."""
+        listed = self.to_dict()["parameters"]
+        return {own["name"]: Parameter(*(own[key] for key in Parameter._fields)) for own in listed}
 
     def to_dict(self) -> dict[str, Any]:
         """What `vbpde discover --json` prints."""
@@ -54,7 +69,9 @@ class Result:
         """
         view = to_view(self.posterior)
         if view["law"]:
-            return notation.to_sympy(view["law"], {p["name"]: p["mean"] for p in view["parameters"]})
+            return notation.to_sympy(
+                view["law"], {p["name"]: p["mean"] for p in view["parameters"]}
+            )
         from vbpde.report.symbolic import to_sympy
 
         return to_sympy(view, axes_of(self.posterior))

@@ -51,6 +51,11 @@ def stage_settings(stage):
     return lambda w: PLAN.stage_settings(stage, w.case, w.method)
 
 
+def samples_of_fit(wildcards):
+    """A law that is named may be solved against the raw samples."""
+    return [result(wildcards.case, "data.nc")] * PLAN.is_fitted(wildcards.case)
+
+
 def case_of(wildcards):
     if "system" in wildcards.keys():
         return f"systems/{wildcards.system}"

@@ -20,15 +20,17 @@ rule differentiate:
         runtime=cost("differentiate", "runtime"),
     params:
         settings=stage_settings("differentiate"),
-        code=code("differentiate"),
+        code=lambda w: code(PLAN.script("differentiate", w.case)),
+        script=lambda w: PLAN.script("differentiate", w.case),
     script:
-        "../scripts/differentiate.py"
+        "../scripts/{params.script}.py"
 
 
 rule build_dictionary:
     """Evaluate every candidate term."""
     input:
         os.path.join(RUN, "derivatives.nc"),
+        samples_of_fit,
     output:
         os.path.join(RUN, "dictionary.nc"),
     log:
@@ -44,15 +46,17 @@ rule build_dictionary:
         runtime=cost("build_dictionary", "runtime"),
     params:
         settings=stage_settings("build_dictionary"),
-        code=code("build_dictionary"),
+        code=lambda w: code(PLAN.script("build_dictionary", w.case)),
+        script=lambda w: PLAN.script("build_dictionary", w.case),
     script:
-        "../scripts/build_dictionary.py"
+        "../scripts/{params.script}.py"
 
 
 rule vb_infer:
-    """Select terms by spike-and-slab variational Bayes."""
+    """Select terms by spike-and-slab variational Bayes, or fit a law that is named."""
     input:
         os.path.join(RUN, "dictionary.nc"),
+        samples_of_fit,
     output:
         os.path.join(RUN, "posterior.nc"),
     log:
@@ -68,9 +72,10 @@ rule vb_infer:
         runtime=cost("vb_infer", "runtime"),
     params:
         settings=stage_settings("vb_infer"),
-        code=code("vb_infer"),
+        code=lambda w: code(PLAN.script("vb_infer", w.case)),
+        script=lambda w: PLAN.script("vb_infer", w.case),
     script:
-        "../scripts/vb_infer.py"
+        "../scripts/{params.script}.py"
 
 
 rule sindy_baseline:

@@ -5,8 +5,8 @@ from vbpde.data.storage import restore
 from vbpde.report.folder import write_folder
 
 with job(snakemake) as this:
-    (posterior,) = restore(snakemake.input.posterior)
+    posterior, *solved = restore(snakemake.input.posterior)
     predictions = restore(snakemake.input.prediction)
-    runs = restore(snakemake.input.smoothed)
+    runs = solved or restore(snakemake.input.smoothed)
     folder = Path(snakemake.output.page).parent
     write_folder(folder, posterior, runs, predictions, this.settings["system"])

@@ -13,6 +13,7 @@ from vbpde.data import storage
 from vbpde.equations.answers import Z95, equations_of
 from vbpde.equations.profiles import profiles_of
 from vbpde.equations.systems import parse_system
+from vbpde.laws.stored import is_solved, solved_parts
 from vbpde.settings.definitions import System
 from vbpde.terms.algebra import Equation
 
@@ -53,6 +54,16 @@ def score(fit: xr.Dataset, truth: Sequence[Equation] | None) -> Row:
     With several equations, the verdict is the worst of theirs. `z_scores` holds each coefficient's
     error in posterior standard deviations, for the runs with exactly the true terms.
     """
+    if is_solved(fit):  # it has no truth, and may hold more than terms can
+        values = [
+            f"{own['name']} = {own['mean']:.5g}" for own in json.loads(fit.attrs["parameters"])
+        ]
+        equation = "; ".join([*solved_parts(fit)["statements"], *values])
+        return {
+            "algorithm": "solved",
+            "equation": equation,
+            "verdict": str(fit["verdict"].values[0]),
+        }
     equations = equations_of(fit)
     varying = {(p.lhs, p.name): p.over for p in profiles_of(fit) if p.is_term}
     notes = [
@@ -79,7 +90,9 @@ def score_files(paths: Iterable[str], truths: Mapping[str, Sequence[Equation]]) 
     rows = []
     for fits in map(storage.restore, paths):
         run = {key: json.loads(fits[0].attrs["settings"])[key] for key in COLUMNS[:4]}
-        rows += [run | score(fit, truths.get(run["system"])) for fit in fits]
+        rows += [
+            run | score(fit, truths.get(run["system"])) for fit in fits if "equation" in fit.dims
+        ]
     order = {key: list(dict.fromkeys(row[key] for row in rows)) for key in COLUMNS[:5]}
     return sorted(rows, key=lambda row: [values.index(row[key]) for key, values in order.items()])
 

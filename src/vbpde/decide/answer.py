@@ -12,8 +12,8 @@ from vbpde.decide.checks import Case, judge
 from vbpde.decide.estimates import POINTS, Estimates, Record
 from vbpde.decide.terms import terms_of
 from vbpde.forward.storage import stretch_variables
-from vbpde.laws.stored import SOLVED
 from vbpde.laws.formulas import Formula, find, substituted, to_text
+from vbpde.laws.stored import SOLVED
 from vbpde.laws.units import Units
 from vbpde.numerics.banded import Array
 from vbpde.observe.samples import Samples
@@ -45,7 +45,11 @@ def _table(equations: Mapping[str, tuple[list[Record], Array, Any]]) -> tuple[di
     """The variables over (equation, term) that every result has."""
     names = list(dict.fromkeys(term["name"] for own in equations.values() for term in own[0]))
     shape = len(equations), len(names)
-    held, mean, covariance = np.zeros(shape, "int8"), np.zeros(shape), np.zeros((*shape, len(names)))
+    held, mean, covariance = (
+        np.zeros(shape, "int8"),
+        np.zeros(shape),
+        np.zeros((*shape, len(names))),
+    )
     for row, (terms, own, _) in enumerate(equations.values()):
         columns = [names.index(term["name"]) for term in terms]
         held[row, columns], mean[row, columns] = 1, [term["mean"] for term in terms]
@@ -101,8 +105,15 @@ def _posterior(case: Case, data: xr.Dataset, stated: Record, warnings: Sequence[
         "log_evidence": float(np.logaddexp.reduce(evidences)),
         SOLVED: json.dumps(solved),
     }
-    coords = {"equation": list(equations), "term": names, "other_term": names, "field": list(model.seen.fields)}
-    return xr.Dataset(variables, coords | {"row": np.arange(len(residual)), "iteration": [0]}, attrs)
+    coords = {
+        "equation": list(equations),
+        "term": names,
+        "other_term": names,
+        "field": list(model.seen.fields),
+    }
+    return xr.Dataset(
+        variables, coords | {"row": np.arange(len(residual)), "iteration": [0]}, attrs
+    )
 
 
 def _unused(model: Model) -> list[str]:
@@ -141,10 +152,15 @@ def solved_result(
         }
         variables["sample_fitted"] = "sample", np.concatenate(fitted)
         variables["draws"] = ("unknown", "draw"), np.reshape(list(values.values()), (-1, DRAWS + 1))
-        stretches = [(piece.stretch, model.arguments(k, lanes)[1]) for k, piece in zip(indices, pieces)]
+        stretches = [
+            (piece.stretch, model.arguments(k, lanes)[1]) for k, piece in zip(indices, pieces)
+        ]
         variables |= stretch_variables(stretches, run.inputs)
         attrs = inherit(own) | {"shrink": SHRINK, "by_sensor": int(model.seen.by_sensor)}
-        coords = {"unknown": np.array([leaf.label for leaf in values], str), "draw": np.arange(DRAWS + 1)}
+        coords = {
+            "unknown": np.array([leaf.label for leaf in values], str),
+            "draw": np.arange(DRAWS + 1),
+        }
         coords |= _grid(run.samples, model.law.space or "x")
         runs.append(xr.Dataset(variables, coords, attrs))
     return [_posterior(case, data[0], stated, warnings), *runs]

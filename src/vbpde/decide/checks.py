@@ -10,7 +10,7 @@ import numpy as np
 
 from vbpde.equations.answers import Verdict
 from vbpde.forward.system import orders_of, state_of
-from vbpde.laws.formulas import Formula, evaluate, find, partial, symbol
+from vbpde.laws.formulas import ZERO, Formula, evaluate, find, partial, symbol
 from vbpde.numerics.banded import Array
 from vbpde.observe.sketch import PRECISION
 from vbpde.score.errors import FRAME_KINDS, SENSOR_KINDS
@@ -77,7 +77,9 @@ class Case:
     def misfits(self) -> dict[str, float]:
         """Those errors that last as long as the field's own features, or are large."""
         pairs = self.smooth.items()
-        return {name: share for name, (share, lasts) in pairs if lasts > BRIEF or share > APPROXIMATE}
+        return {
+            name: share for name, (share, lasts) in pairs if lasts > BRIEF or share > APPROXIMATE
+        }
 
     @cached_property
     def undetermined(self) -> list[str]:
@@ -86,6 +88,7 @@ class Case:
         for name, (low, centre, high, _) in self.score.intervals.items():
             scale = model.priors.sizes.scales.get(name.partition(" ")[0], math.inf)
             is_offset = name in model.priors.sizes.offsets and name not in model.priors.offsets
+            is_offset &= model.priors.sizes.offsets.get(name) is not ZERO
             size = scale if is_offset or name in model.law.phases else abs(centre)
             if high - low > max(2 * MINOR * scale, WIDE * size):
                 found.append(name)
@@ -112,7 +115,9 @@ def _is_ill_posed(case: Case) -> str:
     waves = 1j * SHORT_WAVES[:, None] / model.scales.length
     symbols = np.zeros((len(waves), len(typical[symbol(TIME)]), *[len(system.states)] * 2), complex)
     for row, rate in enumerate(system.rates.values()):
-        values |= {leaf: values[Formula("field", label=leaf.label)] for leaf in find("delayed", rate)}
+        values |= {
+            leaf: values[Formula("field", label=leaf.label)] for leaf in find("delayed", rate)
+        }
         values |= {leaf: 0.0 for leaf in find("field", rate) if leaf not in values}
         for leaf in filter(system.is_state, find("field", rate)):
             slope = evaluate(partial(rate, leaf), values) * waves ** orders_of(leaf)[1]
@@ -136,7 +141,14 @@ def _advice(case: Case) -> str:
 
 
 def _misses(case: Case, least: float) -> str:
-    return _listed([f"{share:.{int(share < 0.1)}%} of the sd of {name}" for name, share in case.misfits.items() if share > least] or [""])
+    return _listed(
+        [
+            f"{share:.{int(share < 0.1)}%} of the sd of {name}"
+            for name, share in case.misfits.items()
+            if share > least
+        ]
+        or [""]
+    )
 
 
 def _does_not_describe(case: Case) -> str:
@@ -161,7 +173,11 @@ def _has_several_modes(case: Case) -> str:
     described = []
     for rival in case.rivals:
         own = case.score.intervals
-        moved = [k for k, (_, centre, _, _) in rival.intervals.items() if not own[k][0] < centre < own[k][2]]
+        moved = [
+            k
+            for k, (_, centre, _, _) in rival.intervals.items()
+            if not own[k][0] < centre < own[k][2]
+        ]
         described.append(", ".join(f"{shown_name(k)} = {rival.intervals[k][1]:.4g}" for k in moved))
     return "; or ".join(described) and (
         f"The posterior has several modes. The data are fitted about as well by {'; or '.join(described)}. "
@@ -190,7 +206,11 @@ def _is_undetermined(case: Case) -> str:
     fixed = [text for one, other in pairs if (text := _combination(case, other, one))]
     return (
         f"The data do not determine {_listed([shown_name(name) for name in names])}. "
-        + (f"They fix only combinations, such as {_listed(fixed[: len(names) - 1])}. " if fixed else "")
+        + (
+            f"They fix only combinations, such as {_listed(fixed[: len(names) - 1])}. "
+            if fixed
+            else ""
+        )
         + "State a value or a prior, or measure under other conditions."
     )
 
@@ -214,8 +234,12 @@ def _has_not_converged(case: Case) -> str:
             "The solver reached its limit before its error was below the noise. The solution may "
             "have a shock or a very fast part."
         )
-    return "" if case.score.mode.is_settled else (
-        "The fit had not settled after its last step. A prior or a bound on the unknowns may help."
+    return (
+        ""
+        if case.score.mode.is_settled
+        else (
+            "The fit had not settled after its last step. A prior or a bound on the unknowns may help."
+        )
     )
 
 

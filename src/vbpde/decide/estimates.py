@@ -86,7 +86,10 @@ class Estimates:
         slopes = (values[..., :-1] - values[..., -1:]) / (100 * STEP)
         table = np.nan_to_num(np.concatenate([values[..., -1:], slopes], axis=-1))
         varies = {"over": list(over), "at": [own.tolist() for own in over.values()]}
-        varies |= {"mean": table[..., 0].tolist(), "sd": np.linalg.norm(table[..., 1:], axis=-1).tolist()}
+        varies |= {
+            "mean": table[..., 0].tolist(),
+            "sd": np.linalg.norm(table[..., 1:], axis=-1).tolist(),
+        }
         return table.reshape(-1, table.shape[-1]).mean(axis=0), {"varies": varies} if over else {}
 
     def parameters(self) -> Iterator[Record]:
@@ -112,7 +115,9 @@ class Estimates:
         mean = np.concatenate([own.mean for own in linear.residuals(k)])
         smooth = self.case.smooth.get(name, [0.0])[0] * seen.moments[k, 1]
         is_stated = "noise" in linear.model.errors.stated
-        return math.sqrt(max(linear.noise[k].variance(mean).mean() - smooth**2 * (not is_stated), 0))
+        return math.sqrt(
+            max(linear.noise[k].variance(mean).mean() - smooth**2 * (not is_stated), 0)
+        )
 
     def errors(self) -> Iterator[Record]:
         """The errors beyond white noise that the data show, and those that the user stated."""
@@ -130,7 +135,11 @@ class Estimates:
             if name in case.misfits:
                 yield {"kind": "misfit", "field": name, "size": case.misfits[name]}
             elif name in case.smooth:
-                yield {"kind": "correlated noise", "field": name, "size": case.smooth[name][0] * spread}
+                yield {
+                    "kind": "correlated noise",
+                    "field": name,
+                    "size": case.smooth[name][0] * spread,
+                }
             elif noise.share:
                 yield {"kind": "proportional noise", "field": name, "size": noise.share}
 

@@ -39,10 +39,22 @@ def _is_respelled(case: Case, best: Case) -> bool:
     """Whether it is the same law with negative unknowns, as Hill's form is with -n for n."""
     model, tables = best.score.mode.model, []
     stated = [*model.system.starts.values(), *(own.formula for own in model.system.conditions)]
-    formulas = [*(model.system.rates[s] for s in model.law.states), *model.system.readings.values(), *stated]
+    formulas = [
+        *(model.system.rates[s] for s in model.law.states),
+        *model.system.readings.values(),
+        *stated,
+    ]
     for own in (case, best):
-        known = {**model.arguments(0, best.score.mode.linear.x[:, None])[0], **own.values, **model.priors.sizes.typical}
-        known |= {leaf: np.ones(1) for leaf in nodes(*formulas) if leaf.kind in ("field", "symbol") and leaf not in known}
+        known = {
+            **model.arguments(0, best.score.mode.linear.x[:, None])[0],
+            **own.values,
+            **model.priors.sizes.typical,
+        }
+        known |= {
+            leaf: np.ones(1)
+            for leaf in nodes(*formulas)
+            if leaf.kind in ("field", "symbol") and leaf not in known
+        }
         known |= {leaf: evaluate(leaf.parts[0], known) for leaf in find("delayed", *formulas)}
         tables.append([np.ravel(evaluate(formula, known)) for formula in formulas])
     is_alike = all(np.linalg.norm(a - b) <= ALIKE * np.linalg.norm(b) for a, b in zip(*tables))

@@ -26,7 +26,11 @@ def _expanded(formula: Formula, law: Law) -> list[tuple[Formula, Formula]]:
         for power, part in factors(summand):
             if _is_coefficient(part, law):
                 own = [(part if power > 0 else ONE / part, ONE)]
-            elif power > 0 and part.kind in ("+", "-") and len(products) * len(nodes(part)) < MOST_TERMS:
+            elif (
+                power > 0
+                and part.kind in ("+", "-")
+                and len(products) * len(nodes(part)) < MOST_TERMS
+            ):
                 own = _expanded(part, law)
             else:
                 own = [(ONE, part if power > 0 else ONE / part)]

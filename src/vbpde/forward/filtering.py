@@ -39,7 +39,10 @@ def filtered(system: System, law: Law, shapes: Shapes, floors: dict[str, float])
     p = [[field(f"covariance {min(i, j)} {max(i, j)}") for j in span] for i in span]
     a = [[partial(system.rates[state], other) for other in states] for state in states]
     g = [
-        [spelled_out(gain, law, shapes) for gain in law.forcing.get(field(s.label, s.axes + TIME), ())]
+        [
+            spelled_out(gain, law, shapes)
+            for gain in law.forcing.get(field(s.label, s.axes + TIME), ())
+        ]
         for s in states
     ]
     rates = dict(system.rates)
@@ -60,5 +63,9 @@ def filtered(system: System, law: Law, shapes: Shapes, floors: dict[str, float])
     added = dict.fromkeys((state for state in update if state not in system.rates), ZERO)
     signals = [signal(name) for name in system.readings for signal in (sample, is_sampled)]
     return replace(
-        system, rates=added | rates, starts=added | dict(system.starts), signals=signals, update=update
+        system,
+        rates=added | rates,
+        starts=added | dict(system.starts),
+        signals=signals,
+        update=update,
     )

@@ -68,7 +68,10 @@ class Mesh:
         if self.is_periodic:
             wavenumbers = 2 * np.pi * ((index + 1) // 2) / (self.high - self.low)
             phases = np.outer(x - self.low, wavenumbers) + (slope - index % 2) * np.pi / 2
-            return np.cos(phases + (index == self.count - 1) * (index % 2) * np.pi / 2) * wavenumbers**slope
+            return (
+                np.cos(phases + (index == self.count - 1) * (index % 2) * np.pi / 2)
+                * wavenumbers**slope
+            )
         half = np.ptp(self._ends) / 2
         reference = np.clip((self._stretched(x) - self._ends.mean()) / half, -1, 1)
         modes = np.cos(np.outer(np.arccos(reference), index))

@@ -61,7 +61,9 @@ def resolved(stretch: Stretch, solve: Solve, read: Read) -> tuple[Stretch, float
         here, fine = read(solve(stretch)), solve(with_times(stretch, halved(times)))
         finer = with_nodes(stretch, math.ceil(MORE_NODES * count))
         others = [read(fine), read(solve(finer)) if count > 1 else here]
-        in_time, in_space = np.nan_to_num(np.sqrt(np.mean((others - here) ** 2, axis=1)), nan=np.inf)
+        in_time, in_space = np.nan_to_num(
+            np.sqrt(np.mean((others - here) ** 2, axis=1)), nan=np.inf
+        )
         allowed = min(max(len(times) * count**2 / CHEAP, 1), LAXEST)
         if in_space > max(in_time, allowed) and MORE_NODES * count <= MOST_NODES:
             stretch = finer

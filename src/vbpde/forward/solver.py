@@ -84,7 +84,9 @@ class Solver:
         x, loads, rows, tables, offset = self.mesh.nodes, [], [], [np.empty(0)], 0
         for leaf, register in tape.loaded.items():
             if self.system.is_state(leaf):
-                loads.append((register, self.system.states.index(state_of(leaf)), orders_of(leaf)[1]))
+                loads.append(
+                    (register, self.system.states.index(state_of(leaf)), orders_of(leaf)[1])
+                )
                 continue
             table = self._signal(leaf, values, signals, implicit)
             places, own = table.shape[2:]
@@ -146,15 +148,15 @@ class Solver:
         parts = []
         for first in range(0, lanes, group or lanes):
             own = slice(first, first + (group or lanes))
-            some = {k: v[own] if np.size(v) == lanes else v for k, v in values.items() if np.ndim(v)}
+            some = {
+                k: v[own] if np.size(v) == lanes else v for k, v in values.items() if np.ndim(v)
+            }
             cut = {leaf: _some_lanes(signal, own) for leaf, signal in signals.items()}
             solved = self._implicit({**values, **some}, np.ascontiguousarray(start[..., own]), cut)
             parts.append(solved.reshape(*shape[:-1], -1))
         return Solution(self, values, parts[0] if len(parts) == 1 else np.concatenate(parts, -1))
 
-    def at_points(
-        self, formula: Formula, known: dict[Formula, Array], t: Array, x: Array
-    ) -> Array:
+    def at_points(self, formula: Formula, known: dict[Formula, Array], t: Array, x: Array) -> Array:
         """(point, lane): a formula at these times and places, given its states and unknowns."""
         known = {**known, symbol(TIME): t[:, None], symbol(self.system.space): x[:, None]}
         for leaf in nodes(formula):

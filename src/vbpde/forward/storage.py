@@ -53,7 +53,14 @@ def stretches_of(
     stretches, rest = [], run["splines"].values
     for layout in map(json.loads, run["stretches"].values):
         sizes = np.array([layout["sizes"][str(state)] for state in system.states])
-        solver = Solver(system, inputs, Mesh(**layout["mesh"]), np.unique(layout["times"]), sizes, layout["is_stiff"])
+        solver = Solver(
+            system,
+            inputs,
+            Mesh(**layout["mesh"]),
+            np.unique(layout["times"]),
+            sizes,
+            layout["is_stiff"],
+        )
         start, low, high = (Basis(np.array(breaks), degree) for breaks, degree in layout["bases"])
         stretch = Stretch(number, solver, layout["has_stated_start"], start, (low, high))
         stretches.append((stretch, rest[: stretch.size]))

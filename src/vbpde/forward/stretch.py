@@ -63,7 +63,9 @@ class Stretch:
 
     @cached_property
     def size(self) -> int:
-        return 1 + max((own.max() for own in (*self.edges.values(), *self.starts.values())), default=-1)
+        return 1 + max(
+            (own.max() for own in (*self.edges.values(), *self.starts.values())), default=-1
+        )
 
     def parts(self) -> Iterator[tuple[Formula, Array]]:
         """Each group of unknowns, with the field or derivative whose values it holds."""
@@ -109,7 +111,9 @@ class Stretch:
             coefficients = own[self.starts[state]]
             for side in (0, 1):
                 if (state, side) in solver.system.pinned:
-                    coefficients[-side] = stated(solver.system.pinned[state, side], mesh.nodes[[-side]])
+                    coefficients[-side] = stated(
+                        solver.system.pinned[state, side], mesh.nodes[[-side]]
+                    )
             row[:] = self._start_matrix @ coefficients
         return start
 

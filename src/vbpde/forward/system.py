@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field as default
+from dataclasses import dataclass
+from dataclasses import field as default
 from functools import cached_property
 
 import numpy as np
@@ -192,7 +193,9 @@ def _conditions(
     highest = max((orders_of(leaf)[1] for leaf in leaves), default=0)
     own = [(orders_of(leaf)[1], leaf, gap) for leaf, gap in stated if state_of(leaf) is state]
     orders = [order for order in range(highest) if order not in (given[0] for given in own)]
-    free = [FreeEdge(state, side, order) for order in orders[: max((highest + 1) // 2 - len(own), 0)]]
+    free = [
+        FreeEdge(state, side, order) for order in orders[: max((highest + 1) // 2 - len(own), 0)]
+    ]
     for edge in free:
         leaf = field(state.label, state.axes + space * edge.order)
         own.append((edge.order, leaf, leaf - edge.signal))

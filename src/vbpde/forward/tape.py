@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vbpde.laws.formulas import OPERATIONS, ONE, Formula, nodes
+from vbpde.laws.formulas import ONE, OPERATIONS, Formula, nodes
 from vbpde.numerics.banded import Array
 
 OPCODES = {kind: code for code, kind in enumerate(OPERATIONS)}

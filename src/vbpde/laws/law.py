@@ -125,7 +125,10 @@ def _solved(equations: Mapping[Formula, Equality]) -> dict[Formula, Formula]:
 def _functions(formulas: Sequence[Formula], axes: Sequence[str]) -> dict[str, Formula]:
     functions: dict[str, Formula] = {}
     for call in (call for call in find("call", *formulas) if call.parts):
-        if len(call.parts) > 1 or functions.setdefault(call.label, *call.parts) is not call.parts[0]:
+        if (
+            len(call.parts) > 1
+            or functions.setdefault(call.label, *call.parts) is not call.parts[0]
+        ):
             raise DataError(
                 f"{call.label} must be a function of the same one field or axis wherever it "
                 f"stands, as in {call.label}({axes[-1]}). A function of two needs dense samples "
@@ -179,7 +182,9 @@ def _check_starts(law: Law) -> None:
                 "of numbers, unknowns, inputs and the place."
             )
         if any(o is not own and (o.left is own.left or o.at != own.at) for o in law.starts):
-            raise DataError(f"'{own.text}' clashes with another start. Give each once, at one time.")
+            raise DataError(
+                f"'{own.text}' clashes with another start. Give each once, at one time."
+            )
     for own in law.edges:
         if own.subject is None or own.subject.label not in law.orders or not law.space:
             raise DataError(f"'{own.text}' is no edge of a field that evolves in space. Remove it.")
@@ -211,7 +216,9 @@ def build_law(statements: Statements, measured: Sequence[str], known: Collection
     whites = [symbol(f"{NOISE} {index}") for index in range(len(solved))]
     whites = [white for white in whites if white in nodes(*solved.values())]
     forcing = {top: [partial(rate, w) for w in whites] for top, rate in solved.items() if whites}
-    elsewhere = [side for own in stated if own.axis or own in seen for side in (own.left, own.right)]
+    elsewhere = [
+        side for own in stated if own.axis or own in seen for side in (own.left, own.right)
+    ]
     if set(whites) & set(nodes(total(g for gains in forcing.values() for g in gains))) or (
         Formula("call", label=NOISE) in nodes(*elsewhere)
     ):
@@ -219,7 +226,9 @@ def build_law(statements: Statements, measured: Sequence[str], known: Collection
 
     written = [side for own in stated for side in (own.left, own.right)]
     functions = _functions(written, axes)
-    names = (node.label for node in nodes(*written) if node.kind == "symbol" or node.label in functions)
+    names = (
+        node.label for node in nodes(*written) if node.kind == "symbol" or node.label in functions
+    )
     unknowns = [name for name in dict.fromkeys(names) if name not in (*axes, *known, RUN)]
     used = [node.label for node in nodes(*written) if node.kind in ("field", "delayed")]
     letters = {letter for node in find("field", *written) for letter in node.axes} - {TIME}

@@ -27,8 +27,10 @@ def _closing(text: str, start: int) -> int:
 
 
 def _differentiated(operand: str, letters: str) -> str:
-    return f" {operand}_{letters}" if "_" not in operand or ")" in operand else (
-        f" ({operand})_{letters}"
+    return (
+        f" {operand}_{letters}"
+        if "_" not in operand or ")" in operand
+        else (f" ({operand})_{letters}")
     )
 
 

@@ -54,7 +54,11 @@ class _Parser:
     def __init__(self, text: str, names: Names, statement: str) -> None:
         self.names, self.statement = names, statement
         self.tokens = ["", *reversed(TOKEN.findall(text))]
-        if len(text) > MAX_LENGTH or text.count("(") > MAX_BRACKETS or len(self.tokens) > MAX_TOKENS:
+        if (
+            len(text) > MAX_LENGTH
+            or text.count("(") > MAX_BRACKETS
+            or len(self.tokens) > MAX_TOKENS
+        ):
             raise DataError(f"The statement '{statement[:40]}...' is too long. Shorten it.")
 
     def error(self, cause: str) -> DataError:
@@ -89,7 +93,9 @@ class _Parser:
         result, operator = self.signed(), ""
         while True:
             before, operator = operator, self.take("*", "/")
-            if not operator and not (self.tokens[-1].isidentifier() or self.tokens[-1] in ("(", "∇")):
+            if not operator and not (
+                self.tokens[-1].isidentifier() or self.tokens[-1] in ("(", "∇")
+            ):
                 return result
             if not operator and before == "/":
                 raise self.error(
@@ -125,8 +131,10 @@ class _Parser:
         while self.take(","):
             found.append(self.sum())
         if not self.take(")"):
-            raise self.unexpected(self.tokens[-1]) if self.tokens[-1] else self.error(
-                "a bracket is not closed. Close it."
+            raise (
+                self.unexpected(self.tokens[-1])
+                if self.tokens[-1]
+                else self.error("a bracket is not closed. Close it.")
             )
         if count and len(found) != count:
             raise self.error(f"a bracket holds {len(found)} formulas, where it takes {count}.")
@@ -155,8 +163,9 @@ class _Parser:
             return self.laplacian(self.variable(name[1:]))
         stem, _, suffix = name.rpartition("_")
         if stem in self.names.fields and suffix and set(suffix) <= {*"xyzt", *self.names.axes}:
-            raise self.error(f"'{name}' is a derivative along an axis that the data lack. "
-                             + self.listing())
+            raise self.error(
+                f"'{name}' is a derivative along an axis that the data lack. " + self.listing()
+            )
         return number(math.pi) if name == "pi" else symbol(self.names.axis(name) or name)
 
     def call(self, name: str) -> Formula:
@@ -191,8 +200,11 @@ class _Parser:
 
     def delayed(self, variable: Formula, arguments: list[Formula]) -> Formula:
         time, *others = arguments
-        if others or variable.kind != "field" or symbol(TIME) not in nodes(time) or (
-            find("field", time)
+        if (
+            others
+            or variable.kind != "field"
+            or symbol(TIME) not in nodes(time)
+            or (find("field", time))
         ):
             raise self.error(
                 f"{variable} is a field. For a product write {variable}*(...), for a delay "

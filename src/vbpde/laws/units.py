@@ -50,5 +50,8 @@ class Units:
                 self.solved = {key: self._reduced(own) for key, own in self.solved.items()}
         powers = self._reduced(form).items()
         return unit_text(
-            {k[1] if isinstance(k, tuple) and k[0] == UNIT else UNKNOWN: round(p, 9) for k, p in powers}
+            {
+                k[1] if isinstance(k, tuple) and k[0] == UNIT else UNKNOWN: round(p, 9)
+                for k, p in powers
+            }
         )

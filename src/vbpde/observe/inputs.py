@@ -39,8 +39,9 @@ class Input:
         else:
             raise DataError(f"The input {name} has two values at one time. Give it one.")
         for line in table.T:
-            line[:] = np.interp(times[: len(line)], times[: len(line)][~np.isnan(line)],
-                                line[~np.isnan(line)])
+            line[:] = np.interp(
+                times[: len(line)], times[: len(line)][~np.isnan(line)], line[~np.isnan(line)]
+            )
         if len(table) == 1:
             times, table = np.r_[times[0], times[0] + 1], np.r_[table, table]
         return cls(times, places[: table.shape[1]], table)

@@ -129,7 +129,9 @@ def observe(data: Sequence[xr.Dataset], law: Law, known: Sequence[str]) -> Obser
     ):
         _check_span(t, x, law)
         along = t if by_sensor else x
-        samples = Samples(t, x, field.astype(int), values, line, along).take(np.lexsort((along, line)))
+        samples = Samples(t, x, field.astype(int), values, line, along).take(
+            np.lexsort((along, line))
+        )
         if len(used := samples.thinned(MOST_SAMPLES)) < len(samples):
             warnings.append(f"Of a run's {len(samples):,} samples, {len(used):,} were used.")
         inputs = {name: Input.of(name, *flat(run, name, law.space)) for name in law.inputs}

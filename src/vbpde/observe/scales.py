@@ -47,7 +47,9 @@ def domain_of(law: Law, run: Run) -> tuple[float, float]:
 def _scale(values: Sequence[Array], steps: Sequence[Array], span: float) -> float:
     """The distance along the first axis over which a field changes by its own sd."""
     variance = sum(own.var(axis=0).mean() for own in values)
-    squares = sum(np.mean((np.diff(v, axis=0) / np.diff(s)[:, None]) ** 2) for v, s in zip(values, steps))
+    squares = sum(
+        np.mean((np.diff(v, axis=0) / np.diff(s)[:, None]) ** 2) for v, s in zip(values, steps)
+    )
     return min(math.sqrt(variance / squares), span) if squares > 0 < variance else span
 
 
@@ -80,7 +82,9 @@ class Scales:
             values = [own[name].at(t, x) for own, t, x in zip(sketches, times, places)]
             time = _scale(values, times, max(map(np.ptp, spans)))
             width = max(map(np.ptp, domains))
-            logs.append(np.log([time, _scale([v.T for v in values], places, width) if width else 1]))
+            logs.append(
+                np.log([time, _scale([v.T for v in values], places, width) if width else 1])
+            )
         points = [_typical(law, *own) for own in zip(seen.runs, sketches, spans)]
         typical = {key: np.concatenate([own[key] for own in points]) for key in points[0]}
         return cls(*np.exp(np.mean(logs, axis=0)), domains, sketches, typical)
@@ -93,7 +97,9 @@ def _typical(
     count = TYPICAL_TIMES if law.space else 4 * TYPICAL_TIMES
     shares = np.r_[0, 1, np.arange(1, count - 1) * (math.sqrt(5) - 1) / 2 % 1]
     times = span[0] + np.ptp(span) * shares
-    places = np.linspace(run.samples.x.min(), run.samples.x.max(), TYPICAL_PLACES if law.space else 1)
+    places = np.linspace(
+        run.samples.x.min(), run.samples.x.max(), TYPICAL_PLACES if law.space else 1
+    )
     t, x = (axis.ravel() for axis in np.meshgrid(times, places, indexing="ij"))
     return {
         symbol(TIME): t,

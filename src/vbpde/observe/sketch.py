@@ -36,7 +36,10 @@ def _finer(basis: Basis, distinct: Array, points: Array, residuals: Array, adapt
 def spline_basis(points: Array, values: Array, floor: float, adapts: bool) -> Basis:
     """The splines that a line needs, by generalised cross-validation."""
     distinct = np.unique(points)
-    best, basis = (math.inf, Basis.over(distinct[0] + np.array([0, np.ptp(distinct) or 1]), 1)), None
+    best, basis = (
+        (math.inf, Basis.over(distinct[0] + np.array([0, np.ptp(distinct) or 1]), 1)),
+        None,
+    )
     finer, idle = Basis.over(distinct, 2), 0
     while len(finer) <= len(distinct) and CAUTION * len(finer) < len(points) and idle < PATIENCE:
         basis, residuals = finer, values - finer.curve(finer.fitted(points, values), points)

@@ -59,8 +59,12 @@ def _check_start(law: Law, scenario: Scenario, shape: tuple[int, ...]) -> None:
         if name not in states:
             raise DataError(f"The start names '{name}', which is no state. {suggest(name, states)}")
         if values.shape != shape or not np.isfinite(values).all():
-            wanted = f"finite and have the data's shape in space, {shape}" if shape else (
-                f"one finite number. Give several by name, as in {dict.fromkeys(states, 1.0)}"
+            wanted = (
+                f"finite and have the data's shape in space, {shape}"
+                if shape
+                else (
+                    f"one finite number. Give several by name, as in {dict.fromkeys(states, 1.0)}"
+                )
             )
             raise DataError(f"The start of '{name}' must be {wanted}.")
     for name in law.orders.keys() - start.keys() if start else ():
@@ -87,9 +91,14 @@ def _refined(stretch: Stretch, values: Values, own: Array, times: Array, x: Arra
 
     def read(solution: Solution) -> Array:
         pairs = zip(solver.system.states, solver.sizes)
-        return np.concatenate([solution.read(s, *points)[:, 0] / size for s, size in pairs]) / TOLERANCE
+        return (
+            np.concatenate([solution.read(s, *points)[:, 0] / size for s, size in pairs])
+            / TOLERANCE
+        )
 
-    return resolved(with_times(stretch, grid), partial(Stretch.solve, values=first, own=own[:, :1]), read)[0]
+    return resolved(
+        with_times(stretch, grid), partial(Stretch.solve, values=first, own=own[:, :1]), read
+    )[0]
 
 
 def _anew(
@@ -105,7 +114,9 @@ def _anew(
         start_basis = Basis.over(np.union1d(x, [mesh.low, mesh.high]), min(len(x), MOST_SPLINES))
     count = max(mesh.count, nodes_for(len(start_basis), system.depth)) if law.space else 1
     high = mesh.high + is_periodic * np.diff(x).mean() if law.space else mesh.high
-    new_mesh = replace(mesh, count=count | is_periodic, high=high, depth=system.depth, is_periodic=is_periodic)
+    new_mesh = replace(
+        mesh, count=count | is_periodic, high=high, depth=system.depth, is_periodic=is_periodic
+    )
     begin = times[0] if scenario.start else old.solver.times[0]
     grid = begin + np.array([0, np.diff(old.solver.times).mean()])
     constant = Basis.over(grid, 1)
@@ -127,13 +138,17 @@ def _anew(
     return _refined(stretch, values, unknowns, times, x), unknowns
 
 
-def _solutions(parts: Sequence[Part], values: Values, times: Array) -> Iterator[tuple[Solution, Array]]:
+def _solutions(
+    parts: Sequence[Part], values: Values, times: Array
+) -> Iterator[tuple[Solution, Array]]:
     """Each stretch's solution, with the times that it covers: up to the start of the next."""
     begins = [own.solver.times[0] for own, _ in parts]
     owner = np.maximum(np.searchsorted(begins, times, side="right") - 1, 0)
     for index, (stretch, own) in enumerate(parts):
         grid = stretch.solver.times
-        if (chosen := np.flatnonzero((owner == index) & (times <= grid[-1] + np.diff(grid).max()))).size:
+        if (
+            chosen := np.flatnonzero((owner == index) & (times <= grid[-1] + np.diff(grid).max()))
+        ).size:
             yield stretch.solve(values, own), chosen
 
 
@@ -147,8 +162,13 @@ def predict_solved(
     system = first_order(law, Shapes(**stored["shapes"]), stored["middle"])
     recorded, x = (run[f"{axis}_sample"].values for axis in (TIME, law.space or "x"))
     parts = [(s, own[:, lanes]) for s, own in stretches_of(run, scenario.run, system, law.inputs)]
-    draws = {symbol(str(name)): own[lanes] for name, own in zip(run["unknown"].values, run["draws"].values)}
-    values = values_in_run(law, draws, {name: constants_of(run)[name] for name in stored["known"]}, scenario.run)
+    draws = {
+        symbol(str(name)): own[lanes]
+        for name, own in zip(run["unknown"].values, run["draws"].values)
+    }
+    values = values_in_run(
+        law, draws, {name: constants_of(run)[name] for name in stored["known"]}, scenario.run
+    )
     stride = math.ceil((len(recorded) - 1) / ((settings.max_frames or len(recorded)) - 1))
     times = recorded[::stride] if scenario.times is None else scenario.times
     is_field = len(x) > 1
@@ -167,7 +187,9 @@ def predict_solved(
             points = [axis.ravel() for axis in np.meshgrid(times[chosen], x, indexing="ij")]
             is_finite &= bool(np.isfinite(solution.states).all())
             for name, formula in formulas.items():
-                tables[name][chosen] = solution.read(formula, *points).reshape(len(chosen), len(x), -1)
+                tables[name][chosen] = solution.read(formula, *points).reshape(
+                    len(chosen), len(x), -1
+                )
         fields = {}
         for name, table in tables.items():
             table = (table if is_field else table[:, 0]) * (1 if is_finite else np.nan)
@@ -177,6 +199,9 @@ def predict_solved(
     coords = {TIME: times} | ({law.space: x} if is_field else {})
     attrs = {"status": "ok", "message": "", "draws": drawn, "fields": json.dumps(list(formulas))}
     if not is_finite:
-        attrs |= {"status": "blew up", "message": "The solution blew up. Predict over a shorter time."}
+        attrs |= {
+            "status": "blew up",
+            "message": "The solution blew up. Predict over a shorter time.",
+        }
     variables = {name: (list(coords), own) for name, own in fields.items()}
     return xr.Dataset(variables, coords, {**attrs, "axes": "".join(coords)})

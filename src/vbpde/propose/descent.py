@@ -87,13 +87,19 @@ class Descent:
             if not (own := np.flatnonzero(is_moving)).size:
                 break
             diagonal = 1 + damping[own, None] + 1e-12 * np.einsum("mii->mi", grams[own, :, :-1])
-            step = np.linalg.solve(grams[own, :, :-1] + diagonal[:, None] * eye, grams[own, :, -1:])[..., 0]
+            step = np.linalg.solve(
+                grams[own, :, :-1] + diagonal[:, None] * eye, grams[own, :, -1:]
+            )[..., 0]
             trial = x[:, own]
             trial[self.free] += step.T / np.maximum(np.abs(step).max(axis=1) / LONGEST, 1)
             new_grams, new = self._normal_equations(trial)
             gain, hoped = deviance[own] - new, np.sum(step * grams[own, :, -1], axis=1)
             better = own[gain > 0]
-            x[:, better], grams[better], deviance[better] = trial[:, gain > 0], new_grams[gain > 0], new[gain > 0]
+            x[:, better], grams[better], deviance[better] = (
+                trial[:, gain > 0],
+                new_grams[gain > 0],
+                new[gain > 0],
+            )
             is_moving[own] = (hoped > SETTLED) | ((gain > 0) & (damping[own] > 10))
             damping[own] = np.where(gain > 0, damping[own] / 10, 6 * damping[own] + 1)
             if turn >= GRACE:

@@ -8,7 +8,7 @@ import numpy as np
 from vbpde.laws.formulas import factors, find, partial, symbol
 from vbpde.numerics.banded import Array
 from vbpde.score.mode import sketched
-from vbpde.score.model import FREEDOM, Model
+from vbpde.score.model import Model
 from vbpde.score.priors import BROAD, FLAT, Coordinate
 from vbpde.terms.algebra import TIME
 
@@ -33,20 +33,39 @@ def free_unknowns(model: Model) -> Array:
 def _frequencies(model: Model) -> dict[str, int]:
     """The unknowns that set the frequency of a sine or cosine of time, with their power in it."""
     formulas = [side for pair in model.law.sides for side in pair]
-    rates = (partial(wave.parts[0], symbol(TIME)) for kind in ("sin", "cos") for wave in find(kind, *formulas))
-    return {part.label: power for rate in rates for power, part in factors(rate) if part.kind == "symbol"}
+    rates = (
+        partial(wave.parts[0], symbol(TIME))
+        for kind in ("sin", "cos")
+        for wave in find(kind, *formulas)
+    )
+    return {
+        part.label: power
+        for rate in rates
+        for power, part in factors(rate)
+        if part.kind == "symbol"
+    }
 
 
 def _peaks(model: Model) -> Array:
     """The angular frequencies at which the data's rate of change has most power."""
     run, powers = model.seen.runs[0].samples, 0.0
-    t = np.linspace(run.t.min(), run.t.max(), 4 * max(len(s.finest) for s in model.scales.sketches[0].values()) + 64)
+    t = np.linspace(
+        run.t.min(),
+        run.t.max(),
+        4 * max(len(s.finest) for s in model.scales.sketches[0].values()) + 64,
+    )
     for sketch in model.scales.sketches[0].values():
         rates = np.diff(sketch.at(t, np.array([run.x.min(), run.x.mean(), run.x.max()])), axis=0)
         tapered = (rates - rates.mean(axis=0)) * np.hanning(len(rates))[:, None] / rates.std()
         powers = powers + np.sum(np.abs(np.fft.rfft(tapered, PADDED * len(t), axis=0)) ** 2, axis=1)
     tops = 1 + np.flatnonzero((np.diff(powers)[:-1] > 0) & (np.diff(powers)[1:] < 0))
-    return 2 * np.pi * np.fft.rfftfreq(PADDED * len(t), t[1] - t[0])[tops[np.argsort(-np.asarray(powers)[tops])[:PEAKS]]]
+    return (
+        2
+        * np.pi
+        * np.fft.rfftfreq(PADDED * len(t), t[1] - t[0])[
+            tops[np.argsort(-np.asarray(powers)[tops])[:PEAKS]]
+        ]
+    )
 
 
 def _scale(own: Coordinate) -> float:
@@ -69,13 +88,16 @@ def draws(model: Model, count: int, rng: np.random.Generator) -> Array:
             sizes = np.where(chance * (reach > 0) < POSITIVE, 1, -1) * np.exp(z * own.width / 1.75)
             sizes = 1.5 * z if own.name in model.priors.sizes.offsets else sizes
             if own.name in frequencies and peaks.size:
-                at_peaks = peaks[(rng.random(count) ** 2 * len(peaks)).astype(int)] ** frequencies[own.name]
+                at_peaks = (
+                    peaks[(rng.random(count) ** 2 * len(peaks)).astype(int)]
+                    ** frequencies[own.name]
+                )
                 sizes = np.where(chance < 0.7, at_peaks, np.abs(sizes))
             z = own.standard(own.origin + _scale(own) * sizes)
         x[model.unknowns.start + index] = np.where(np.abs(z) < 4, z, normal)
     for state in model.law.states:
         size = (not model.law.space) * UNSURE if state.label in model.seen.fields else 1
-        level = size * reach * rng.normal(size=count) / FREEDOM
+        level = size * reach * rng.normal(size=count) / model.freedom(state)
         for piece, own_unknowns in zip(model.pieces, model.own):
             x[own_unknowns.start + piece.stretch.starts.get(state, np.arange(0))] += level
     return x
@@ -89,7 +111,9 @@ def _coefficients(model: Model, x: Array) -> Iterator[tuple[int, Coordinate, flo
 
 def with_signs_turned(model: Model, x: Array) -> Array:
     """(unknown, variant): `x` with all of its negative coefficients made positive, and with each."""
-    turned = {k: own.standard(np.array(-value)) for k, own, value in _coefficients(model, x) if value < 0}
+    turned = {
+        k: own.standard(np.array(-value)) for k, own, value in _coefficients(model, x) if value < 0
+    }
     variants = x[:, None].repeat(len(turned) + bool(turned), axis=1)
     for column, (index, z) in enumerate(turned.items(), start=1):
         variants[index, [0, column]] = z

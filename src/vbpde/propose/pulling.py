@@ -27,13 +27,19 @@ LEAST_TIMES = 6  # that a shortened stretch keeps
 def pulled(model: Model) -> Model:
     """Each measured state gets the rate PULL × (sketch - state), where the sketch can be trusted."""
     system, places = model.system, min(len(set(run.samples.x)) for run in model.seen.runs)
-    is_dense = not model.law.space or min(places, *(len(set(r.samples.t)) for r in model.seen.runs)) > FEW_PLACES
+    is_dense = (
+        not model.law.space
+        or min(places, *(len(set(r.samples.t)) for r in model.seen.runs)) > FEW_PLACES
+    )
     states = [s for s in model.law.states if s.label in model.seen.fields and len(s.axes) < 2]
     if model.law.forcing or not is_dense or not states:
         return model
     targets = {state: symbol(f"target {state}") for state in states}
     rates = {s: system.rates[s] + PULL * (target - s) for s, target in targets.items()}
-    return replace(model, system=replace(system, rates={**system.rates, **rates}, signals=list(targets.values())))
+    return replace(
+        model,
+        system=replace(system, rates={**system.rates, **rates}, signals=list(targets.values())),
+    )
 
 
 def _target(source: Source, state: Formula, x: Array, t: Array, kept: dict) -> Array:
@@ -50,12 +56,16 @@ def shortened(model: Model, share: float, most: int) -> Model:
         stretch, samples, times = piece.stretch, piece.samples, piece.stretch.solver.times
         if not model.law.forcing:
             distinct = np.unique(samples.t)
-            end = distinct[min(max(math.ceil(share * len(distinct)), LEAST_TIMES), len(distinct)) - 1]
+            end = distinct[
+                min(max(math.ceil(share * len(distinct)), LEAST_TIMES), len(distinct)) - 1
+            ]
             stretch = with_times(stretch, times[: max(np.searchsorted(times, end) + 1, 2)])
             samples = samples.take(samples.t <= end).thinned(most)
             source, nodes = sketched(model, stretch.run), stretch.solver.mesh.nodes
             states = [s for s in model.law.states if symbol(f"target {s}") in model.system.signals]
-            targets = {symbol(f"target {s}"): partial(_target, source, s, nodes, kept={}) for s in states}
+            targets = {
+                symbol(f"target {s}"): partial(_target, source, s, nodes, kept={}) for s in states
+            }
             stretch = replace(stretch, signals=targets)
         pieces.append(Piece(stretch, samples))
     return replace(model, pieces=pieces)

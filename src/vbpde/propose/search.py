@@ -19,7 +19,10 @@ from vbpde.score.model import Model
 
 MOST_SAMPLES, MOST_PIECES = 400, 4  # samples of a time series, and stretches, that are looked at
 STEPS, EARLY_STEPS = 30, 15  # of a descent, and of one that only leads to another
-SLIGHT, GROSS = 0.03, 0.5  # of a field's sd: residuals that may be the coarse grid's, or are no noise
+SLIGHT, GROSS = (
+    0.03,
+    0.5,
+)  # of a field's sd: residuals that may be the coarse grid's, or are no noise
 CHAOTIC = 1e3  # the growth of a small disturbance that shows chaos
 CONTENDING = 20.0  # deviance behind the best, for independent residuals
 
@@ -58,7 +61,9 @@ class Found:
     @classmethod
     def by(cls, descent: Descent, x: Array, steps: int) -> "Found | None":
         x, deviance = descent.descend(x, steps)
-        return cls(descent, x, deviance, descent.residuals(x[:, :1])[:, 0]) if deviance.size else None
+        return (
+            cls(descent, x, deviance, descent.residuals(x[:, :1])[:, 0]) if deviance.size else None
+        )
 
     @property
     def memory(self) -> float:
@@ -83,7 +88,9 @@ def _stages(base: Model, attempt: Attempt, x: Array) -> Iterator[tuple[float, fl
     most = MOST_SAMPLES * (4 if base.law.space else 1) // len(base.pieces) * len(base.seen.fields)
     strength = full_strength(base)
     for share, pull in dict.fromkeys((s, p * bool(strength)) for s, p in attempt.stages):
-        descent = Descent(shortened(base, share, most), free_unknowns(base), {PULL: pull * strength})
+        descent = Descent(
+            shortened(base, share, most), free_unknowns(base), {PULL: pull * strength}
+        )
         if x.shape[1] > attempt.members:
             x = x[:, np.argsort(descent.rows(x, False)[1], kind="stable")[: attempt.members]]
         if not (found := Found.by(descent, x, EARLY_STEPS if pull or share < 1 else STEPS)):
@@ -110,8 +117,13 @@ def _is_chaotic(found: Found) -> bool:
     for index, piece in enumerate(model.pieces):
         stretch, sizes = piece.stretch, piece.stretch.solver.sizes[:, None]
         values, own = model.arguments(index, found.x[:, [0, 0]])
-        start, signals = stretch.start(values, own), {**stretch.signals, **stretch.edge_signals(own)}
-        start[..., 1] += 1e-9 * sizes * np.cos(np.arange(start[..., 0].size)).reshape(start.shape[:2])
+        start, signals = (
+            stretch.start(values, own),
+            {**stretch.signals, **stretch.edge_signals(own)},
+        )
+        start[..., 1] += (
+            1e-9 * sizes * np.cos(np.arange(start[..., 0].size)).reshape(start.shape[:2])
+        )
         states = stretch.solver.solve(values | {PULL: np.zeros(1)}, start, signals).states
         if np.nanmax(np.abs(np.diff(states)[..., 0] / sizes), initial=0) > 1e-9 * CHAOTIC:
             return True
@@ -143,18 +155,27 @@ def search(model: Model) -> Iterator[Start]:
     results, held = list[Found](), list[Found]()
     for attempt in FIELDS if model.law.space else SERIES[: 3 if model.law.forcing else None]:
         base = _base(nudged, attempt)
-        stages = {(share, pull): own for share, pull, own in _stages(base, attempt, draws(base, attempt.draws, rng))}
+        stages = {
+            (share, pull): own
+            for share, pull, own in _stages(base, attempt, draws(base, attempt.draws, rng))
+        }
         held += [stages[1, 1]] if (1, 1) in stages else []
         if found := stages.get((1, 0)):
             results.append(found)
             if found.is_noise or (model.law.space and found.x.shape[1] < attempt.members):
                 break
-    best, firm = (min(own, key=lambda found: found.deviance[0], default=None) for own in (results, held))
-    is_lost = firm and not (best and (best.is_noise or best.residuals.std() < 2 * firm.residuals.std()))
+    best, firm = (
+        min(own, key=lambda found: found.deviance[0], default=None) for own in (results, held)
+    )
+    is_lost = firm and not (
+        best and (best.is_noise or best.residuals.std() < 2 * firm.residuals.std())
+    )
     if firm and is_lost and _is_chaotic(firm):
         yield _in_stretches(model, firm)
     elif best:
         results += _variants(best)
-        ranked = sorted((d, k, j) for k, own in enumerate(results) for j, d in enumerate(own.deviance))
+        ranked = sorted(
+            (d, k, j) for k, own in enumerate(results) for j, d in enumerate(own.deviance)
+        )
         limit = ranked[0][0] + CONTENDING * (1 + best.memory) / (1 - best.memory)
         yield from (_start(model, results[k], j) for deviance, k, j in ranked if deviance < limit)

@@ -86,18 +86,22 @@ def _equation(one: xr.Dataset) -> Record:
     absent = np.flatnonzero((one["candidate"].values > 0) & np.isfinite(limits) & (limits > 0))
     lhs = str(one["equation"].values)
     solved = solved_parts(one) if is_solved(one) else None
-    terms = solved["terms"][lhs] if solved else [
-        {
-            "name": str(names[j]),
-            "mean": float(mean[j]),
-            "sd": float(sd[j]),
-            "pip": float(pip[j]),
-            "unit": _unit(one, lhs, str(names[j])),
-            "share": float(shares[j]) if np.isfinite(shares[j]) else None,
-            **_varies(one, str(names[j]), lhs),
-        }
-        for j in chosen
-    ]
+    terms = (
+        solved["terms"][lhs]
+        if solved
+        else [
+            {
+                "name": str(names[j]),
+                "mean": float(mean[j]),
+                "sd": float(sd[j]),
+                "pip": float(pip[j]),
+                "unit": _unit(one, lhs, str(names[j])),
+                "share": float(shares[j]) if np.isfinite(shares[j]) else None,
+                **_varies(one, str(names[j]), lhs),
+            }
+            for j in chosen
+        ]
+    )
     if solved:
         chosen = np.array([list(names).index(term["name"]) for term in terms], int)
     formula = solved["formulas"][lhs] if solved else _formula(one, terms)
@@ -126,7 +130,8 @@ def to_record(posterior: xr.Dataset) -> Record:
             _equation(posterior.isel(equation=i)) for i in range(posterior.sizes["equation"])
         ],
         "parameters": [
-            _parameter(posterior, own) for own in json.loads(posterior.attrs.get("parameters", "[]"))
+            _parameter(posterior, own)
+            for own in json.loads(posterior.attrs.get("parameters", "[]"))
         ],
         "log_evidence": float(posterior.attrs["log_evidence"]) if is_solved(posterior) else None,
         "sensors": solved_parts(posterior)["sensors"] if is_solved(posterior) else [],

@@ -11,7 +11,15 @@ from vbpde.report.record import Record
 from vbpde.terms.algebra import TIME, signed_sum
 
 MOST_DIGITS = 9
-SHARES = ("sensor gain", "sensor nonlinearity", "frame gain", "equation", "saturation", "proportional noise", "misfit")
+SHARES = (
+    "sensor gain",
+    "sensor nonlinearity",
+    "frame gain",
+    "equation",
+    "saturation",
+    "proportional noise",
+    "misfit",
+)
 IN_TIME = ("sensor lag", "frame timing")
 MEANINGS = {
     "sensor offset": "each sensor reads high or low by a fixed amount",
@@ -167,7 +175,9 @@ def sensor_rows(view: Record) -> list[list[str]]:
         for kind, error in own["errors"].items():
             about = {"kind": kind, "field": own["field"], "axis": next(iter(own["place"]), "")}
             factor, unit = error_unit(about, view["symbols"])
-            cells.append(f"{with_uncertainty(factor * error['mean'], factor * error['sd'])} {unit}".rstrip())
+            cells.append(
+                f"{with_uncertainty(factor * error['mean'], factor * error['sd'])} {unit}".rstrip()
+            )
         rows.append(cells)
     return _filled(header, rows)
 

@@ -63,7 +63,11 @@ def to_view(posterior: xr.Dataset) -> Record:
         stated = solved_parts(posterior)
         varying = (own | {"role": ""} for own in view["parameters"] if "varies" in own)
         functions = [own | {"known": _known(own["varies"])} for own in varying]
-        return view | {"law": law_of(stated), "statements": stated["statements"], "functions": functions}
+        return view | {
+            "law": law_of(stated),
+            "statements": stated["statements"],
+            "functions": functions,
+        }
     fields, coordinates = fields_of(posterior), coordinates_of(posterior)
 
     def parse(name: str) -> Term:

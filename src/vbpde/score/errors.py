@@ -19,7 +19,13 @@ from vbpde.observe.scales import Scales
 from vbpde.score.priors import Priors
 
 OFFSET, GAIN, DELAY, SHIFT, BEND = ALL_PATTERNS = range(5)
-SENSOR_KINDS = ("sensor offset", "sensor gain", "sensor lag", "sensor position", "sensor nonlinearity")
+SENSOR_KINDS = (
+    "sensor offset",
+    "sensor gain",
+    "sensor lag",
+    "sensor position",
+    "sensor nonlinearity",
+)
 FRAME_KINDS = ("frame offset", "frame gain", "frame timing")
 NOISE_KINDS = ("noise", "proportional noise", "correlated noise", "misfit", "equation")
 MOST_LINES, LEAST_READINGS = 100, 4  # with more lines, or shorter ones, their errors are noise
@@ -83,12 +89,19 @@ class ErrorModel:
 
     @classmethod
     def of(
-        cls, law: Law, seen: Observations, scales: Scales, priors: Priors, stated: Mapping[str, float]
+        cls,
+        law: Law,
+        seen: Observations,
+        scales: Scales,
+        priors: Priors,
+        stated: Mapping[str, float],
     ) -> "ErrorModel":
         kinds = SENSOR_KINDS if seen.by_sensor else FRAME_KINDS
         readings = sum(len(run.samples) for run in seen.runs) / len(seen.lines)
         usual = bool(law.space) and len(seen.lines) <= MOST_LINES and readings >= LEAST_READINGS
-        patterns = [k for k, kind in enumerate(kinds) if stated.get(kind, usual) and not law.forcing]
+        patterns = [
+            k for k, kind in enumerate(kinds) if stated.get(kind, usual) and not law.forcing
+        ]
         places = np.unique(seen.lines[:, 2])
         span = np.ptp(places) or np.ptp(scales.domains) / 2 or 1.0
         gap = span / math.sqrt(max(len(places) - 1, 1))

@@ -35,7 +35,9 @@ def _along(gaussian: Gaussian, gradient: Array) -> tuple[Array, float]:
     return gaussian.completed(shared[:, None], weight=0)[:, 0], math.sqrt(spread @ spread)
 
 
-def _profile_end(mode: Mode, gradient: Array, direction: Array, distance: float, goal: float) -> Array:
+def _profile_end(
+    mode: Mode, gradient: Array, direction: Array, distance: float, goal: float
+) -> Array:
     """The point where gradient·x has moved so far that the least cost has risen by goal²."""
     linear, sizes = mode.linear, mode.sizes
     least, x = linear.cost(sizes), linear.x + distance * direction
@@ -54,24 +56,34 @@ def _profile_end(mode: Mode, gradient: Array, direction: Array, distance: float,
         cost = here.cost(sizes) - least
         if cost - rise > 1:  # the linear model's word is not enough
             trials = [x + share * (floor - x) for share in (1, 0.3, 0.1)]
-            found = next(((c, t) for t in trials if (c := here.moved(t).cost(sizes) - least) < cost), None)
+            found = next(
+                ((c, t) for t in trials if (c := here.moved(t).cost(sizes) - least) < cost), None
+            )
             if found and found[0] - rise > 1 and found[0] > goal**2:
                 x = found[1]
                 continue
             rise, floor = found or (cost, x)
         root = math.sqrt(max(rise, 0))
         if abs(root - goal) < 3 * CLOSE * goal:
-            return floor + (goal / root - 1) * (gradient @ (floor - linear.x)[: len(gradient)]) * direction
+            return (
+                floor
+                + (goal / root - 1) * (gradient @ (floor - linear.x)[: len(gradient)]) * direction
+            )
         before = inner
         inner, outer = ((root, floor), outer) if root < goal else (inner, (root, floor))
         if outer:
-            x = inner[1] + np.clip((goal - inner[0]) / (outer[0] - inner[0]), 0.2, 0.8) * (outer[1] - inner[1])
+            x = inner[1] + np.clip((goal - inner[0]) / (outer[0] - inner[0]), 0.2, 0.8) * (
+                outer[1] - inner[1]
+            )
         else:
             stride = gradient @ (floor - before[1])[: len(gradient)]
             growth = min((goal - root) / max(root - before[0], 1e-9), 2)
             x = floor + stride * growth * direction
             x = floor + (x - floor) / max(np.abs(x - floor).max(), 1)
-        if np.abs(x[linear.model.unknowns]).max() > FARTHEST + np.abs(linear.x[linear.model.unknowns]).max():
+        if (
+            np.abs(x[linear.model.unknowns]).max()
+            > FARTHEST + np.abs(linear.x[linear.model.unknowns]).max()
+        ):
             break
     return x if outer or inner[0] == 0 else inner[1]
 
@@ -87,7 +99,10 @@ def intervals(mode: Mode, mixture: Gaussian) -> dict[str, Array]:
         slopes = values[:-1] - values[-1]
         slopes = slopes / np.linalg.norm(slopes) if slopes.any() else np.eye(len(z))[index]
         gradient = np.r_[np.zeros(model.unknowns.start), slopes]
-        means, sds = (mixture.mean - gaussian.mean) @ gradient, np.linalg.norm(gradient @ mixture.root, axis=1)
+        means, sds = (
+            (mixture.mean - gaussian.mean) @ gradient,
+            np.linalg.norm(gradient @ mixture.root, axis=1),
+        )
         quantiles = mixture_quantiles(means, sds)
         tails = math.sqrt(means.var() + np.mean(sds**2)) / (np.ptp(quantiles) / (2 * Z95))
         plans[index] = gradient, quantiles, tails

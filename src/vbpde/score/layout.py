@@ -60,14 +60,18 @@ def _first_grid(times: Array, needed: Array, jumps: Array, most: float, fineness
     nearest = times[np.interp(wanted, times, np.arange(len(times))).round().astype(int)]
     grid = np.union1d(nearest, jumps[(jumps > times[0]) & (jumps < times[-1])])
     middles = (grid[1:] + grid[:-1]) / 2
-    longest = np.minimum(np.diff(wanted)[np.searchsorted(wanted[1:-1], middles)], np.ptp(times) / LEAST_STEPS)
+    longest = np.minimum(
+        np.diff(wanted)[np.searchsorted(wanted[1:-1], middles)], np.ptp(times) / LEAST_STEPS
+    )
     return _split(grid, np.minimum(np.minimum(1.6 * longest, most), np.diff(grid)) / fineness)
 
 
 def _filter_grid(samples: Samples, grid: Array) -> Array:
     """A step ends at each sample. Replicates, and the first sample, have steps of no length."""
     distinct, index = np.unique(samples.t, return_inverse=True)
-    counts = (np.bincount(index[samples.field == k], minlength=len(distinct)) for k in set(samples.field))
+    counts = (
+        np.bincount(index[samples.field == k], minlength=len(distinct)) for k in set(samples.field)
+    )
     repeats = np.max(list(counts), axis=0) + (distinct == grid[0])
     return np.sort(np.r_[np.setdiff1d(grid, distinct), distinct.repeat(repeats)])
 
@@ -129,7 +133,9 @@ def _needs(seen: Observations, scales: Scales, index: int) -> _Needs:
 
 def _spread(points: Array, count: float) -> Array:
     """So many points, as crowded as `points` are."""
-    return np.interp(np.linspace(0, 1, max(math.ceil(count), 2)), np.linspace(0, 1, len(points)), points)
+    return np.interp(
+        np.linspace(0, 1, max(math.ceil(count), 2)), np.linspace(0, 1, len(points)), points
+    )
 
 
 def _within(points: Array, times: Array) -> Array:
@@ -142,7 +148,9 @@ def _parts(times: Array, edges: Sequence[Array], detail: Detail) -> list[Array]:
     count = math.ceil(detail.edges * len(busiest) / MOST_EDGE_SPLINES)
     if np.ptp(times) / detail.duration > count:
         busiest, count = times[[0, -1]], math.ceil(np.ptp(times) / detail.duration)
-    ends = np.searchsorted(times, _spread(busiest, min(count, len(times) // LEAST_TIMES or 1) + 1)[1:-1])
+    ends = np.searchsorted(
+        times, _spread(busiest, min(count, len(times) // LEAST_TIMES or 1) + 1)[1:-1]
+    )
     return [part for part in np.split(times, ends) if len(part) > 1]
 
 
@@ -152,20 +160,30 @@ def lay_out(
     """`sizes` are those of the system's states."""
     for index, run in enumerate(seen.runs):
         samples, domain, needs = run.samples, scales.domains[index], _needs(seen, scales, index)
-        parts = _parts(np.unique(samples.t), [needs.edges[e.side] for e in system.free_edges], detail)
+        parts = _parts(
+            np.unique(samples.t), [needs.edges[e.side] for e in system.free_edges], detail
+        )
         most = min(len(parts), MOST_STRETCHES * (1 if law.space else 10))
         splines = min(math.ceil(detail.start * needs.start), MOST_START_SPLINES) if law.space else 1
-        start = Basis.over(np.union1d(samples.x, domain) if law.space else np.array([-1.0, 1.0]), splines)
+        start = Basis.over(
+            np.union1d(samples.x, domain) if law.space else np.array([-1.0, 1.0]), splines
+        )
         mesh = _mesh(law, system, domain, samples.x, nodes_for(splines, system.depth))
         jumps = np.concatenate([[], *(own.jumps for own in run.inputs.values())])
         for number in np.linspace(0, len(parts) - 1, most).round().astype(int):
             times = parts[number]
             inside = samples.take((samples.t >= times[0]) & (samples.t <= times[-1]))
-            times = np.union1d(times, [e.at for e in law.starts[:1] if not number and e.at < times[0]])
-            grid = _first_grid(times, _within(needs.steps, times), jumps, scales.time / 2, detail.steps)
+            times = np.union1d(
+                times, [e.at for e in law.starts[:1] if not number and e.at < times[0]]
+            )
+            grid = _first_grid(
+                times, _within(needs.steps, times), jumps, scales.time / 2, detail.steps
+            )
             grid = _filter_grid(inside, grid) if law.forcing else grid
             edges = (_within(own, times) for own in needs.edges)
-            low, high = (Basis.over(own, max(math.ceil(detail.edges * len(own)), 3)) for own in edges)
+            low, high = (
+                Basis.over(own, max(math.ceil(detail.edges * len(own)), 3)) for own in edges
+            )
             signals = _filter_signals(inside, seen.fields) if law.forcing else {}
             solver = Solver(system, run.inputs, mesh, grid, sizes, detail.is_stiff)
             yield Piece(Stretch(index, solver, not number, start, (low, high), signals), inside)

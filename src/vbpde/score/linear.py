@@ -34,14 +34,19 @@ def scoring_rows(values: Array, mean: Array, variance: Array, step: float) -> tu
     sd = np.sqrt(variance[..., :1])
     surprise = (values - mean[..., :1]) / sd
     of_mean = np.concatenate([(mean[..., 1:] - mean[..., :1]) / step / sd, surprise], axis=-1)
-    of_variance = np.concatenate([np.log(variance[..., 1:] / sd**2) / step, surprise**2 - 1], axis=-1)
+    of_variance = np.concatenate(
+        [np.log(variance[..., 1:] / sd**2) / step, surprise**2 - 1], axis=-1
+    )
     deviance = (surprise**2 + 2 * np.log(sd)).sum(axis=0)[..., 0]
     return np.concatenate([of_mean, of_variance / math.sqrt(2)]), deviance
 
 
 def _patterns(model: Model, solution: Solution, samples: Samples, errors: Array) -> Array:
     """(sample, pattern): the derivative of each reading by each error of its own line."""
-    values, (mean, spread) = model.field_at(solution, samples, errors)[:, 0], model.seen.moments[samples.field].T
+    values, (mean, spread) = (
+        model.field_at(solution, samples, errors)[:, 0],
+        model.seen.moments[samples.field].T,
+    )
     level, own, columns = values - mean, errors[samples.line].T, []
     for kind, units in zip(model.errors.patterns, model.errors.line_units.T):
         if kind in (DELAY, SHIFT):
@@ -49,7 +54,9 @@ def _patterns(model: Model, solution: Solution, samples: Samples, errors: Array)
             change = model.field_at(solution, samples, errors + step)[:, 0] - values
             columns.append(change / STEP * (1 + own[GAIN] + 2 * own[BEND] * level / spread))
         else:
-            columns.append({OFFSET: units[samples.line], GAIN: level, BEND: level**2 / spread}[kind])
+            columns.append(
+                {OFFSET: units[samples.line], GAIN: level, BEND: level**2 / spread}[kind]
+            )
     return np.transpose(columns)
 
 
@@ -75,14 +82,18 @@ def _rows(model: Model, index: int, x: Array, with_slopes: bool) -> Rows:
     # combination that the data leave open look determined.
     twice = free[model.pieces[index].stretch.size :][: len(free) * (not model.law.forcing)]
     lanes = x[:, None].repeat(1 + len(free) + len(twice), axis=1)
-    lanes[np.r_[free, twice], np.arange(1, lanes.shape[1])] += np.repeat([STEP, -STEP], [len(free), len(twice)])
+    lanes[np.r_[free, twice], np.arange(1, lanes.shape[1])] += np.repeat(
+        [STEP, -STEP], [len(free), len(twice)]
+    )
     solution = model.solve(index, lanes)
     if model.law.forcing:
         mean, variance = model.forecasts(solution, samples)
         columns, deviance = scoring_rows(samples.values[:, None], mean, variance, STEP)
         doubled, residuals = samples.take(np.tile(np.arange(len(samples)), 2)), columns[:, -1]
         constant = deviance - residuals @ residuals
-        return Rows(residuals, columns[:, :-1], columns[:, :0], doubled, np.tile(mean[:, 0], 2), constant)
+        return Rows(
+            residuals, columns[:, :-1], columns[:, :0], doubled, np.tile(mean[:, 0], 2), constant
+        )
     readings = model.readings(solution, samples, errors)
     mean, slopes = readings[:, 0].copy(), readings[:, 1 : 1 + len(free)]
     own, central = np.split(slopes, [len(free) - len(twice)], axis=1)
@@ -90,7 +101,11 @@ def _rows(model: Model, index: int, x: Array, with_slopes: bool) -> Rows:
     central[:] = (central - readings[:, 1 + len(free) :]) / 2
     slopes /= STEP
     has_patterns = with_slopes and model.errors.patterns
-    patterns = _patterns(model, solution.first_lane(), samples, errors) if has_patterns else readings[:, :0]
+    patterns = (
+        _patterns(model, solution.first_lane(), samples, errors)
+        if has_patterns
+        else readings[:, :0]
+    )
     return Rows(samples.values - mean, slopes, patterns, samples, mean)
 
 
@@ -182,7 +197,9 @@ class Linear:
         for rows, own in zip(self.rows, weights):
             for k, field in enumerate(noise):
                 chosen = rows.samples.field == k
-                own[chosen] = ((field.memory + field.doubt) * field.variance(rows.mean[chosen])) ** -0.5
+                own[chosen] = (
+                    (field.memory + field.doubt) * field.variance(rows.mean[chosen])
+                ) ** -0.5
         return replace(self, noise=noise, weights=weights)
 
     def again_at(self, x: Array) -> "Linear":
@@ -193,12 +210,18 @@ class Linear:
         """With the residuals at `x`, but the same Jacobian and weights. It costs one solution."""
         rows = []
         for index, old in enumerate(self.rows):
-            rows.append(replace(_rows(self.model, index, x, False), slopes=old.slopes, patterns=old.patterns))
+            rows.append(
+                replace(
+                    _rows(self.model, index, x, False), slopes=old.slopes, patterns=old.patterns
+                )
+            )
         return replace(self, x=x, rows=rows)
 
     @cached_property
     def is_finite(self) -> bool:
-        return all(np.isfinite(np.vdot(r.slopes, r.slopes) + r.residuals @ r.residuals) for r in self.rows)
+        return all(
+            np.isfinite(np.vdot(r.slopes, r.slopes) + r.residuals @ r.residuals) for r in self.rows
+        )
 
     def residuals(self, field: int) -> list[Residuals]:
         """Those of one field, in each stretch that has any."""
@@ -209,7 +232,9 @@ class Linear:
         return parts
 
     def rms(self, field: int) -> float:
-        return math.sqrt(np.mean(np.concatenate([own.values for own in self.residuals(field)]) ** 2))
+        return math.sqrt(
+            np.mean(np.concatenate([own.values for own in self.residuals(field)]) ** 2)
+        )
 
     @cached_property
     def squares(self) -> float:
@@ -247,7 +272,10 @@ class Linear:
             lines, patterns = rows.samples.line, rows.patterns * weights[:, None]
             ends = np.flatnonzero(np.diff(lines, prepend=-1, append=-1)) if count else ()
             for begin, end in zip(ends, ends[1:]):  # a line's errors act on its own samples alone
-                own, part = slice(size + lines[begin] * count, size + (lines[begin] + 1) * count), patterns[begin:end]
+                own, part = (
+                    slice(size + lines[begin] * count, size + (lines[begin] + 1) * count),
+                    patterns[begin:end],
+                )
                 gram[own, own], gram[own, columns] = part.T @ part, part.T @ dense[begin:end]
                 gram[columns, own] = gram[own, columns].T
             grams.append(gram)
@@ -261,21 +289,28 @@ class Linear:
             factor = cholesky(gram[:size, :size])
             inverse = np.linalg.inv(factor)
             eliminated.append((inverse, rest := inverse @ gram[:size, size:]))
-            total, volume = total + gram[size:, size:] - rest.T @ rest, volume + _log_determinant(factor)
+            total, volume = (
+                total + gram[size:, size:] - rest.T @ rest,
+                volume + _log_determinant(factor),
+            )
         return Reduced(np.asarray(total), eliminated, float(volume))
 
     @cached_property
     def _reduced(self) -> Reduced:
         return self._reduce(0.0)
 
-    def posterior(self, sizes: Array, damping: float = 0.0, scales: Array | float = 1.0) -> Gaussian:
+    def posterior(
+        self, sizes: Array, damping: float = 0.0, scales: Array | float = 1.0
+    ) -> Gaussian:
         """For each row of `sizes`, and perhaps with the noise's variance times each of `scales`."""
         reduced = self._reduce(damping) if damping else self._reduced
         precision = self.precision(np.atleast_2d(sizes))
         grams = reduced.gram / (scales * np.ones(len(precision)))[:, None, None]
         _with_prior(grams, self._departure[: precision.shape[1]], precision, damping)
         least = grams[:, -1, -1].copy()
-        grams[:, -1, -1] = 2 * np.abs(least) + 1 + np.sum(grams[:, -1, :-1] ** 2 / precision, axis=1)
+        grams[:, -1, -1] = (
+            2 * np.abs(least) + 1 + np.sum(grams[:, -1, :-1] ** 2 / precision, axis=1)
+        )
         bordered = cholesky(grams)  # its last row is the pull, whatever stands in the corner
         factor, pull = bordered[:, :-1, :-1], bordered[:, -1, :-1]
         volume = reduced.volume + _log_determinant(factor) - np.log(precision).sum(axis=1)

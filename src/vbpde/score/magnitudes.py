@@ -47,7 +47,9 @@ class Magnitudes:
 def _sums(law: Law) -> Iterator[list[tuple[int, Formula]]]:
     """Each whole sum that is no divisor. An equation counts as one."""
     inside = nodes(*(side for pair in law.sides for side in pair))
-    skipped = {part for node in inside if node.kind in ("+", "-", "neg", "delayed") for part in node.parts}
+    skipped = {
+        part for node in inside if node.kind in ("+", "-", "neg", "delayed") for part in node.parts
+    }
     skipped |= {part for node in inside for power, part in factors(node) if power < 0}
     for left, right in law.sides:
         skipped |= {left, right}
@@ -99,7 +101,8 @@ def _unknowns_in(formula: Formula, law: Law) -> set[str]:
 def _is_at_hand(formula: Formula, law: Law, typical: Mapping[Formula, Array]) -> bool:
     """Whether its typical values follow from those of the unknown numbers alone."""
     return all(
-        node.kind not in ("call", "delayed") and (node.kind != "field" or (node in typical and not node.axes))
+        node.kind not in ("call", "delayed")
+        and (node.kind != "field" or (node in typical and not node.axes))
         for node in nodes(formula)
     )
 
@@ -114,7 +117,9 @@ def _references(law: Law, typical: Mapping[Formula, Array]) -> tuple[dict, dict]
         name, held = part.label, _unknowns_in(reference, law)
         for _ in needs:
             held = held.union(*(needs.get(other, ()) for other in held))
-        is_free = part.kind == "symbol" and name in law.unknowns and name not in (*law.priors, *needs)
+        is_free = (
+            part.kind == "symbol" and name in law.unknowns and name not in (*law.priors, *needs)
+        )
         is_bounded = not set(law.bounds.get(name, ())) <= {-math.inf, math.inf, *limits}
         if is_free and name not in held and not (is_bounded and held):
             table[name], needs[name] = reference, held
@@ -132,7 +137,9 @@ def _references(law: Law, typical: Mapping[Formula, Array]) -> tuple[dict, dict]
             exponents = [node.parts[-1] for node in nodes(part) if node.kind in ("exp", "^")]
             if any(_unknowns_in(own, law) for own in exponents) and _is_at_hand(part, law, typical):
                 reference = reference * part if power > 0 else reference / part
-        whole = not any(product in n.parts for pair in law.sides for n in nodes(*pair) if n.kind in "*/")
+        whole = not any(
+            product in n.parts for pair in law.sides for n in nodes(*pair) if n.kind in "*/"
+        )
         for power, part in factors(product) if whole and reference is not ONE else ():
             if claim(gauges, part, reference if power > 0 else ONE / reference, {0.0}):
                 break
@@ -149,7 +156,9 @@ def magnitudes_of(law: Law, scales: Scales) -> Magnitudes:
     def measure(formula: Formula, aspect: Aspect) -> Form | None:
         if aspect == "rate" and formula in steps:
             return {KNOWN: math.log(steps[formula])}
-        leaves = [node for node in nodes(formula) if not node.parts or node.kind in ("call", "delayed")]
+        leaves = [
+            node for node in nodes(formula) if not node.parts or node.kind in ("call", "delayed")
+        ]
         if not all(leaf in typical or leaf.kind == "number" for leaf in leaves):
             return None
         values = np.ravel(evaluate(formula, known))
@@ -167,7 +176,11 @@ def magnitudes_of(law: Law, scales: Scales) -> Magnitudes:
         balance.equations.append({name: 1.0, KNOWN: -math.log(math.hypot(mean, sd))})
     hidden = [name for name in law.orders if field(name) not in typical]
     keys = [*law.unknowns, *hidden, *(key for own in balance.equations for key in own)]
-    keys = [k for k in dict.fromkeys(keys) if k != KNOWN and not (isinstance(k, tuple) and k[0] == POWER)]
+    keys = [
+        k
+        for k in dict.fromkeys(keys)
+        if k != KNOWN and not (isinstance(k, tuple) and k[0] == POWER)
+    ]
     matrix = np.array([[own.get(key, 0.0) for key in [*keys, KNOWN]] for own in balance.equations])
     sizes = dict(zip(keys, np.exp(np.linalg.lstsq(matrix[:, :-1], -matrix[:, -1], rcond=1e-9)[0])))
     typical = _typical(law, scales, twins, {name: sizes[name] for name in hidden})

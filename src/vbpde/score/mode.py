@@ -67,7 +67,10 @@ def _with_doubt(linear: Linear, field: int, noise: Noise) -> Noise:
     duration = 0.0
     for rows in linear.rows:
         chosen = rows.samples.field == field
-        squares.append(np.sum(rows.patterns * errors[rows.samples.line], axis=1)[chosen] ** 2 / noise.variance(rows.mean[chosen]))
+        squares.append(
+            np.sum(rows.patterns * errors[rows.samples.line], axis=1)[chosen] ** 2
+            / noise.variance(rows.mean[chosen])
+        )
         duration += np.ptp(rows.samples.t) * len(set(rows.samples.line[chosen]))
     extra = DOUBT**2 * np.concatenate(squares).sum() * model.scales.time / duration
     return replace(noise, doubt=extra)
@@ -87,7 +90,9 @@ def _reweighted(linear: Linear, sizes: Array) -> tuple[Linear, float]:
     if not linear.noise:  # the lines' errors are still in the residuals, and would pass for memory
         return linear.with_noise([replace(own, memory=1.0) for own in noise]), math.inf
     new = linear.with_noise([_with_doubt(linear, k, own) for k, own in enumerate(noise)])
-    return new, float(np.abs(np.log(np.concatenate(new.weights) / np.concatenate(linear.weights))).mean())
+    return new, float(
+        np.abs(np.log(np.concatenate(new.weights) / np.concatenate(linear.weights))).mean()
+    )
 
 
 def _improved(linear: Linear, sizes: Array, damping: float) -> tuple[Array | None, float]:
@@ -113,7 +118,10 @@ def _climbed(linear: Linear, sizes: Array, is_new: bool) -> Mode:
         if is_new <= turn < MOST_REWEIGHTS:
             linear, change = _reweighted(linear, sizes)
         sizes, gain = likeliest_sizes(linear, sizes, steps=3)
-        cost, is_steady = linear.cost(sizes), gain < 1 and (change < STEADY or turn >= MOST_REWEIGHTS)
+        cost, is_steady = (
+            linear.cost(sizes),
+            gain < 1 and (change < STEADY or turn >= MOST_REWEIGHTS),
+        )
         if cost - linear.posterior(sizes).squares[0] > SETTLED:
             x, damping = _improved(linear, sizes, damping)
             if x is not None and (moved := linear.again_at(x)).is_finite:
@@ -128,8 +136,13 @@ def _with_resolution(linear: Linear) -> tuple[Model, float]:
     """The model with grids that are fine enough at this point, and the solver's error."""
     model, x, pieces, worst = linear.model, linear.x[:, None], [], 0.0
     noise = np.array([linear.rms(k) for k in range(len(model.seen.fields))])
-    noise, errors = np.hypot(noise, PRECISION * model.seen.moments[:, 1]), model.line_errors(linear.x)
-    count = sum(len(p.samples) for p in model.pieces) / min((n.memory for n in linear.noise), default=1)
+    noise, errors = (
+        np.hypot(noise, PRECISION * model.seen.moments[:, 1]),
+        model.line_errors(linear.x),
+    )
+    count = sum(len(p.samples) for p in model.pieces) / min(
+        (n.memory for n in linear.noise), default=1
+    )
     share = max(TOLERANCE / math.sqrt(max(count, 10)), LEAST_TOLERANCE)
     for index, piece in enumerate(model.pieces):
         values, own = model.arguments(index, x)
@@ -137,7 +150,9 @@ def _with_resolution(linear: Linear) -> tuple[Model, float]:
         def read(solution: Solution, samples=piece.samples) -> Array:  # type: ignore[no-untyped-def]
             return model.readings(solution, samples, errors)[:, 0] / (share * noise[samples.field])
 
-        stretch, error = resolved(piece.stretch, partial(Stretch.solve, values=values, own=own), read)
+        stretch, error = resolved(
+            piece.stretch, partial(Stretch.solve, values=values, own=own), read
+        )
         pieces.append(piece if stretch is piece.stretch else replace(piece, stretch=stretch))
         worst = max(worst, error * share)
     is_same = all(new is old for new, old in zip(pieces, model.pieces))
@@ -171,7 +186,9 @@ def sketched(model: Model, run: int) -> Source:
     return source
 
 
-def relaid(model: Model, x: Array, solutions: Sequence[Solution], detail: Detail) -> tuple[Model, Array]:
+def relaid(
+    model: Model, x: Array, solutions: Sequence[Solution], detail: Detail
+) -> tuple[Model, Array]:
     """The model laid out anew, and the point in it that follows the solutions of its pieces."""
     new, runs = model.laid_out(detail), [piece.stretch.run for piece in model.pieces]
     sources = [
@@ -210,7 +227,10 @@ def _with_more_splines(mode: Mode) -> Mode | None:
     pieces = [replace(piece, stretch=with_nodes(piece.stretch, nodes)) for piece in new.pieces]
     linear = Linear.at(replace(new, pieces=pieces), x).with_noise(mode.linear.noise)
     added = len(x) - len(mode.linear.x)
-    if not (linear.is_finite and mode.linear.cost(mode.sizes) - linear.posterior(mode.sizes).squares[0] > added):
+    if not (
+        linear.is_finite
+        and mode.linear.cost(mode.sizes) - linear.posterior(mode.sizes).squares[0] > added
+    ):
         return None  # they gain no more than any splines would
     return _settled(linear, mode.sizes)
 

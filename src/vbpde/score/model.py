@@ -21,12 +21,22 @@ from vbpde.numerics.banded import Array
 from vbpde.observe.samples import Observations, Samples
 from vbpde.observe.scales import Scales
 from vbpde.observe.sketch import PRECISION
-from vbpde.score.errors import ALL_PATTERNS, BEND, DELAY, GAIN, OFFSET, SHIFT, SIZE_PRIORS, ErrorModel
+from vbpde.score.errors import (
+    ALL_PATTERNS,
+    BEND,
+    DELAY,
+    GAIN,
+    OFFSET,
+    SHIFT,
+    SIZE_PRIORS,
+    ErrorModel,
+)
 from vbpde.score.layout import Detail, Piece, lay_out, step_ends
 from vbpde.score.magnitudes import magnitudes_of
 from vbpde.score.priors import Coordinate, Priors
 
 FREEDOM = 5.0  # the prior sd of a start or an edge, over the sd of its field
+UNSEEN = 10.0  # and so many times more if that sd is only a guess
 
 
 @dataclass(frozen=True)
@@ -73,6 +83,11 @@ class Model:
             spread = typical[field(leaf.label)].std() if field(leaf.label) in typical else 1.0
         return spread / self.scales.time**in_time / self.scales.length**in_space
 
+    def freedom(self, leaf: Formula) -> float:
+        """The prior sd of a start or an edge, over the spread of its field."""
+        is_seen = leaf.label in (*self.seen.fields, *self.priors.sizes.twins)
+        return FREEDOM if is_seen else FREEDOM * UNSEEN
+
     def centre(self, leaf: Formula) -> float:
         return 0.0 if leaf.axes else float(self.priors.sizes.typical[leaf].mean())
 
@@ -93,7 +108,10 @@ class Model:
         tables = [np.empty((2, piece.stretch.size, 1)) for piece in self.pieces]
         for table, piece in zip(tables, self.pieces):
             for leaf, index in piece.stretch.parts():
-                table[0, index], table[1, index] = self.centre(leaf), FREEDOM * self.spread(leaf)
+                table[0, index], table[1, index] = (
+                    self.centre(leaf),
+                    self.freedom(leaf) * self.spread(leaf),
+                )
         return tables
 
     def from_prior(self, x: Array) -> Array:

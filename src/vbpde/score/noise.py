@@ -64,12 +64,16 @@ def _level(mean: Array, squares: Array, floor: float, memory: float) -> Noise:
     origins = np.linspace(mean.min(), mean.max(), ORIGINS)
     shapes = spread * FLOORS[:, None, None] + (mean[::stride] - origins[:, None]) ** 2
     losses = np.log(np.mean(some / shapes, axis=-1) / some.mean()) + np.log(shapes).mean(axis=-1)
-    losses = np.nan_to_num(losses * len(some) * min(stride / memory, 1), nan=np.inf) + PRICES[:, None]
+    losses = (
+        np.nan_to_num(losses * len(some) * min(stride / memory, 1), nan=np.inf) + PRICES[:, None]
+    )
     row, column = np.unravel_index(losses.argmin(), losses.shape)
     if losses[row, column] >= 0:
         return even
     share = np.mean(squares / (spread * FLOORS[row] + (mean - origins[column]) ** 2))
-    return Noise(math.sqrt(share * spread * FLOORS[row] + floor**2), math.sqrt(share), origins[column])
+    return Noise(
+        math.sqrt(share * spread * FLOORS[row] + floor**2), math.sqrt(share), origins[column]
+    )
 
 
 def _stated_level(mean: Array, squares: Array, floor: float, stated: Mapping[str, float]) -> Noise:
@@ -78,7 +82,9 @@ def _stated_level(mean: Array, squares: Array, floor: float, stated: Mapping[str
         return Noise(math.hypot(stated["noise"], stated.get("correlated noise", 0.0), floor), share)
     extra = floor**2 + squares.mean() * np.geomspace(1e-6 if share else 1, 1, 40)
     variances = extra[:, None] + (share * mean) ** 2
-    return Noise(math.sqrt(extra[np.sum(squares / variances + np.log(variances), axis=1).argmin()]), share)
+    return Noise(
+        math.sqrt(extra[np.sum(squares / variances + np.log(variances), axis=1).argmin()]), share
+    )
 
 
 def _halved(table: Array, axis: int) -> Array:
@@ -92,12 +98,17 @@ def _tables(part: Residuals, noise: Noise) -> Array:
     phase then adds up over a block, even where the signal oscillates.
     """
     samples, sd = part.samples, np.sqrt(noise.variance(part.mean))
-    (lines, row), (places, column) = (np.unique(v, return_inverse=True) for v in (samples.line, samples.along))
+    (lines, row), (places, column) = (
+        np.unique(v, return_inverse=True) for v in (samples.line, samples.along)
+    )
     column = column // max(len(lines) * len(places) // (2 * len(row)), 1)
     cells, shape = row * (column.max() + 1) + column, (len(lines), column.max() + 1)
     slope = np.diff(part.mean, prepend=0) * (np.diff(row, prepend=-1) == 0)
     patterns = np.array([np.ones(len(row)), part.mean - part.mean.mean(), slope])
-    sums = [np.bincount(cells, own, math.prod(shape)) for own in (*patterns * part.values / sd, *patterns**2)]
+    sums = [
+        np.bincount(cells, own, math.prod(shape))
+        for own in (*patterns * part.values / sd, *patterns**2)
+    ]
     return np.reshape(sums, (2, len(patterns), *shape))
 
 
@@ -110,19 +121,27 @@ def _memory(parts: Sequence[Residuals], noise: Noise, is_stated: bool) -> float:
             blocks, lines = lines, _halved(lines, 2)
             for along in range(math.ceil(math.log2(blocks.shape[3])) + 1):
                 (sums, weights), blocks = blocks.reshape(2, 3, -1), _halved(blocks, 3)
-                own = np.array([(sums**2).sum(axis=1), weights.sum(axis=1), (weights**2).sum(axis=1)])
+                own = np.array(
+                    [(sums**2).sum(axis=1), weights.sum(axis=1), (weights**2).sum(axis=1)]
+                )
                 totals[across, along] = totals.get((across, along), 0) + own
     squares, weights, spreads = np.moveaxis(list(totals.values()), 1, 0)
     ratios, counts = squares / weights, weights**2 / spreads
     scatter = 2 / (9 * counts) * (1 - counts / counts[0] * (not is_stated))
     limits = (1 - scatter + SIGNIFICANT * np.sqrt(scatter)) ** 3  # Wilson and Hilferty's, for χ²
-    ratios /= np.maximum(ratios[0], ratios[0, 0]) / (ratios[0, 0] if is_stated else min(2 * ratios[0, 0], 1))
+    ratios /= np.maximum(ratios[0], ratios[0, 0]) / (
+        ratios[0, 0] if is_stated else min(2 * ratios[0, 0], 1)
+    )
     shown = ratios[(ratios > limits) & (counts > LEAST_BLOCKS - 1)]
     return float(1 + UNSEEN * (shown.max(initial=1) - 1))
 
 
 def estimate_noise(
-    parts: Sequence[Residuals], spread: float, used: float, before: float, stated: Mapping[str, float]
+    parts: Sequence[Residuals],
+    spread: float,
+    used: float,
+    before: float,
+    stated: Mapping[str, float],
 ) -> Noise:
     """`used` is the share of the samples that the unknowns have fitted, and `before` the last τ."""
     mean = np.concatenate([own.mean for own in parts])
@@ -133,5 +152,7 @@ def estimate_noise(
         noise = _level(mean, squares, PRECISION * spread, before)
     is_white = 0 in (stated.get("correlated noise"), stated.get("misfit"), stated.get("equation"))
     memory = 1.0 if is_white else _memory(parts, noise, "noise" in stated)
-    freedom = math.inf if "noise" in stated and memory == 1 else max(len(mean) * (1 - used) / memory, 1)
+    freedom = (
+        math.inf if "noise" in stated and memory == 1 else max(len(mean) * (1 - used) / memory, 1)
+    )
     return Noise(noise.sd, noise.share, noise.origin, memory, freedom)

@@ -86,7 +86,13 @@ def _number(name: str, law: Law, sizes: Magnitudes) -> Coordinate:
     else:  # a divisor is taken to be positive, and a bound may settle the sign too
         low, high = law.bounds.get(name, (-math.inf, math.inf))
         sign = -1 if high <= 0 else int(name in law.bounds or symbol(name) in nodes(*divisors))
-        own = Coordinate(name, FLAT * scale, "sinh", BROAD, sign * NATURAL * (low >= 0 or high <= 0 or name not in law.bounds))
+        own = Coordinate(
+            name,
+            FLAT * scale,
+            "sinh",
+            BROAD,
+            sign * NATURAL * (low >= 0 or high <= 0 or name not in law.bounds),
+        )
     return replace(own, bounds=law.bounds.get(name, own.bounds))
 
 
@@ -115,7 +121,9 @@ class Priors:
             if argument is None:
                 coordinates.append(own)
             elif argument is symbol(RUN):
-                coordinates += [replace(own, name=mode(name, k).label) for k in range(len(seen.runs))]
+                coordinates += [
+                    replace(own, name=mode(name, k).label) for k in range(len(seen.runs))
+                ]
             else:
                 values = sizes.typical[argument]
                 if argument.kind == "field" and not argument.axes and argument.label in seen.fields:
@@ -126,7 +134,9 @@ class Priors:
                 pad = PADDING * np.ptp(values)
                 ranges[name] = float(values.min() - pad), float(values.max() + pad), count
                 coordinates.append(replace(own, name=mode(name, 0).label))
-                coordinates += [Coordinate(mode(name, k).label, sizes.scales[name]) for k in range(1, count)]
+                coordinates += [
+                    Coordinate(mode(name, k).label, sizes.scales[name]) for k in range(1, count)
+                ]
         return cls(law, sizes, coordinates, offsets, ranges)
 
     @cached_property
@@ -152,7 +162,11 @@ class Priors:
         """The unknowns with an offset or a gauge, each after those that it depends on."""
         waiting, order = {**self.offsets, **self.sizes.gauges}, []
         while waiting:
-            order += [k for k, v in waiting.items() if not any(n.label in waiting for n in find("symbol", v))]
+            order += [
+                k
+                for k, v in waiting.items()
+                if not any(n.label in waiting for n in find("symbol", v))
+            ]
             waiting = {name: own for name, own in waiting.items() if name not in order}
         return order
 

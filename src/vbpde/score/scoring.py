@@ -9,8 +9,8 @@ import numpy as np
 from scipy.special import chdtri, ndtr
 
 from vbpde.numerics.banded import Array
-from vbpde.score.intervals import intervals
 from vbpde.score.errors import SIZE_PRIORS
+from vbpde.score.intervals import intervals
 from vbpde.score.linear import Gaussian, Linear
 from vbpde.score.mode import Mode, log_likelihood
 from vbpde.score.sizes import DRAWS, integrate_sizes, normals
@@ -32,7 +32,9 @@ def _of_noise(linear: Linear) -> float:
         if "noise" not in linear.model.errors.stated:
             mean = np.concatenate([own.mean for own in linear.residuals(k)])
             level = math.sqrt(noise.variance(mean).mean()) / linear.model.seen.moments[k, 1]
-            total -= (math.log(level / median) / width) ** 2 / 2 + math.log(width * math.sqrt(2 * noise.freedom))
+            total -= (math.log(level / median) / width) ** 2 / 2 + math.log(
+                width * math.sqrt(2 * noise.freedom)
+            )
     return total
 
 
@@ -56,7 +58,11 @@ class Score:
         gaussian, peaks = linear.posterior(sizes), mode.model.priors.peaks
         occam = -(gaussian.squares[0] - linear.squares + gaussian.volume[0]) / 2
         occam -= np.log(2 * ndtr(peaks)).sum()  # the prior of an unknown of open sign has two peaks
-        parts = {"fit": log_likelihood(linear), "unknowns": occam, "sizes": of_sizes + _of_noise(linear)}
+        parts = {
+            "fit": log_likelihood(linear),
+            "unknowns": occam,
+            "sizes": of_sizes + _of_noise(linear),
+        }
         mixture = linear.posterior(draws, scales=_noise_scales(linear))
         return cls(mode, draws, mixture, {key: float(own) for key, own in parts.items()})
 
@@ -73,7 +79,9 @@ class Score:
         """The mean and covariance of the shared unknowns' coordinates."""
         means, roots = self.mixture.mean, self.mixture.root
         centred = means - means.mean(axis=0)
-        covariance = np.mean(roots @ np.swapaxes(roots, 1, 2), axis=0) + centred.T @ centred / len(means)
+        covariance = np.mean(roots @ np.swapaxes(roots, 1, 2), axis=0) + centred.T @ centred / len(
+            means
+        )
         return self.mode.linear.x[: means.shape[1]] + means.mean(axis=0), covariance
 
     def deviations(self, count: int) -> Array:

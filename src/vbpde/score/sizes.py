@@ -98,7 +98,8 @@ def _sampled(deviance: Deviance, mean: Array, covariance: Array, count: int) -> 
         new = mean + standard @ root.T
         trials, values = np.vstack([trials, new]), np.r_[values, deviance(new)]
         densities = [
-            np.log(inverse.diagonal()).sum() - (((trials - centre) @ inverse.T) ** 2).sum(axis=1) / 2
+            np.log(inverse.diagonal()).sum()
+            - (((trials - centre) @ inverse.T) ** 2).sum(axis=1) / 2
             for centre, inverse in proposals
         ]
         density = np.logaddexp.reduce(densities) - len(mean) * math.log(2 * math.pi) / 2
@@ -106,7 +107,9 @@ def _sampled(deviance: Deviance, mean: Array, covariance: Array, count: int) -> 
         weights = np.exp(logs - np.logaddexp.reduce(logs))
         trust = 1 / (1 + 2 * len(mean) * np.sum(weights**2))  # few effective draws say little
         mean = mean + trust * (weights @ trials - mean)
-        covariance = covariance + trust * ((trials - mean).T * weights @ (trials - mean) - covariance)
+        covariance = covariance + trust * (
+            (trials - mean).T * weights @ (trials - mean) - covariance
+        )
     return trials, logs
 
 

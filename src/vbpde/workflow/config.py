@@ -60,7 +60,10 @@ class Dataset(Settings):
         }
     )
     read: ReadSettings = setting(ReadSettings(), "What the file does not say about itself")
-    equations: tuple[str, ...] = setting((), "Equations to fit, in place of discovering them")
+    equations: tuple[str, ...] = setting(
+        (), "Statements of a law to fit, in place of discovering it"
+    )
+    instrument: dict[str, float] = setting({}, "The sizes of errors that are known, for such a fit")
     dictionary: DictionarySettings = setting(DictionarySettings(), "The candidate terms")
     methods: tuple[Method, ...] = setting((), "By default weak alone, if `methods` lists it")
     paper: tuple[PaperTuning, ...] = setting((), "The paper method's settings, as one entry")
@@ -136,6 +139,8 @@ def load_config(raw: Mapping[str, Any]) -> Config:
                 f"In 'datasets.{name}': only the weak method fits `equations`. Remove paper from "
                 "its `methods`."
             )
+        if dataset.instrument and not dataset.equations:
+            raise DataError(f"In 'datasets.{name}': `instrument` needs `equations`. Add them.")
     if re.search(r"[{}]", config.results_dir):
         raise DataError("'results_dir' cannot hold braces, which Snakemake reads as wildcards.")
     for name in config.systems:

@@ -45,6 +45,13 @@ class Plan:
         """The baselines select terms, so they have no part in fitting a named equation."""
         return ["posterior.nc"] + ([] if self.config.datasets[name].equations else ["baseline.nc"])
 
+    def is_fitted(self, case: str) -> bool:
+        return bool(getattr(self.entry(case), "equations", ()))
+
+    def script(self, stage: str, case: str) -> str:
+        """A stage has a script of its own for a law that is named."""
+        return f"{stage}_for_fit" if self.is_fitted(case) else stage
+
     def entry(self, case: str) -> Definition | Dataset:
         kind, name, *_ = case.split("/")
         entries: Any = self.config.definitions if kind == "systems" else self.config.datasets
@@ -70,7 +77,9 @@ class Plan:
         if paper and tuning.time_order:
             dictionary = dataclasses.replace(dictionary, time_order=tuning.time_order)
         equations = getattr(self.entry(case), "equations", ())
-        named = {"equations": equations} if equations else {}
+        instrument = getattr(self.entry(case), "instrument", {})
+        named = {"equations": equations, "dictionary": dictionary} if equations else {}
+        named |= {"instrument": instrument} if instrument else {}
         used: dict[str, dict[str, Any]] = {
             "differentiate": {"dictionary": dictionary, "pointwise": tuning.differentiate}
             if paper

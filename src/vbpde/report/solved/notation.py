@@ -33,7 +33,11 @@ def typeset(setter: Typesetter, node: Formula, least: int = 0) -> str:
     if kind == "*":
         first, second = (typeset(setter, part, 2) for part in node.parts)
         is_number = nodes(node.parts[1])[0].kind == "number"
-        return write.row(first, write.operator("×"), second) if is_number else write.product([first, second])
+        return (
+            write.row(first, write.operator("×"), second)
+            if is_number
+            else write.product([first, second])
+        )
     parts = [typeset(setter, part) for part in node.parts]
     if kind == "/":
         return write.fraction(*parts)
@@ -45,7 +49,9 @@ def typeset(setter: Typesetter, node: Formula, least: int = 0) -> str:
     if kind in ("symbol", "field"):
         return setter.symbol(node.label, node.axes)
     if kind == "call":
-        name = write.scripts(setter.symbol(node.label), "", node.axes and write.operator("′" * len(node.axes)))
+        name = write.scripts(
+            setter.symbol(node.label), "", node.axes and write.operator("′" * len(node.axes))
+        )
     else:
         name = setter.symbol(node.label, node.axes) if kind == "delayed" else write.function(kind)
     listed = [own for part in parts for own in (write.operator(","), part)][1:]
@@ -75,11 +81,17 @@ def to_sympy(law: Law, values: dict[str, float]) -> list[Any]:
         if node.kind == "symbol":
             return sympy.Symbol(node.label)
         if node.kind == "call":
-            return reduce(sympy.Derivative, parts * len(node.axes), sympy.Function(node.label)(*parts))
+            return reduce(
+                sympy.Derivative, parts * len(node.axes), sympy.Function(node.label)(*parts)
+            )
         if node.kind in ("field", "delayed"):
-            own = reduce(sympy.diff, map(convert, map(symbol, node.axes)), sympy.Function(node.label)(*axes))
+            own = reduce(
+                sympy.diff, map(convert, map(symbol, node.axes)), sympy.Function(node.label)(*axes)
+            )
             return own.subs(axes[0], parts[0]) if parts else own
         return (operations.get(node.kind) or getattr(sympy, node.kind))(*parts)
 
     shown = [(field(name), own) for name, own in law.readings.items() if own is not field(name)]
-    return [sympy.Eq(convert(a), convert(b), evaluate=False) for a, b in (*law.rates.items(), *shown)]
+    return [
+        sympy.Eq(convert(a), convert(b), evaluate=False) for a, b in (*law.rates.items(), *shown)
+    ]

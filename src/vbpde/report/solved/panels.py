@@ -23,7 +23,9 @@ def readings_of(run: xr.Dataset, index: int) -> dict[str, Array]:
     return {key: run[f"sample_{key}"].values[chosen] for key in ("t", "x", "values", "fitted")}
 
 
-def _lines(run: xr.Dataset, own: dict[str, Array], space: str) -> Iterator[tuple[Array, Array, str, object]]:
+def _lines(
+    run: xr.Dataset, own: dict[str, Array], space: str
+) -> Iterator[tuple[Array, Array, str, object]]:
     """Some sensors or frames: their samples in order, where those lie, a caption and a colour."""
     along, across = ("t", "x") if run.attrs["by_sensor"] else ("x", "t")
     places = np.unique(own[across])
@@ -44,7 +46,13 @@ def _broken(points: Array, values: Array) -> tuple[Array, Array]:
 
 
 def _draw_samples(
-    run: xr.Dataset, index: int, name: str, space: str, curve: xr.Dataset | None, residual: bool, ax: Axes
+    run: xr.Dataset,
+    index: int,
+    name: str,
+    space: str,
+    curve: xr.Dataset | None,
+    residual: bool,
+    ax: Axes,
 ) -> None:
     own = readings_of(run, index)
     lines = list(_lines(run, own, space))
@@ -52,7 +60,15 @@ def _draw_samples(
     for chosen, points, caption, colour in lines:
         values = own["values"][chosen] - residual * own["fitted"][chosen]
         size = 6 if len(chosen) < 60 else 2
-        ax.plot(points[::stride], values[::stride], ".", color=colour, markersize=size, alpha=0.6, label=caption)
+        ax.plot(
+            points[::stride],
+            values[::stride],
+            ".",
+            color=colour,
+            markersize=size,
+            alpha=0.6,
+            label=caption,
+        )
         if not residual and curve is None:
             line = colour if len(lines) > 1 else ORANGE
             ax.plot(*_broken(points, own["fitted"][chosen]), color=line, linewidth=0.8)
@@ -65,7 +81,14 @@ def _draw_samples(
     ax.set_title("Data minus fit" if residual else "Data (points) and fit (lines)")
     ax.locator_params(nbins=5)
     if len(lines) > 1:
-        ax.figure.legend(loc="outside lower center", ncols=4, fontsize=7, frameon=False, markerscale=2, handlelength=1)
+        ax.figure.legend(
+            loc="outside lower center",
+            ncols=4,
+            fontsize=7,
+            frameon=False,
+            markerscale=2,
+            handlelength=1,
+        )
 
 
 def _draw_band(prediction: xr.Dataset, name: str, ax: Axes) -> None:
@@ -76,7 +99,9 @@ def _draw_band(prediction: xr.Dataset, name: str, ax: Axes) -> None:
     ax.set_ylim(np.clip(ax.get_ylim(), *(limits + np.ptp(limits) * np.array([-1, 1]))))
 
 
-def _draw_solution(prediction: xr.Dataset, name: str, run: xr.Dataset, title: str, ax: Axes) -> None:
+def _draw_solution(
+    prediction: xr.Dataset, name: str, run: xr.Dataset, title: str, ax: Axes
+) -> None:
     if prediction[name].ndim == 2:
         draw_field(ax, prediction[name], title, run)
         return
@@ -98,11 +123,17 @@ def unmeasured_panel(prediction: xr.Dataset, name: str, run: xr.Dataset) -> Pane
     return title, partial(_draw_solution, prediction, name, run, title)
 
 
-def _draw_errors(sensors: Sequence[Record], kind: str, view: Record, labels: xr.Dataset, ax: Axes) -> None:
+def _draw_errors(
+    sensors: Sequence[Record], kind: str, view: Record, labels: xr.Dataset, ax: Axes
+) -> None:
     ((axis, _),), name = sensors[0]["place"].items(), sensors[0]["field"]
     factor, unit = error_unit({"kind": kind, "field": name, "axis": axis}, view["symbols"])
-    mean, sd = (factor * np.array([own["errors"][kind][key] for own in sensors]) for key in ("mean", "sd"))
-    ax.errorbar([own["place"][axis] for own in sensors], mean, Z95 * sd, fmt="o", color=BLUE, capsize=3)
+    mean, sd = (
+        factor * np.array([own["errors"][kind][key] for own in sensors]) for key in ("mean", "sd")
+    )
+    ax.errorbar(
+        [own["place"][axis] for own in sensors], mean, Z95 * sd, fmt="o", color=BLUE, capsize=3
+    )
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.set(xlabel=label(labels, axis), ylabel=f"{kind} ({unit[:20]})" if unit else kind)
     ax.set_title(f"{kind.capitalize()} in {name}, with 95% intervals")
