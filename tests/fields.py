@@ -1,10 +1,14 @@
 """Analytic solutions, and small helpers, for the tests."""
 
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import xarray as xr
+from scipy.integrate import solve_ivp
 from scipy.special import erfc
+
+import vbpde
 
 ROOT = Path(__file__).parents[1]
 BURGERS = {"u*u_x": -1.0, "u_xx": 0.1}
@@ -88,3 +92,42 @@ def scattered(formula, count, level, seed=0, **ranges):
     }
     coords = {name: ("sample", values) for name, values in places.items()}
     return noisy(xr.DataArray(formula(*places.values()), coords, "sample"), level, seed + 1)
+
+
+def weak_fit(data, law):
+    """`fit` by the weak form, which `discover` uses too, even where `fit` would solve the law."""
+    with mock.patch("vbpde.fitting.is_dense", return_value=True):
+        return vbpde.fit(data, law)
+
+
+def integrated(rate, start, t, level=0.0, seed=0):
+    """A noisy time series by SciPy. `start` names the states; those named `_...` are left out."""
+    distinct, index = np.unique(t, return_inverse=True)
+    options = {"t_eval": distinct, "method": "LSODA", "rtol": 1e-9, "atol": 1e-12}
+    solved = solve_ivp(rate, distinct[[0, -1]], list(start.values()), **options).y[:, index]
+    fields = (xr.DataArray(own, {"t": t}, "t") for own in solved)
+    kept = {name: own for name, own in zip(start, fields) if name[0] != "_"}
+    return xr.Dataset({k: noisy(own, level, [seed, i]) for i, (k, own) in enumerate(kept.items())})
+
+
+def thermal_waves(x, seed=0, frames=120, gain=0.01, lag=0.1, position=0.4):
+    """A rod with D = 66, as uncalibrated sensors at `x` read it."""
+    rng, t = np.random.default_rng(seed), np.linspace(0, 60, frames)
+    offset, gain, lag, position = (
+        np.multiply(s, rng.normal(size=len(x))) for s in (0.05, gain, lag, position)
+    )
+    q = np.sqrt(2j * np.pi / 20 / 66)
+    u = (
+        np.cosh(q * (46 - x - position))
+        / np.cosh(q * 46)
+        * np.exp(2j * np.pi * (t[:, None] - lag) / 20)
+    )
+    return noisy(xr.DataArray((1 + gain) * u.real + offset, {"t": t, "x": x}), 0.01, [seed, 1])
+
+
+def holds(result, **truth):
+    """Whether each true value lies within 3.5 sds of its estimate."""
+    found = result.parameters
+    return all(
+        abs(found[name].mean - value) < 3.5 * found[name].sd for name, value in truth.items()
+    )

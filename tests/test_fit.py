@@ -87,5 +87,5 @@ def test_the_command(pulse, tmp_path, capsys):
     assert main(["fit", path, *flags, "--exclude-term", "u", "--crop", "t=2:", "--json"]) == 0
     (found,) = json.loads(capsys.readouterr().out)["equations"]
     assert found["pips"].keys() == {"1", "u_x", "u*u_x", "u_x^2", "u_xx"}
-    assert main(["fit", path, "--equation", "u_t = a*b*u"]) == 2
+    assert main(["fit", path, "--equation", "u_t = a*b*u + ..."]) == 2
     assert "not linear" in capsys.readouterr().err

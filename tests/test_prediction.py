@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from fields import equation, heat, hump, noisy, on_grid, scattered
+from fields import equation, heat, hump, noisy, on_grid, scattered, weak_fit
 
 import vbpde
 from vbpde.report.comparison import Comparison
@@ -24,7 +24,7 @@ def test_the_outer_sensors_alone_drive_the_edges():
 
 def test_a_sensor_next_to_the_edge_does_not_follow_the_data():
     u = on_grid(driven, t=(0, 10, 300), x=(0, 2, 64))[:, [0, 2, 10, 20, 30, 40, 50, 63]]
-    wrong = vbpde.fit(u, "u_t = 0.1*u_xx").predict(draws=0)["u"] - u
+    wrong = weak_fit(u, "u_t = 0.1*u_xx").predict(draws=0)["u"] - u
     assert abs(wrong[:, 0]).max() < 3e-3 and abs(wrong[:, 1]).max() > 0.1
 
 
@@ -43,7 +43,7 @@ def test_few_frames(tmp_path):
 
 def test_sensor_offsets_are_taken_out_of_the_comparison(tmp_path, rng):
     u = noisy(on_grid(driven, t=(0, 10, 400), x=(0, 2, 9)), 0.005) + 0.1 * rng.standard_normal(9)
-    result = vbpde.fit(u, HEAT)
+    result = weak_fit(u, HEAT)
     assert {"sensor offset", "background"} & {e["kind"] for e in equation(result)["errors"]}
     prediction = result.predict(draws=0)
     kept, removed = (Comparison(result._runs[0], "u", prediction, on) for on in (False, True))

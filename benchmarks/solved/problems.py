@@ -11,6 +11,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import xarray as xr
 from scipy.integrate import solve_ivp
+from scipy.interpolate import RectBivariateSpline
+from scipy.signal import lfilter
 
 Values = dict[str, float]
 
@@ -136,7 +138,7 @@ def in_units(values, powers, unit):
     return {name: value * unit ** powers.get(name, 0) for name, value in values.items()}
 
 
-def series(rng, ode, times, noise, is_proportional=False):
+def series(rng, ode, times, noise, is_proportional=False, memory=0.0):
     """`times` run from 0 to 1, and `noise` is a share of each field's sd, or of each value."""
     truth, t, unit = around(rng, ode.typical), ode.duration * times, between(rng, 1e-3, 1e4)
     stated = {name for name in ode.start if f"{name}(t=0)" in ode.statements}
@@ -146,9 +148,12 @@ def series(rng, ode, times, noise, is_proportional=False):
         states = [p.get(f"{name}(0)", start[name]) for name in start]
         return ode.seen(integrate(lambda t, y: ode.rate(t, y, p), states, t, tolerance), p)
 
+    def errors():
+        white = rng.normal(size=len(t) + 200)
+        return lfilter([np.sqrt(1 - memory**2)], [1, -memory], white)[200:]
+
     data = {
-        name: own
-        + noise * (np.abs(own) if is_proportional else own.std()) * rng.normal(size=len(t))
+        name: own + noise * (np.abs(own) if is_proportional else own.std()) * errors()
         for name, own in solved(truth, 1e-10).items()
     }
 
@@ -198,6 +203,13 @@ def short_series(rng):
 def proportional_noise(rng):
     ode = pick(rng, [*SIMPLE, PLAIN[3], PLAIN[4]])
     return series(rng, ode, sampled(rng), between(rng, 0.01, 0.1), True)
+
+
+def correlated_noise(rng):
+    ode, noise = pick(rng, PLAIN), between(rng, 0.003, 0.05)
+    return series(
+        rng, ode, np.linspace(0, 1, rng.integers(150, 600)), noise, memory=rng.uniform(0.4, 0.9)
+    )
 
 
 def unmeasured_field(rng):
@@ -398,8 +410,6 @@ def read_by_sensors(rng, field_at, times, x, sizes, noise):
 
 def few_sensors(rng):
     """One to three sensors, perhaps with times of their own, between edges that are stated."""
-    from scipy.interpolate import RectBivariateSpline
-
     count, unit, t = (
         rng.integers(1, 4),
         between(rng, 1e-3, 1e4),
@@ -506,4 +516,5 @@ KINDS = {
     "An unknown function": unknown_function,
     "Two to six frames": few_frames,
     "One to three sensors": few_sensors,
+    "Correlated noise": correlated_noise,
 }

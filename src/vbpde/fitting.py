@@ -133,20 +133,26 @@ def prepare(run: xr.Dataset) -> xr.Dataset:
         return nothing(run, str(error))
 
 
+def _dictionaries(
+    question: Question, prepared: Sequence[xr.Dataset], dictionary: DictionarySettings
+) -> list[xr.Dataset]:
+    for run in (run for run in prepared if "refused" in run.attrs):
+        raise DataError(run.attrs["refused"])
+    settings = with_known_numbers(dictionary, prepared, question.equations)
+    return [build_dictionary(run, settings, question.equations) for run in prepared]
+
+
 def dictionaries_for(
     question: Question,
     runs: Sequence[xr.Dataset],
     prepared: Sequence[xr.Dataset],
     dictionary: DictionarySettings,
 ) -> list[xr.Dataset]:
-    """The weak form's dictionaries, or stand-ins if the law is to be solved."""
+    """The weak form's dictionaries, or a stand-in if the law is to be solved."""
     if not question.suits_weak_form(runs, dictionary):
         return [nothing(runs[0], "The law is solved against the samples.")]
     try:
-        for run in (run for run in prepared if "refused" in run.attrs):
-            raise DataError(run.attrs["refused"])
-        settings = with_known_numbers(dictionary, runs, question.equations)
-        return [build_dictionary(run, settings, question.equations) for run in prepared]
+        return _dictionaries(question, prepared, dictionary)
     except DataError as error:
         if question.needs_weak_form:
             raise
@@ -159,6 +165,7 @@ def solve(question: Question, runs: Sequence[xr.Dataset]) -> list[xr.Dataset]:
     # Numba is slow to import, and the weak form does without it.
     from vbpde.decide.answer import solved_result
     from vbpde.decide.modes import best_modes
+    from vbpde.observe.faults import without_faults
     from vbpde.observe.samples import observe
     from vbpde.propose.search import search
     from vbpde.score.errors import check_instrument
@@ -169,10 +176,18 @@ def solve(question: Question, runs: Sequence[xr.Dataset]) -> list[xr.Dataset]:
     stated |= {"axes": list(question.axes), "known": list(question.known)}
     law = law_of(stated)
     check_instrument(question.instrument)
+    runs = [without_faults(run, list(law.readings)) for run in runs]
     with np.errstate(all="ignore"):  # wild trials overflow, and are then discarded
         model = Model.of(law, observe(runs, law, question.known), question.instrument)
         notes = [note for run in runs for note in notes_of(run)]
         return solved_result(best_modes(search(model)), runs, stated, [*notes, *question.warnings])
+
+
+def _by_weak_form(
+    question: Question, dictionaries: Sequence[xr.Dataset], inference: InferenceSettings
+) -> xr.Dataset:
+    posterior = vb_infer(dictionaries, inference, PaperSettings())
+    return posterior.assign_attrs(warnings=json.dumps([*question.warnings, *notes_of(posterior)]))
 
 
 def infer(
@@ -181,15 +196,19 @@ def infer(
     dictionaries: Sequence[xr.Dataset],
     inference: InferenceSettings,
 ) -> list[xr.Dataset]:
-    """The posterior, followed by the runs if the law was solved.
+    """The posterior, followed by its runs unless those are the ones that were prepared.
 
-    The weak form's answer on a time series stands only if noise is its only error.
+    A law that cannot be solved, since it blows up, is judged by the weak form if that can take it.
     """
     if "refused" not in dictionaries[0].attrs:
-        posterior = vb_infer(dictionaries, inference, PaperSettings())
-        is_plain = set(posterior["verdict"].values) == {"identified"}
-        is_plain &= set(posterior["errors"].values) == {"[]"}
-        if is_plain or question.needs_weak_form or len(question.axes) > 1:
-            warnings = json.dumps([*question.warnings, *notes_of(posterior)])
-            return [posterior.assign_attrs(warnings=warnings)]
-    return solve(question, runs)
+        return [_by_weak_form(question, dictionaries, inference)]
+    try:
+        return solve(question, runs)
+    except DataError as error:
+        try:
+            question.check_weak_form(runs, DictionarySettings())
+            prepared = list(map(prepare, runs))
+            dictionaries = _dictionaries(question, prepared, DictionarySettings())
+            return [_by_weak_form(question, dictionaries, inference), *prepared]
+        except DataError:
+            raise error from None

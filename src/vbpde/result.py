@@ -100,13 +100,20 @@ class Result:
         """Draw each equation's inclusion probabilities and intervals, and what varies."""
         from matplotlib import pyplot
 
-        from vbpde.report.panels import STYLE, draw_panels, parameter_panel, term_panels
+        from vbpde.report.panels import (
+            STYLE,
+            draw_panels,
+            parameter_panel,
+            residual_panel,
+            term_panels,
+        )
         from vbpde.report.solved.panels import sensor_panels
         from vbpde.report.variation import variation_panels
 
         view = to_view(self.posterior)
         if view["law"]:
-            panels = [parameter_panel(view), *sensor_panels(view, self.posterior)]
+            panels = [parameter_panel(view), residual_panel(self.posterior["residual"].values[0])]
+            panels += sensor_panels(view, self.posterior)
         else:
             panels = [panel for equation in view["equations"] for panel in term_panels(equation)]
         with pyplot.rc_context(STYLE):
@@ -114,12 +121,13 @@ class Result:
             draw_panels(figure, [*panels, *variation_panels(view, self.posterior)])
         return figure
 
-    def write(self, folder: storage.PathLike, title: str = "Discovered equation") -> None:
+    def write(self, folder: storage.PathLike, title: str = "") -> None:
         """Write result.nc, result.json and report.html into `folder`, as `--output` does."""
         from vbpde.prediction import predict_for_report
 
         runs = self._runs or [self._run(0)]  # that says why there are none
         predictions = [predict_for_report(self.posterior, runs, k) for k in range(len(runs))]
+        title = title or ("Fitted law" if is_solved(self.posterior) else "Discovered equation")
         write_folder(Path(folder), self.posterior, runs, predictions, title)
 
     def predict(

@@ -53,7 +53,7 @@ def test_one_line_is_rewritten_and_then_cleared(command):
 
 
 def test_it_is_cleared_before_an_error(command):
-    assert " \rvbpde: error" in on_terminal(command(0.05, "u_t = a*b*u"))
+    assert " \rvbpde: error" in on_terminal(command(0.05, "u_t = a*b*u + ..."))
 
 
 def test_quick_work_shows_nothing(command):

@@ -62,6 +62,6 @@ def test_what_cannot_be_done_with_scattered_samples_is_said():
     with pytest.raises(vbpde.DataError, match="paper method needs samples on a grid"):
         vbpde.discover(u, "paper")
     with pytest.raises(vbpde.DataError, match="at least 100"):
-        vbpde.fit(u[:50], BURGERS)
+        vbpde.discover(u[:50])
     with pytest.raises(vbpde.DataError, match="one or two space axes"):
         vbpde.fit(u.assign_coords(y=u["x"] ** 2, z=u["x"] ** 3), BURGERS)

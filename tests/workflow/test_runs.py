@@ -11,7 +11,7 @@ import time
 import pytest
 import xarray as xr
 from checkout import SMALL, Checkout
-from fields import burgers, noisy
+from fields import burgers, heat, noisy
 
 import vbpde
 from vbpde.cli import main
@@ -97,6 +97,25 @@ def test_three_doors_fit_the_same_numbers(tmp_path, capsys):
     assert json.loads(stored.posterior.attrs["settings"])["equations"] == [law]
     assert checkout.read(f"{MINE}/weak/report.html").count('alt="Data minus prediction"') == 2
     changed = {"mine": {"path": paths, "equations": [f"{law} - k*u"]}}
+    assert checkout.pending(datasets=changed) == mine("build_dictionary", "vb_infer") | REPORT
+
+
+def test_three_doors_solve_the_same_law(tmp_path, capsys):
+    """Two sensors, for which the weak form's stages have nothing to make."""
+    u = noisy(heat((1,), frames=30, points=4)[:, 1:3], 0.01).rename("u")
+    u.to_netcdf(path := str(tmp_path / "a.nc"))
+    law, known = "u_t = u_xx/tau; u(x=0) = 0; u(x=1) = 0", {"sensor lag": 0}
+    entry = {"path": path, "equations": law, "instrument": known}
+    checkout = Checkout(tmp_path, systems=[], datasets={"mine": entry})
+    checkout.run()
+    main(["fit", path, "--equation", law, "--instrument", "sensor lag=0", "--json"])
+    assert (
+        vbpde.fit(vbpde.load(path), law, instrument=known).to_dict()
+        == json.loads(capsys.readouterr().out)
+        == json.loads(checkout.read(f"{MINE}/weak/result.json"))
+    )
+    assert "; tau = 0." in checkout.read(f"{MINE}/summary.csv")
+    changed = {"mine": entry | {"instrument": {"noise": 0.01}}}
     assert checkout.pending(datasets=changed) == mine("build_dictionary", "vb_infer") | REPORT
 
 

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from vbpde.data.fields import inherit
+from vbpde.data.fields import errors_of, inherit
 from vbpde.decide.checks import Case, judge
 from vbpde.decide.estimates import POINTS, Estimates, Record
 from vbpde.decide.terms import terms_of
 from vbpde.forward.storage import stretch_variables
-from vbpde.laws.formulas import Formula, find, substituted, to_text
+from vbpde.laws.formulas import Formula, find, nodes, number, substituted, to_text
+from vbpde.laws.parsing import Names, parse_formula
 from vbpde.laws.stored import SOLVED
 from vbpde.laws.units import Units
 from vbpde.numerics.banded import Array
@@ -30,10 +31,14 @@ def _equation(estimates: Estimates, top: Formula) -> tuple[list[Record], Array, 
     """The terms of one rate, the covariance of their coefficients, and its formula."""
     law = estimates.case.score.mode.model.law
     terms, roots = [], []
+    names = Names([*law.orders, *law.readings, *law.inputs], [TIME, *law.space])
     for name, coefficient in terms_of(law.rates[top], law, estimates.numbers).items():
         (mean, *root), varies = estimates.spread(coefficient)
         own = {"name": name, "mean": float(mean), "sd": float(np.linalg.norm(root)), "pip": 1.0}
-        terms.append(own | {"unit": estimates.units.of(coefficient), "share": None, **varies})
+        share = estimates.share(number(mean) * parse_formula(name, names), top)
+        terms.append(own | {"unit": estimates.units.of(coefficient), "share": share, **varies})
+        held = [node.label for node in nodes(coefficient) if node.label in law.unknowns]
+        terms[-1]["unknown"] = held[0] if len(held) == 1 else None
         roots.append(root)
     is_known = not find("call", law.rates[top])
     formula = to_text(substituted(law.rates[top], estimates.numbers)) if is_known else None
@@ -69,8 +74,11 @@ def _standard_residuals(linear: Linear) -> Array:
     return np.concatenate([own.values / np.sqrt(noise.variance(own.mean)) for own, noise in parts])
 
 
-def _posterior(case: Case, data: xr.Dataset, stated: Record, warnings: Sequence[str]) -> xr.Dataset:
-    score, model = case.score, case.score.mode.model
+def _posterior(
+    case: Case, runs: Sequence[xr.Dataset], stated: Record, warnings: Sequence[str]
+) -> xr.Dataset:
+    score, model, data = case.score, case.score.mode.model, runs[0]
+    faults = {(e["kind"], e["field"]): e for run in runs for e in errors_of(run)}
     labels = json.loads(data.attrs["labels"])
     estimates = Estimates(case, Units(model.law, {k: own["unit"] for k, own in labels.items()}))
     equations = {str(top): _equation(estimates, top) for top in model.law.rates}
@@ -83,7 +91,7 @@ def _posterior(case: Case, data: xr.Dataset, stated: Record, warnings: Sequence[
         "misfit": float(np.mean(residual**2)),
         "probability": 1.0,
         "alternatives": "[]",
-        "errors": json.dumps(list(estimates.errors())),
+        "errors": json.dumps([*faults.values(), *estimates.errors()]),
     }
     variables |= {key: ("equation", [own] * len(equations)) for key, own in common.items()}
     variables["residual"] = ("equation", "row"), np.tile(residual, (len(equations), 1))
@@ -163,4 +171,4 @@ def solved_result(
         }
         coords |= _grid(run.samples, model.law.space or "x")
         runs.append(xr.Dataset(variables, coords, attrs))
-    return [_posterior(case, data[0], stated, warnings), *runs]
+    return [_posterior(case, data, stated, warnings), *runs]

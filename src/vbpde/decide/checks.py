@@ -22,7 +22,7 @@ from vbpde.terms.algebra import TIME
 # second it does not describe the data, and neither does it if the residual exceeds the third.
 EXACT, APPROXIMATE, NOTHING = 0.01, 0.3, 0.9
 SHOWN = 10.0  # the rise in deviance without an error, above which the data show that error
-BRIEF = 0.5  # a smooth error that lasts under this share of the field's own scale is noise
+BRIEF = 0.2  # a smooth error that lasts under this share of the field's own scale is noise
 UNUSUAL = 2.5  # sds of its prior, above which an instrument's error is hard to believe
 WIDE = 2.0  # an interval that is wider than so many times its value does not determine it
 MINOR = 0.1  # of its natural scale: an unknown that is known so well is determined, even if zero
@@ -186,17 +186,22 @@ def _has_several_modes(case: Case) -> str:
 
 
 def _combination(case: Case, one: str, other: str) -> str:
-    """Their ratio, product or sum, if the data determine it."""
+    """Their ratio, product, sum or difference, if it is known far better than they are."""
     model, covariance = case.score.mode.model, case.score.moments[1]
     z = case.score.mode.linear.x[model.unknowns]
     values = model.priors.values(z[:, None] + STEP * np.eye(len(z), len(z) + 1))
-    a, b, found = values[symbol(one)], values[symbol(other)], []
-    for sign, own in {"/": a / b, "*": a * b, " + ": a + b, " - ": a - b}.items():
+    a, b = values[symbol(one)], values[symbol(other)]
+
+    def sd(own: Array) -> float:
         slopes = (own[:-1] - own[-1]) / STEP
-        sd = math.sqrt(max(slopes @ covariance[model.unknowns, model.unknowns] @ slopes, 0))
-        found.append((sd / abs(own[-1]), f"{one}{sign}{other} = {own[-1]:.4g} ± {sd:.2g}"))
-    share, text = min(found)
-    return text if share < 2 * MINOR else ""
+        return math.sqrt(max(slopes @ covariance[model.unknowns, model.unknowns] @ slopes, 0))
+
+    loose, relative = min(sd(a), sd(b)), min(sd(a / a[-1]), sd(b / b[-1]))
+    apart = {"/": (a / b, relative * abs(a / b)[-1]), "*": (a * b, relative * abs(a * b)[-1])}
+    apart |= {" + ": (a + b, loose), " - ": (a - b, loose)}
+    share, sign = min((sd(own) / alone, sign) for sign, (own, alone) in apart.items())
+    own = apart[sign][0]
+    return f"{one}{sign}{other} = {own[-1]:.4g} ± {sd(own):.2g}" if share < 2 * MINOR else ""
 
 
 def _is_undetermined(case: Case) -> str:

@@ -12,6 +12,7 @@ from vbpde.decide.checks import SHOWN, Case
 from vbpde.equations.answers import Z95
 from vbpde.equations.profiles import RUN
 from vbpde.forward.filtering import noise_sd
+from vbpde.forward.solver import Solution
 from vbpde.forward.system import mode, spelled_out
 from vbpde.laws.formulas import Formula, evaluate, find, number, symbol
 from vbpde.laws.units import Units
@@ -91,6 +92,22 @@ class Estimates:
             "sd": np.linalg.norm(table[..., 1:], axis=-1).tolist(),
         }
         return table.reshape(-1, table.shape[-1]).mean(axis=0), {"varies": varies} if over else {}
+
+    @cached_property
+    def _solution(self) -> Solution:
+        return self.case.score.mode.model.solve(0, self.case.score.mode.linear.x[:, None])
+
+    def share(self, term: Formula, top: Formula) -> float | None:
+        """A term's rms over that of the rate `top`, along the first stretch's solution."""
+        model = self.case.score.mode.model
+        if model.law.forcing:  # the rate then has no finite size
+            return None
+        samples = model.pieces[0].samples.thinned(POINTS * 5)
+        sizes = [
+            np.linalg.norm(self._solution.read(own, samples.t, samples.x))
+            for own in (term, spelled_out(model.law.rates[top], model.law, model.priors.shapes))
+        ]
+        return float(share) if np.isfinite(share := sizes[0] / sizes[1]) else None
 
     def parameters(self) -> Iterator[Record]:
         law = self.case.score.mode.model.law

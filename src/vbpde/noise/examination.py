@@ -51,7 +51,9 @@ def _is_noisy(values: Array, grids: Sequence[Array]) -> bool:
     return white_noise_sd(values, grids) > NOISE_FLOOR * moments(values)[1]
 
 
-def examine(name: str, values: Array, grids: Sequence[Array]) -> Examined:
+def examine(
+    name: str, values: Array, grids: Sequence[Array], with_correlation: bool = True
+) -> Examined:
     """Set clipped regions and spikes aside, fill gaps roughly, and measure the noise."""
     sizes = {"quantisation": (step := lattice_step(values))}
     if (clipped := clipped_samples(values, step, partial(_is_noisy, values, grids))) is not None:
@@ -75,7 +77,7 @@ def examine(name: str, values: Array, grids: Sequence[Array]) -> Examined:
         warnings.append(f"{spikes} isolated spikes in {name} were treated as missing samples.")
     floor, noise = (NOISE_FLOOR * field_sd) ** 2, Noise(sd**2, (0,) * len(grids))
     # On an uneven grid, a spectrum taken over sample numbers would show the unevenness as noise.
-    white = not all(map(is_even, grids)) or looks_white(values, grids, sd)
+    white = not with_correlation or not all(map(is_even, grids)) or looks_white(values, grids, sd)
     missing = np.isnan(values) if count < values.size else None
     if missing is not None:
         from vbpde.smoothing.gaps import clear_part, rough_fill  # only gaps need ndimage

@@ -162,7 +162,10 @@ def search(model: Model) -> Iterator[Start]:
         held += [stages[1, 1]] if (1, 1) in stages else []
         if found := stages.get((1, 0)):
             results.append(found)
-            if found.is_noise or (model.law.space and found.x.shape[1] < attempt.members):
+            if model.law.space and (found.is_noise or found.x.shape[1] < attempt.members):
+                break
+            # People write the signs into their laws, so a negative value may be a mirror image.
+            if found.is_noise and (results[1:] or not with_signs_turned(base, found.x[:, 0]).size):
                 break
     best, firm = (
         min(own, key=lambda found: found.deviance[0], default=None) for own in (results, held)

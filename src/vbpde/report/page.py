@@ -84,6 +84,7 @@ def _solved_run(run: xr.Dataset, prediction: xr.Dataset, law: Law) -> dict[str, 
             {
                 "name": name,
                 "count": len(own["values"]),
+                "is_scattered": len(set(own["t"])) * len(set(own["x"])) > 2 * len(own["t"]),
                 "difference": float(np.sqrt(np.mean((own["values"] - own["fitted"]) ** 2))),
                 "spread": float(own["values"].std()),
                 "images": _images(solved.field_panels(run, index, name, law.space, curve)),

@@ -110,7 +110,11 @@ def _equation(one: xr.Dataset) -> Record:
         **({"formula": formula.replace("^", "**")} if formula else {}),
         "verdict": str(one["verdict"].values),
         "reason": str(one["reason"].values),
-        "terms": [term | {"meaning": _meaning(one, lhs, term)} for term in terms],
+        "terms": [
+            {key: own for key, own in term.items() if key != "unknown"}
+            | {"meaning": _meaning(one, lhs, term)}
+            for term in terms
+        ],
         "covariance": one["covariance"].values[np.ix_(chosen, chosen)].tolist(),
         "alternatives": json.loads(str(one["alternatives"].values)),
         "explained": float(one["explained"]),

@@ -141,13 +141,11 @@ def term_rows(equation: Record) -> list[list[str]]:
 
 
 def parameter_rows(record: Record) -> list[list[str]]:
-    rows = [
-        _estimate_cells(
-            own | {"name": call(own["name"], own["varies"])} if "varies" in own else own
-        )
-        for own in record["parameters"]
-    ]
-    return _filled(["unknown", "value", "unit", "sd", "95% interval"], rows)
+    rows = []
+    for own in record["parameters"]:
+        name = call(own["name"], own["varies"]) if "varies" in own else own["name"]
+        rows.append([*_estimate_cells(own | {"name": name}), own.get("meaning") or ""])
+    return _filled(["unknown", "value", "unit", "sd", "95% interval", "meaning"], rows)
 
 
 def error_unit(error: Record, symbols: Record) -> tuple[float, str]:

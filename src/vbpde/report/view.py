@@ -61,6 +61,13 @@ def to_view(posterior: xr.Dataset) -> Record:
     view = to_record(posterior) | {"law": None, "statements": []}
     if is_solved(posterior):
         stated = solved_parts(posterior)
+        roles = [
+            (stored["unknown"], term["meaning"])
+            for equation in view["equations"]
+            for stored, term in zip(stated["terms"][equation["lhs"]], equation["terms"])
+        ]
+        meanings = {name: own for name, own in roles if [n for n, _ in roles].count(name) == 1}
+        view["parameters"] = [p | {"meaning": meanings.get(p["name"])} for p in view["parameters"]]
         varying = (own | {"role": ""} for own in view["parameters"] if "varies" in own)
         functions = [own | {"known": _known(own["varies"])} for own in varying]
         return view | {

@@ -24,7 +24,7 @@ FARTHEST = 4.0  # coordinates, whose prior sd is 1
 
 def mixture_quantiles(means: Array, sds: Array) -> Array:
     """At LEVELS, for an equal mixture of normals."""
-    grid = np.sort((means + np.linspace(-3, 3, 13)[:, None] * sds).ravel())[::4]
+    grid = np.sort((means + np.linspace(-3, 3, 13)[:, None] * sds).ravel())[:: 1 + len(means) // 16]
     return np.interp(LEVELS, ndtr((grid[:, None] - means) / sds).mean(axis=1), grid)
 
 

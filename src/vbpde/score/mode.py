@@ -129,7 +129,7 @@ def _climbed(linear: Linear, sizes: Array, is_new: bool) -> Mode:
             damping = 0.0 if x is None else damping
         if is_steady:
             return Mode(linear, sizes, True)
-    return Mode(linear, sizes)
+    return Mode(linear, sizes, linear.cost(sizes) - linear.posterior(sizes).squares[0] < 1)
 
 
 def _with_resolution(linear: Linear) -> tuple[Model, float]:

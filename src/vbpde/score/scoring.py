@@ -13,15 +13,15 @@ from vbpde.score.errors import SIZE_PRIORS
 from vbpde.score.intervals import intervals
 from vbpde.score.linear import Gaussian, Linear
 from vbpde.score.mode import Mode, log_likelihood
-from vbpde.score.sizes import DRAWS, integrate_sizes, normals
+from vbpde.score.sizes import integrate_sizes, normals
 
 
-def _noise_scales(linear: Linear) -> Array:
+def _noise_scales(linear: Linear, count: int) -> Array:
     """Draws of the noise's variance over its estimate, which give the intervals Student's tails."""
     freedom = np.mean([1 / own.freedom for own in linear.noise] or 0)
     if not freedom:
-        return np.ones(DRAWS)
-    shares = (np.random.default_rng(0).permutation(DRAWS)[::-1] + 0.5) / DRAWS
+        return np.ones(count)
+    shares = (np.random.default_rng(0).permutation(count)[::-1] + 0.5) / count
     return 1 / (freedom * chdtri(1 / freedom, shares))
 
 
@@ -63,7 +63,7 @@ class Score:
             "unknowns": occam,
             "sizes": of_sizes + _of_noise(linear),
         }
-        mixture = linear.posterior(draws, scales=_noise_scales(linear))
+        mixture = linear.posterior(draws, scales=_noise_scales(linear, len(draws)))
         return cls(mode, draws, mixture, {key: float(own) for key, own in parts.items()})
 
     @property

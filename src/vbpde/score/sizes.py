@@ -18,9 +18,8 @@ STEP = 0.1  # in the logarithm of a size, for derivatives by differences
 STRIDES = np.array([0.1, 0.4, 1.0, 2.5])  # of a Newton step, tried at once
 LONGEST = 1.5  # Newton step, along any logarithm
 SETTLED = 0.1  # a gain in deviance that is not worth another step
-DRAWS = 64  # of the sizes, each of which gives the unknowns one Gaussian
 WORK = 2e8  # multiplications for one round of importance sampling, which sets its number of draws
-ROUNDS, LEAST_TRIALS, MOST_TRIALS = 3, 32, 128
+ROUNDS, LEAST_TRIALS, MOST_TRIALS = 3, 32, 256
 WIDER = 1.3  # the proposal's sd, over the target's
 CHUNK = 32  # sizes whose normal equations are held at once
 
@@ -116,10 +115,10 @@ def _sampled(deviance: Deviance, mean: Array, covariance: Array, count: int) -> 
 def integrate_sizes(linear: Linear, sizes: Array) -> tuple[Array, float]:
     """Equally likely draws (draw, size), and the log evidence less that at the mode `sizes`."""
     errors, shared = linear.model.errors, linear.model.unknowns.stop
-    draws, gain = np.tile(sizes, (DRAWS, 1)), 0.0
+    count = int(np.clip(WORK / (shared**3 + 1), LEAST_TRIALS, MOST_TRIALS))
+    draws, gain = np.tile(sizes, (count, 1)), 0.0
     at_mode = linear.posterior(sizes)
     here = at_mode.squares[0] + at_mode.volume[0]
-    count = int(np.clip(WORK / (shared**3 + 1), LEAST_TRIALS, MOST_TRIALS))
     for number, block in enumerate(errors.blocks):
         deviance = _deviance(linear, sizes, block)
         covariance = 2 * _quadratic(deviance, sizes[block], errors.sds[block])[2]
@@ -127,6 +126,6 @@ def integrate_sizes(linear: Linear, sizes: Array) -> tuple[Array, float]:
         gain += logsumexp(logs) + here / 2
         order = np.argsort(trials.sum(axis=1))
         shares = np.cumsum(np.exp(logs - logsumexp(logs))[order])
-        chosen = order[np.searchsorted(shares, (np.arange(DRAWS) + 0.5) / DRAWS)]
-        draws[:, block] = trials[chosen][np.random.default_rng(number).permutation(DRAWS)]
+        chosen = order[np.searchsorted(shares, (np.arange(count) + 0.5) / count)]
+        draws[:, block] = trials[chosen][np.random.default_rng(number).permutation(count)]
     return draws, float(gain)

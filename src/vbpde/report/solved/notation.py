@@ -32,7 +32,7 @@ def typeset(setter: Typesetter, node: Formula, least: int = 0) -> str:
         return setter.number(f"{node.label:.6g}")
     if kind == "*":
         first, second = (typeset(setter, part, 2) for part in node.parts)
-        is_number = nodes(node.parts[1])[0].kind == "number"
+        is_number = precedence(node.parts[1]) > 1 and nodes(node.parts[1])[0].kind == "number"
         return (
             write.row(first, write.operator("×"), second)
             if is_number
