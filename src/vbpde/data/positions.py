@@ -24,8 +24,12 @@ def evolves(times: Array, values: Array) -> bool:
     """
     present = np.isfinite(values) & (times == times)  # neither NaN nor NaT equals itself
     times, values = times[present], values[present].astype(float)
-    distinct, firsts = np.unique(times, return_index=True)
-    if len(distinct) <= max(len(times) / 2, 2):
+    if not times.size:
+        return False
+    order = np.argsort(times)  # several times faster than the stable sort of `unique`
+    ordered = times[order]
+    firsts = np.minimum.reduceat(order, np.flatnonzero(np.r_[True, ordered[1:] != ordered[:-1]]))
+    if len(firsts) <= max(len(times) / 2, 2):
         return False
     steps = np.diff(values[firsts])
     scanned = np.median(np.abs(np.diff(steps))) < STEADY * np.median(np.abs(steps))
