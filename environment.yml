@@ -27,5 +27,6 @@ dependencies:
   - tifffile>=2024.8
   - xarray>=2025.6
   - zarr>=3.0
+  - emcee>=3.1
   - openpyxl>=3.1
   - pytest>=8.3

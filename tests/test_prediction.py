@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from fields import equation, heat, hump, noisy, on_grid, scattered, weak_fit
+from fields import burgers, equation, heat, hump, noisy, on_grid, scattered, weak_fit
 
 import vbpde
 from vbpde.report.comparison import Comparison
@@ -84,3 +84,10 @@ def test_the_paper_method_smooths_only_when_it_must(monkeypatch, tmp_path):
     assert abs(result.predict(draws=0)["u"] - u).max() < 0.01
     result.write(tmp_path)
     assert vbpde.Result.load(tmp_path / "result.nc").predict(draws=0).attrs["status"] == "ok"
+
+
+def test_a_field_that_is_named_like_a_deviation():
+    data = burgers().to_dataset(name="N").assign(N_sd=5 + burgers())
+    laws = ["N_t = -N*N_x + D*N_xx", "N_sd_t = -N*N_sd_x + D*N_sd_xx"]
+    prediction = vbpde.fit(data, laws).predict(draws=2)
+    assert prediction["N_sd"].min() > 4 and prediction["N_sd_"].max() < 0.1

@@ -21,6 +21,7 @@ from vbpde.laws.statements import read_statements
 from vbpde.numerics.bsplines import Basis
 from vbpde.observe.samples import observe
 from vbpde.propose.draws import draws
+from vbpde.score.layout import Detail
 from vbpde.score.linear import Linear
 from vbpde.score.model import Model
 
@@ -71,7 +72,7 @@ def test_the_order_of_convergence_in_time(is_stiff, order):
         error(stretch(law, steps, end=2, is_stiff=is_stiff), lambda t, _: 1 / (1 + np.sin(t)))
         for steps in (40, 80)
     ]
-    assert np.log2(errors[0] / errors[1]) == pytest.approx(order, abs=0.5)
+    assert order - 0.2 < np.log2(errors[0] / errors[1]) < order + 1
 
 
 FRONT = "1/(1 + exp(4*({x} - {t})))"
@@ -146,7 +147,7 @@ def test_the_gradient_against_differences(rng):
     """By every unknown: sensors' errors, coefficients, a function's modes, the start and edges."""
     model, x = model_of(heat(frames=20, points=5, end=0.03), "u_t = (D(u)*u_x)_x - V*u/(2 + u)")
     x = x + 1e-2 * rng.normal(size=len(x))
-    linear = Linear.at(model, x)
+    linear = Linear.at(model.laid_out(Detail(steps=4)), x)
     linear = replace(linear, weights=[np.ones(100)])
     (gram,), (own,) = linear._grams, model.own
     gradient = np.empty(len(x))

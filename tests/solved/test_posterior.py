@@ -75,7 +75,7 @@ def agrees(found, draws):
 
 
 def test_a_skewed_posterior_against_a_chain(rng):
-    t = np.linspace(0, 1.6, 12)
+    t = np.linspace(0, 1.2, 12)
     u = 3 - 2 * np.exp(-t) + 0.03 * rng.normal(size=12)
     found = vbpde.fit(series(u, t), "u_t = (c - u)/tau").parameters
 

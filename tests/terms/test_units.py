@@ -16,6 +16,8 @@ from vbpde.terms.units import unit_ratio
         ("u*u_x", "m s-1", "m", "1"),
         ("u*u_x", "m·s⁻¹", "mm", "mm/m"),
         ("u^2", "kg/m^3", "m", "m^3/(kg s)"),
+        ("u*u_x", "metres/seconds", "m", "1"),
+        ("u*u_x", "a.u.", "mm", "mm/((a.u.) s)"),
         ("u^2", "1", "m", "1/s"),
         ("u^2", "W/m K", "m", "1/((W/m K) s)"),
         ("u_x/x", "K", "m", "m^2/s"),

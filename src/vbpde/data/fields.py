@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from vbpde.data.names import sd_name
 from vbpde.numerics.banded import Array, read_slab, slabs
 
 SAMPLE = "sample"
@@ -36,6 +37,11 @@ def axes_of(data: xr.Dataset) -> list[str]:
 
 def fields_of(data: xr.Dataset) -> list[str]:
     return json.loads(data.attrs["fields"])
+
+
+def sd_of(prediction: xr.Dataset, name: str) -> xr.DataArray:
+    """A predicted field's standard deviation. The fields are the variables that have one."""
+    return prediction[sd_name(name, [str(key) for key in prediction if f"{key}_sd" in prediction])]
 
 
 def constants_of(data: xr.Dataset) -> dict[str, float]:

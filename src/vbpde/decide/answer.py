@@ -18,7 +18,6 @@ from vbpde.laws.stored import SOLVED
 from vbpde.laws.units import Units
 from vbpde.numerics.banded import Array
 from vbpde.observe.samples import Samples
-from vbpde.score.linear import Linear
 from vbpde.score.model import Model
 from vbpde.terms.algebra import TIME
 
@@ -66,14 +65,6 @@ def _table(equations: Mapping[str, tuple[list[Record], Array, Any]]) -> tuple[di
     return variables | {"covariance": (("equation", "term", "other_term"), covariance)}, names
 
 
-def _standard_residuals(linear: Linear) -> Array:
-    """Each residual over the sd of the noise there."""
-    if not linear.noise:  # a filter's rows, of which the second half are those of the variances
-        return np.concatenate([np.split(own.residuals, 2)[0] for own in linear.rows])
-    parts = ((own, noise) for k, noise in enumerate(linear.noise) for own in linear.residuals(k))
-    return np.concatenate([own.values / np.sqrt(noise.variance(own.mean)) for own, noise in parts])
-
-
 def _posterior(
     case: Case, runs: Sequence[xr.Dataset], stated: Record, warnings: Sequence[str]
 ) -> xr.Dataset:
@@ -83,7 +74,7 @@ def _posterior(
     estimates = Estimates(case, Units(model.law, {k: own["unit"] for k, own in labels.items()}))
     equations = {str(top): _equation(estimates, top) for top in model.law.rates}
     variables, names = _table(equations)
-    residual, (verdict, reason) = _standard_residuals(score.mode.linear), judge(case)
+    residual, (verdict, reason) = score.mode.linear.standardized(), judge(case)
     common = {
         "verdict": verdict,
         "reason": reason,

@@ -129,11 +129,10 @@ class Estimates:
         if linear.model.law.forcing:
             return float(self.case.values[noise_sd(name)][0])
         k = seen.fields.index(name)
-        mean = np.concatenate([own.mean for own in linear.residuals(k)])
         smooth = self.case.smooth.get(name, [0.0])[0] * seen.moments[k, 1]
         is_stated = "noise" in linear.model.errors.stated
         return math.sqrt(
-            max(linear.noise[k].variance(mean).mean() - smooth**2 * (not is_stated), 0)
+            max(linear.variances(k).mean() - smooth**2 * (not is_stated), 0)
         )
 
     def errors(self) -> Iterator[Record]:

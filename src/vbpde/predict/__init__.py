@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from vbpde.data.fields import constants_of
+from vbpde.data.names import sd_name
 from vbpde.data.smoothed import Smoothed
 from vbpde.equations.answers import equations_of
 from vbpde.equations.profiles import profiles_of
@@ -53,7 +54,9 @@ def _mean_and_sd(solve: Solver, members: int) -> tuple[dict[str, Array], int]:
     for name, total in sums.items():
         shift, square = total / max(drawn, 1)
         fields[name] = centre[name] + shift
-        fields[f"{name}_sd"] = np.sqrt(np.maximum(square - shift**2, 0)) * (1 if drawn else np.nan)
+        fields[sd_name(name, sums)] = np.sqrt(np.maximum(square - shift**2, 0)) * (
+            1 if drawn else np.nan
+        )
     return fields, drawn
 
 
@@ -90,11 +93,11 @@ def predict(
     except IntegrationError as failure:
         status, message = failure.status, str(failure)
         blank = np.full([len(times), *map(len, samples)], np.nan)
-        fields = {name + suffix: blank for name in names for suffix in ("", "_sd")}
+        fields = {key: blank for name in names for key in (name, sd_name(name, names))}
     else:
         grid = list(solver_grid(data, scenario, centres).values())
         fields = {name: resample(values, grid, samples) for name, values in fields.items()}
-        fields |= {f"{name}_sd": np.abs(fields[f"{name}_sd"]) for name in names}
+        fields |= {key: np.abs(fields[key]) for key in fields if key not in names}
         if lost := len(members.splines) - 1 - drawn:
             message = f"{lost} of the draws blew up or ran out of time, so the band is too narrow."
     coords = dict(zip(data.axis_names, [times, *samples]))

@@ -13,6 +13,7 @@ import numpy as np
 import xarray as xr
 
 from vbpde.data.fields import constants_of
+from vbpde.data.names import sd_name
 from vbpde.errors import DataError, suggest
 from vbpde.forward.resolution import resolved, with_times
 from vbpde.forward.solver import Solution, Values
@@ -110,10 +111,11 @@ def _anew(
     law = _with_boundary(law, scenario.boundary, (mesh.low, mesh.high))
     system = first_order(law, Shapes(**stored["shapes"]), None if is_periodic else stored["middle"])
     starts, start_basis = old.start(values, own), old.start_basis
+    high = mesh.high + (np.diff(x).mean() if is_periodic else 0)
+    places = np.r_[x, high] if is_periodic else x  # where a periodic start comes round again
     if scenario.start and law.space:
-        start_basis = Basis.over(np.union1d(x, [mesh.low, mesh.high]), min(len(x), MOST_SPLINES))
+        start_basis = Basis.over(np.union1d(places, [mesh.low, high]), min(len(x), MOST_SPLINES))
     count = max(mesh.count, nodes_for(len(start_basis), system.depth)) if law.space else 1
-    high = mesh.high + is_periodic * np.diff(x).mean() if law.space else mesh.high
     new_mesh = replace(
         mesh, count=count | is_periodic, high=high, depth=system.depth, is_periodic=is_periodic
     )
@@ -131,7 +133,7 @@ def _anew(
             profile = np.ravel(scenario.start.get(str(leaf), 0.0))
         else:
             given = scenario.start.get(str(state_of(leaf)), np.zeros(len(x)))
-            profile = start_basis.curve(start_basis.fitted(x, given), at, order)
+            profile = start_basis.curve(start_basis.fitted(places, np.resize(given, len(places))), at, order)
         return np.tile(profile, (len(t), 1))
 
     unknowns = np.transpose([stretch.fitted(partial(source, lane)) for lane in range(own.shape[1])])
@@ -195,7 +197,7 @@ def predict_solved(
             table = (table if is_field else table[:, 0]) * (1 if is_finite else np.nan)
             squares = ((table[..., 1:] - table[..., :1]) ** 2).sum(axis=-1)
             fields[name] = table[..., 0]
-            fields[f"{name}_sd"] = np.sqrt(squares / drawn) / run.attrs["shrink"]
+            fields[sd_name(name, tables)] = np.sqrt(squares / drawn) / run.attrs["shrink"]
     coords = {TIME: times} | ({law.space: x} if is_field else {})
     attrs = {"status": "ok", "message": "", "draws": drawn, "fields": json.dumps(list(formulas))}
     if not is_finite:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from vbpde.data.fields import SAMPLE, axes_of, is_scattered
+from vbpde.data.fields import SAMPLE, axes_of, is_scattered, sd_of
 from vbpde.numerics.banded import Array
 from vbpde.terms.algebra import TIME
 
@@ -51,7 +51,7 @@ class Comparison:
 
     def __init__(self, run: xr.Dataset, name: str, prediction: xr.Dataset, offsets: bool) -> None:
         self.axes, self.data = axes_of(run), measured(run, name)
-        self.on_grid = xr.Dataset({"mean": prediction[name], "sd": prediction[f"{name}_sd"]})
+        self.on_grid = xr.Dataset({"mean": prediction[name], "sd": sd_of(prediction, name)})
         if not is_scattered(run) and prediction.sizes[TIME] < len(self.data):
             self.data = self.data.interp(
                 {TIME: prediction[TIME].clip(*run[TIME].values[[0, -1]]).values}

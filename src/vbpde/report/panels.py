@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from vbpde.data.fields import sd_of
 from vbpde.equations.answers import Z95
 from vbpde.report.record import Record
 from vbpde.report.text import printable, with_uncertainty
@@ -91,7 +92,7 @@ def draw_prediction(
     """Four panels: the reference field, the prediction, their difference and the uncertainty."""
     name = str(reference.name)
     middle = float(prediction["t"][prediction.sizes["t"] // 2])
-    mean, sd = (plane(prediction[key], middle) for key in (name, f"{name}_sd"))
+    mean, sd = (plane(own, middle) for own in (prediction[name], sd_of(prediction, name)))
     truth = reference.sel({k: mean[k].values for k in reference.dims}, method="nearest")
     limits = {"vmin": float(truth.min()), "vmax": float(truth.max())}
     draw_field(axes[0], truth, title, labels, **limits)

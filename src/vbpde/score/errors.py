@@ -103,7 +103,8 @@ class ErrorModel:
             k for k, kind in enumerate(kinds) if stated.get(kind, usual) and not law.forcing
         ]
         places = np.unique(seen.lines[:, 2])
-        span = np.ptp(places) or np.ptp(scales.domains) / 2 or 1.0
+        apart = np.abs(np.ravel(scales.domains) - places[0])  # a lone sensor has only its edges
+        span = np.ptp(places) or min(apart[apart > 0], default=1.0)
         gap = span / math.sqrt(max(len(places) - 1, 1))
         sizes = list[Size]()
         for name, (_, spread) in zip(seen.fields, seen.moments):

@@ -194,12 +194,10 @@ class Linear:
 
     def with_noise(self, noise: Sequence[Noise]) -> "Linear":
         weights = [np.ones(len(own.mean)) for own in self.rows]
-        for rows, own in zip(self.rows, weights):
+        for index, own in enumerate(weights):
             for k, field in enumerate(noise):
-                chosen = rows.samples.field == k
-                own[chosen] = (
-                    (field.memory + field.doubt) * field.variance(rows.mean[chosen])
-                ) ** -0.5
+                chosen, part = self._part(index, k)
+                own[chosen] = ((field.memory + field.doubt) * field.variance(part)) ** -0.5
         return replace(self, noise=noise, weights=weights)
 
     def again_at(self, x: Array) -> "Linear":
@@ -223,13 +221,37 @@ class Linear:
             np.isfinite(np.vdot(r.slopes, r.slopes) + r.residuals @ r.residuals) for r in self.rows
         )
 
+    def _part(self, index: int, field: int) -> tuple[slice, Residuals]:
+        piece, seen = self.model.pieces[index], self.model.seen
+        chosen = slice(*np.searchsorted(piece.samples.field, [field, field + 1]))
+        samples = piece.samples.take(chosen)
+        groups = piece.stretch.run + len(seen.runs) * samples.line * seen.by_sensor
+        return chosen, Residuals(samples, self.rows[index].mean[chosen], groups)
+
     def residuals(self, field: int) -> list[Residuals]:
         """Those of one field, in each stretch that has any."""
-        parts = []
-        for piece, rows in zip(self.model.pieces, self.rows):
-            if (chosen := np.flatnonzero(piece.samples.field == field)).size:
-                parts.append(Residuals(piece.samples.take(chosen), rows.mean[chosen]))
-        return parts
+        parts = (self._part(index, field)[1] for index in range(len(self.rows)))
+        return [own for own in parts if len(own.samples)]
+
+    def variances(self, field: int) -> Array:
+        """Of the noise in each sample of one field."""
+        return np.concatenate([self.noise[field].variance(own) for own in self.residuals(field)])
+
+    def standardized(self) -> Array:
+        """Each residual over the sd of the noise there."""
+        if not self.noise:  # a filter's rows, of which the second half are those of the variances
+            return np.concatenate([np.split(own.residuals, 2)[0] for own in self.rows])
+        fields = range(len(self.noise))
+        values = np.concatenate([own.values for k in fields for own in self.residuals(k)])
+        return values / np.sqrt(np.concatenate([self.variances(k) for k in fields]))
+
+    def log_likelihood(self) -> float:
+        """Of the samples at this point, taken as independent."""
+        total = sum(len(piece.samples) for piece in self.model.pieces) * math.log(2 * math.pi)
+        if not self.noise:
+            return -(total + self.squares) / 2
+        total += sum(np.log(self.variances(k)).sum() for k in range(len(self.noise)))
+        return -(total + np.sum(self.standardized() ** 2)) / 2
 
     def rms(self, field: int) -> float:
         return math.sqrt(

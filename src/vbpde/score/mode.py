@@ -17,7 +17,7 @@ from vbpde.score.errors import OFFSET
 from vbpde.score.layout import Detail
 from vbpde.score.linear import Linear
 from vbpde.score.model import Model
-from vbpde.score.noise import Noise, estimate_noise
+from vbpde.score.noise import estimate_noise
 from vbpde.score.sizes import likeliest_sizes
 
 SETTLED = 0.05  # a gain in deviance that is not worth another step
@@ -42,38 +42,24 @@ class Mode:
         return self.linear.model
 
 
-def log_likelihood(linear: Linear) -> float:
-    """Of the samples at this point, taken as independent."""
-    total = sum(len(piece.samples) for piece in linear.model.pieces) * math.log(2 * math.pi)
-    total += 0.0 if linear.noise else linear.squares  # a filter's rows hold their own variances
-    for k, noise in enumerate(linear.noise):
-        for part in linear.residuals(k):
-            variance = noise.variance(part.mean)
-            total += np.sum(part.values**2 / variance + np.log(variance))
-    return -total / 2
+def _doubt(linear: Linear, field: int) -> float:
+    """What to add to a field's memory for doubt in the correction of its sensors' errors.
 
-
-def _with_doubt(linear: Linear, field: int, noise: Noise) -> Noise:
-    """A real sensor's errors have more than one form: a lag, for instance, also damps.
-
-    So the share DOUBT of the correction for them is taken to remain, as an error that lasts as
-    long as the field's own features. Otherwise faint harmonics would settle the fit.
+    A real sensor's errors do not have just the modelled form: a lag, for instance, also damps. So
+    the share DOUBT of the correction is taken to remain, as an error that lasts as long as the
+    field's own features. Otherwise the faintest harmonics of a clean signal would settle the fit.
     """
-    model, squares = linear.model, []
+    model, corrections, duration = linear.model, [], 0.0
     if not (model.errors.patterns and model.seen.by_sensor):
-        return noise
+        return 0.0
     errors = linear.x[: model.unknowns.start].reshape(model.errors.line_units.shape)
     errors = errors * np.not_equal(model.errors.patterns, OFFSET)
-    duration = 0.0
     for rows in linear.rows:
         chosen = rows.samples.field == field
-        squares.append(
-            np.sum(rows.patterns * errors[rows.samples.line], axis=1)[chosen] ** 2
-            / noise.variance(rows.mean[chosen])
-        )
+        corrections.append(np.sum(rows.patterns * errors[rows.samples.line], axis=1)[chosen])
         duration += np.ptp(rows.samples.t) * len(set(rows.samples.line[chosen]))
-    extra = DOUBT**2 * np.concatenate(squares).sum() * model.scales.time / duration
-    return replace(noise, doubt=extra)
+    squares = np.sum(np.concatenate(corrections) ** 2 / linear.variances(field))
+    return DOUBT**2 * squares * model.scales.time / duration
 
 
 def _reweighted(linear: Linear, sizes: Array) -> tuple[Linear, float]:
@@ -89,7 +75,8 @@ def _reweighted(linear: Linear, sizes: Array) -> tuple[Linear, float]:
     ]
     if not linear.noise:  # the lines' errors are still in the residuals, and would pass for memory
         return linear.with_noise([replace(own, memory=1.0) for own in noise]), math.inf
-    new = linear.with_noise([_with_doubt(linear, k, own) for k, own in enumerate(noise)])
+    new = replace(linear, noise=noise)
+    new = new.with_noise([replace(own, doubt=_doubt(new, k)) for k, own in enumerate(noise)])
     return new, float(
         np.abs(np.log(np.concatenate(new.weights) / np.concatenate(linear.weights))).mean()
     )
@@ -248,7 +235,7 @@ def find_mode(model: Model, x: Array) -> Mode | None:
         if (finer := _with_more_splines(mode)) is None:
             break
         memory = np.mean([own.memory for own in finer.linear.noise])
-        gain = 2 * (log_likelihood(finer.linear) - log_likelihood(mode.linear)) / memory
+        gain = 2 * (finer.linear.log_likelihood() - mode.linear.log_likelihood()) / memory
         if not gain > PRICE * max(len(finer.linear.x) - len(mode.linear.x), 1):
             break
         mode = finer

@@ -8,7 +8,7 @@ error as a Gaussian process would let the fit lean on the finest detail, where a
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,39 +22,68 @@ FLOORS = np.geomspace(1e-8, 1, 9)
 PRICES = 5 + (np.log(FLOORS) / 4) ** 2
 ORIGINS = 9  # values of u₀ that are tried, across the signal's range, so that no origin is special
 MOST_EXAMINED = 600  # samples, for that
+# A group's variance is pooled with so many samples of the common one, and is at least this share of
+# it, since a free edge can follow its own sensor closely.
+COMMON, LEAST_FACTOR = 8, 0.25
 LEAST_BLOCKS = 4
 SIGNIFICANT = 3.2  # sds by which the means of blocks must exceed those of independent residuals
 UNSEEN = 1.5  # the fit has absorbed the part of a smooth error that mimics its unknowns
 
 
 @dataclass(frozen=True)
-class Noise:
-    """One field's residuals have the variance sd² + share² (u - origin)², and count as 1/`memory`.
+class Residuals:
+    """Those of one field in one stretch, with the values that the law gives there.
 
-    `freedom` is the number of independent residuals that these estimates rest on.
+    Each sample belongs to a `group` whose noise may differ: a sensor in one run, or else the run.
+    """
+
+    samples: Samples
+    mean: Array
+    group: Array
+
+    @property
+    def values(self) -> Array:
+        return self.samples.values - self.mean
+
+
+@dataclass(frozen=True)
+class Noise:
+    """One field's noise has the variance sd² + share² (u - origin)², times its group's factor.
+
+    A sample counts as 1 / (`memory` + `doubt`) of an independent one. `freedom` is the number of
+    independent residuals that these estimates rest on.
     """
 
     sd: float
     share: float = 0.0
     origin: float = 0.0
+    factors: Array | None = None
     memory: float = 1.0
-    freedom: float = math.inf
     doubt: float = 0.0
+    freedom: float = math.inf
 
-    def variance(self, values: Array) -> Array:
-        return self.sd**2 + (self.share * (values - self.origin)) ** 2
+    def variance(self, part: Residuals) -> Array:
+        variance = self.sd**2 + (self.share * (part.mean - self.origin)) ** 2
+        return variance if self.factors is None else variance * self.factors[part.group]
 
 
-@dataclass(frozen=True)
-class Residuals:
-    """Those of one field in one stretch, with the values that the law gives there."""
+def _limit(counts: Array, share: Array | float = 1.0) -> Array:
+    """What a mean of so many squared normals seldom exceeds, after Wilson and Hilferty."""
+    scatter = 2 / (9 * counts) * share
+    return (1 - scatter + SIGNIFICANT * np.sqrt(scatter)) ** 3
 
-    samples: Samples
-    mean: Array
 
-    @property
-    def values(self) -> Array:
-        return self.samples.values - self.mean
+def _group_factors(parts: Sequence[Residuals], noise: Noise, used: float) -> Array | None:
+    """Each group's variance over the common one, if the groups clearly differ (Bartlett's test)."""
+    groups = np.concatenate([own.group for own in parts])
+    squares = np.concatenate([own.values**2 / noise.variance(own) for own in parts]) / (1 - used)
+    counts, sums = np.bincount(groups), np.bincount(groups, squares)
+    ratios = sums[counts > 0] / counts[counts > 0] / squares.mean()
+    gain, freedom = -np.log(ratios) @ counts[counts > 0] / noise.memory, len(ratios) - 1
+    if not (freedom and gain > freedom * _limit(np.array(freedom)) and squares.mean() > LEAST_FACTOR):
+        return None
+    weight = COMMON * noise.memory
+    return np.maximum((sums + weight) / (counts + weight), LEAST_FACTOR)
 
 
 def _level(mean: Array, squares: Array, floor: float, memory: float) -> Noise:
@@ -97,7 +126,7 @@ def _tables(part: Residuals, noise: Noise) -> Array:
     The patterns are 1, the signal and its slope. A slow error in the level, the amplitude or the
     phase then adds up over a block, even where the signal oscillates.
     """
-    samples, sd = part.samples, np.sqrt(noise.variance(part.mean))
+    samples, sd = part.samples, np.sqrt(noise.variance(part))
     (lines, row), (places, column) = (
         np.unique(v, return_inverse=True) for v in (samples.line, samples.along)
     )
@@ -127,11 +156,10 @@ def _memory(parts: Sequence[Residuals], noise: Noise, is_stated: bool) -> float:
                 totals[across, along] = totals.get((across, along), 0) + own
     squares, weights, spreads = np.moveaxis(list(totals.values()), 1, 0)
     ratios, counts = squares / weights, weights**2 / spreads
-    scatter = 2 / (9 * counts) * (1 - counts / counts[0] * (not is_stated))
-    limits = (1 - scatter + SIGNIFICANT * np.sqrt(scatter)) ** 3  # Wilson and Hilferty's, for χ²
-    ratios /= np.maximum(ratios[0], ratios[0, 0]) / (
-        ratios[0, 0] if is_stated else min(2 * ratios[0, 0], 1)
-    )
+    limits = _limit(counts, 1 - counts / counts[0] * (not is_stated))
+    # Blocks are held against single samples, unless the noise is stated or is under its floor.
+    single = ratios[0, 0] if is_stated else min(2 * ratios[0, 0], 1)
+    ratios *= single / np.maximum(ratios[0], ratios[0, 0])
     shown = ratios[(ratios > limits) & (counts > LEAST_BLOCKS - 1)]
     return float(1 + UNSEEN * (shown.max(initial=1) - 1))
 
@@ -150,9 +178,9 @@ def estimate_noise(
         noise = _stated_level(mean, squares, PRECISION * spread, stated)
     else:
         noise = _level(mean, squares, PRECISION * spread, before)
+        noise = replace(noise, factors=_group_factors(parts, replace(noise, memory=before), used))
     is_white = 0 in (stated.get("correlated noise"), stated.get("misfit"), stated.get("equation"))
     memory = 1.0 if is_white else _memory(parts, noise, "noise" in stated)
-    freedom = (
-        math.inf if "noise" in stated and memory == 1 else max(len(mean) * (1 - used) / memory, 1)
-    )
-    return Noise(noise.sd, noise.share, noise.origin, memory, freedom)
+    is_known = "noise" in stated and memory == 1
+    freedom = math.inf if is_known else max(len(mean) * (1 - used) / memory, 1)
+    return replace(noise, memory=memory, freedom=freedom)

@@ -12,7 +12,7 @@ from vbpde.numerics.banded import Array
 from vbpde.score.errors import SIZE_PRIORS
 from vbpde.score.intervals import intervals
 from vbpde.score.linear import Gaussian, Linear
-from vbpde.score.mode import Mode, log_likelihood
+from vbpde.score.mode import Mode
 from vbpde.score.sizes import integrate_sizes, normals
 
 
@@ -30,8 +30,7 @@ def _of_noise(linear: Linear) -> float:
     (median, width), total = SIZE_PRIORS["noise"], 0.0
     for k, noise in enumerate(linear.noise):
         if "noise" not in linear.model.errors.stated:
-            mean = np.concatenate([own.mean for own in linear.residuals(k)])
-            level = math.sqrt(noise.variance(mean).mean()) / linear.model.seen.moments[k, 1]
+            level = math.sqrt(linear.variances(k).mean()) / linear.model.seen.moments[k, 1]
             total -= (math.log(level / median) / width) ** 2 / 2 + math.log(
                 width * math.sqrt(2 * noise.freedom)
             )
@@ -59,7 +58,7 @@ class Score:
         occam = -(gaussian.squares[0] - linear.squares + gaussian.volume[0]) / 2
         occam -= np.log(2 * ndtr(peaks)).sum()  # the prior of an unknown of open sign has two peaks
         parts = {
-            "fit": log_likelihood(linear),
+            "fit": linear.log_likelihood(),
             "unknowns": occam,
             "sizes": of_sizes + _of_noise(linear),
         }

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from functools import partial
 
+from vbpde.data.units import usual_spelling
 from vbpde.terms.algebra import Factor, Kind, Term
 
 Powers = dict[str, float]
@@ -31,10 +32,14 @@ def _parse(unit: str) -> Powers:
     plain = plain.replace("**", "^")
     if plain in NO_UNIT:
         return {}
-    if PART.sub("", plain) or re.search("/.*[ *·.]", plain) or re.match(r"(?i)deg(rees?)? ", plain):
+    if (
+        PART.sub("", plain)
+        or re.search(r"/.*[ *·.]|\.$|^a\.u$", plain)
+        or re.match(r"(?i)deg(rees?)? ", plain)
+    ):
         return {f"({unit})": 1.0}
     return _product(
-        ({name: float(power or 1)}, -1 if below else 1)
+        ({usual_spelling(name): float(power or 1)}, -1 if below else 1)
         for below, name, power in PART.findall(plain)
     )
 

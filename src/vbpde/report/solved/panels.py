@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from vbpde.data.fields import sd_of
 from vbpde.equations.answers import Z95
 from vbpde.numerics.banded import Array
 from vbpde.report.panels import BLUE, GREY, ORANGE, Panel, draw_field, label
@@ -92,7 +93,7 @@ def _draw_samples(
 
 
 def _draw_band(prediction: xr.Dataset, name: str, ax: Axes) -> None:
-    mean, sd = prediction[name], prediction[f"{name}_sd"]
+    mean, sd = prediction[name], sd_of(prediction, name)
     ax.plot(mean[TIME], mean, color=ORANGE, linewidth=0.9)
     limits = ax.get_ylim()
     ax.fill_between(mean[TIME], mean - Z95 * sd, mean + Z95 * sd, fc=ORANGE, alpha=0.2)
