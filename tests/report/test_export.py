@@ -1,5 +1,6 @@
 """A result in SymPy, and from there in py-pde."""
 
+import os
 import re
 import subprocess
 import sys
@@ -40,23 +41,29 @@ def test_sympy_is_imported_only_when_asked_for():
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
-def test_the_references_recipe_runs_in_py_pde(result, monkeypatch):
-    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")  # compiling would take most of the time
+def in_py_pde(result, data, folder):
+    """The recipe's grid, start and final field. It runs apart, since Numba is switched off for it."""
     pytest.importorskip("pde")
     page = (ROOT / "docs" / "reference.md").read_text()
     (recipe,) = re.findall(r"^```python\n(import pde.*?)^```", page, re.MULTILINE | re.DOTALL)
-    names = {"result": result, "data": burgers().to_dataset(name="u")}
-    exec(recipe, names)
-    exact = hump(5, names["grid"].axes_coords[0])
-    assert np.abs(names["final"].data - exact).max() < 0.02
+    result.save(folder / "result.nc")
+    data.to_netcdf(folder / "data.nc")
+    before = (
+        "import numpy, vbpde\nresult, data = vbpde.Result.load('result.nc'), vbpde.load('data.nc')"
+    )
+    after = "numpy.save('found', [grid.axes_coords[0], start.data, final.data])"
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}  # compiling would take most of the time
+    script = "\n".join([before, recipe, after])
+    subprocess.run([sys.executable, "-c", script], check=True, cwd=folder, env=environment)
+    return np.load(folder / "found.npy")
 
 
-def test_the_recipe_takes_a_sign(monkeypatch):
-    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
-    pytest.importorskip("pde")
-    page = (ROOT / "docs" / "reference.md").read_text()
-    (recipe,) = re.findall(r"^```python\n(import pde.*?)^```", page, re.MULTILINE | re.DOTALL)
+def test_the_references_recipe_runs_in_py_pde(result, tmp_path):
+    x, _, final = in_py_pde(result, burgers().to_dataset(name="u"), tmp_path)
+    assert np.abs(final - hump(5, x)).max() < 0.02
+
+
+def test_the_recipe_takes_a_sign(tmp_path):
     data = 1 + burgers().to_dataset(name="u")
-    names = {"result": vbpde.fit(data, "u_t = -0.1*sign(u)"), "data": data}
-    exec(recipe, names)
-    assert names["final"].data == pytest.approx(names["start"].data - 0.4)
+    _, start, final = in_py_pde(vbpde.fit(data, "u_t = -0.1*sign(u)"), data, tmp_path)
+    assert final == pytest.approx(start - 0.4)

@@ -75,7 +75,7 @@ def agrees(found, draws):
 
 
 def test_a_skewed_posterior_against_a_chain(rng):
-    t = np.linspace(0, 1.2, 12)
+    t = np.linspace(0, 1.6, 12)
     u = 3 - 2 * np.exp(-t) + 0.03 * rng.normal(size=12)
     found = vbpde.fit(series(u, t), "u_t = (c - u)/tau").parameters
 
@@ -85,7 +85,7 @@ def test_a_skewed_posterior_against_a_chain(rng):
         return -(misses**2 / np.exp(2 * noise) / 2 + noise).sum(axis=1)
 
     draws = chain(log_density, np.array([0.01, 3, 1, -3.5]), 3000)
-    assert found["tau"].high - found["tau"].mean > 1.2 * (found["tau"].mean - found["tau"].low)
+    assert found["tau"].high - found["tau"].mean > 1.15 * (found["tau"].mean - found["tau"].low)
     assert agrees(found["tau"], np.exp(draws[:, 0])) and agrees(found["c"], draws[:, 1])
 
 

@@ -131,9 +131,7 @@ class Estimates:
         k = seen.fields.index(name)
         smooth = self.case.smooth.get(name, [0.0])[0] * seen.moments[k, 1]
         is_stated = "noise" in linear.model.errors.stated
-        return math.sqrt(
-            max(linear.variances(k).mean() - smooth**2 * (not is_stated), 0)
-        )
+        return math.sqrt(max(linear.variances(k).mean() - smooth**2 * (not is_stated), 0))
 
     def errors(self) -> Iterator[Record]:
         """The errors beyond white noise that the data show, and those that the user stated."""

@@ -76,7 +76,9 @@ class Balance:
             return combined([(-0.5, self.of(symbol(TIME), "rate"))])
         if kind in ("symbol", "field", "call"):
             steps = parts * len(node.axes) if kind == "call" else map(symbol, node.axes)
-            return combined([(1, {node.label: 1}), *((-1, self.of(s, "rate")) for s in steps)])
+            is_derivative = kind == "field" and node.axes
+            own = self.of(Formula(kind, label=node.label)) if is_derivative else {node.label: 1.0}
+            return combined([(1, own), *((-1, self.of(step, "rate")) for step in steps)])
         if kind == "delayed":
             self.alike([part for _, part in summands(parts[0])], "rate")
             return self.of(Formula("field", label=node.label, axes=node.axes), aspect)

@@ -133,7 +133,9 @@ def _anew(
             profile = np.ravel(scenario.start.get(str(leaf), 0.0))
         else:
             given = scenario.start.get(str(state_of(leaf)), np.zeros(len(x)))
-            profile = start_basis.curve(start_basis.fitted(places, np.resize(given, len(places))), at, order)
+            profile = start_basis.curve(
+                start_basis.fitted(places, np.resize(given, len(places))), at, order
+            )
         return np.tile(profile, (len(t), 1))
 
     unknowns = np.transpose([stretch.fitted(partial(source, lane)) for lane in range(own.shape[1])])

@@ -100,7 +100,7 @@ def intervals(mode: Mode, mixture: Gaussian) -> dict[str, Array]:
         slopes = slopes / np.linalg.norm(slopes) if slopes.any() else np.eye(len(z))[index]
         gradient = np.r_[np.zeros(model.unknowns.start), slopes]
         means, sds = (
-            (mixture.mean - gaussian.mean) @ gradient,
+            mixture.mean @ gradient,
             np.linalg.norm(gradient @ mixture.root, axis=1),
         )
         quantiles = mixture_quantiles(means, sds)

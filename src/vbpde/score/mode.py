@@ -20,7 +20,7 @@ from vbpde.score.model import Model
 from vbpde.score.noise import estimate_noise
 from vbpde.score.sizes import likeliest_sizes
 
-SETTLED = 0.05  # a gain in deviance that is not worth another step
+SETTLED = 0.02  # a gain in deviance that is not worth another step
 STEADY = 0.03  # nor is so small a relative change of the weights
 MOST_STEPS, MOST_REWEIGHTS, MOST_ROUNDS = 40, 15, 4
 # The solver's error may be this share of the noise over the root of the number of samples, since
@@ -62,24 +62,19 @@ def _doubt(linear: Linear, field: int) -> float:
     return DOUBT**2 * squares * model.scales.time / duration
 
 
-def _reweighted(linear: Linear, sizes: Array) -> tuple[Linear, float]:
-    """With the noise that its residuals show, and by what share the weights have changed."""
+def _reweighted(linear: Linear, sizes: Array, with_memory: bool) -> Linear:
+    """With the noise that its residuals show."""
     model = linear.model
     if model.law.forcing:
-        return linear.with_noise(()), 0.0
+        return linear.with_noise(())
     used = linear.fitted_share(sizes) if linear.noise else 0.0
     memories = [own.memory for own in linear.noise] or [1.0] * len(model.seen.fields)
     noise = [
         estimate_noise(linear.residuals(k), spread, used, memory, model.errors.stated)
         for k, (spread, memory) in enumerate(zip(model.seen.moments[:, 1], memories))
     ]
-    if not linear.noise:  # the lines' errors are still in the residuals, and would pass for memory
-        return linear.with_noise([replace(own, memory=1.0) for own in noise]), math.inf
-    new = replace(linear, noise=noise)
-    new = new.with_noise([replace(own, doubt=_doubt(new, k)) for k, own in enumerate(noise)])
-    return new, float(
-        np.abs(np.log(np.concatenate(new.weights) / np.concatenate(linear.weights))).mean()
-    )
+    new = replace(linear, noise=noise if with_memory else [replace(n, memory=1.0) for n in noise])
+    return new.with_noise([replace(own, doubt=_doubt(new, k)) for k, own in enumerate(new.noise)])
 
 
 def _improved(linear: Linear, sizes: Array, damping: float) -> tuple[Array | None, float]:
@@ -95,27 +90,31 @@ def _improved(linear: Linear, sizes: Array, damping: float) -> tuple[Array | Non
         if trial.cost(sizes) < cost:
             return trial.x, damping / 10 if damping > 1 else 0.0
         damping = 10 * damping + 3
-    return None, damping
+    return None, 0.0
 
 
 def _climbed(linear: Linear, sizes: Array, is_new: bool) -> Mode:
-    """Gauss-Newton steps take turns with new estimates of the noise and of the errors' sizes."""
-    damping, change = 0.0, math.inf
+    """Gauss-Newton steps take turns with new estimates of the noise and of the errors' sizes.
+
+    In a new fit the lines' errors are still in the residuals, where they would pass for memory. So
+    the residuals count as independent for as long as each step halves them.
+    """
+    damping = 0.0
     for turn in range(MOST_STEPS):
-        if is_new <= turn < MOST_REWEIGHTS:
-            linear, change = _reweighted(linear, sizes)
+        before = np.concatenate(linear.weights)
+        if turn < MOST_REWEIGHTS:
+            linear = _reweighted(linear, sizes, not is_new)
+        change = np.abs(np.log(np.concatenate(linear.weights) / before)).mean()
         sizes, gain = likeliest_sizes(linear, sizes, steps=3)
-        cost, is_steady = (
-            linear.cost(sizes),
-            gain < 1 and (change < STEADY or turn >= MOST_REWEIGHTS),
-        )
+        cost, squares = linear.cost(sizes), linear.squares
+        is_steady = gain < 1 and change < STEADY and not is_new
         if cost - linear.posterior(sizes).squares[0] > SETTLED:
             x, damping = _improved(linear, sizes, damping)
             if x is not None and (moved := linear.again_at(x)).is_finite:
                 linear, is_steady = moved, is_steady and cost - moved.cost(sizes) < SETTLED
-            damping = 0.0 if x is None else damping
         if is_steady:
             return Mode(linear, sizes, True)
+        is_new &= linear.squares < squares / 2
     return Mode(linear, sizes, linear.cost(sizes) - linear.posterior(sizes).squares[0] < 1)
 
 
@@ -189,7 +188,7 @@ def _settled(linear: Linear, sizes: Array) -> Mode | None:
     if not linear.is_finite:
         return None
     mode, is_new = Mode(linear, sizes), not linear.noise and bool(linear.model.errors.patterns)
-    mode = mode if linear.noise else Mode(_reweighted(linear, sizes)[0], sizes)
+    mode = mode if linear.weights else Mode(_reweighted(linear, sizes, False), sizes)
     for turn in range(MOST_ROUNDS + 1):
         finer, error = _with_resolution(mode.linear)
         if turn and (finer is mode.model or turn == MOST_ROUNDS):

@@ -80,7 +80,9 @@ def _group_factors(parts: Sequence[Residuals], noise: Noise, used: float) -> Arr
     counts, sums = np.bincount(groups), np.bincount(groups, squares)
     ratios = sums[counts > 0] / counts[counts > 0] / squares.mean()
     gain, freedom = -np.log(ratios) @ counts[counts > 0] / noise.memory, len(ratios) - 1
-    if not (freedom and gain > freedom * _limit(np.array(freedom)) and squares.mean() > LEAST_FACTOR):
+    if not (
+        freedom and gain > freedom * _limit(np.array(freedom)) and squares.mean() > LEAST_FACTOR
+    ):
         return None
     weight = COMMON * noise.memory
     return np.maximum((sums + weight) / (counts + weight), LEAST_FACTOR)
