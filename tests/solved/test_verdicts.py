@@ -89,13 +89,12 @@ def test_a_solver_at_its_limit_says_so(monkeypatch):
 
 
 def same(one, other, factors):
-    """To within the solver's and the intervals' own tolerances, and with the same verdict."""
+    """To a tenth of an sd, and with the same verdict."""
     assert equation(one)["verdict"] == equation(other)["verdict"]
     for name, factor in factors.items():
         first, second = one.parameters[name], other.parameters[name]
         ends = sorted(own / factor for own in (second.low, second.mean, second.high))
-        assert ends[1] == pytest.approx(first.mean, abs=0.1 * first.sd)
-        assert ends[::2] == pytest.approx([first.low, first.high], abs=0.25 * first.sd)
+        assert ends == pytest.approx([first.low, first.mean, first.high], abs=0.1 * first.sd)
 
 
 UNITS = st.floats(-9, 9).map(lambda power: 10**power)

@@ -29,6 +29,10 @@ class Basis:
     def __len__(self) -> int:
         return len(self.breaks) - 1 + self.degree
 
+    def __lt__(self, other: "Basis") -> bool:
+        """By the number of splines. Ties go by the knots, so that no order of sensors counts."""
+        return (len(self), self.breaks.sum()) < (len(other), other.breaks.sum())
+
     @property
     def knots(self) -> Array:
         return np.concatenate(

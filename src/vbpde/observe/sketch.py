@@ -71,9 +71,9 @@ class Sketch:
         if len(groups) > 1 and len(order) < LEAST_IN_LINE * len(groups):
             groups = np.array_split(order, math.isqrt(len(order) // 2) or 1)
         lines = [(along[own], samples.values[own]) for own in groups]
-        probed = {0, len(lines) // 2, len(lines) - 1}
+        probed = {0, (len(lines) - 1) // 2, len(lines) // 2, len(lines) - 1}
         bases = {k: spline_basis(*lines[k], PRECISION * spread, in_time) for k in probed}
-        finest, curves = max(bases.values(), key=len), []
+        finest, curves = max(bases.values()), []
         for index, (points, values) in enumerate(lines):
             basis = bases.get(index, finest)
             curves.append((basis, basis.fitted(points, values)))

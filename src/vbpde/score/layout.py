@@ -118,11 +118,11 @@ class _Needs:
 
 def _needs(seen: Observations, scales: Scales, index: int) -> _Needs:
     samples, sketches = seen.runs[index].samples, scales.sketches[index].values()
-    finest, times = max((own.finest for own in sketches), key=len), np.unique(samples.t)
+    finest, times = max(own.finest for own in sketches), np.unique(samples.t)
     if not seen.by_sensor:
         frames = _spread(times, min(len(times), 2 * np.ptp(times) / scales.time + 4))
         return _Needs([frames, frames], frames, SPARE * len(finest) + 2)
-    sides = [max((own.curves[end][0] for own in sketches), key=len) for end in (0, -1)]
+    sides = [max(own.curves[end][0] for own in sketches) for end in (0, -1)]
     waves = np.ptp(scales.domains[index]) / scales.length
     return _Needs(
         [_spread(own.breaks, SPARE * len(own)) for own in sides],
@@ -144,7 +144,7 @@ def _within(points: Array, times: Array) -> Array:
 
 def _parts(times: Array, edges: Sequence[Array], detail: Detail) -> list[Array]:
     """The times of each stretch."""
-    busiest = max(edges, key=len, default=times[[0, -1]])
+    busiest = max(edges, key=lambda own: (len(own), own.sum()), default=times[[0, -1]])
     count = math.ceil(detail.edges * len(busiest) / MOST_EDGE_SPLINES)
     if np.ptp(times) / detail.duration > count:
         busiest, count = times[[0, -1]], math.ceil(np.ptp(times) / detail.duration)

@@ -17,7 +17,7 @@ from vbpde.score.errors import OFFSET
 from vbpde.score.layout import Detail
 from vbpde.score.linear import Linear
 from vbpde.score.model import Model
-from vbpde.score.noise import estimate_noise
+from vbpde.score.noise import Residuals, estimate_noise, even_noise
 from vbpde.score.sizes import likeliest_sizes
 
 SETTLED = 0.02  # a gain in deviance that is not worth another step
@@ -62,18 +62,35 @@ def _doubt(linear: Linear, field: int) -> float:
     return DOUBT**2 * squares * model.scales.time / duration
 
 
+def _beyond_offsets(linear: Linear, field: int) -> list[Residuals]:
+    """A field's residuals less each sensor's mean, which an offset of unknown size could explain.
+
+    Otherwise an offset that is not yet fitted would pass for memory, and so never be fitted.
+    """
+    model, parts = linear.model, linear.residuals(field)
+    if not any(own.kind == "sensor offset" and own.sd for own in model.errors.sizes):
+        return parts
+    lines = np.concatenate([own.samples.line for own in parts])
+    means = np.bincount(lines, np.concatenate([own.values for own in parts]))
+    means /= np.maximum(np.bincount(lines), 1)
+    return [replace(own, mean=own.mean + means[own.samples.line]) for own in parts]
+
+
 def _reweighted(linear: Linear, sizes: Array, with_memory: bool) -> Linear:
     """With the noise that its residuals show."""
     model = linear.model
     if model.law.forcing:
         return linear.with_noise(())
-    used = linear.fitted_share(sizes) if linear.noise else 0.0
-    memories = [own.memory for own in linear.noise] or [1.0] * len(model.seen.fields)
-    noise = [
-        estimate_noise(linear.residuals(k), spread, used, memory, model.errors.stated)
-        for k, (spread, memory) in enumerate(zip(model.seen.moments[:, 1], memories))
-    ]
-    new = replace(linear, noise=noise if with_memory else [replace(n, memory=1.0) for n in noise])
+    spreads, stated = model.seen.moments[:, 1], model.errors.stated
+    if with_memory:
+        used = linear.fitted_share(sizes)
+        noise = [
+            estimate_noise(_beyond_offsets(linear, k), own, used, stated)
+            for k, own in enumerate(spreads)
+        ]
+    else:
+        noise = [even_noise(linear.residuals(k), own) for k, own in enumerate(spreads)]
+    new = replace(linear, noise=noise)
     return new.with_noise([replace(own, doubt=_doubt(new, k)) for k, own in enumerate(new.noise)])
 
 
@@ -97,7 +114,7 @@ def _climbed(linear: Linear, sizes: Array, is_new: bool) -> Mode:
     """Gauss-Newton steps take turns with new estimates of the noise and of the errors' sizes.
 
     In a new fit the lines' errors are still in the residuals, where they would pass for memory. So
-    the residuals count as independent for as long as each step halves them.
+    the residuals count as even, independent noise for as long as each step halves them.
     """
     damping = 0.0
     for turn in range(MOST_STEPS):

@@ -88,23 +88,20 @@ def _group_factors(parts: Sequence[Residuals], noise: Noise, used: float) -> Arr
     return np.maximum((sums + weight) / (counts + weight), LEAST_FACTOR)
 
 
-def _level(mean: Array, squares: Array, floor: float, memory: float) -> Noise:
-    """The likeliest even or growing noise, whichever is more probable."""
-    even, stride = Noise(math.sqrt(squares.mean() + floor**2)), 1 + len(mean) // MOST_EXAMINED
+def _growing(mean: Array, squares: Array, floor: float, even: Noise) -> Noise:
+    """The likeliest noise that grows with the signal, if it is more probable than `even` noise."""
+    stride = 1 + len(mean) // MOST_EXAMINED
     some, spread = squares[::stride] + floor**2, mean.var()
     origins = np.linspace(mean.min(), mean.max(), ORIGINS)
     shapes = spread * FLOORS[:, None, None] + (mean[::stride] - origins[:, None]) ** 2
     losses = np.log(np.mean(some / shapes, axis=-1) / some.mean()) + np.log(shapes).mean(axis=-1)
-    losses = (
-        np.nan_to_num(losses * len(some) * min(stride / memory, 1), nan=np.inf) + PRICES[:, None]
-    )
-    row, column = np.unravel_index(losses.argmin(), losses.shape)
-    if losses[row, column] >= 0:
+    losses = np.nan_to_num(losses, nan=np.inf) * min(len(some), len(mean) / even.memory)
+    row, column = np.unravel_index((losses + PRICES[:, None]).argmin(), losses.shape)
+    if losses[row, column] + PRICES[row] >= 0:
         return even
     share = np.mean(squares / (spread * FLOORS[row] + (mean - origins[column]) ** 2))
-    return Noise(
-        math.sqrt(share * spread * FLOORS[row] + floor**2), math.sqrt(share), origins[column]
-    )
+    sd = math.sqrt(share * spread * FLOORS[row] + floor**2)
+    return replace(even, sd=sd, share=math.sqrt(share), origin=float(origins[column]))
 
 
 def _stated_level(mean: Array, squares: Array, floor: float, stated: Mapping[str, float]) -> Noise:
@@ -156,7 +153,7 @@ def _memory(parts: Sequence[Residuals], noise: Noise, is_stated: bool) -> float:
                     [(sums**2).sum(axis=1), weights.sum(axis=1), (weights**2).sum(axis=1)]
                 )
                 totals[across, along] = totals.get((across, along), 0) + own
-    squares, weights, spreads = np.moveaxis(list(totals.values()), 1, 0)
+    squares, weights, spreads = np.stack(list(totals.values()), axis=1)
     ratios, counts = squares / weights, weights**2 / spreads
     limits = _limit(counts, 1 - counts / counts[0] * (not is_stated))
     # Blocks are held against single samples, unless the noise is stated or is under its floor.
@@ -166,23 +163,30 @@ def _memory(parts: Sequence[Residuals], noise: Noise, is_stated: bool) -> float:
     return float(1 + UNSEEN * (shown.max(initial=1) - 1))
 
 
+def even_noise(parts: Sequence[Residuals], spread: float, used: float = 0.0) -> Noise:
+    """The same for every sample. `used` is the share of the samples that the unknowns have fitted."""
+    squares = np.mean(np.concatenate([own.values for own in parts]) ** 2) / (1 - used)
+    return Noise(math.sqrt(squares + (PRECISION * spread) ** 2))
+
+
 def estimate_noise(
-    parts: Sequence[Residuals],
-    spread: float,
-    used: float,
-    before: float,
-    stated: Mapping[str, float],
+    parts: Sequence[Residuals], spread: float, used: float, stated: Mapping[str, float]
 ) -> Noise:
-    """`used` is the share of the samples that the unknowns have fitted, and `before` the last τ."""
-    mean = np.concatenate([own.mean for own in parts])
+    """The noise of a field whose sd is `spread`, as far as the user has not `stated` it."""
+    mean, floor = np.concatenate([own.mean for own in parts]), PRECISION * spread
     squares = np.concatenate([own.values for own in parts]) ** 2 / (1 - used)
-    if stated.keys() & {"noise", "proportional noise"}:
-        noise = _stated_level(mean, squares, PRECISION * spread, stated)
-    else:
-        noise = _level(mean, squares, PRECISION * spread, before)
-        noise = replace(noise, factors=_group_factors(parts, replace(noise, memory=before), used))
     is_white = 0 in (stated.get("correlated noise"), stated.get("misfit"), stated.get("equation"))
-    memory = 1.0 if is_white else _memory(parts, noise, "noise" in stated)
-    is_known = "noise" in stated and memory == 1
-    freedom = math.inf if is_known else max(len(mean) * (1 - used) / memory, 1)
-    return replace(noise, memory=memory, freedom=freedom)
+
+    def with_memory(noise: Noise) -> Noise:
+        memory = 1.0 if is_white else _memory(parts, noise, "noise" in stated)
+        is_known = "noise" in stated and memory == 1
+        freedom = math.inf if is_known else max(len(mean) * (1 - used) / memory, 1)
+        return replace(noise, memory=memory, freedom=freedom)
+
+    if stated.keys() & {"noise", "proportional noise"}:
+        return with_memory(_stated_level(mean, squares, floor, stated))
+    even = with_memory(even_noise(parts, spread, used))
+    noise = _growing(mean, squares, floor, even)
+    if (factors := _group_factors(parts, noise, used)) is not None:
+        noise = replace(noise, factors=factors)
+    return even if noise is even else with_memory(noise)
