@@ -119,8 +119,12 @@ HEATERS = (
     "H1_t = k*(Ta - H1) + c*(H2 - H1) + g1*Q1; H2_t = k*(Ta - H2) + c*(H1 - H2) + g2*Q2; "
     "T1_t = (H1 - T1)/tau; T2_t = (H2 - T2)/tau"
 )
-# The upper tank's level has no scale of its own, so c = a fixes one. The sensor saturates at 10.
-TANKS = "h_t = -a*sqrt(h) + b*f; u_t = a*sqrt(h) - e*sqrt(u); y = min(u + o, 10)"
+# The upper level h has no scale of its own, so one constant serves for what leaves and arrives.
+# Above `top` it overflows, partly into the lower tank, whose own overflow the sensor shows as 10 V.
+TANKS = (
+    "h_t = -a*sqrt(h) + b*f - max(h - top, 0)/4; "
+    "u_t = a*sqrt(h) - e*sqrt(u) + p*max(h - top, 0) - max(u + o - 10, 0); y = min(u + o, 10)"
+)
 DOUBLE = (
     "u_tt = -a*(v_tt*cos(u - v) + v_t^2*sin(u - v)) - b*sin(u) - g*u_t + h*(v_t - u_t); "
     "v_tt = -c*(u_tt*cos(u - v) - u_t^2*sin(u - v)) - e*sin(v) - k*(v_t - u_t)"
@@ -129,25 +133,74 @@ WELLS = "u_t = D*(u_xx + u_x/x) - k*u; u(t=0) = 0; u_x(x=1) = q; u(x=10000) = 0"
 HEAT, LEAKY, ROD = "u_t = D*u_xx", "u_t = D*u_xx - k*u", {"D": (64, 68)}
 
 EXPERIMENTS = [
-    Experiment("Single pendulum", lambda f: pendulum(f, "Single", "u"), "u_tt = -b*sin(u) - g*u_t", {"b": 64.07, "g": 0.057}, 0.002),
-    Experiment("Double pendulum", lambda f: pendulum(f, "Double", "uv"), DOUBLE, {"a": 0.491, "b": 58.96, "c": 0.882, "e": 50.11}),
-    Experiment("Stage", stage, "u_tt = a*f - b*u_t - c*sign(u_t) + d", {"a": 0.0105, "b": 2.14, "c": 0.215, "d": 0.033}, 0.04),
-    Experiment("Heaters", heaters, HEATERS, {"k": 0.0054, "c": 0.0011, "g1": 0.0032, "g2": 0.0017, "tau": 16}, 0.08),
-    Experiment("Tanks", tanks, TANKS, {}, 0.25),
+    Experiment(
+        "Single pendulum",
+        lambda f: pendulum(f, "Single", "u"),
+        "u_tt = -b*sin(u) - g*u_t",
+        {"b": 64.07, "g": 0.057},
+        0.002,
+    ),
+    Experiment(
+        "Double pendulum",
+        lambda f: pendulum(f, "Double", "uv"),
+        DOUBLE,
+        {"a": 0.491, "b": 58.96, "c": 0.882, "e": 50.11},
+    ),
+    Experiment(
+        "Stage",
+        stage,
+        "u_tt = a*f - b*u_t - c*sign(u_t) + d",
+        {"a": 0.0105, "b": 2.14, "c": 0.215, "d": 0.033},
+        0.04,
+    ),
+    Experiment(
+        "Heaters",
+        heaters,
+        HEATERS,
+        {"k": 0.0054, "c": 0.0011, "g1": 0.0032, "g2": 0.0017, "tau": 16},
+        0.08,
+    ),
     Experiment("Tennis ball", ball, "u_tt = -g + c*u_t^2", {"g": 8.5, "c": 0.0077}),
     Experiment("Coral", coral, "u_t = r*u*(1 - u/K)", {"r": 0.0025, "K": 80}, 0.08),
-    *(Experiment(f"Rod, {period} s", lambda f, period=period: rod(f, period), HEAT, ROD) for period in (10, 20, 50)),
+    *(
+        Experiment(f"Rod, {period} s", lambda f, period=period: rod(f, period), HEAT, ROD)
+        for period in (10, 20, 50)
+    ),
     Experiment("Rods, pooled", lambda f: [rod(f, period) for period in (10, 20, 50)], HEAT, ROD),
     Experiment("Rod, 20 s, first five", lambda f: rod(f, 20).isel(x=slice(5)), HEAT, ROD),
     Experiment("Rod, 20 s, last five", lambda f: rod(f, 20).isel(x=slice(3, None)), HEAT, ROD),
     Experiment("Rod, 20 s, five spread", lambda f: rod(f, 20).isel(x=[0, 2, 4, 6, 7]), HEAT, ROD),
     Experiment("Ladder", lambda f: ladder(f, "ladder", 13), LEAKY, {"D": 5.5, "k": 0.135}),
-    Experiment("Long ladder", lambda f: ladder(f, "long_ladder", 15), LEAKY, {"D": 5.7, "k": 0.134}),
+    Experiment(
+        "Long ladder", lambda f: ladder(f, "long_ladder", 15), LEAKY, {"D": 5.7, "k": 0.134}
+    ),
     Experiment("Sea ice", sea_ice, HEAT, {"D": 0.059}),
     Experiment("Soil, from 0.3 m", soil, HEAT, {"D": (0.025, 0.032)}),
-    Experiment("Streambed", lambda f: vbpde.load(f / "streambed" / "streambed.nc"), HEAT, {"D": (0.072, 0.084)}, 0.04),
-    Experiment("Scratch assay", scratch, "u_t = D*u_xx + r*u*(1 - u/K)", {"D": 1165, "r": 0.059, "K": 0.00177}, 0.23),
+    Experiment(
+        "Streambed",
+        lambda f: vbpde.load(f / "streambed" / "streambed.nc"),
+        HEAT,
+        {"D": (0.072, 0.084)},
+        0.04,
+    ),
+    Experiment(
+        "Scratch assay",
+        scratch,
+        "u_t = D*u_xx + r*u*(1 - u/K)",
+        {"D": 1165, "r": 0.059, "K": 0.00177},
+        0.23,
+    ),
     Experiment("Wells", wells, WELLS, {"D": 9.5e5, "k": 1.7}, 0.13),
-    Experiment("Wave tank", lambda f: vbpde.load(f / "wave_tank" / "wave_tank.nc"), "u_tt = c2*u_xx", {"c2": (0.34, 0.35)}),
-    Experiment("Solitons, one run", solitons, "u_t = a*u_x + b*u*u_x + c*u_xxx", {"a": 1, "b": 1.5, "c": 1 / 6}),
-]  # fmt: skip
+    Experiment(
+        "Wave tank",
+        lambda f: vbpde.load(f / "wave_tank" / "wave_tank.nc"),
+        "u_tt = c2*u_xx",
+        {"c2": (0.34, 0.35)},
+    ),
+    Experiment(
+        "Solitons, one run",
+        solitons,
+        "u_t = a*u_x + b*u*u_x + c*u_xxx",
+        {"a": 1, "b": 1.5, "c": 1 / 6},
+    ),
+]

@@ -5,6 +5,8 @@ of time are all drawn at random. The classical fit is what a user would write: `
 around `solve_ivp`, with the first samples or the outer sensors for what is not stated.
 """
 
+import contextlib
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -15,6 +17,7 @@ from scipy.interpolate import RectBivariateSpline
 from scipy.signal import lfilter
 
 Values = dict[str, float]
+MOST_CALLS = 50_000  # of a rate; a solution that blows up would otherwise never end
 
 
 @dataclass
@@ -44,8 +47,18 @@ def integrate(rate, start, times, tolerance=1e-9, **options):
     """(state, time). Times may repeat. A failure gives large values, as a user would arrange."""
     distinct, index = np.unique(times, return_inverse=True)
     options = {"method": "LSODA", "rtol": tolerance, "atol": tolerance * 1e-2} | options
-    solved = solve_ivp(rate, (0, distinct[-1]), start, t_eval=distinct, **options)
-    return solved.y[:, index] if solved.success else np.full((len(start), len(times)), 1e6)
+    calls = itertools.count()
+
+    def limited(t, y):
+        if next(calls) > MOST_CALLS:
+            raise OverflowError
+        return rate(t, y)
+
+    with contextlib.suppress(OverflowError):
+        solved = solve_ivp(limited, (0, distinct[-1]), start, t_eval=distinct, **options)
+        if solved.success:
+            return solved.y[:, index]
+    return np.full((len(start), len(times)), 1e6)
 
 
 @dataclass
@@ -80,7 +93,8 @@ PLAIN = [
     Ode("u_t = a*u - b*u*v; v_t = c*u*v - d*v", {"a": 1, "b": 0.1, "c": 0.05, "d": 0.8},
         lambda t, y, p: [y[0] * (p["a"] - p["b"] * y[1]), y[1] * (p["c"] * y[0] - p["d"])],
         {"u": 45, "v": 4}, 20, first("u", "v"), dict.fromkeys("abcd", -1)),
-    Ode("q_tt = -d*q_t - a*q - b*q^3 + F*cos(w*t)", {"d": 0.4, "a": 1, "b": 0.4, "F": 0.8, "w": 1.4},
+    Ode("q_tt = -d*q_t - a*q - b*q^3 + F*cos(w*t)",
+        {"d": 0.4, "a": 1, "b": 0.4, "F": 0.8, "w": 1.4},
         lambda t, y, p: [y[1], -p["d"] * y[1] - p["a"] * y[0] - p["b"] * y[0] ** 3
                          + p["F"] * np.cos(p["w"] * t)],
         {"q": 1.5, "v": 0.1}, 30, first("q"), {"d": -1, "a": -2, "b": -2, "F": -2, "w": -1}),
@@ -253,7 +267,8 @@ def random_forcing(rng):
     kind, step = rng.integers(3), rng.uniform(0.1, 0.25)
     law, typical, powers = [
         ("u_t = -k*u + s*noise()", {"k": 1, "s": 0.5}, {"k": -1, "s": -0.5}),
-        ("u_tt = -k*u - g*u_t + s*noise()", {"k": 3, "g": 0.6, "s": 1}, {"k": -2, "g": -1, "s": -1.5}),
+        ("u_tt = -k*u - g*u_t + s*noise()", {"k": 3, "g": 0.6, "s": 1},
+         {"k": -2, "g": -1, "s": -1.5}),
         ("u_t = r*u*(1 - u/K) + s*u*noise()", {"r": 1, "K": 40, "s": 0.15}, {"r": -1, "s": -0.5}),
     ][kind]  # fmt: skip
     p, h = around(rng, typical), step / fine

@@ -42,7 +42,7 @@ def test_sympy_is_imported_only_when_asked_for():
 
 
 def in_py_pde(result, data, folder):
-    """The recipe's grid, start and final field. It runs apart, since Numba is switched off for it."""
+    """The recipe's grid, start and final field. It runs apart, with Numba switched off."""
     pytest.importorskip("pde")
     page = (ROOT / "docs" / "reference.md").read_text()
     (recipe,) = re.findall(r"^```python\n(import pde.*?)^```", page, re.MULTILINE | re.DOTALL)

@@ -103,7 +103,8 @@ def test_convergence_in_space_is_spectral():
             lambda t, x: np.sin(np.pi * x) * np.cos(np.pi * t),
         ),
         (
-            "u_t = -u_xxxx/100; u(t=0) = sin(pi*x); u(x=0) = 0; u(x=1) = 0; u_xx(x=0) = 0; u_xx(x=1) = 0",
+            "u_t = -u_xxxx/100; u(t=0) = sin(pi*x); u(x=0) = 0; u(x=1) = 0; "
+            "u_xx(x=0) = 0; u_xx(x=1) = 0",
             lambda t, x: np.sin(np.pi * x) * np.exp(-(np.pi**4) * t / 100),
         ),
     ],

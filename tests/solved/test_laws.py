@@ -85,7 +85,8 @@ def test_a_stiff_reaction():
         return [-back, back - fast, fast]
 
     data = integrated(rate, {"A": 1, "B": 0, "C": 0}, np.r_[0, np.geomspace(1e-4, 1e3, 40)], 0.01)
-    law = "A_t = c*B*C - a*A; B_t = a*A - c*B*C - b*B^2; C_t = b*B^2; A(t=0) = 1; B(t=0) = 0; C(t=0) = 0"
+    law = "A_t = c*B*C - a*A; B_t = a*A - c*B*C - b*B^2; C_t = b*B^2; "
+    law += "A(t=0) = 1; B(t=0) = 0; C(t=0) = 0"
     check(data, law, a=0.04, c=1e4, b=3e7)
 
 

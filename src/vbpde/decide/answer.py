@@ -41,8 +41,8 @@ def _equation(estimates: Estimates, top: Formula) -> tuple[list[Record], Array, 
         roots.append(root)
     is_known = not find("call", law.rates[top])
     formula = to_text(substituted(law.rates[top], estimates.numbers)) if is_known else None
-    root = np.reshape(roots, (len(terms), -1)) if terms else np.empty((0, 0))
-    return terms, root @ root.T, formula
+    table = np.reshape(roots, (len(terms), -1)) if terms else np.empty((0, 0))
+    return terms, table @ table.T, formula
 
 
 def _table(equations: Mapping[str, tuple[list[Record], Array, Any]]) -> tuple[dict, list[str]]:
@@ -141,11 +141,11 @@ def solved_result(
     linear, model = case.score.mode.linear, case.score.mode.model
     lanes = linear.x[:, None] + SHRINK * np.pad(case.score.deviations(DRAWS), ((0, 0), (1, 0)))
     values, runs = model.priors.values(lanes[model.unknowns]), []
-    for number, (run, own) in enumerate(zip(model.seen.runs, data)):
-        indices = [k for k, piece in enumerate(model.pieces) if piece.stretch.run == number]
+    for index, (run, own) in enumerate(zip(model.seen.runs, data)):
+        indices = [k for k, piece in enumerate(model.pieces) if piece.stretch.run == index]
         pieces = [model.pieces[k] for k in indices]
         fitted = [linear.rows[k].mean[: len(model.pieces[k].samples)] for k in indices]
-        variables = {
+        variables: dict[str, Any] = {
             f"sample_{key}": ("sample", np.concatenate([getattr(p.samples, key) for p in pieces]))
             for key in ("t", "x", "field", "values")
         }

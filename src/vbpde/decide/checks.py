@@ -14,7 +14,7 @@ from vbpde.laws.formulas import ZERO, Formula, evaluate, find, partial, symbol
 from vbpde.numerics.banded import Array
 from vbpde.observe.sketch import PRECISION
 from vbpde.score.errors import FRAME_KINDS, SENSOR_KINDS
-from vbpde.score.linear import STEP
+from vbpde.score.rows import STEP
 from vbpde.score.scoring import Score
 from vbpde.terms.algebra import TIME
 
@@ -57,8 +57,10 @@ class Case:
 
     @cached_property
     def smooth(self) -> dict[str, tuple[float, float]]:
-        """For each field whose residuals have a memory: the rms of what is not white noise, over the
-        field's sd, and how long that lasts, over the field's own scale."""
+        """For each field whose residuals have a memory, the size and duration of that error.
+
+        They are shares of the field's sd, and of its own scale along the lines.
+        """
         linear, model, found = self.score.mode.linear, self.score.mode.model, {}
         for k, noise in enumerate(linear.noise):
             parts, name = linear.residuals(k), model.seen.fields[k]
@@ -118,7 +120,7 @@ def _is_ill_posed(case: Case) -> str:
         values |= {
             leaf: values[Formula("field", label=leaf.label)] for leaf in find("delayed", rate)
         }
-        values |= {leaf: 0.0 for leaf in find("field", rate) if leaf not in values}
+        values |= {leaf: np.zeros(1) for leaf in find("field", rate) if leaf not in values}
         for leaf in filter(system.is_state, find("field", rate)):
             slope = evaluate(partial(rate, leaf), values) * waves ** orders_of(leaf)[1]
             symbols[..., row, system.states.index(state_of(leaf))] += slope
@@ -179,8 +181,8 @@ def _has_several_modes(case: Case) -> str:
             if not own[k][0] < centre < own[k][2]
         ]
         described.append(", ".join(f"{shown_name(k)} = {rival.intervals[k][1]:.4g}" for k in moved))
-    return "; or ".join(described) and (
-        f"The posterior has several modes. The data are fitted about as well by {'; or '.join(described)}. "
+    return (others := "; or ".join(described)) and (
+        f"The posterior has several modes. The data are fitted about as well by {others}. "
         "The intervals span them all. State a bound or a prior to rule one out."
     )
 
@@ -239,13 +241,9 @@ def _has_not_converged(case: Case) -> str:
             "The solver reached its limit before its error was below the noise. The solution may "
             "have a shock or a very fast part."
         )
-    return (
-        ""
-        if case.score.mode.is_settled
-        else (
-            "The fit had not settled after its last step. A prior or a bound on the unknowns may help."
-        )
-    )
+    if not case.score.mode.is_settled:
+        return "The fit had not settled after its last step. A prior or a bound may help."
+    return ""
 
 
 # Each check gives its reason, or '' if the law passes it.

@@ -18,8 +18,8 @@ from vbpde.laws.formulas import Formula, evaluate, find, number, symbol
 from vbpde.laws.units import Units
 from vbpde.numerics.banded import Array
 from vbpde.score.errors import FRAME_KINDS, NEGLIGIBLE, SENSOR_KINDS
-from vbpde.score.linear import STEP
 from vbpde.score.priors import PADDING
+from vbpde.score.rows import STEP
 
 POINTS = 101  # at which an unknown function is reported
 
@@ -68,12 +68,12 @@ class Estimates:
         If it holds unknown functions, the first is that of its average over their argument.
         """
         model, known, calls = self.case.score.mode.model, dict(self._lanes), find("call", formula)
-        arguments, over = list(dict.fromkeys(call.parts[0] for call in calls)), {}
+        arguments, over = list(dict.fromkeys(call.parts[0] for call in calls)), dict[str, Array]()
         for place, argument in enumerate(arguments):
             own = [call.label for call in calls if call.parts[0] is argument]
             shape = (-1, *[1] * (len(arguments) - place))
             if argument is symbol(RUN):
-                over[RUN] = runs = np.arange(len(model.seen.runs))
+                over[RUN] = np.arange(len(runs := range(len(model.seen.runs))))
                 for name in own:
                     values = np.array([known[mode(name, run)] for run in runs])
                     known[symbol(name)] = values.reshape(len(runs), *shape[2:], -1)

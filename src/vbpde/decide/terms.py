@@ -47,9 +47,10 @@ def terms_of(rate: Formula, law: Law, numbers: Mapping[Formula, Formula]) -> dic
         rest = substituted(rest, numbers)
         text, symbols = to_text(rest, DIGITS), [node.label for node in find("symbol", rest)]
         try:
-            named = parse_expression(text, fields, ["t", law.space or "x", *symbols])
+            parsed = parse_expression(text, fields, ["t", law.space or "x", *symbols])
+            named = {str(term): weight for term, weight in parsed.items()}
         except DataError:  # a delay, a power that is not whole, or a function that terms lack
-            named = {text: 1.0}  # type: ignore[dict-item]
-        for term, weight in named.items():
-            terms[str(term)] = coefficient * weight + terms.get(str(term), 0.0)
+            named = {text: 1.0}
+        for name, weight in named.items():
+            terms[name] = coefficient * weight + terms.get(name, 0.0)
     return terms

@@ -1,8 +1,8 @@
 """Solve a system over one stretch of time, and read the solution as an instrument would."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -52,7 +52,7 @@ class Solver:
 
     @cached_property
     def _edges(self) -> Array:
-        system, rows, taken = self.system, [], []
+        system, rows, taken = self.system, [], list[tuple[Formula, int]]()
         for own, register in zip(system.conditions, system.tape.results[len(system.states) :]):
             inward, end = taken.count((own.state, own.side)), own.side * (self.mesh.count - 1)
             taken.append((own.state, own.side))
@@ -111,22 +111,28 @@ class Solver:
         return program, registers
 
     def _explicit(self, values: Values, start: Array, signals: Mapping) -> Array:
-        parts = []
-        for tape in (self.system.tape, self.system.update_tape):
-            program, registers = self._program(tape, values, signals, start.shape[-1], False)
-            parts += [program, registers[:, 0]]
-        parts[1::2] = map(np.ascontiguousarray, parts[1::2])
-        return stepping.explicit_steps(*parts, np.ascontiguousarray(start[:, 0]), self.times)
+        lanes, system = start.shape[-1], self.system
+        rates, first = self._program(system.tape, values, signals, lanes, False)
+        update, second = self._program(system.update_tape, values, signals, lanes, False)
+        first, second, start = (own.reshape(-1, lanes) for own in (first, second, start))
+        return stepping.explicit_steps(rates, first, update, second, start, self.times)
 
     def _implicit(self, values: Values, start: Array, signals: Mapping) -> Array:
         program, registers = self._program(self.system.tape, values, signals, start.shape[-1], True)
         spare = registers[..., :1].repeat(start[..., 0].size + 1, axis=-1)
         restarts = np.zeros(len(self.times), bool)
         restarts[self.corners] = True
-        arrays = (own.reshape(len(own), -1) for own in (registers, spare, start))
+        registers, spare, flat = (own.reshape(len(own), -1) for own in (registers, spare, start))
         try:
             return stepping.implicit_steps(
-                program, *arrays, self.times, restarts, self.sizes, self.system.is_linear
+                program,
+                registers,
+                spare,
+                flat,
+                self.times,
+                restarts,
+                self.sizes,
+                self.system.is_linear,
             )
         except np.linalg.LinAlgError:  # the solution has blown up
             return np.full((len(self.times), *start.shape), np.nan)
@@ -135,8 +141,8 @@ class Solver:
         """From `start` (state, node, lane). Each signal maps (step, stage) to its table.
 
         Lanes come in groups of `group`, or else in one, and within a group they differ only
-        slightly. A time series is stepped explicitly, unless it is known to be stiff or its one group
-        shows itself so.
+        slightly. A time series is stepped explicitly, unless it is known to be stiff or its one
+        group shows itself so.
         """
         lanes, system = start.shape[-1], self.system
         shape = (len(self.times), *start.shape)
@@ -151,7 +157,7 @@ class Solver:
             some = {
                 k: v[own] if np.size(v) == lanes else v for k, v in values.items() if np.ndim(v)
             }
-            cut = {leaf: _some_lanes(signal, own) for leaf, signal in signals.items()}
+            cut = {leaf: partial(_some_lanes, signal, own) for leaf, signal in signals.items()}
             solved = self._implicit({**values, **some}, np.ascontiguousarray(start[..., own]), cut)
             parts.append(solved.reshape(*shape[:-1], -1))
         return Solution(self, values, parts[0] if len(parts) == 1 else np.concatenate(parts, -1))
@@ -166,8 +172,8 @@ class Solver:
         return evaluate(formula, known) + np.zeros((len(t), 1))
 
 
-def _some_lanes(signal, lanes: slice):  # type: ignore[no-untyped-def]
-    return lambda t: table[..., lanes] if (table := signal(t)).shape[-1] > 1 else table
+def _some_lanes(signal: Callable[[Array], Array], lanes: slice, t: Array) -> Array:
+    return table[..., lanes] if (table := signal(t)).shape[-1] > 1 else table
 
 
 @dataclass(frozen=True)

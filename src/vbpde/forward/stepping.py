@@ -5,14 +5,25 @@ between two nearby lanes is a smooth derivative. A state is an array over (node,
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 from numba import njit
 
 from vbpde.numerics.banded import Array
 
-compiled = njit(cache=True, error_model="numpy")
+Function = TypeVar("Function", bound=Callable)
+
+
+def compiled(function: Function) -> Function:
+    """Compiled on first use, and kept on disk if there is any folder to keep it in."""
+    try:
+        return cast(Function, njit(cache=True, error_model="numpy")(function))
+    except RuntimeError:
+        return cast(Function, njit(error_model="numpy")(function))
+
+
 inlined = njit(inline="always", error_model="numpy")
 
 STAGES = 6
@@ -193,7 +204,7 @@ def _evaluate(p: Program, r: Array, y: Array, moment: int, by_lane: int, out: Ar
 
 
 @compiled
-def jacobian(p: Program, r: Array, y: Array, moment: int, sizes: Array) -> Array:
+def _jacobian(p: Program, r: Array, y: Array, moment: int, sizes: Array) -> Array:
     """The derivative of the first lane's rates by its states. `r` has a lane for each, and one."""
     nodes = p.slopes.shape[1]
     size, lanes = len(y) * nodes, y.shape[1] // nodes
@@ -250,13 +261,13 @@ def implicit_steps(
     k, base = np.zeros((STAGES, size * lanes)), np.empty(size * lanes)
     rate, gap, change = np.empty_like(start), np.empty((size, lanes)), np.empty((size, lanes))
     y, f, g, dy = state.ravel(), rate.ravel(), gap.ravel(), change.ravel()
-    slope = inverse = jacobian(p, spare, state, 0, sizes)
+    slope = inverse = _jacobian(p, spare, state, 0, sizes)
     last, calm, before = -1.0, 0, np.empty(size * lanes)
     for step in range(len(times) - 1):
         h, moment = times[step + 1] - times[step], step * STAGES
         weight = h * DIAGONAL
         if step and not is_linear:
-            slope = jacobian(p, spare, state, moment, sizes)
+            slope = _jacobian(p, spare, state, moment, sizes)
         for e in range(len(y)):
             out[step, e] = y[e]
         calm = 0 if restarts[step] else calm + 1

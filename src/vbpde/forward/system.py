@@ -217,7 +217,7 @@ def first_order(law: Law, shapes: Shapes, middle: float | None) -> System:
     rates = {state: plain(field(state.label, state.axes + TIME)) for state in law.states}
     conditions, free = [], []
     for side in (0, 1) if law.space and middle is not None else ():
-        near = [own for own in law.edges if (own.at > middle) == side]  # type: ignore[operator]
+        near = [own for own in law.edges if (own.at > (middle or 0.0)) == side]
         stated = [(own.subject, plain(own.left - own.right)) for own in near]
         for state in rates:
             found = _conditions(state, side, rates, stated, law.space)

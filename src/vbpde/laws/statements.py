@@ -111,8 +111,8 @@ def _equality(text: str, spelled: str, names: Names) -> Equality:
         )
     left, right = spelled.split("=")
     right = "0" if is_open and not right.strip() else right
-    sides = (parse_formula(side, names, text) for side in (left, right))
-    equality = Equality(text, *sides, is_open=bool(is_open))  # type: ignore[misc]
+    first, second = (parse_formula(side, names, text) for side in (left, right))
+    equality = Equality(text, first, second, bool(is_open))
     if not places:
         return equality
     where = {(names.axis(axis), _value(at, names, text)) for _, axis, at in places}

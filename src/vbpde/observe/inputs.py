@@ -48,7 +48,7 @@ class Input:
 
     @cached_property
     def _changes(self) -> Array:
-        return np.diff(self.values, axis=0).any(axis=1)
+        return np.count_nonzero(np.diff(self.values, axis=0), axis=1) > 0
 
     @property
     def is_held(self) -> bool:

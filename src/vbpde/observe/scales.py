@@ -55,7 +55,7 @@ def _scale(values: Sequence[Array], steps: Sequence[Array], span: float) -> floa
 
 @dataclass(frozen=True)
 class Scales:
-    """`typical` holds values of the axes, measured fields and inputs, at points all over the data."""
+    """`typical` holds values of the axes, measured fields and inputs, all over the data."""
 
     time: float
     length: float
@@ -87,7 +87,8 @@ class Scales:
             )
         points = [_typical(law, *own) for own in zip(seen.runs, sketches, spans)]
         typical = {key: np.concatenate([own[key] for own in points]) for key in points[0]}
-        return cls(*np.exp(np.mean(logs, axis=0)), domains, sketches, typical)
+        time, length = np.exp(np.mean(logs, axis=0))
+        return cls(time, length, domains, sketches, typical)
 
 
 def _typical(

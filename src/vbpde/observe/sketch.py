@@ -84,7 +84,7 @@ class Sketch:
         along, across = (t, x) if self.in_time else (x, t)
         position = np.interp(across, self.across, np.arange(len(self.across)))
         weights = np.maximum(1 - np.abs(position[:, None] - np.arange(len(self.across))), 0)
-        used = np.flatnonzero(weights.any(axis=0))
+        used = np.flatnonzero(weights.any(axis=0)).tolist()
         lines = [self.curves[k][0].curve(self.curves[k][1], along) for k in used]
         values = weights[:, used] @ lines
         return values.T if self.in_time else values

@@ -8,8 +8,8 @@ import numpy as np
 from vbpde.forward.solver import Solution
 from vbpde.laws.formulas import Formula
 from vbpde.numerics.banded import Array
-from vbpde.score.linear import STEP, scoring_rows
 from vbpde.score.model import Model
+from vbpde.score.rows import STEP, scoring_rows
 
 ROUGH = 1e-3  # of a field's sd: the search's coarse grids do not resolve less
 SETTLED = 0.1  # a gain in deviance that is not worth another step
@@ -20,11 +20,11 @@ GRACE = 6  # steps after which a member that is far behind, and slow, is dropped
 
 @dataclass(frozen=True)
 class Descent:
-    """Moves the unknowns `free` of a model without instrument errors. `settings` join its values."""
+    """Moves the unknowns `free`, with no instrument errors. `settings` join the model's values."""
 
     model: Model
     free: Array
-    settings: Mapping[Formula, float] = field(default_factory=dict)
+    settings: Mapping[Formula, Array] = field(default_factory=dict)
 
     def solve(self, index: int, x: Array, group: int) -> Solution:
         values, own = self.model.arguments(index, x)
@@ -41,7 +41,7 @@ class Descent:
             if model.law.forcing:
                 parts.append(model.forecasts(solution, piece.samples))
             else:
-                parts.append([model.field_at(solution, piece.samples, errors)])
+                parts.append(model.field_at(solution, piece.samples, errors)[None])
         return [np.concatenate(own).reshape(-1, x.shape[1], width) for own in zip(*parts)]
 
     def _column(self, name: str) -> Array:

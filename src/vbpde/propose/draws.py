@@ -7,9 +7,9 @@ import numpy as np
 
 from vbpde.laws.formulas import factors, find, partial, symbol
 from vbpde.numerics.banded import Array
-from vbpde.score.mode import sketched
 from vbpde.score.model import Model
 from vbpde.score.priors import BROAD, FLAT, Coordinate
+from vbpde.score.sources import sketched
 from vbpde.terms.algebra import TIME
 
 POSITIVE = 0.85  # the share of starts, since people write the signs into their laws
@@ -20,7 +20,7 @@ MOST_SWAPS = 28
 
 
 def free_unknowns(model: Model) -> Array:
-    """What the search moves: the law's unknowns, and starts and edges that are not in plain view."""
+    """What the search moves: the law's unknowns, and the starts and edges that are unseen."""
     later = {k for name in model.priors.ranges for k in model.priors.modes(name)[SEARCHED_MODES:]}
     free = [model.unknowns.start + k for k in range(len(model.priors.names)) if k not in later]
     for piece, own in zip(model.pieces, model.own):
@@ -73,7 +73,7 @@ def _scale(own: Coordinate) -> float:
 
 
 def draws(model: Model, count: int, rng: np.random.Generator) -> Array:
-    """(unknown, draw). The first has every unknown at its natural scale, and later ones stray more."""
+    """(unknown, draw). The first has every unknown at its natural scale. Later ones stray more."""
     sources = [sketched(model, piece.stretch.run) for piece in model.pieces]
     x = model.following(np.zeros(model.unknowns.stop), sources)[:, None].repeat(count, axis=1)
     reach, frequencies = np.sqrt(np.linspace(0, 1, count)), _frequencies(model)
@@ -103,14 +103,14 @@ def draws(model: Model, count: int, rng: np.random.Generator) -> Array:
     return x
 
 
-def _coefficients(model: Model, x: Array) -> Iterator[tuple[int, Coordinate, float]]:
+def _coefficients(model: Model, x: Array) -> Iterator[tuple[int, Coordinate, Array]]:
     for index, own in enumerate(model.priors.coordinates, start=model.unknowns.start):
         if own.width == BROAD:
             yield index, own, own.value(x[index])
 
 
 def with_signs_turned(model: Model, x: Array) -> Array:
-    """(unknown, variant): `x` with all of its negative coefficients made positive, and with each."""
+    """(unknown, variant): `x` with all its negative coefficients made positive, and with each."""
     turned = {
         k: own.standard(np.array(-value)) for k, own, value in _coefficients(model, x) if value < 0
     }

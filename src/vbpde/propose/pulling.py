@@ -16,8 +16,8 @@ from vbpde.laws.formulas import Formula, symbol
 from vbpde.numerics.banded import Array
 from vbpde.observe.samples import FEW_PLACES
 from vbpde.score.layout import Piece
-from vbpde.score.mode import sketched
 from vbpde.score.model import Model
+from vbpde.score.sources import sketched
 
 PULL = symbol("pull strength")
 STRENGTH, STABLE = 3.0, 1.5  # the pull over the field's own rate, and at most over the steps'
@@ -25,7 +25,7 @@ LEAST_TIMES = 6  # that a shortened stretch keeps
 
 
 def pulled(model: Model) -> Model:
-    """Each measured state gets the rate PULL × (sketch - state), where the sketch can be trusted."""
+    """Each measured state gets the rate PULL × (sketch - state), if the sketch can be trusted."""
     system, places = model.system, min(len(set(run.samples.x)) for run in model.seen.runs)
     is_dense = (
         not model.law.space

@@ -14,8 +14,8 @@ from vbpde.numerics.banded import Array
 from vbpde.propose.descent import Descent
 from vbpde.propose.draws import draws, free_unknowns, with_pairs_swapped, with_signs_turned
 from vbpde.propose.pulling import PULL, full_strength, pulled, shortened
-from vbpde.score.mode import relaid
 from vbpde.score.model import Model
+from vbpde.score.sources import relaid
 
 MOST_SAMPLES, MOST_PIECES = 400, 4  # samples of a time series, and stretches, that are looked at
 STEPS, EARLY_STEPS = 30, 15  # of a descent, and of one that only leads to another
@@ -31,7 +31,7 @@ Start = tuple[Model, Array]
 
 @dataclass(frozen=True)
 class Attempt:
-    """So many `members` are kept of `draws`. Each stage is a share of the record, and of the pull."""
+    """So many `members` are kept of `draws`. A stage is a share of the record and of the pull."""
 
     draws: int
     members: int
@@ -89,7 +89,7 @@ def _stages(base: Model, attempt: Attempt, x: Array) -> Iterator[tuple[float, fl
     strength = full_strength(base)
     for share, pull in dict.fromkeys((s, p * bool(strength)) for s, p in attempt.stages):
         descent = Descent(
-            shortened(base, share, most), free_unknowns(base), {PULL: pull * strength}
+            shortened(base, share, most), free_unknowns(base), {PULL: np.array(pull * strength)}
         )
         if x.shape[1] > attempt.members:
             x = x[:, np.argsort(descent.rows(x, False)[1], kind="stable")[: attempt.members]]

@@ -58,7 +58,7 @@ def _name_functions(view: Record, spare: Iterator[str]) -> list[Record]:
 
 
 def to_view(posterior: xr.Dataset) -> Record:
-    view = to_record(posterior) | {"law": None, "statements": []}
+    view: Record = to_record(posterior) | {"law": None, "statements": []}
     if is_solved(posterior):
         stated = solved_parts(posterior)
         roles = [

@@ -76,7 +76,7 @@ def _size(kind: str, owner: str, unit: float, stated: Mapping[str, float]) -> Si
 
 @dataclass(frozen=True)
 class ErrorModel:
-    """`sizes` are those of the lines' errors and of unknown functions. `stated` is what the user gave.
+    """`sizes` are those of lines' errors and of unknown functions. `stated` is the user's.
 
     Each line has one unknown for each of `patterns`, in the units `line_units`.
     """

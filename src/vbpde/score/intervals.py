@@ -12,8 +12,9 @@ from scipy.special import ndtr
 
 from vbpde.equations.answers import Z95
 from vbpde.numerics.banded import Array
-from vbpde.score.linear import STEP, Gaussian
+from vbpde.score.linear import Gaussian, Linear
 from vbpde.score.mode import Mode
+from vbpde.score.rows import STEP
 
 LEVELS = (0.025, 0.5, 0.975)
 LINEAR = 0.02  # of the prior's sd: if no interval reaches further, the model is linear over them
@@ -35,55 +36,55 @@ def _along(gaussian: Gaussian, gradient: Array) -> tuple[Array, float]:
     return gaussian.completed(shared[:, None], weight=0)[:, 0], math.sqrt(spread @ spread)
 
 
-def _profile_end(
-    mode: Mode, gradient: Array, direction: Array, distance: float, goal: float
-) -> Array:
-    """The point where gradient·x has moved so far that the least cost has risen by goal²."""
-    linear, sizes = mode.linear, mode.sizes
-    least, x = linear.cost(sizes), linear.x + distance * direction
+def _floor(here: Linear, sizes: Array, gradient: Array, enough: float) -> tuple[Array, float, bool]:
+    """A step towards the least cost with gradient·x held: the point, its cost, and if that will do.
+
+    It will if the cost is near the least, or below `enough`.
+    """
+    gaussian, cost = here.posterior(sizes), here.cost(sizes)
+    direction, sd = _along(gaussian, gradient)
+    slip = gradient @ gaussian.mean[0]
+    step, least = gaussian.step - slip * direction, gaussian.squares[0] + (slip / sd) ** 2
+    if cost - least <= 1:  # the linear model's word is enough
+        return here.x + step, least, True
+    for share in (1, 0.3, 0.1):
+        if (lower := here.moved(here.x + share * step).cost(sizes)) < cost:
+            return here.x + share * step, lower, lower <= max(least + 1, enough)
+    return here.x, cost, True
+
+
+def _profile_end(mode: Mode, gradient: Array, x: Array, goal: float) -> Array:
+    """The point where gradient·x has moved so far that the least cost has risen by goal².
+
+    The search starts from `x`, and keeps the nearest points on either side of the goal.
+    """
+    linear, sizes, unknowns = mode.linear, mode.sizes, mode.model.unknowns
+    least = linear.cost(sizes)
     if abs(math.sqrt(max(linear.moved(x).cost(sizes) - least, 0)) - goal) < CLOSE * goal:
         return x
-    inner, outer = (0.0, linear.x), None  # the root of the rise, and the point
+    inner, outer = (0.0, linear.x), None  # each is the root of the cost's rise, and its point
     for _ in range(MOST_SOLUTIONS):
-        here = linear.again_at(x)
-        if not here.is_finite:
+        if not (here := linear.again_at(x)).is_finite:
             x = (x + inner[1]) / 2
             continue
-        gaussian = here.posterior(sizes)
-        step, (direction, sd) = gaussian.step, _along(gaussian, gradient)
-        slip = gradient @ step[: len(gradient)]
-        floor, rise = x + step - slip * direction, gaussian.squares[0] + (slip / sd) ** 2 - least
-        cost = here.cost(sizes) - least
-        if cost - rise > 1:  # the linear model's word is not enough
-            trials = [x + share * (floor - x) for share in (1, 0.3, 0.1)]
-            found = next(
-                ((c, t) for t in trials if (c := here.moved(t).cost(sizes) - least) < cost), None
-            )
-            if found and found[0] - rise > 1 and found[0] > goal**2:
-                x = found[1]
-                continue
-            rise, floor = found or (cost, x)
-        root = math.sqrt(max(rise, 0))
+        x, cost, is_floor = _floor(here, sizes, gradient, least + goal**2)
+        if not is_floor:
+            continue
+        root, direction = (
+            math.sqrt(max(cost - least, 0)),
+            _along(here.posterior(sizes), gradient)[0],
+        )
         if abs(root - goal) < 3 * CLOSE * goal:
-            return (
-                floor
-                + (goal / root - 1) * (gradient @ (floor - linear.x)[: len(gradient)]) * direction
-            )
-        before = inner
-        inner, outer = ((root, floor), outer) if root < goal else (inner, (root, floor))
+            return x + (goal / root - 1) * (gradient @ (x - linear.x)[: len(gradient)]) * direction
+        before, (inner, outer) = inner, ((root, x), outer) if root < goal else (inner, (root, x))
         if outer:
-            x = inner[1] + np.clip((goal - inner[0]) / (outer[0] - inner[0]), 0.2, 0.8) * (
-                outer[1] - inner[1]
-            )
+            share = np.clip((goal - inner[0]) / (outer[0] - inner[0]), 0.2, 0.8)
+            x = inner[1] + share * (outer[1] - inner[1])
         else:
-            stride = gradient @ (floor - before[1])[: len(gradient)]
             growth = min((goal - root) / max(root - before[0], 1e-9), 2)
-            x = floor + stride * growth * direction
-            x = floor + (x - floor) / max(np.abs(x - floor).max(), 1)
-        if (
-            np.abs(x[linear.model.unknowns]).max()
-            > FARTHEST + np.abs(linear.x[linear.model.unknowns]).max()
-        ):
+            step = growth * (gradient @ (x - before[1])[: len(gradient)]) * direction
+            x = x + step / max(np.abs(step).max(), 1)
+        if np.abs(x[unknowns]).max() > FARTHEST + np.abs(linear.x[unknowns]).max():
             break
     return x if outer or inner[0] == 0 else inner[1]
 
@@ -114,7 +115,7 @@ def intervals(mode: Mode, mixture: Gaussian) -> dict[str, Array]:
         for end in () if is_linear else (0, 2):
             goal = abs(quantiles[end]) / sd
             if goal > 1:
-                points[end] = _profile_end(mode, gradient, direction, quantiles[end], goal)
+                points[end] = _profile_end(mode, gradient, points[end], goal)
         values = np.sort(list(priors.values(np.transpose(points)[model.unknowns]).values())[index])
         found[priors.names[index]] = np.r_[values, tails * np.ptp(values) / (2 * Z95)]
     return found

@@ -109,7 +109,7 @@ def _mesh(law: Law, system: System, domain: tuple[float, float], x: Array, count
 
 @dataclass(frozen=True)
 class _Needs:
-    """What a run needs. The times of each of `edges`, and of `steps`, have one spline between them."""
+    """What a run needs. From each time in `edges` or `steps` to the next is one spline."""
 
     edges: Sequence[Array]
     steps: Array

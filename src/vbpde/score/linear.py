@@ -1,9 +1,9 @@
 """The model, linearised about one point. All unknowns can then be integrated out exactly.
 
-With residuals r, their Jacobian J, the noise's diagonal covariance C and the prior's covariance S, the
+With residuals r, their Jacobian J, the noise's covariance C and the prior's covariance S, the
 deviance (-2 ln of the marginal likelihood) is
 
-    min over δ of [ (r - Jδ)ᵀC⁻¹(r - Jδ) + (x + δ)ᵀS⁻¹(x + δ) ] + ln|2πC| + ln|S| + ln|JᵀC⁻¹J + S⁻¹|.
+    min over δ of [(r - Jδ)ᵀC⁻¹(r - Jδ) + (x + δ)ᵀS⁻¹(x + δ)] + ln|2πC| + ln|S| + ln|JᵀC⁻¹J + S⁻¹|.
 
 Each stretch's own unknowns are eliminated first, which leaves a small system for the others.
 """
@@ -15,98 +15,12 @@ from functools import cached_property
 
 import numpy as np
 
-from vbpde.forward.solver import Solution
 from vbpde.numerics.banded import Array
-from vbpde.observe.samples import Samples
-from vbpde.score.errors import ALL_PATTERNS, BEND, DELAY, GAIN, OFFSET, SHIFT
 from vbpde.score.model import Model
 from vbpde.score.noise import Noise, Residuals
+from vbpde.score.rows import Rows, rows_at
 
-STEP = 1e-6  # for derivatives by differences; every coordinate is of order 1
 JITTER = 1e-13  # on a diagonal, against rounding where the data determine nothing
-
-
-def scoring_rows(values: Array, mean: Array, variance: Array, step: float) -> tuple[Array, Array]:
-    """Rows [J, r] whose least squares are Fisher's scoring for a mean and variance that both vary.
-
-    The last axis holds the point, after a step along each unknown. Also gives the deviance.
-    """
-    sd = np.sqrt(variance[..., :1])
-    surprise = (values - mean[..., :1]) / sd
-    of_mean = np.concatenate([(mean[..., 1:] - mean[..., :1]) / step / sd, surprise], axis=-1)
-    of_variance = np.concatenate(
-        [np.log(variance[..., 1:] / sd**2) / step, surprise**2 - 1], axis=-1
-    )
-    deviance = (surprise**2 + 2 * np.log(sd)).sum(axis=0)[..., 0]
-    return np.concatenate([of_mean, of_variance / math.sqrt(2)]), deviance
-
-
-def _patterns(model: Model, solution: Solution, samples: Samples, errors: Array) -> Array:
-    """(sample, pattern): the derivative of each reading by each error of its own line."""
-    values, (mean, spread) = (
-        model.field_at(solution, samples, errors)[:, 0],
-        model.seen.moments[samples.field].T,
-    )
-    level, own, columns = values - mean, errors[samples.line].T, []
-    for kind, units in zip(model.errors.patterns, model.errors.line_units.T):
-        if kind in (DELAY, SHIFT):
-            step = STEP * np.outer(units, np.equal(ALL_PATTERNS, kind))
-            change = model.field_at(solution, samples, errors + step)[:, 0] - values
-            columns.append(change / STEP * (1 + own[GAIN] + 2 * own[BEND] * level / spread))
-        else:
-            columns.append(
-                {OFFSET: units[samples.line], GAIN: level, BEND: level**2 / spread}[kind]
-            )
-    return np.transpose(columns)
-
-
-@dataclass(frozen=True)
-class Rows:
-    """One stretch's residuals, with their derivatives by its own unknowns and the law's.
-
-    `patterns` are those by the errors of each sample's own line.
-    """
-
-    residuals: Array
-    slopes: Array
-    patterns: Array
-    samples: Samples
-    mean: Array
-    constant: float = 0.0  # what the deviance holds beside these rows
-
-
-def _rows(model: Model, index: int, x: Array, with_slopes: bool) -> Rows:
-    samples, errors = model.pieces[index].samples, model.line_errors(x)
-    free = np.r_[model.own[index], model.unknowns] if with_slopes else np.arange(0)
-    # The law's unknowns get central differences, since an error in their columns would make a
-    # combination that the data leave open look determined.
-    twice = free[model.pieces[index].stretch.size :][: len(free) * (not model.law.forcing)]
-    lanes = x[:, None].repeat(1 + len(free) + len(twice), axis=1)
-    lanes[np.r_[free, twice], np.arange(1, lanes.shape[1])] += np.repeat(
-        [STEP, -STEP], [len(free), len(twice)]
-    )
-    solution = model.solve(index, lanes)
-    if model.law.forcing:
-        mean, variance = model.forecasts(solution, samples)
-        columns, deviance = scoring_rows(samples.values[:, None], mean, variance, STEP)
-        doubled, residuals = samples.take(np.tile(np.arange(len(samples)), 2)), columns[:, -1]
-        constant = deviance - residuals @ residuals
-        return Rows(
-            residuals, columns[:, :-1], columns[:, :0], doubled, np.tile(mean[:, 0], 2), constant
-        )
-    readings = model.readings(solution, samples, errors)
-    mean, slopes = readings[:, 0].copy(), readings[:, 1 : 1 + len(free)]
-    own, central = np.split(slopes, [len(free) - len(twice)], axis=1)
-    own -= mean[:, None]
-    central[:] = (central - readings[:, 1 + len(free) :]) / 2
-    slopes /= STEP
-    has_patterns = with_slopes and model.errors.patterns
-    patterns = (
-        _patterns(model, solution.first_lane(), samples, errors)
-        if has_patterns
-        else readings[:, :0]
-    )
-    return Rows(samples.values - mean, slopes, patterns, samples, mean)
 
 
 def cholesky(matrices: Array) -> Array:
@@ -190,7 +104,7 @@ class Linear:
 
     @classmethod
     def at(cls, model: Model, x: Array) -> "Linear":
-        return cls(model, x, [_rows(model, index, x, True) for index in range(len(model.pieces))])
+        return cls(model, x, [rows_at(model, index, x, True) for index in range(len(model.pieces))])
 
     def with_noise(self, noise: Sequence[Noise]) -> "Linear":
         weights = [np.ones(len(own.mean)) for own in self.rows]
@@ -210,7 +124,7 @@ class Linear:
         for index, old in enumerate(self.rows):
             rows.append(
                 replace(
-                    _rows(self.model, index, x, False), slopes=old.slopes, patterns=old.patterns
+                    rows_at(self.model, index, x, False), slopes=old.slopes, patterns=old.patterns
                 )
             )
         return replace(self, x=x, rows=rows)
@@ -280,7 +194,7 @@ class Linear:
 
     @cached_property
     def _grams(self) -> list[Array]:
-        """XᵀC⁻¹X for each stretch. X holds J by its own unknowns, the errors and the law's, then r."""
+        """XᵀC⁻¹X for each stretch, where X = [J by its own unknowns, by the shared ones, r]."""
         model, grams = self.model, []
         errors, count = model.unknowns.start, len(model.errors.patterns)
         for piece, rows, weights in zip(model.pieces, self.rows, self.weights):

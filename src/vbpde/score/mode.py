@@ -1,7 +1,6 @@
 """Climb to a mode of the posterior, refining the solver and the splines on the way."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -9,24 +8,22 @@ import numpy as np
 
 from vbpde.forward.resolution import resolved, with_nodes
 from vbpde.forward.solver import Solution
-from vbpde.forward.stretch import Source, Stretch
-from vbpde.laws.formulas import Formula
+from vbpde.forward.stretch import Stretch
 from vbpde.numerics.banded import Array
+from vbpde.observe.samples import Samples
 from vbpde.observe.sketch import GROWTH, PRECISION
-from vbpde.score.errors import OFFSET
-from vbpde.score.layout import Detail
 from vbpde.score.linear import Linear
 from vbpde.score.model import Model
-from vbpde.score.noise import Residuals, estimate_noise, even_noise
 from vbpde.score.sizes import likeliest_sizes
+from vbpde.score.sources import relaid
+from vbpde.score.weighting import reweighted
 
 SETTLED = 0.02  # a gain in deviance that is not worth another step
 STEADY = 0.03  # nor is so small a relative change of the weights
 MOST_STEPS, MOST_REWEIGHTS, MOST_ROUNDS = 40, 15, 4
 # The solver's error may be this share of the noise over the root of the number of samples, since
-# it may add up over all of them. For many samples it is held to the second share.
-TOLERANCE, LEAST_TOLERANCE = 0.3, 0.02
-DOUBT = 0.1  # the share of the correction for a sensor's errors that may itself be wrong
+# it may add up over all of them. That is kept between the other two shares of the noise.
+TOLERANCE, LEAST_TOLERANCE, MOST_TOLERANCE = 0.3, 0.02, 0.1
 PRICE = 3.0  # the deviance that each further spline must gain
 
 
@@ -40,58 +37,6 @@ class Mode:
     @property
     def model(self) -> Model:
         return self.linear.model
-
-
-def _doubt(linear: Linear, field: int) -> float:
-    """What to add to a field's memory for doubt in the correction of its sensors' errors.
-
-    A real sensor's errors do not have just the modelled form: a lag, for instance, also damps. So
-    the share DOUBT of the correction is taken to remain, as an error that lasts as long as the
-    field's own features. Otherwise the faintest harmonics of a clean signal would settle the fit.
-    """
-    model, corrections, duration = linear.model, [], 0.0
-    if not (model.errors.patterns and model.seen.by_sensor):
-        return 0.0
-    errors = linear.x[: model.unknowns.start].reshape(model.errors.line_units.shape)
-    errors = errors * np.not_equal(model.errors.patterns, OFFSET)
-    for rows in linear.rows:
-        chosen = rows.samples.field == field
-        corrections.append(np.sum(rows.patterns * errors[rows.samples.line], axis=1)[chosen])
-        duration += np.ptp(rows.samples.t) * len(set(rows.samples.line[chosen]))
-    squares = np.sum(np.concatenate(corrections) ** 2 / linear.variances(field))
-    return DOUBT**2 * squares * model.scales.time / duration
-
-
-def _beyond_offsets(linear: Linear, field: int) -> list[Residuals]:
-    """A field's residuals less each sensor's mean, which an offset of unknown size could explain.
-
-    Otherwise an offset that is not yet fitted would pass for memory, and so never be fitted.
-    """
-    model, parts = linear.model, linear.residuals(field)
-    if not any(own.kind == "sensor offset" and own.sd for own in model.errors.sizes):
-        return parts
-    lines = np.concatenate([own.samples.line for own in parts])
-    means = np.bincount(lines, np.concatenate([own.values for own in parts]))
-    means /= np.maximum(np.bincount(lines), 1)
-    return [replace(own, mean=own.mean + means[own.samples.line]) for own in parts]
-
-
-def _reweighted(linear: Linear, sizes: Array, with_memory: bool) -> Linear:
-    """With the noise that its residuals show."""
-    model = linear.model
-    if model.law.forcing:
-        return linear.with_noise(())
-    spreads, stated = model.seen.moments[:, 1], model.errors.stated
-    if with_memory:
-        used = linear.fitted_share(sizes)
-        noise = [
-            estimate_noise(_beyond_offsets(linear, k), own, used, stated)
-            for k, own in enumerate(spreads)
-        ]
-    else:
-        noise = [even_noise(linear.residuals(k), own) for k, own in enumerate(spreads)]
-    new = replace(linear, noise=noise)
-    return new.with_noise([replace(own, doubt=_doubt(new, k)) for k, own in enumerate(new.noise)])
 
 
 def _improved(linear: Linear, sizes: Array, damping: float) -> tuple[Array | None, float]:
@@ -120,7 +65,7 @@ def _climbed(linear: Linear, sizes: Array, is_new: bool) -> Mode:
     for turn in range(MOST_STEPS):
         before = np.concatenate(linear.weights)
         if turn < MOST_REWEIGHTS:
-            linear = _reweighted(linear, sizes, not is_new)
+            linear = reweighted(linear, sizes, not is_new)
         change = np.abs(np.log(np.concatenate(linear.weights) / before)).mean()
         sizes, gain = likeliest_sizes(linear, sizes, steps=3)
         cost, squares = linear.cost(sizes), linear.squares
@@ -137,75 +82,33 @@ def _climbed(linear: Linear, sizes: Array, is_new: bool) -> Mode:
 
 def _with_resolution(linear: Linear) -> tuple[Model, float]:
     """The model with grids that are fine enough at this point, and the solver's error."""
-    model, x, pieces, worst = linear.model, linear.x[:, None], [], 0.0
-    noise = np.array([linear.rms(k) for k in range(len(model.seen.fields))])
-    noise, errors = (
-        np.hypot(noise, PRECISION * model.seen.moments[:, 1]),
-        model.line_errors(linear.x),
-    )
-    count = sum(len(p.samples) for p in model.pieces) / min(
-        (n.memory for n in linear.noise), default=1
-    )
-    share = max(TOLERANCE / math.sqrt(max(count, 10)), LEAST_TOLERANCE)
+    model, errors = linear.model, linear.model.line_errors(linear.x)
+    spreads = model.seen.moments[:, 1]
+    noise = np.hypot([linear.rms(k) for k in range(len(spreads))], PRECISION * spreads)
+    memory = min((own.memory for own in linear.noise), default=1)
+    count = sum(len(piece.samples) for piece in model.pieces) / memory
+    share = np.clip(TOLERANCE / math.sqrt(count), LEAST_TOLERANCE, MOST_TOLERANCE)
+
+    def read(samples: Samples, solution: Solution) -> Array:
+        return model.readings(solution, samples, errors)[:, 0] / (share * noise[samples.field])
+
+    pieces, worst = [], 0.0
     for index, piece in enumerate(model.pieces):
-        values, own = model.arguments(index, x)
-
-        def read(solution: Solution, samples=piece.samples) -> Array:  # type: ignore[no-untyped-def]
-            return model.readings(solution, samples, errors)[:, 0] / (share * noise[samples.field])
-
-        stretch, error = resolved(
-            piece.stretch, partial(Stretch.solve, values=values, own=own), read
-        )
+        values, own = model.arguments(index, linear.x[:, None])
+        solve = partial(Stretch.solve, values=values, own=own)
+        stretch, error = resolved(piece.stretch, solve, partial(read, piece.samples))
         pieces.append(piece if stretch is piece.stretch else replace(piece, stretch=stretch))
         worst = max(worst, error * share)
     is_same = all(new is old for new, old in zip(pieces, model.pieces))
     return model if is_same else replace(model, pieces=pieces), worst
 
 
-def trajectories(solutions: Sequence[Solution], otherwise: Source) -> Source:
-    """The first lane of each solution of one run, and `otherwise` at times that none covers."""
-
-    def source(leaf: Formula, t: Array, x: Array) -> Array:
-        values = otherwise(leaf, t, x)
-        for solution in solutions:
-            inside = (t >= solution.solver.times[0]) & (t <= solution.solver.times[-1])
-            points = (axis.ravel() for axis in np.meshgrid(t[inside], x, indexing="ij"))
-            values[inside] = solution.read(leaf, *points)[:, 0].reshape(-1, len(x))
-        return values
-
-    return source
-
-
-def sketched(model: Model, run: int) -> Source:
-    """First guesses: a field's sketch, that of its twin, or else its typical value."""
-    scales = model.scales
-
-    def source(leaf: Formula, t: Array, x: Array) -> Array:
-        name = model.priors.sizes.twins.get(leaf.label, leaf.label)
-        if (sketch := scales.sketches[run].get(name)) is None or set(leaf.axes) - {"t"}:
-            return np.full((len(t), len(x)), model.centre(leaf))
-        return sketch.rate(t, x, len(leaf.axes), scales.time / 20)
-
-    return source
-
-
-def relaid(
-    model: Model, x: Array, solutions: Sequence[Solution], detail: Detail
-) -> tuple[Model, Array]:
-    """The model laid out anew, and the point in it that follows the solutions of its pieces."""
-    new, runs = model.laid_out(detail), [piece.stretch.run for piece in model.pieces]
-    sources = [
-        trajectories([s for s, run in zip(solutions, runs) if run == own], sketched(model, own))
-        for own in (piece.stretch.run for piece in new.pieces)
-    ]
-    return new, new.following(x, sources)
-
-
 def _settled(linear: Linear, sizes: Array) -> Mode | None:
+    """Climb and refine the grids in turn, until the grids are fine enough at the mode."""
     if not linear.is_finite:
         return None
     mode, is_new = Mode(linear, sizes), not linear.noise and bool(linear.model.errors.patterns)
-    mode = mode if linear.weights else Mode(_reweighted(linear, sizes, False), sizes)
+    mode = mode if linear.weights else Mode(reweighted(linear, sizes, False), sizes)
     for turn in range(MOST_ROUNDS + 1):
         finer, error = _with_resolution(mode.linear)
         if turn and (finer is mode.model or turn == MOST_ROUNDS):
@@ -213,13 +116,14 @@ def _settled(linear: Linear, sizes: Array) -> Mode | None:
         linear = mode.linear
         if finer is not mode.model:
             linear = replace(linear, model=finer).again_at(linear.x)
-        if not linear.is_finite:
-            return replace(mode, solver_error=math.inf)
+        if not linear.is_finite:  # an ill-posed law blows up on a finer grid, so this one must do
+            return replace(_climbed(mode.linear, mode.sizes, False), solver_error=math.inf)
         mode = _climbed(linear, mode.sizes, is_new and not turn)
     return replace(mode, solver_error=error)
 
 
 def _with_more_splines(mode: Mode) -> Mode | None:
+    """The mode with finer starts and edges, if a first step promises that they help."""
     model, x, detail = mode.model, mode.linear.x, mode.model.detail
     solutions = [model.solve(index, x[:, None]) for index in range(len(model.pieces))]
     finer = replace(detail, start=GROWTH * detail.start, edges=GROWTH * detail.edges)

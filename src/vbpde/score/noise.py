@@ -16,7 +16,7 @@ from vbpde.numerics.banded import Array
 from vbpde.observe.samples import Samples
 from vbpde.observe.sketch import PRECISION
 
-# Noise that grows with the signal has the variance ρ²(c + (u - u₀)²). These are the values of c that
+# Noise that grows with the signal has the variance ρ²(c + (u - u₀)²). These values of c
 # are tried, over the signal's variance, and the deviance that each must gain over even noise.
 FLOORS = np.geomspace(1e-8, 1, 9)
 PRICES = 5 + (np.log(FLOORS) / 4) ** 2
@@ -164,7 +164,7 @@ def _memory(parts: Sequence[Residuals], noise: Noise, is_stated: bool) -> float:
 
 
 def even_noise(parts: Sequence[Residuals], spread: float, used: float = 0.0) -> Noise:
-    """The same for every sample. `used` is the share of the samples that the unknowns have fitted."""
+    """The same for every sample. `used` is the share of them that the unknowns have fitted."""
     squares = np.mean(np.concatenate([own.values for own in parts]) ** 2) / (1 - used)
     return Noise(math.sqrt(squares + (PRECISION * spread) ** 2))
 

@@ -1,4 +1,4 @@
-"""Panels of the samples beside the solved law, of unmeasured fields, and of each sensor's errors."""
+"""Panels of the samples beside the solved law, of unmeasured fields, and of sensors' errors."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -16,6 +16,7 @@ from vbpde.report.record import Record
 from vbpde.report.text import error_unit
 from vbpde.terms.algebra import TIME
 
+GAP = 30  # typical steps, over which no line is drawn
 MOST_LINES, MOST_POINTS = 8, 1500  # in a panel
 
 
@@ -42,7 +43,7 @@ def _lines(
 def _broken(points: Array, values: Array) -> tuple[Array, Array]:
     """With a break in the line wherever a long part of the record was not fitted."""
     steps = np.diff(points)
-    gaps = np.flatnonzero(steps > 30 * np.median(steps)) + 1 if len(points) > 100 else []
+    gaps = np.flatnonzero(steps > GAP * np.median(steps) if steps.size else steps) + 1
     return np.insert(points, gaps, np.nan), np.insert(values, gaps, np.nan)
 
 
