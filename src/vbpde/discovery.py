@@ -8,7 +8,7 @@ import xarray as xr
 
 import vbpde.fitting as fitting
 from vbpde.data.fields import axes_of, constants_of, fields_of
-from vbpde.data.standard import check_poolable, standardize
+from vbpde.data.standard import check_poolable, standardize, with_same_fields
 from vbpde.dictionary import build_dictionary, with_known_numbers
 from vbpde.differentiate import differentiate
 from vbpde.differentiate.deferred import DeferredSmoothing
@@ -68,7 +68,7 @@ def discover(
     dictionary = validate(DictionarySettings, sizes | {k: listed(v) for k, v in lists.items()})
     inference = validate(InferenceSettings, {"pip_threshold": pip_threshold})
     method = validate(Method, method, "method")  # type: ignore[arg-type]
-    runs = _standard_runs(data)
+    check_poolable(runs := _standard_runs(data))
     numbers = [name for name in constants_of(runs[0]) if all(name in constants_of(r) for r in runs)]
     build_catalogue(
         fields_of(runs[0]), axes_of(runs[0]), dictionary, method, (), numbers
@@ -118,7 +118,7 @@ def fit(
     sizes = {"max_derivative": max_derivative, "max_power": max_power}
     lists = {"add_terms": listed(add_terms), "exclude_terms": listed(exclude_terms)}
     dictionary, inference = validate(DictionarySettings, sizes | lists), InferenceSettings()
-    runs = _standard_runs(data)
+    check_poolable(runs := with_same_fields(_standard_runs(data)))
     question = fitting.Question.of(runs, texts, stated)
     is_weak = question.suits_weak_form(runs, dictionary)
     LOG.info("Measuring the noise and smoothing")
@@ -135,5 +135,4 @@ def _standard_runs(data: Any) -> list[xr.Dataset]:
     runs = [standardize(run) for run in (data if isinstance(data, list | tuple) else [data])]
     if not runs:
         raise DataError("The list of runs is empty. Give at least one.")
-    check_poolable(runs)
     return runs

@@ -59,9 +59,11 @@ class Question:
     ) -> "Question":
         """A name is a known number if the runs give it values that differ."""
         texts, fields, axes = split_statements(texts), fields_of(runs[0]), axes_of(runs[0])
-        held = [
-            name for name in constants_of(runs[0]) if all(name in constants_of(r) for r in runs)
-        ]
+        held = {
+            k: v
+            for k, v in constants_of(runs[0]).items()
+            if all(k in constants_of(r) for r in runs)
+        }
         placed = [name for name in held if re.search(rf"[_∂d(]{name}+\b|Δ|∇", " ".join(texts))]
         axes += [name for name in placed if name in "xyzr" and axes == [TIME]][:1]
         statements = read_statements(texts, fields, axes)

@@ -109,6 +109,29 @@ def test_exact_steps_with_a_delay_through_what_the_instrument_sees():
     check(data, law, k=0.8, d=0.63, a=3, b=10)
 
 
+def test_a_delayed_input_that_was_running_before_the_record():
+    def q(t):
+        return np.sin(t) + np.sin(2.7 * t)
+
+    data = integrated(lambda t, u: -0.5 * u + 2 * q(t - 1.5), {"u": 1}, 2 * T, 0.01)
+    result = check(data.assign(q=q(data["t"])), "u_t = -k*u + g*q(t - d)", k=0.5, g=2, d=1.5)
+    assert "unknown before the record" in result.to_dict()["warnings"][0]
+
+
+def test_an_instrument_that_shows_a_logarithm():
+    n = integrated(lambda t, n: n * (1 - n / 1e9), {"n": 1e3}, 2 * T)["n"]
+    check(noisy(np.log10(n), 0.02).rename("y"), "n_t = r*n*(1 - n/K); y = log10(n)", r=1, K=1e9)
+
+
+def test_runs_that_lack_a_field_or_hold_an_input_still():
+    def run(q, seed):
+        data = integrated(lambda t, y: [q(t) - y[0], 0.4 * y[0]], {"A": 3, "B": 0}, T, 0.01, seed)
+        return data.assign(q=("t", q(T)))
+
+    runs = [run(steps, 0), run(lambda t: 0 * t + 0.5, 1).drop_vars("B")]
+    check(runs, "A_t = g*q - k*A; B_t = c*A", g=1, k=1, c=0.4)
+
+
 def test_an_unknown_function_of_the_field():
     data = integrated(lambda t, u: 2 * steps(t) - 2 * np.tanh(u), {"u": 2}, T, 0.005)
     found, _ = check(data.assign(q=("t", steps(T))), "u_t = f(u) + g*q", g=2).to_dict()[
@@ -137,6 +160,11 @@ def test_spikes_are_set_aside():
     data = integrated(lambda t, u: -0.7 * u, {"u": 1}, T, 0.01)
     data["u"][[30, 77]] = 50
     assert "2 isolated spikes" in check(data, "u_t = -k*u", 0.01, k=0.7).to_dict()["warnings"][0]
+
+
+def test_a_steep_rise_at_one_of_few_sensors_is_no_spike():
+    u = noisy(on_grid(heated, t=(0, 40, 60), x=(1, 9, 2)), 0.003)
+    assert not check(u, FROM_REST.replace("40", "80"), 0.2, D=2).to_dict()["warnings"]
 
 
 def test_random_forcing_is_fitted_or_else_suggested(rng):

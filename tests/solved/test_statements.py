@@ -41,6 +41,8 @@ def rate(text):
         ("T_t = D*T_xx(x,t) + q(t)", "D*T_xx + q"),
         ("T_t = ln(x) + Sin(π x)", "log(x) + sin(3.141592653589793*x)"),
         ("T_t = -|T| T + √T", "-abs(T)*T + sqrt(T)"),
+        ("T_t = DΔT + div(a*grad(T)) + laplacian(T)", "D*T_xx + a*T_xx + T_xx"),
+        ("T_t = step(t - 2)", "(sign(t - 2) + 1)/2"),
         ("T_t = -ΔH*T**2", "-ΔH*T^2"),
         ("T_t = r; r = V*T/(K + T); K = 3", "V*T/(3 + T)"),
         ("m*T_tt + c*T_t + k*T = q", "(q - (c*T_t + k*T))/m"),
@@ -61,6 +63,12 @@ def test_the_part_that_each_name_plays():
     assert [(e.axis, e.at) for e in (*own.starts, *own.edges)] == [("t", 0), ("x", 50)]
 
 
+def test_a_start_with_an_error_bar_and_places_by_position():
+    own = law("T_t = D*T_xx; T(x, 0) = 70 ± 1; T(5, t) = 2")
+    assert [(e.axis, e.at) for e in (*own.starts, *own.edges)] == [("t", 0), ("x", 5)]
+    assert own.priors == {str(own.starts[0].right): (70, 1)}
+
+
 def test_coupled_accelerations_are_solved_for():
     own = law("T_tt = -a*q_tt - T; q_tt = -b*T_tt - q")
     values = dict(zip(map(formulas.symbol, "ab"), (0.5, 0.2)))
@@ -71,15 +79,23 @@ def test_coupled_accelerations_are_solved_for():
 
 @pytest.mark.parametrize(
     ("text", "meant"),
-    [("0.1*Txx", "T_xx"), ("0.1*T_XX", "T_xx"), ("0.2*Q", "q"), ("Pi*T", "pi"), ("e^T", "exp")],
+    [
+        ("0.1*Txx", "T_xx"),
+        ("0.1*T_XX", "T_xx"),
+        ("0.2*Q", "q"),
+        ("Pi*T", "pi"),
+        ("-kT", "k*T"),
+        ("s*noise", "noise()"),
+        ("e^T", "exp"),
+    ],
 )
 def test_a_slip_gets_a_warning(text, meant):
-    (warning,) = slips(read_statements([f"T_t = {text}"], FIELDS, AXES), [], [])
+    (warning,) = slips(read_statements([f"T_t = {text}"], FIELDS, AXES), [], {})
     assert f"If you meant {meant}" in warning
 
 
 def test_a_rate_named_after_its_species_is_no_slip():
-    assert not list(slips(read_statements(["A_t = -a*A"], ["A"], ["t"]), [], []))
+    assert not list(slips(read_statements(["A_t = -a*A"], ["A"], ["t"]), [], {}))
 
 
 def test_the_weak_form_reads_the_same_notation_and_warns_too():
@@ -115,6 +131,11 @@ def test_the_weak_form_reads_the_same_notation_and_warns_too():
         ("T_t = D*T_xx; T(x=0.5) = 0", "at most one place on each side"),
         ("T_t = D*T_xx; T(t=0.05) = 0", "The data begin at"),
         ("T_t = D*T_xx + s*noise()", "only in a time series"),
+        ("T_t = D*T''", "a prime may mean time or space"),
+        ("T_t = -k*T; k = 0.3 /s", "s looks like a unit"),
+        ("T_t = -2 ± 1", "± can give the prior"),
+        ("T_t = D*T_xx; T(x=0) = 0; T(x=0) = 1", "clashes with another edge"),
+        ("T_t = -k*T; T(t=-1e6) = 1", "far before the data"),
         ("T_t = f(T) + f", "both a number and a function"),
         ("T_t = " + "T + " * 400 + "1", "too long"),
     ],

@@ -48,6 +48,19 @@ def test_a_rate_too_fast_to_see_has_only_a_lower_limit():
     assert result.parameters["b"].high > 20 * result.parameters["b"].low > 100
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_two_sensors_between_unknown_edges_determine_nothing(seed):
+    result = vbpde.fit(thermal_waves(X[[0, 2]], seed, frames=60), "u_t = D*u_xx")
+    assert "do not determine D" in equation(result)["reason"]
+    assert np.isfinite(result.parameters["D"][:4]).all()
+
+
+@pytest.mark.parametrize("statement", ["g < 0.19", "g = 0.19 +- 0.001"])
+def test_a_statement_that_the_data_contradict(statement):
+    verdict, reason = judged(swinging(0.003), f"u_tt = -k*u - g*u_t; {statement}")
+    assert verdict == "ambiguous" and "press g against" in reason
+
+
 def test_an_ill_posed_law():
     u = noisy(heat((1, 0.3), end=0.002, frames=4, points=12), 0.001)
     verdict, reason = judged(u.assign_coords(t=-u["t"]), "u_t = D*u_xx; u(x=0) = 0; u(x=1) = 0")
@@ -89,12 +102,13 @@ def test_a_solver_at_its_limit_says_so(monkeypatch):
 
 
 def same(one, other, factors):
-    """To a tenth of an sd, and with the same verdict."""
+    """To a tenth of an sd, or of an end's reach, which importance sampling blurs in a long tail."""
     assert equation(one)["verdict"] == equation(other)["verdict"]
     for name, factor in factors.items():
         first, second = one.parameters[name], other.parameters[name]
         ends = sorted(own / factor for own in (second.low, second.mean, second.high))
-        assert ends == pytest.approx([first.low, first.mean, first.high], abs=0.1 * first.sd)
+        reaches = np.subtract([first.low, first.mean, first.high], first.mean)
+        assert np.subtract(ends, first.mean) == pytest.approx(reaches, rel=0.1, abs=0.1 * first.sd)
 
 
 UNITS = st.floats(-9, 9).map(lambda power: 10**power)

@@ -253,6 +253,26 @@ def standardize(data: Any) -> xr.Dataset:
     return with_constants(xr.Dataset(dict(sorted(fields.items())), coords, attrs), constants)
 
 
+def with_same_fields(runs: Sequence[xr.Dataset]) -> list[xr.Dataset]:
+    """For a fit: a run gets each field that it lacks, as the number that it holds or as missing."""
+    fields = sorted({name for run in runs for name in fields_of(run)})
+    if not set(fields).intersection(*map(fields_of, runs)):
+        return list(runs)
+    labels = {k: v for run in runs for k, v in json.loads(run.attrs["labels"]).items()}
+    filled = []
+    for run in runs:
+        like, numbers = run[fields_of(run)[0]], constants_of(run)
+        if lacking := [name for name in fields if name not in run]:
+            run = run.assign(
+                {k: xr.full_like(like, numbers.pop(k, np.nan), float) for k in lacking}
+            )
+            own = {name: labels[name] for name in lacking} | json.loads(run.attrs["labels"])
+            changed = {"fields": fields, "labels": own, "constants": numbers}
+            run = run.assign_attrs({key: json.dumps(value) for key, value in changed.items()})
+        filled.append(run)
+    return filled
+
+
 def check_poolable(runs: Sequence[xr.Dataset]) -> None:
     """Runs of one system must have the same fields and axes, in the same units.
 

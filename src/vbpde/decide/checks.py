@@ -26,6 +26,9 @@ BRIEF = 0.2  # a smooth error that lasts under this share of the field's own sca
 UNUSUAL = 2.5  # sds of its prior, above which an instrument's error is hard to believe
 WIDE = 2.0  # an interval that is wider than so many times its value does not determine it
 MINOR = 0.1  # of its natural scale: an unknown that is known so well is determined, even if zero
+# An estimate is in conflict within this share of its interval from a bound, or so many sds from
+# the mean of its prior.
+PRESSED, UNUSUAL_PRIOR = 0.4, 3.5
 SHORT_WAVES = np.array([1e2, 1e3])  # wavenumbers, over the field's own
 INACCURATE = 0.5  # the solver's error, over the residual
 
@@ -92,7 +95,7 @@ class Case:
             is_offset = name in model.priors.sizes.offsets and name not in model.priors.offsets
             is_offset &= model.priors.sizes.offsets.get(name) is not ZERO
             size = scale if is_offset or name in model.law.phases else abs(centre)
-            if high - low > max(2 * MINOR * scale, WIDE * size):
+            if not high - low <= max(2 * MINOR * scale, WIDE * size):
                 found.append(name)
         return found
 
@@ -134,12 +137,15 @@ def _is_ill_posed(case: Case) -> str:
 
 
 def _advice(case: Case) -> str:
-    if case.score.mode.model.law.space:
-        return "Look in the report at where and when the data depart from it."
-    return (
-        "It may lack a term or an unmeasured field. If the system is driven by random forcing, "
-        "add '+ s*noise()' to its equation."
-    )
+    model = case.score.mode.model
+    law, causes = model.law, ["The law may lack a term or an unmeasured field."]
+    if law.starts or law.edges or law.bounds or law.priors or model.errors.stated:
+        causes.append("A stated start, edge, bound, prior or size of error may be wrong.")
+    if law.inputs:
+        causes.append("An input is taken to be exact, so noise in it shows as this error too.")
+    if not law.space:
+        causes.append("If random forcing drives the system, add '+ s*noise()' to its equation.")
+    return " ".join(causes)
 
 
 def _misses(case: Case, least: float) -> str:
@@ -222,6 +228,23 @@ def _is_undetermined(case: Case) -> str:
     )
 
 
+def _conflicts_with_statement(case: Case) -> str:
+    """Whether the data push an unknown against its bound, or far from its stated prior."""
+    law, names = case.score.mode.model.law, []
+    for name, (low, centre, high, _) in case.score.intervals.items():
+        least, most = law.bounds.get(name, (-math.inf, math.inf))
+        mean, sd = law.priors.get(name, (centre, 1.0))
+        is_pressed = min(centre - least, most - centre) < PRESSED * (high - low)
+        if (is_pressed and name not in case.undetermined) or abs(
+            centre - mean
+        ) > UNUSUAL_PRIOR * sd:
+            names.append(name)
+    return _listed(names or [""]) and (
+        f"The data press {_listed(names)} against what was stated in a bound or a prior. Check "
+        "that statement, or fit without it."
+    )
+
+
 def _needs_unusual_errors(case: Case) -> str:
     kinds = [
         own.kind
@@ -252,6 +275,7 @@ CHECKS: list[tuple[Verdict, Callable[[Case], str]]] = [
     ("inadequate", _does_not_describe),
     ("ambiguous", _has_several_modes),
     ("ambiguous", _is_undetermined),
+    ("ambiguous", _conflicts_with_statement),
     ("ambiguous", _is_approximate),
     ("ambiguous", _needs_unusual_errors),
     ("ambiguous", _has_not_converged),

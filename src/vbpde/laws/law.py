@@ -173,7 +173,7 @@ def _check_derivatives(law: Law) -> None:
             )
 
 
-def _check_starts(law: Law) -> None:
+def _check_places(law: Law) -> None:
     for own in law.starts:
         evolving = [node for node in find("field", own.right) if node.label in law.orders]
         if own.left not in law.states or evolving:
@@ -186,6 +186,8 @@ def _check_starts(law: Law) -> None:
                 f"'{own.text}' clashes with another start. Give each once, at one time."
             )
     for own in law.edges:
+        if any(o is not own and (o.subject, o.at) == (own.subject, own.at) for o in law.edges):
+            raise DataError(f"'{own.text}' clashes with another edge. Give each once.")
         if own.subject is None or own.subject.label not in law.orders or not law.space:
             raise DataError(f"'{own.text}' is no edge of a field that evolves in space. Remove it.")
 
@@ -247,5 +249,5 @@ def build_law(statements: Statements, measured: Sequence[str], known: Collection
         *_beliefs(statements, [name for name in unknowns if name not in functions]),
     )
     _check_derivatives(law)
-    _check_starts(law)
+    _check_places(law)
     return law

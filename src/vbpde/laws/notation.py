@@ -3,13 +3,14 @@
 import re
 from collections.abc import Sequence
 
+from vbpde.errors import DataError
 from vbpde.terms.algebra import TIME
 
 NAME = r"[^\W\d]\w*"
 SIGNS = {
     **dict.fromkeys("−–—‐", "-"),
     **dict.fromkeys("·×⋅∗∙", "*"),
-    **{"÷": "/", "±": "+-", "+/-": "+-", "≤": "<", "≥": ">", "<=": "<", ">=": ">", "**": "^"},
+    **{"÷": "/", "+/-": "±", "≤": "<", "≥": ">", "<=": "<", ">=": ">", "**": "^"},
     **{"π": " pi ", "∆": "Δ", "…": "...", "[": "(", "]": ")", "′": "'", "″": "''", "’": "'"},
 }
 RAISED = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
@@ -61,11 +62,15 @@ def _leibniz(text: str, axes: Sequence[str]) -> str:
 
 def plain(text: str, axes: Sequence[str]) -> str:
     """One statement, with ASCII signs and every derivative as a subscript."""
+    if len(axes) > 1 and re.search(r"\w['′″’]", text.partition("=")[2]):
+        raise DataError(f"In '{text}', a prime may mean time or space. Write u_t or u_{axes[1]}.")
     for sign, spelling in SIGNS.items():
         text = text.replace(sign, spelling)
     text = re.sub("⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda found: "^" + found[0].translate(RAISED), text)
     text = re.sub("[ₜₓᵣ]+", lambda found: "_" + found[0], text).translate(LOWERED)
     text = re.sub(r"_\{(\w+)\}", r"_\1", text)
+    text = re.sub(r"\b(?i:laplacian|laplace|lap)\s*\(", "Δ(", re.sub(r"(?<=\w)Δ", " Δ", text))
+    text = re.sub(r"\b(?i:grad|div)\s*\(", "∇(", text)
     text = re.sub(r"(?:∇\^2|Δ(?=\s))\s*", " Δ", text)
     text = re.sub(r"∇\s*\*?\s*(\w+)", r" ∇(\1)", text).replace("∇*", "∇")
     text = re.sub(r"√\s*([\w.]+)", r" sqrt(\1)", text).replace("√", " sqrt")

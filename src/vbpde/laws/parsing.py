@@ -65,6 +65,8 @@ class _Parser:
         return DataError(f"Cannot read '{self.statement}': {cause}")
 
     def unexpected(self, token: str) -> DataError:
+        if token == "±":
+            return self.error("± can give the prior of a name or a start, as in 'D = 66 ± 5'.")
         cause = f"'{token}' is not expected there." if token else "it ends too early."
         return self.error(f"{cause} Write a formula like D*u_xx - V*u/(K + u).")
 
@@ -181,6 +183,8 @@ class _Parser:
         if variable.kind == "symbol" or name in FUNCTIONS:
             if known in FUNCTIONS:
                 return apply(known, *self.arguments(2 if known in ("min", "max") else 1))
+            if known in ("step", "heaviside"):
+                return (apply("sign", *self.arguments(1)) + 1) / 2
             if known in ("inv", "log10"):
                 (inner,) = self.arguments(1)
                 return ONE / inner if known == "inv" else apply("log", inner) / math.log(10)
@@ -195,7 +199,7 @@ class _Parser:
         raise self.error(
             f"'{name}' is not a function. An unknown one may depend on a field, an axis or the "
             f"run, as in {name}({self.names.axes[-1]}) or {name}({RUN}). For a product write "
-            f"{name}*(...)."
+            f"{name}*(...). The known functions are {', '.join(FUNCTIONS)}, log10 and step."
         )
 
     def delayed(self, variable: Formula, arguments: list[Formula]) -> Formula:

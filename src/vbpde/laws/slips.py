@@ -1,7 +1,7 @@
 """Unknowns whose names look like a slip of the pen for something else."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 
 from vbpde.errors import DataError
 from vbpde.laws.formulas import Formula, find, nodes, summands, symbol
@@ -15,7 +15,7 @@ def _meant(name: str, names: Names) -> str:
     for own in names.fields:
         if found := re.fullmatch(rf"{re.escape(own)}_*([{letters}]*)", name, re.IGNORECASE):
             return f"{own}_{found[1].lower()}".rstrip("_")
-    return "pi" if name.lower() == "pi" else ""
+    return {"pi": "pi", "noise": "noise()"}.get(name.lower(), "")
 
 
 def _check_derivative(name: str, statements: Statements, sides: list[Formula]) -> None:
@@ -31,7 +31,9 @@ def _check_derivative(name: str, statements: Statements, sides: list[Formula]) -
         )
 
 
-def slips(statements: Statements, known: Collection[str], held: Collection[str]) -> Iterator[str]:
+def slips(
+    statements: Statements, known: Collection[str], held: Mapping[str, float]
+) -> Iterator[str]:
     """A warning for each. `known` numbers are used as such, and the others `held` are not."""
     general = [own for own in statements.equalities if not own.axis]
     sides = [side for own in general for side in (own.left, own.right)]
@@ -43,10 +45,13 @@ def slips(statements: Statements, known: Collection[str], held: Collection[str])
         meant = "exp(...)" if name == "e" and node in bases else _meant(name, statements.names)
         shares = [p for side in sides for _, p in summands(side) if node in nodes(p)]
         is_rate = name.islower() and meant == name.upper() and find("field", *shares)  # as in a*A
+        joined = [own for own in statements.names.fields if name[1:] == own and own.isalpha()]
+        if joined and not (meant or find("field", *shares)):  # as in kT
+            meant = f"{name[0]}*{joined[0]}"
         if meant and not is_rate:
             yield f"{name} was taken for an unknown. If you meant {meant}, write that."
         elif name in held:
             yield (
                 f"{name} was taken for an unknown, although the data hold a number of that name. "
-                f"To use a value, add a statement such as '{name} = 1.5'."
+                f"To use it, add the statement '{name} = {held[name]:.15g}'."
             )

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -12,6 +12,7 @@ from vbpde.laws.notation import NAME, plain
 from vbpde.laws.parsing import Names, parse_formula
 from vbpde.terms.algebra import TIME
 
+NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 DOTS = re.compile(r"[-+]?\s*\.\.\.$")
 # The `(x=0)` of an edge or the `(t=0)` of a start, perhaps beside the name of the other axis.
 PLACED = re.compile(rf"({NAME})\s*\((?:\w\s*,)?\s*(\w)\s*=([^(),=]+)(?:,\s*\w\s*)?\)")
@@ -90,13 +91,50 @@ def _bound(text: str, spelled: str, names: Names) -> Belief:
 
 
 def _prior(text: str, spelled: str, names: Names) -> Belief | None:
-    found = re.fullmatch(rf"({NAME})\s*=([^=]+?)\+-([^=]+)", spelled)
+    found = re.fullmatch(rf"({NAME})\s*=([^=]+?)(?:\+-|±)([^=]+)", spelled)
     if not found or parse_formula(found[1], names, text).kind != "symbol":
         return None
     mean, sd = (_value(part, names, text) for part in found.groups()[1:])
     if sd <= 0:
         raise DataError(f"In '{text}', the sd must be above 0. To fix a value, write 'K = 3'.")
     return Belief(text, found[1], "prior", mean, sd)
+
+
+def _with_place(spelled: str, names: Names) -> str:
+    """`u(0) = 1` in a time series, and `u(x, 0) = 1` in a field, with the axis written out."""
+    found = re.match(rf"({NAME})\s*\(([^()=]+)\)\s*=", spelled)
+    if not found or names.split(found[1])[0] not in names.fields:
+        return spelled
+    given = [part.strip() for part in found[2].split(",")]
+    numbers = [part for part in given if re.fullmatch(NUMBER, part)]
+    axes = [axis for axis in names.axes if axis not in given]
+    if len(given) == len(names.axes) and len(numbers) == len(axes) == 1:
+        return f"{found[1]}({axes[0]}={numbers[0]}) ={spelled[found.end() :]}"
+    return spelled
+
+
+def _with_priors(text: str, spelled: str) -> Iterator[tuple[str, str]]:
+    """`u(t=0) = 70 ± 1` stands for a start that is a new unknown, and that unknown's prior."""
+    left, _, right = spelled.rpartition("=")
+    place = PLACED.fullmatch(left.strip())
+    if place and re.fullmatch(rf"\s*{NUMBER}\s*(\+-|±)\s*{NUMBER}\s*", right):
+        name = re.sub(r"\W", "_", f"{place[1]}_at_{place[2]}{place[3].strip()}")
+        yield from [(text, f"{left}= {name}"), (text, f"{name} ={right}")]
+    else:
+        yield text, spelled
+
+
+def _check_no_unit(text: str, spelled: Sequence[str], index: int, names: Names) -> None:
+    """In `k = 0.3 /s`, s would be read as an unknown."""
+    left, _, right = spelled[index].rpartition("=")
+    unit = re.fullmatch(rf"\s*{NUMBER}\s+/?({NAME})[\w/^-]*\s*", right)
+    others = re.findall(NAME, " ".join([*spelled[:index], *spelled[index + 1 :], *names.fields]))
+    is_value = PLACED.search(left) or not names.split(left.strip())[1]
+    if unit and is_value and unit[1] not in (*others, *names.axes, "pi"):
+        raise DataError(
+            f"In '{text}', {unit[1]} looks like a unit. Give the number alone, in the data's "
+            "units. For a product with an unknown, write *."
+        )
 
 
 def _equality(text: str, spelled: str, names: Names) -> Equality:
@@ -149,8 +187,10 @@ def read_statements(texts: Sequence[str], fields: Sequence[str], axes: Sequence[
     texts = split_statements(texts)
     spelled = [plain(text, axes) for text in texts]
     names = Names([*fields, *_unmeasured(spelled, Names(fields, axes))], axes)
-    equalities, beliefs = [], []
-    for text, own in zip(texts, spelled):
+    spelled, equalities, beliefs = [_with_place(own, names) for own in spelled], [], []
+    for index, text in enumerate(texts):
+        _check_no_unit(text, spelled, index, names)
+    for text, own in (pair for both in zip(texts, spelled) for pair in _with_priors(*both)):
         if "=" not in own and ("<" in own or ">" in own):
             beliefs.append(_bound(text, own, names))
         elif prior := _prior(text, own, names):

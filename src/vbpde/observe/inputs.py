@@ -55,6 +55,15 @@ class Input:
         return bool(self._changes.mean() <= 1 - HELD)
 
     @property
+    def begins_steady(self) -> bool:
+        """If so, it is taken to have had that value before the record too."""
+        return not self._changes[:2].any()
+
+    @property
+    def is_steady(self) -> bool:
+        return not self._changes.any()
+
+    @property
     def jumps(self) -> Array:
         """The times at which it steps."""
         return self.times[1:][self._changes & self.is_held]

@@ -9,12 +9,15 @@ import xarray as xr
 
 from vbpde.data.fields import axes_of, constants_of
 from vbpde.errors import DataError
+from vbpde.laws.formulas import evaluate, find, symbol
 from vbpde.laws.law import Law
 from vbpde.numerics.banded import Array
 from vbpde.observe.inputs import Input
 from vbpde.terms.algebra import TIME
 
 FEW_PLACES, SOME_READINGS = 32, 8  # so few places, read so often, are sensors whatever else holds
+LONGEST_DELAY = 0.2  # of the record, unless a bound says otherwise
+LONGEST_LEAD = 30  # records, from a stated start to the first sample
 MOST_SAMPLES = 60_000  # in a run; more cost time and memory, and add little beside real errors
 
 
@@ -104,6 +107,11 @@ def _is_by_sensor(readings: Sequence[Array]) -> bool:
 
 def _check_span(t: Array, x: Array, law: Law) -> None:
     for own in law.starts:
+        if t.min() - own.at > LONGEST_LEAD * np.ptp(t):
+            raise DataError(
+                f"'{own.text}' lies far before the data, which begin at t = {t.min():.15g}. "
+                "State the start at a time on the data's own clock."
+            )
         if t.min() < own.at - 1e-9 * np.ptp(t):
             raise DataError(
                 f"The data begin at t = {t.min():g}, before '{own.text}'. State the start at "
@@ -111,9 +119,35 @@ def _check_span(t: Array, x: Array, law: Law) -> None:
             )
 
 
+def _first_usable(t: Array, inputs: Mapping[str, Input], law: Law) -> float:
+    """The time from which delayed inputs are known, if they were not steady when the record began.
+
+    That is after the longest delay that bounds allow, or else after a share of the record.
+    """
+    waits = [0.0]
+    for node in find("delayed", *law.rates.values(), *(own.right for own in law.edges)):
+        if not (law.starts or inputs[node.label].begins_steady):
+            ends = {
+                symbol(name): np.array(law.bounds.get(name, (0, np.nan))) for name in law.unknowns
+            }
+            known = {leaf: np.full(1, np.nan) for leaf in find("symbol", node)} | ends
+            longest = np.max(-evaluate(node.parts[0], known | {symbol(TIME): np.zeros(1)}))
+            waits.append(longest if longest < np.ptp(t) / 2 else LONGEST_DELAY * np.ptp(t))
+    return t.min() + max(waits)
+
+
 def observe(data: Sequence[xr.Dataset], law: Law, known: Sequence[str]) -> Observations:
     """The samples of runs in standard form. Runs share a sensor if they have it at one place."""
-    readings = [_readings(run, law) for run in data]
+    readings, inputs, warnings = [_readings(run, law) for run in data], [], []
+    for index, run in enumerate(data):
+        inputs.append({name: Input.of(name, *flat(run, name, law.space)) for name in law.inputs})
+        first = _first_usable(t := readings[index][0], inputs[-1], law)
+        if first > t.min():
+            readings[index] = readings[index][:, t >= first]
+            warnings.append(
+                f"The delayed input is unknown before the record, so samples before t = {first:.4g}"
+                " were not used. An upper bound on the delay, such as 'd < 2', sets that time."
+            )
     by_sensor = not law.space or _is_by_sensor(readings)
     keys = [
         np.array([field, 0 * x, x] if by_sensor else [field, 0 * t + index, t]).T
@@ -123,9 +157,9 @@ def observe(data: Sequence[xr.Dataset], law: Law, known: Sequence[str]) -> Obser
     ranks = [np.unique(column, return_inverse=True)[1] for column in stacked.T]
     codes = np.ravel_multi_index(ranks, [rank.max() + 1 for rank in ranks])
     _, firsts, numbers = np.unique(codes, return_index=True, return_inverse=True)
-    runs, warnings = [], []
-    for run, (t, x, field, values), line in zip(
-        data, readings, np.split(numbers, np.cumsum([len(own) for own in keys]))
+    runs = []
+    for run, driving, (t, x, field, values), line in zip(
+        data, inputs, readings, np.split(numbers, np.cumsum([len(own) for own in keys]))
     ):
         _check_span(t, x, law)
         along = t if by_sensor else x
@@ -134,7 +168,6 @@ def observe(data: Sequence[xr.Dataset], law: Law, known: Sequence[str]) -> Obser
         )
         if len(used := samples.thinned(MOST_SAMPLES)) < len(samples):
             warnings.append(f"Of a run's {len(samples):,} samples, {len(used):,} were used.")
-        inputs = {name: Input.of(name, *flat(run, name, law.space)) for name in law.inputs}
         held = constants_of(run)
-        runs.append(Run(used, inputs, {name: held[name] for name in known}))
+        runs.append(Run(used, driving, {name: held[name] for name in known}))
     return Observations(list(law.readings), runs, by_sensor, stacked[firsts], warnings)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -53,6 +53,16 @@ def _scale(values: Sequence[Array], steps: Sequence[Array], span: float) -> floa
     return min(math.sqrt(variance / squares), span) if squares > 0 < variance else span
 
 
+def _sketches(run: Run, seen: Observations) -> dict[str, Sketch]:
+    """A field that the run lacks is sketched as its mean over the other runs."""
+    sketches = {}
+    for k, (name, (mean, spread)) in enumerate(zip(seen.fields, seen.moments)):
+        own = run.samples.take(run.samples.field == k)
+        own = own if len(own) else replace(run.samples, values=np.full(len(run.samples), mean))
+        sketches[name] = Sketch.of(own, seen.by_sensor, spread)
+    return sketches
+
+
 @dataclass(frozen=True)
 class Scales:
     """`typical` holds values of the axes, measured fields and inputs, all over the data."""
@@ -66,13 +76,7 @@ class Scales:
     @classmethod
     def of(cls, law: Law, seen: Observations) -> "Scales":
         domains = [domain_of(law, run) for run in seen.runs]
-        sketches = [
-            {
-                name: Sketch.of(run.samples.take(run.samples.field == k), seen.by_sensor, spread)
-                for k, (name, (_, spread)) in enumerate(zip(seen.fields, seen.moments))
-            }
-            for run in seen.runs
-        ]
+        sketches = [_sketches(run, seen) for run in seen.runs]
         spans = [(run.samples.t.min(), run.samples.t.max()) for run in seen.runs]
         finest = max(len(own.finest) for run in sketches for own in run.values())
         times = [np.linspace(*span, max(PROBES, 3 * finest * seen.by_sensor)) for span in spans]

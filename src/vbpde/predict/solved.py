@@ -11,6 +11,7 @@ from functools import partial
 
 import numpy as np
 import xarray as xr
+from scipy.interpolate import CubicSpline
 
 from vbpde.data.fields import constants_of
 from vbpde.data.names import sd_name
@@ -32,7 +33,7 @@ from vbpde.settings.definitions import PredictionSettings
 from vbpde.terms.algebra import TIME
 
 TOLERANCE = 1e-4  # of a field's size
-MOST_SPLINES = 80  # of a new start
+LEAST_SPLINES, MOST_SPLINES = 12, 80  # of a new start
 MOST_STEPS = 100_000
 
 Part = tuple[Stretch, Array]  # a stretch, with its own unknowns over the draws
@@ -42,7 +43,8 @@ def _check_times(times: Array, law: Law, parts: Sequence[Part], scenario: Scenar
     if times.ndim != 1 or not (len(times) and np.isfinite(times).all() and all(np.diff(times) > 0)):
         raise DataError("The times must be an ascending list of numbers.")
     first, last = parts[0][0].solver.times[0], parts[-1][0].solver.times[-1]
-    is_bound = bool(law.inputs) or symbol(TIME) in law.functions.values()
+    inputs = parts[0][0].solver.inputs.values()
+    is_bound = not all(own.is_steady for own in inputs) or symbol(TIME) in law.functions.values()
     is_driven = is_bound or (scenario.boundary == "data" and bool(parts[0][0].edges))
     slack = SLACK * (last - first)
     too_early = times[0] < first - slack and (is_driven or not scenario.start)
@@ -112,9 +114,9 @@ def _anew(
     system = first_order(law, Shapes(**stored["shapes"]), None if is_periodic else stored["middle"])
     starts, start_basis = old.start(values, own), old.start_basis
     high = mesh.high + (np.diff(x).mean() if is_periodic else 0)
-    places = np.r_[x, high] if is_periodic else x  # where a periodic start comes round again
     if scenario.start and law.space:
-        start_basis = Basis.over(np.union1d(places, [mesh.low, high]), min(len(x), MOST_SPLINES))
+        splines = int(np.clip(len(x), LEAST_SPLINES, MOST_SPLINES))
+        start_basis = Basis.over(np.union1d(x, [mesh.low, high]), splines)
     count = max(mesh.count, nodes_for(len(start_basis), system.depth)) if law.space else 1
     new_mesh = replace(
         mesh, count=count | is_periodic, high=high, depth=system.depth, is_periodic=is_periodic
@@ -132,10 +134,17 @@ def _anew(
         elif not law.space:
             profile = np.ravel(scenario.start.get(str(leaf), 0.0))
         else:
-            given = scenario.start.get(str(state_of(leaf)), np.zeros(len(x)))
-            profile = start_basis.curve(
-                start_basis.fitted(places, np.resize(given, len(places))), at, order
-            )
+            state = state_of(leaf)
+            known = dict(zip(x, scenario.start.get(str(state), np.zeros(len(x)))))
+            for side, place in enumerate((mesh.low, high)):  # the curve passes through fixed ends
+                if (state, side) in system.pinned:
+                    pinned = solver.at_points(
+                        system.pinned[state, side], dict(values), t[:1], np.array([place])
+                    )
+                    known.setdefault(place, pinned[0, 0])
+            known |= {high: known[x[0]]} if is_periodic else {}
+            places, given = np.transpose(sorted(known.items()))
+            profile = CubicSpline(places, given)(np.clip(at, places[0], places[-1]), order)
         return np.tile(profile, (len(t), 1))
 
     unknowns = np.transpose([stretch.fitted(partial(source, lane)) for lane in range(own.shape[1])])

@@ -80,6 +80,8 @@ def _solved_run(run: xr.Dataset, prediction: xr.Dataset, law: Law) -> dict[str, 
     curve = prediction if is_ok and not law.space and not law.forcing else None
     for index, name in enumerate(law.readings):
         own = solved.readings_of(run, index)
+        if not own["values"].size:
+            continue
         fields.append(
             {
                 "name": name,

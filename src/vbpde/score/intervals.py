@@ -115,7 +115,9 @@ def intervals(mode: Mode, mixture: Gaussian) -> dict[str, Array]:
         for end in () if is_linear else (0, 2):
             goal = abs(quantiles[end]) / sd
             if goal > 1:
-                points[end] = _profile_end(mode, gradient, points[end], goal)
-        values = np.sort(list(priors.values(np.transpose(points)[model.unknowns]).values())[index])
+                further = _profile_end(mode, gradient, points[end], goal)
+                points[end] = further if np.isfinite(further).all() else points[end]
+        ends = np.clip(np.transpose(points)[model.unknowns].T, z - FARTHEST, z + FARTHEST).T
+        values = np.sort(list(priors.values(ends).values())[index])
         found[priors.names[index]] = np.r_[values, tails * np.ptp(values) / (2 * Z95)]
     return found

@@ -10,12 +10,15 @@ from vbpde.forward.system import orders_of
 from vbpde.laws.balance import POWER, Aspect, Balance, Form
 from vbpde.laws.formulas import (
     ONE,
+    ZERO,
     Formula,
     evaluate,
     factors,
     field,
     find,
     nodes,
+    partial,
+    substituted,
     summands,
     symbol,
     total,
@@ -30,6 +33,21 @@ GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 
 
 @dataclass(frozen=True)
+class Logarithm:
+    """The measured field `reading` is intercept + slope × ln(field)."""
+
+    reading: str
+    intercept: float
+    slope: float
+
+    def shown(self, values: Array) -> Array:
+        return self.intercept + self.slope * np.log(values)
+
+    def meant(self, readings: Array) -> Array:
+        return np.exp((readings - self.intercept) / self.slope)
+
+
+@dataclass(frozen=True)
 class Magnitudes:
     """An unknown is measured from the mean of its `offset`, or in units of 1 / rms of its `gauge`.
 
@@ -41,6 +59,7 @@ class Magnitudes:
     offsets: Mapping[str, Formula]
     gauges: Mapping[str, Formula]
     twins: Mapping[str, str]  # for an unmeasured field, a measured one on the same scale
+    logarithms: Mapping[str, Logarithm]
     typical: Mapping[Formula, Array]  # of every field and derivative in the law, and of the axes
 
 
@@ -71,6 +90,20 @@ def _twins(law: Law, measured: Sequence[str]) -> dict[str, str]:
     return {name: twin for name, twin in twins.items() if name not in measured}
 
 
+def _logarithms(law: Law) -> dict[str, Logarithm]:
+    """The unmeasured fields of which an instrument shows the logarithm."""
+    found = {}
+    for name, reading in law.readings.items():
+        for log in find("log", reading):
+            zero, one = (substituted(reading, {log: own}) for own in (ZERO, ONE))
+            is_affine = not find(
+                "symbol", partial(substituted(reading, {log: symbol("")}), symbol(""))
+            )
+            if log.parts[0] in map(field, law.orders) and zero.kind == "number" and is_affine:
+                found[log.parts[0].label] = Logarithm(name, zero.label, one.label - zero.label)
+    return {name: own for name, own in found.items() if name not in law.readings}
+
+
 def _typical(
     law: Law, scales: Scales, twins: Mapping[str, str], sizes: Mapping[str, float]
 ) -> dict[Formula, Array]:
@@ -83,6 +116,8 @@ def _typical(
 
     for name, twin in twins.items():
         typical[field(name)] = typical[field(twin)].mean() + typical[field(twin)].std() * wave()
+    for name, own in _logarithms(law).items():
+        typical[field(name)] = own.meant(typical[field(own.reading)])
     for name, size in sizes.items():
         typical[field(name)] = size * (1 + wave() / 2)
     formulas = [*law.states, *(side for pair in law.sides for side in pair)]
@@ -184,4 +219,11 @@ def magnitudes_of(law: Law, scales: Scales) -> Magnitudes:
     matrix = np.array([[own.get(key, 0.0) for key in [*keys, KNOWN]] for own in balance.equations])
     sizes = dict(zip(keys, np.exp(np.linalg.lstsq(matrix[:, :-1], -matrix[:, -1], rcond=1e-9)[0])))
     typical = _typical(law, scales, twins, {name: sizes[name] for name in hidden})
-    return Magnitudes({name: sizes[name] for name in law.unknowns}, offsets, gauges, twins, typical)
+    return Magnitudes(
+        {name: sizes[name] for name in law.unknowns},
+        offsets,
+        gauges,
+        twins,
+        _logarithms(law),
+        typical,
+    )

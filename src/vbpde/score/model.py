@@ -4,7 +4,7 @@ All unknowns stand in one vector, in coordinates whose prior is normal about zer
 the sensors or frames, then the law's unknowns, then the start and edges of each stretch.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -28,11 +28,10 @@ from vbpde.score.errors import (
     GAIN,
     OFFSET,
     SHIFT,
-    SIZE_PRIORS,
     ErrorModel,
 )
 from vbpde.score.layout import Detail, Piece, lay_out, step_ends
-from vbpde.score.magnitudes import magnitudes_of
+from vbpde.score.magnitudes import Logarithm, magnitudes_of
 from vbpde.score.priors import Coordinate, Priors
 
 FREEDOM = 5.0  # the prior sd of a start or an edge, over the sd of its field
@@ -58,11 +57,12 @@ class Model:
         if law.forcing:
             if law.space:
                 raise DataError("noise() can be fitted only in a time series. Remove it.")
-            (median, width), added = SIZE_PRIORS["noise"], []
-            for name, (_, spread) in zip(seen.fields, seen.moments):
-                own = Coordinate(noise_sd(name).label, median * spread, "exp", width)
-                is_stated = "noise" in instrument
-                added.append(replace(own, unit=instrument["noise"], width=0) if is_stated else own)
+            added = [  # the filter has the noise among its unknowns, half-normal unless it is stated
+                Coordinate(noise_sd(name).label, 1.0, width=0, origin=instrument["noise"])
+                if "noise" in instrument
+                else Coordinate(noise_sd(name).label, spread, bounds=(0, np.inf))
+                for name, (_, spread) in zip(seen.fields, seen.moments)
+            ]
             priors = replace(priors, coordinates=[*priors.coordinates, *added])
             floors = dict(zip(seen.fields, PRECISION * seen.moments[:, 1]))
             system = filtered(system, law, priors.shapes, floors)
@@ -85,7 +85,8 @@ class Model:
 
     def freedom(self, leaf: Formula) -> float:
         """The prior sd of a start or an edge, over the spread of its field."""
-        is_seen = leaf.label in (*self.seen.fields, *self.priors.sizes.twins)
+        sizes = self.priors.sizes
+        is_seen = leaf.label in (*self.seen.fields, *sizes.twins, *sizes.logarithms)
         return FREEDOM if is_seen else FREEDOM * UNSEEN
 
     def centre(self, leaf: Formula) -> float:
@@ -108,11 +109,17 @@ class Model:
         tables = [np.empty((2, piece.stretch.size, 1)) for piece in self.pieces]
         for table, piece in zip(tables, self.pieces):
             for leaf, index in piece.stretch.parts():
-                table[0, index], table[1, index] = (
-                    self.centre(leaf),
-                    self.freedom(leaf) * self.spread(leaf),
-                )
+                if not leaf.axes and leaf.label in self.priors.sizes.logarithms:
+                    leaf = field(self.priors.sizes.logarithms[leaf.label].reading)
+                table[0, index] = self.centre(leaf)
+                table[1, index] = self.freedom(leaf) * self.spread(leaf)
         return tables
+
+    def _logarithmic(self, index: int) -> Iterator[tuple[Logarithm, Array]]:
+        """A stretch's unknowns that are held as the logarithms which the instrument shows."""
+        for name, own in self.priors.sizes.logarithms.items():
+            parts = [k for leaf, k in self.pieces[index].stretch.parts() if leaf is field(name)]
+            yield own, np.unique(np.concatenate([np.arange(0), *parts]))
 
     def from_prior(self, x: Array) -> Array:
         """The vector (unknown, ...) less the nearest peak of its prior."""
@@ -122,10 +129,12 @@ class Model:
 
     def following(self, shared: Array, sources: Sequence[Source]) -> Array:
         """The vector that begins with `shared`, and whose starts and edges follow `sources`."""
-        own = [
-            (piece.stretch.fitted(source) - mean[:, 0]) / sd[:, 0]
-            for piece, source, (mean, sd) in zip(self.pieces, sources, self.standards)
-        ]
+        own = []
+        for index, (source, (mean, sd)) in enumerate(zip(sources, self.standards)):
+            values = self.pieces[index].stretch.fitted(source)
+            for logarithm, chosen in self._logarithmic(index):
+                values[chosen] = logarithm.shown(np.abs(values[chosen]))
+            own.append((values - mean[:, 0]) / sd[:, 0])
         return np.concatenate([shared[: self.unknowns.stop], *own])
 
     def arguments(self, index: int, x: Array) -> tuple[dict[Formula, Array], Array]:
@@ -133,7 +142,10 @@ class Model:
         run, (mean, sd) = self.pieces[index].stretch.run, self.standards[index]
         values = self.priors.values(x[self.unknowns])
         values = values_in_run(self.law, values, self.seen.runs[run].numbers, run)
-        return values, mean + sd * x[self.own[index]]
+        own = mean + sd * x[self.own[index]]
+        for logarithm, chosen in self._logarithmic(index):
+            own[chosen] = logarithm.meant(own[chosen])
+        return values, own
 
     def solve(self, index: int, x: Array, group: int = 0) -> Solution:
         return self.pieces[index].stretch.solve(*self.arguments(index, x), group)

@@ -19,7 +19,7 @@ from vbpde.observe.sketch import PRECISION
 # Noise that grows with the signal has the variance ρ²(c + (u - u₀)²). These values of c
 # are tried, over the signal's variance, and the deviance that each must gain over even noise.
 FLOORS = np.geomspace(1e-8, 1, 9)
-PRICES = 5 + (np.log(FLOORS) / 4) ** 2
+PRICES = 8 + (np.log(FLOORS) / 4) ** 2
 ORIGINS = 9  # values of u₀ that are tried, across the signal's range, so that no origin is special
 MOST_EXAMINED = 600  # samples, for that
 # A group's variance is pooled with so many samples of the common one, and is at least this share of

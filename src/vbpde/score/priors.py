@@ -33,14 +33,14 @@ class Coordinate:
 
     name: str
     unit: float
-    shape: Literal["linear", "sinh", "exp"] = "linear"
+    shape: Literal["linear", "sinh"] = "linear"
     width: float = 1.0
     lean: float = 0.0
     origin: float = 0.0
     bounds: tuple[float, float] = (-math.inf, math.inf)
 
     def _untruncated(self, value: Array) -> Array:
-        inverse = {"linear": np.positive, "sinh": np.arcsinh, "exp": np.log}[self.shape]
+        inverse = np.arcsinh if self.shape == "sinh" else np.positive
         return (inverse((value - self.origin) / self.unit) - self.lean) / self.width
 
     @cached_property
@@ -63,7 +63,7 @@ class Coordinate:
         if self.is_bounded:
             side, (low, high) = self._shares
             z = side * ndtri(low * ndtr(-z) + high * ndtr(z))
-        shape = {"linear": np.positive, "sinh": np.sinh, "exp": np.exp}[self.shape]
+        shape = np.sinh if self.shape == "sinh" else np.positive
         return self.origin + self.unit * shape(self.lean + self.width * z)
 
     def standard(self, value: Array) -> Array:

@@ -31,6 +31,8 @@ def sketched(model: Model, run: int) -> Source:
     scales = model.scales
 
     def source(leaf: Formula, t: Array, x: Array) -> Array:
+        if (own := model.priors.sizes.logarithms.get(leaf.label)) and not leaf.axes:
+            return own.meant(scales.sketches[run][own.reading].at(t, x))
         name = model.priors.sizes.twins.get(leaf.label, leaf.label)
         if (sketch := scales.sketches[run].get(name)) is None or set(leaf.axes) - {"t"}:
             return np.full((len(t), len(x)), model.centre(leaf))
