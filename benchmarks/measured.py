@@ -39,10 +39,10 @@ class Entry:
 
 
 ENTRIES = {
-    **{name: Entry((name,), laws.ROD, reference=laws.ROD_FIT) for name in RODS},
-    "rods_pooled": Entry(RODS, laws.ROD, reference=laws.ROD_FIT),
-    "ladder": Entry(("ladder",), laws.LADDER, reference=laws.LADDER_FIT),
-    "sea_ice": Entry(("sea_ice",), laws.ICE, reference=laws.ICE_FIT),
+    **{name: Entry((name,), laws.ROD) for name in RODS},
+    "rods_pooled": Entry(RODS, laws.ROD),
+    "ladder": Entry(("ladder",), laws.LADDER),
+    "sea_ice": Entry(("sea_ice",), laws.ICE),
     "solitons_pooled": Entry(FLUME_RUNS, laws.SOLITONS),
     **{name: Entry((name,), laws.SOLITONS, MODEST, "") for name in FLUME_RUNS},
     "soil": Entry(("soil",), laws.SOIL, MODEST, "listed"),

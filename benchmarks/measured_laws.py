@@ -108,8 +108,5 @@ def is_ginzburg_landau(lhs: str, terms: dict[str, float]) -> bool:
 
 # For `fit`: the equations, and the range of the reference for each unknown that has one.
 Reference = tuple[list[str], dict[str, Range]]
-ROD_FIT: Reference = ["u_t = D*u_xx"], {"D": (64, 68)}
-LADDER_FIT: Reference = ["u_t = D*u_xx - k*u"], {"D": (5.5, 5.5), "k": (0.135, 0.135)}
-ICE_FIT: Reference = ["u_t = D*u_xx"], {"D": (0.059, 0.059)}
 OWNERS = {"s": -0.63, "dr": 0.09, "di": -0.44, "gr": -90.0, "gi": -56.0}
 CONVECTION_FIT: Reference = ginzburg_landau(), {name: (c, c) for name, c in OWNERS.items()}

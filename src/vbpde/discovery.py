@@ -119,13 +119,13 @@ def fit(
     lists = {"add_terms": listed(add_terms), "exclude_terms": listed(exclude_terms)}
     dictionary, inference = validate(DictionarySettings, sizes | lists), InferenceSettings()
     check_poolable(runs := with_same_fields(_standard_runs(data)))
-    question = fitting.Question.of(runs, texts, stated)
-    is_weak = question.suits_weak_form(runs, dictionary)
+    given = fitting.StatedLaw.of(runs, texts, stated)
+    is_weak = given.suits_weak_form(runs, dictionary)
     LOG.info("Measuring the noise and smoothing")
     prepared = [fitting.prepare(run) for run in runs if is_weak]
-    dictionaries = fitting.dictionaries_for(question, runs, prepared, dictionary)
-    posterior, *solved = fitting.infer(question, runs, dictionaries, inference)
-    dictionary = with_known_numbers(dictionary, runs, question.equations)
+    dictionaries = fitting.dictionaries_for(given, runs, prepared, dictionary)
+    posterior, *solved = fitting.infer(given, runs, dictionaries, inference)
+    dictionary = with_known_numbers(dictionary, runs, given.equations)
     named = {"equations": texts} | ({"instrument": stated} if stated else {})
     settings = encode(method="weak", dictionary=dictionary, inference=inference, **named)
     return Result(posterior.assign_attrs(settings=settings), solved or prepared)

@@ -42,7 +42,7 @@ def is_dense(run: xr.Dataset) -> bool:
 
 
 @dataclass(frozen=True)
-class Question:
+class StatedLaw:
     """A user's statements about some runs, and what they know of the instrument."""
 
     texts: Sequence[str]
@@ -56,7 +56,7 @@ class Question:
     @classmethod
     def of(
         cls, runs: Sequence[xr.Dataset], texts: Sequence[str], instrument: Mapping[str, float]
-    ) -> "Question":
+    ) -> "StatedLaw":
         """A name is a known number if the runs give it values that differ."""
         texts, fields, axes = split_statements(texts), fields_of(runs[0]), axes_of(runs[0])
         held = {
@@ -136,33 +136,33 @@ def prepare(run: xr.Dataset) -> xr.Dataset:
 
 
 def _dictionaries(
-    question: Question, prepared: Sequence[xr.Dataset], dictionary: DictionarySettings
+    given: StatedLaw, prepared: Sequence[xr.Dataset], dictionary: DictionarySettings
 ) -> list[xr.Dataset]:
     for run in (run for run in prepared if "refused" in run.attrs):
         raise DataError(run.attrs["refused"])
-    settings = with_known_numbers(dictionary, prepared, question.equations)
-    return [build_dictionary(run, settings, question.equations) for run in prepared]
+    settings = with_known_numbers(dictionary, prepared, given.equations)
+    return [build_dictionary(run, settings, given.equations) for run in prepared]
 
 
 def dictionaries_for(
-    question: Question,
+    given: StatedLaw,
     runs: Sequence[xr.Dataset],
     prepared: Sequence[xr.Dataset],
     dictionary: DictionarySettings,
 ) -> list[xr.Dataset]:
     """The weak form's dictionaries, or a stand-in if the law is to be solved."""
-    if not question.suits_weak_form(runs, dictionary):
+    if not given.suits_weak_form(runs, dictionary):
         return [nothing(runs[0], "The law is solved against the samples.")]
     try:
-        return _dictionaries(question, prepared, dictionary)
+        return _dictionaries(given, prepared, dictionary)
     except DataError as error:
-        if question.needs_weak_form:
+        if given.needs_weak_form:
             raise
         return [nothing(runs[0], str(error))]
 
 
 @single_threaded
-def solve(question: Question, runs: Sequence[xr.Dataset]) -> list[xr.Dataset]:
+def solve(given: StatedLaw, runs: Sequence[xr.Dataset]) -> list[xr.Dataset]:
     """Observe, propose, score and decide. Returns the posterior, and a dataset for each run."""
     # Numba is slow to import, and the weak form does without it.
     from vbpde.decide.answer import solved_result
@@ -174,26 +174,26 @@ def solve(question: Question, runs: Sequence[xr.Dataset]) -> list[xr.Dataset]:
     from vbpde.score.model import Model
 
     LOG.info("Solving the law against the samples")
-    stated = {"statements": list(question.texts), "fields": list(question.fields)}
-    stated |= {"axes": list(question.axes), "known": list(question.known)}
+    stated = {"statements": list(given.texts), "fields": list(given.fields)}
+    stated |= {"axes": list(given.axes), "known": list(given.known)}
     law = law_of(stated)
-    check_instrument(question.instrument)
+    check_instrument(given.instrument)
     runs = [without_faults(run, list(law.readings)) for run in runs]
     with np.errstate(all="ignore"):  # wild trials overflow, and are then discarded
-        model = Model.of(law, observe(runs, law, question.known), question.instrument)
+        model = Model.of(law, observe(runs, law, given.known), given.instrument)
         notes = [note for run in runs for note in notes_of(run)]
-        return solved_result(best_modes(search(model)), runs, stated, [*notes, *question.warnings])
+        return solved_result(best_modes(search(model)), runs, stated, [*notes, *given.warnings])
 
 
 def _by_weak_form(
-    question: Question, dictionaries: Sequence[xr.Dataset], inference: InferenceSettings
+    given: StatedLaw, dictionaries: Sequence[xr.Dataset], inference: InferenceSettings
 ) -> xr.Dataset:
     posterior = vb_infer(dictionaries, inference, PaperSettings())
-    return posterior.assign_attrs(warnings=json.dumps([*question.warnings, *notes_of(posterior)]))
+    return posterior.assign_attrs(warnings=json.dumps([*given.warnings, *notes_of(posterior)]))
 
 
 def infer(
-    question: Question,
+    given: StatedLaw,
     runs: Sequence[xr.Dataset],
     dictionaries: Sequence[xr.Dataset],
     inference: InferenceSettings,
@@ -203,14 +203,14 @@ def infer(
     A law that cannot be solved, since it blows up, is judged by the weak form if that can take it.
     """
     if "refused" not in dictionaries[0].attrs:
-        return [_by_weak_form(question, dictionaries, inference)]
+        return [_by_weak_form(given, dictionaries, inference)]
     try:
-        return solve(question, runs)
+        return solve(given, runs)
     except DataError as error:
         try:
-            question.check_weak_form(runs, DictionarySettings())
+            given.check_weak_form(runs, DictionarySettings())
             prepared = list(map(prepare, runs))
-            dictionaries = _dictionaries(question, prepared, DictionarySettings())
-            return [_by_weak_form(question, dictionaries, inference), *prepared]
+            dictionaries = _dictionaries(given, prepared, DictionarySettings())
+            return [_by_weak_form(given, dictionaries, inference), *prepared]
         except DataError:
             raise error from None

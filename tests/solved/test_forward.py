@@ -7,7 +7,7 @@ import pytest
 from fields import heat, on_grid
 
 from vbpde.data.standard import standardize
-from vbpde.fitting import Question
+from vbpde.fitting import StatedLaw
 from vbpde.forward import stepping
 from vbpde.forward.mesh import Mesh
 from vbpde.forward.resolution import resolved
@@ -132,7 +132,7 @@ def test_the_solver_finds_the_resolution_that_is_asked_for():
 
 def model_of(data, text):
     runs = [standardize(data)]
-    law = build_law(Question.of(runs, [text], {}).statements, ["u"], [])
+    law = build_law(StatedLaw.of(runs, [text], {}).statements, ["u"], [])
     model = Model.of(law, observe(runs, law, []), {})
     return model, draws(model, 1, np.random.default_rng(0))[:, 0]
 

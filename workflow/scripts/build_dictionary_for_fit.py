@@ -1,10 +1,10 @@
 from vbpde.workflow.job import job
 from vbpde.data.storage import restore
-from vbpde.fitting import Question, dictionaries_for
+from vbpde.fitting import StatedLaw, dictionaries_for
 from vbpde.settings.definitions import DictionarySettings
 
 with job(snakemake) as this:
     prepared, runs = map(restore, snakemake.input)
-    question = Question.of(runs, this.settings["equations"], this.settings.get("instrument", {}))
+    given = StatedLaw.of(runs, this.settings["equations"], this.settings.get("instrument", {}))
     settings = DictionarySettings(**this.settings["dictionary"])
-    this.save(dictionaries_for(question, runs, prepared, settings))
+    this.save(dictionaries_for(given, runs, prepared, settings))

@@ -116,7 +116,8 @@ def integrate_sizes(linear: Linear, sizes: Array) -> tuple[Array, float]:
     """Equally likely draws (draw, size), and the log evidence less that at the mode `sizes`."""
     errors, shared = linear.model.errors, linear.model.unknowns.stop
     count = int(np.clip(WORK / (shared**3 + 1), LEAST_TRIALS, MOST_TRIALS))
-    draws, gain = np.tile(sizes, (count, 1)), 0.0
+    drawn = count * (ROUNDS if errors.blocks and count == MOST_TRIALS else 1)
+    draws, gain = np.tile(sizes, (drawn, 1)), 0.0
     at_mode = linear.posterior(sizes)
     here = at_mode.squares[0] + at_mode.volume[0]
     for number, block in enumerate(errors.blocks):
@@ -126,6 +127,6 @@ def integrate_sizes(linear: Linear, sizes: Array) -> tuple[Array, float]:
         gain += logsumexp(logs) + here / 2
         order = np.argsort(trials.sum(axis=1))
         shares = np.cumsum(np.exp(logs - logsumexp(logs))[order])
-        chosen = order[np.searchsorted(shares, (np.arange(count) + 0.5) / count)]
-        draws[:, block] = trials[chosen][np.random.default_rng(number).permutation(count)]
+        chosen = order[np.searchsorted(shares, (np.arange(drawn) + 0.5) / drawn)]
+        draws[:, block] = trials[chosen][np.random.default_rng(number).permutation(drawn)]
     return draws, float(gain)
