@@ -21,7 +21,7 @@ def without_faults(run: xr.Dataset, fields: list[str]) -> xr.Dataset:
         return run
     is_apart = len(grids) > 1 and len(grids[1]) <= FEW_PLACES
     for name in fields:
-        values, notes, errors = run.variables[name].values.astype(float), [], []
+        values, notes, errors = run.variables[name].values.astype(float), list[str](), list[dict]()
         for part in values.T if is_apart else [values]:
             if np.count_nonzero(~np.isnan(part)) < LEAST_SAMPLES or np.nanstd(part) == 0:
                 continue

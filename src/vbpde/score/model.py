@@ -57,7 +57,7 @@ class Model:
         if law.forcing:
             if law.space:
                 raise DataError("noise() can be fitted only in a time series. Remove it.")
-            added = [  # the filter has the noise among its unknowns, half-normal unless it is stated
+            added = [  # the filter has the noise among its unknowns
                 Coordinate(noise_sd(name).label, 1.0, width=0, origin=instrument["noise"])
                 if "noise" in instrument
                 else Coordinate(noise_sd(name).label, spread, bounds=(0, np.inf))
