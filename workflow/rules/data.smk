@@ -63,7 +63,10 @@ rule load:
         runtime=cost("load", "runtime"),
     params:
         settings=lambda w: encode(
-            system=w.dataset, path=PLAN.entry(case_of(w)).path, read=PLAN.entry(case_of(w)).read, **({"is_fitted": True} if PLAN.is_fitted(case_of(w)) else {})
+            system=w.dataset,
+            path=PLAN.entry(case_of(w)).path,
+            read=PLAN.entry(case_of(w)).read,
+            **({"is_fitted": True} if PLAN.is_fitted(case_of(w)) else {}),
         ),
         files=lambda w: fingerprint(PLAN.files(case_of(w))),
         code=code("load"),

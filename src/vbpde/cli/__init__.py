@@ -19,6 +19,8 @@ DISCOVER_EXAMPLES = """\
   vbpde discover pendulums.csv --add-term 'sin(u)' --json"""
 FIT_EXAMPLES = """\
   vbpde fit rod.nc --equation 'u_t = D*u_xx - k*u' --output report
+  vbpde fit rate.csv --equation 's_t = j - V*s/(K + s)' --equation 'K > 0'
+  vbpde fit rod.nc --equation 'u_t = D*u_xx; u_x(x=50) = 0' --instrument 'sensor lag=0'
   vbpde fit run1.nc run2.nc --equation 'u_t = -u*u_x + nu*u_xx + ...' --json
   vbpde fit channel.nc --equation 'u_t = -c(x)*u_x + D*u_xx'
   vbpde fit pair.nc --equation 'u_t = D*u_xx - k*u*v' --equation 'v_t = D*v_xx + k*u*v'\
@@ -63,7 +65,7 @@ def build_parser() -> argparse.ArgumentParser:
         help="weak (default) needs no tuning; paper is the pointwise method as published",
     )
 
-    purpose = "fit the coefficients of a named equation, and say whether it holds"
+    purpose = "fit the unknowns of a law that you state, and say whether it holds"
     fit = _add_command(commands, "fit", purpose, FIT_EXAMPLES)
     fit.usage = "vbpde fit FILE... --equation TEXT [options]"
     flags.add_equations(fit)

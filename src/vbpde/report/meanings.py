@@ -97,7 +97,7 @@ def meaning(
     return f"advection by {', '.join(carriers)}"
 
 
-def reading_order(term: Term) -> tuple[int, int, int]:
+def reading_order(term: Term) -> tuple[int, float, float]:
     """Space derivatives from low to high, then time derivatives, reactions and sources."""
     space = sum(len(f.axes.replace(TIME, "")) * abs(power) for f, power in term.factors)
     if space:

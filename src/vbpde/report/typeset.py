@@ -60,7 +60,7 @@ class Typesetter:
         ]
         return self.write.row(*self.signed(summands))
 
-    def _factor(self, factor: Factor, power: int, is_alone: bool) -> str:
+    def _factor(self, factor: Factor, power: float, is_alone: bool) -> str:
         """For `inv`, this is its argument, which `term` puts on the other side of the fraction."""
         write = self.write
         above = "" if power == 1 else write.number(str(power))
@@ -79,7 +79,7 @@ class Typesetter:
 
     def term(self, term: Term) -> str:
         """Negative powers and `inv` go under a fraction bar."""
-        sides: tuple[list[tuple[Factor, int]], ...] = ([], [])
+        sides: tuple[list[tuple[Factor, float]], ...] = ([], [])
         for factor, power in term.factors:
             is_inverse = factor.kind == Kind.FUNCTION and factor.name == "inv"
             sides[(power < 0) != is_inverse].append((factor, abs(power)))

@@ -38,12 +38,15 @@ class Factor(NamedTuple):
 
 
 class Term(NamedTuple):
-    """A product of (factor, power) pairs, sorted. The empty product is the term `1`."""
+    """A product of (factor, power) pairs, sorted. The empty product is the term `1`.
 
-    factors: tuple[tuple[Factor, int], ...] = ()
+    A whole power is an int. Any other power of a negative number counts as zero.
+    """
+
+    factors: tuple[tuple[Factor, float], ...] = ()
 
     def __str__(self) -> str:
-        parts = [str(f) if power == 1 else f"{f}^{power}" for f, power in self.factors]
+        parts = [str(f) if power == 1 else f"{f}^{power:.12g}" for f, power in self.factors]
         return "*".join(parts) or "1"
 
 
@@ -75,11 +78,11 @@ def function(name: str, argument: Expression) -> Factor:
     return Factor(Kind.FUNCTION, name, argument=tuple(sorted(argument.items())))
 
 
-def product(factors: Iterable[tuple[Factor, int]]) -> Term:
-    powers: dict[Factor, int] = {}
+def product(factors: Iterable[tuple[Factor, float]]) -> Term:
+    powers: dict[Factor, float] = {}
     for factor, power in factors:
         powers[factor] = powers.get(factor, 0) + power
-    return Term(tuple(sorted(item for item in powers.items() if item[1])))
+    return Term(tuple(sorted((f, p if p % 1 else int(p)) for f, p in powers.items() if p)))
 
 
 def term_of(*factors: Factor) -> Term:
@@ -120,7 +123,7 @@ def is_linear(term: Term) -> bool:
     return len(unknowns(term)) == 1 and term == term_of(*unknowns(term))
 
 
-def complexity(term: Term) -> int:
+def complexity(term: Term) -> float:
     """Symbols needed to write the term out: one a factor and one a derivative."""
     return sum(
         abs(power) * (1 + len(factor.axes) + len(factor.argument)) for factor, power in term.factors
@@ -184,15 +187,15 @@ def derivative(expression: Expression, axes: str) -> Expression:
 def shifted(expression: Expression, origins: Mapping[str, float]) -> Expression:
     """The expression with each field u replaced by u + its origin."""
 
-    def moved(factor: Factor, power: int) -> Expression:
+    def moved(factor: Factor, power: float) -> Expression:
         if factor.kind == Kind.FUNCTION:
             factor = function(factor.name, shifted(dict(factor.argument), origins))
         if factor.kind != Kind.FIELD or not origins.get(factor.name):
             return {product([(factor, power)]): 1.0}
         inner = {term_of(factor): 1.0, ONE: origins[factor.name]}
-        if power < 0:
+        if power < 0 or power % 1:
             return {product([(function("inv", inner), -power)]): 1.0}
-        return reduce(multiply, [inner] * power)
+        return reduce(multiply, [inner] * int(power))
 
     def whole(term: Term) -> Expression:
         return reduce(multiply, (moved(*pair) for pair in term.factors), {ONE: 1.0})

@@ -42,7 +42,7 @@ class Evaluator:
             total = total + value if index else value
         return total
 
-    def _product(self, factors: tuple[tuple[Factor, int], ...]) -> Any:
+    def _product(self, factors: tuple[tuple[Factor, float], ...]) -> Any:
         if not factors:
             return 1.0
         if factors in self._products:
@@ -52,6 +52,8 @@ class Evaluator:
             value = self._product(rest) / self._product(((factor, -power),))
         elif rest:
             value = self._product(factors[:1]) * self._product(rest)
+        elif power % 1:
+            value = np.maximum(self.factor(factor), 0) ** power
         elif power > 1:
             value = self._product(((factor, power - 1),)) * self.factor(factor)
         else:

@@ -40,7 +40,7 @@ def _nesting(factor: Factor) -> int:
     return (factor.kind == Kind.FUNCTION) + max(map(_nesting, inner), default=0)
 
 
-def _written(factor: Factor) -> Iterator[int]:
+def _written(factor: Factor) -> Iterator[float]:
     """The power of each factor in a function's argument, however deep."""
     for term, _ in factor.argument:
         for inner, power in term.factors:
@@ -116,13 +116,22 @@ class _Parser:
         base = self.atom()
         if not self.take("^", "**"):
             return base
-        negative = self.take("-")
-        if not self.tokens[-1].isdecimal() or int(self.tokens[-1]) > MAX_POWER:
-            raise self.error(f"a power must be a whole number up to {MAX_POWER}.")
+        sign = -1 if self.take("-") else 1
+        if not re.match(r"\.?\d", self.tokens[-1]) or float(self.tokens[-1]) > MAX_POWER:
+            raise self.error(f"a power must be a number up to {MAX_POWER}.")
+        power = sign * float(self.tokens.pop())
+        if not power.is_integer():
+            return self.fractional(base, power)
         result: Expression = {ONE: 1.0}
-        for _ in range(int(self.tokens.pop())):
+        for _ in range(int(abs(power))):
             result = self.multiply(result, base)
-        return self.invert(result) if negative else result
+        return self.invert(result) if power < 0 else result
+
+    def fractional(self, base: Expression, power: float) -> Expression:
+        if len(base) != 1 or min(base.values()) < 0:
+            raise self.error("only a positive product may have a power that is not whole.")
+        ((term, coefficient),) = base.items()
+        return {product((f, own * power) for f, own in term.factors): coefficient**power}
 
     def invert(self, expression: Expression) -> Expression:
         if not expression:

@@ -39,7 +39,7 @@ def _lower(term: Term) -> tuple[str, Expression, Expression] | None:
         multiplier = product((f, power) for f, power in term.factors if f not in (top, w))
         if n >= 0 and all(len(v.axes) + 1 < len(top.axes) for v in unknowns(multiplier)):
 
-            def times_power(t: Term, w: Factor = w, n: int = n) -> Term:
+            def times_power(t: Term, w: Factor = w, n: float = n) -> Term:
                 return product((*t.factors, (w, n + 1)))
 
             slope = derivative({multiplier: 1.0}, axis)
