@@ -2,7 +2,7 @@
 
 The law, its units, the grid and two starts are all drawn. SciPy solves it by the method of lines,
 from the same text that is returned as the truth. Whether a draw is kept depends only on its clean
-solution.
+solution. `error` measures a result against that truth.
 """
 
 import math
@@ -22,6 +22,7 @@ MOST_GROWTH = 3.0  # of a field's largest value, over its unit
 MOST_TAIL = 1e-3  # of a field's variation, in the shortest third of the data's waves
 LEAST_CHANGE = 0.15  # of a field's sd, about each point's own mean
 MOST_EVALUATIONS = 40_000
+HIGHEST_ORDER = 6  # of a derivative that a result may hold
 
 Rng = np.random.Generator
 
@@ -225,3 +226,65 @@ def draw(rng: Rng) -> tuple[list[xr.Dataset], dict[str, str]]:
         except Unfit:
             continue
         return runs, {f"{name}_t": _written(name, law) for name, law in laws.items()}
+
+
+def _states(runs: list[xr.Dataset], stretch: float) -> dict[str, np.ndarray]:
+    """The data's frames without their noise, stretched to `stretch` times each field's range.
+
+    The range grows about its middle. A positive field stays above half of its least value.
+    """
+    x, states = runs[0]["x"].values, {}
+    slope = 2j * np.pi * np.fft.rfftfreq(len(x), x[1] - x[0])[: 2 * WAVES + 1]
+    for name in map(str, runs[0]):
+        frames = np.concatenate([run[name].values for run in runs])
+        low, high = np.quantile(frames, [0.001, 0.999])
+        least = max(low - (stretch - 1) * (high - low) / 2, low / stretch if low > 0 else -np.inf)
+        waves = np.fft.rfft(frames)[:, : len(slope)]
+        smooth = np.fft.irfft(waves, len(x))
+        gain = stretch * (high - low) / np.ptp(smooth)
+        states[name] = least + gain * (smooth - smooth.min())
+        for order in range(1, HIGHEST_ORDER + 1):
+            states[f"{name}_{'x' * order}"] = gain * np.fft.irfft(waves * slope**order, len(x))
+    return states | {"x": x}
+
+
+def _evaluate(text: str, states: dict[str, np.ndarray]) -> np.ndarray:
+    """Of a term or of a truth, which may start with a diffusion (D*u_x)_x."""
+    symbols = {name: sympy.Symbol(name) for name in states}
+    flux, _, rest = text.removeprefix("(").partition(")_x") if ")_x" in text else ("0", "", text)
+    flux, rest = (
+        sympy.sympify(part or "0", symbols | {"inv": lambda z: 1 / z}) for part in (flux, rest)
+    )
+    for name in (name for name in states if name != "x" and name.count("x") < 2):
+        rest += flux.diff(symbols[name]) * symbols[name + ("x" if "_" in name else "_x")]
+    if not rest.free_symbols <= set(symbols.values()):
+        return np.array(np.inf)  # it depends on time or on a rate
+    return sympy.lambdify(list(symbols.values()), rest)(*states.values())
+
+
+def _coefficient(term: dict, states: dict[str, np.ndarray]) -> np.ndarray:
+    """Beyond its ends a curve keeps the value there, as it does in a prediction."""
+    if "varies" not in term:
+        return np.array(term["mean"])
+    (over, *others), curve = term["varies"]["over"], term["varies"]
+    if others or over not in states:
+        return np.array(np.inf)
+    return np.interp(states[over], curve["at"][0], curve["mean"])
+
+
+@np.errstate(all="ignore")
+def error(record: dict, runs: list[xr.Dataset], truth: dict[str, str], stretch: float) -> float:
+    """The rms error of the worst right side in `result.to_dict()`, over the true one's rms.
+
+    `stretch` is 1 for the range of the data, and 2 for twice that range.
+    """
+    found, states, errors = {e["lhs"]: e for e in record["equations"]}, _states(runs, stretch), []
+    if found.keys() != truth.keys():
+        return math.inf
+    for lhs, text in truth.items():
+        parts = (
+            _coefficient(t, states) * _evaluate(t["name"], states) for t in found[lhs]["terms"]
+        )
+        true = _evaluate(text, states)
+        errors.append(np.linalg.norm(sum(parts) - true) / np.linalg.norm(true))
+    return float(np.nan_to_num(np.max(errors), nan=np.inf, posinf=np.inf))

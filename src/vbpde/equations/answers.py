@@ -1,8 +1,9 @@
 """Discovered equations as values, and their layout in a dataset."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import chain, count
 from typing import Any, Literal
 
 import numpy as np
@@ -12,8 +13,9 @@ from vbpde.data.fields import axes_of, fields_of
 from vbpde.equations.catalogue import Catalogue, Question, terms_of
 from vbpde.equations.profiles import Profile, profile_variables
 from vbpde.numerics.banded import Array
-from vbpde.terms.algebra import Equation, unknowns
-from vbpde.terms.parsing import parse_term
+from vbpde.terms.algebra import Equation, Expression, format_expression, unknowns
+from vbpde.terms.algebra import variables as variables_of
+from vbpde.terms.parsing import parse_expression, parse_term
 
 Verdict = Literal["identified", "ambiguous", "inadequate"]
 Z95 = 1.959964  # half the width of a 95% interval, in standard deviations
@@ -53,6 +55,21 @@ class Naming:
 
 
 @dataclass(frozen=True)
+class Scale:
+    """An unknown within a term, such as K in u/(K + u), whose value the term's name shows.
+
+    A departure from that value adds `change`, times the fitted unknown at `place`.
+    """
+
+    name: str
+    mean: float
+    sd: float
+    unit: tuple[str, str]  # it has the first term's over the second's
+    place: int
+    change: Expression
+
+
+@dataclass(frozen=True)
 class Parameters:
     """An equation's unknowns. Those that a user named have a name, and their modes a number too.
 
@@ -66,6 +83,7 @@ class Parameters:
     expansion: Array  # (term, unknown): what each adds to the coefficient of each term
     shapes: Sequence[Shape] = ()
     naming: Naming | None = None
+    scales: Sequence[Scale] = ()
 
     def named(self) -> tuple[Array, Array]:
         """The mean and standard deviation that go with each of the `names`."""
@@ -137,6 +155,18 @@ def _named(answer: Answer, terms: Sequence[str]) -> Iterator[dict[str, Any]]:
                 }
 
 
+def _scales(answers: Sequence[Answer], taken: Collection[str]) -> Iterator[dict[str, Any]]:
+    """Those that would share a name are numbered."""
+    scales = [scale for a in answers if a.parameters for scale in a.parameters.scales]
+    used = set(taken)
+    for scale in scales:
+        is_alone = [other.name for other in scales].count(scale.name) == 1
+        names = chain([scale.name] * is_alone, (f"{scale.name}{k}" for k in count(1)))
+        used.add(name := next(name for name in names if name not in used))
+        above, below = scale.unit
+        yield {"name": name, "mean": scale.mean, "sd": scale.sd, "lhs": above, "term": below}
+
+
 def _roots(answers: Sequence[Answer]) -> dict[str, Any]:
     """What varies, and a root of the coefficients' covariance, if the covariance will not do.
 
@@ -144,11 +174,16 @@ def _roots(answers: Sequence[Answer]) -> dict[str, Any]:
     distant origin does, rounding takes from it the small variance of their sum.
     """
     parts = [(str(a.question.lhs), a.parameters) for a in answers if a.parameters]
-    if not any(own.shapes or (np.count_nonzero(own.expansion, 0) > 1).any() for _, own in parts):
+    shared = any((np.count_nonzero(own.expansion, 0) > 1).any() for _, own in parts)
+    if not (shared or any(own.shapes or own.scales for _, own in parts)):
         return {}
     factors, profiles, roots = max(len(own.mean) for _, own in parts), [], []
+    changes = []
     for lhs, own in parts:
         roots.append(own.expansion @ (root := own.root(factors)))
+        changes.append(
+            [(format_expression(s.change, 17), root[s.place].tolist()) for s in own.scales]
+        )
         profiles += [
             Profile(
                 lhs, s.name, s.is_term, s.over, s.at, s.fixed + s.matrix @ own.mean, s.matrix @ root
@@ -156,6 +191,8 @@ def _roots(answers: Sequence[Answer]) -> dict[str, Any]:
             for s in own.shapes
         ]
     varying = profile_variables(profiles) if profiles else {}
+    if any(changes):
+        varying["scale_changes"] = "equation", list(map(json.dumps, changes))
     return varying | {"root": (("equation", "term", "factor"), roots)}
 
 
@@ -191,6 +228,8 @@ def to_dataset(answers: Sequence[Answer], catalogue: Catalogue) -> xr.Dataset:
     for key in ("verdict", "reason", "explained", "misfit", "probability"):
         variables[key] = ("equation", each(key))
     named = {own["name"]: own for answer in answers for own in _named(answer, names)}
+    symbols = {v.name for term in catalogue.terms for v in variables_of(term)}
+    named |= {own["name"]: own for own in _scales(answers, {*named, *symbols})}
     coords: dict[str, Any] = {
         "equation": [str(q.lhs) for q in questions],
         "term": names,
@@ -201,6 +240,13 @@ def to_dataset(answers: Sequence[Answer], catalogue: Catalogue) -> xr.Dataset:
         for k, v in (("iteration", "elbo"), ("row", "residual"))
     }
     return xr.Dataset(variables, coords, {"parameters": json.dumps(list(named.values()))})
+
+
+def scale_changes_of(equation: xr.Dataset) -> list[tuple[Expression, Array]]:
+    """For each fitted scale of one equation: a draw z adds (root @ z) times the expression."""
+    listed = json.loads(equation["scale_changes"].item()) if "scale_changes" in equation else []
+    fields, axes = fields_of(equation), axes_of(equation)
+    return [(parse_expression(text, fields, axes), np.array(root)) for text, root in listed]
 
 
 def equations_of(fit: xr.Dataset) -> list[Equation]:

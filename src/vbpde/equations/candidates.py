@@ -7,6 +7,7 @@ from itertools import combinations_with_replacement as multisets
 from vbpde.equations.catalogue import Catalogue, Growth
 from vbpde.equations.families import any_member
 from vbpde.equations.laws import Law, parse_laws
+from vbpde.equations.shapes import plain_spellings
 from vbpde.errors import DataError, suggest
 from vbpde.settings.definitions import DictionarySettings, Method
 from vbpde.terms.algebra import TIME, Term, derivative, field, product, term_of, unknowns
@@ -68,6 +69,11 @@ def _check_size(term: Term) -> None:
                 f"The derivatives of {str(term)[:80]} hold over {MAX_EXPANSION} terms, "
                 "which is the limit. Use fewer functions in it, or a lower derivative."
             )
+
+
+def _may_grow_by(term: Term, fields: Sequence[str], space: Sequence[str]) -> bool:
+    functions = (own for name in fields for own in plain_spellings(name).values())
+    return term in any_member(fields, space) or any(term in own for own in functions)
 
 
 def _evolving(fields: Sequence[str], inputs: Sequence[str]) -> tuple[str, ...]:
@@ -152,7 +158,7 @@ def build_catalogue(
     for term in excluded:
         if term in forced:
             raise DataError(f"The term {term} is both excluded and forced. Choose one.")
-        if term not in offered and not (grows and term in any_member(fields, axes[1:])):
+        if term not in offered and not (grows and _may_grow_by(term, fields, axes[1:])):
             raise DataError(f"{term} is not in the dictionary. {suggest(term, offered)}")
     candidates = dict.fromkeys(term for term in offered if term not in excluded)
     _check_count(len(candidates))

@@ -18,12 +18,10 @@ from vbpde.terms.algebra import (
     term_of,
     unknowns,
 )
-from vbpde.terms.parsing import parse_expression
 
 HIGHER_DERIVATIVES = "higher derivatives"
 HIGHEST_POWER = 5
-FUNCTIONS = ("sin(u)", "cos(u)", "tanh(u)", "u/(1 + u^2)", "u^2/(1 + u^2)")
-SATURATION = "u/(1 + u)"
+FUNCTIONS = "functions of a field"  # those of `SHAPES`, which have scales, and free curves
 
 
 @dataclass(frozen=True)
@@ -32,8 +30,7 @@ class Scope:
 
     fields: Sequence[str]
     space: Sequence[str]
-    lowest: Mapping[str, float]  # of each field and axis
-    pure: Sequence[str]  # fields whose size is that of a pure number, such as an angle
+    lowest: Mapping[str, float]  # of each axis
 
 
 def _one(*factors: Factor) -> Expression:
@@ -97,12 +94,6 @@ def _radial_terms(name: str, scope: Scope) -> Iterator[Expression]:
             yield multiply(over_r, u)
 
 
-def _functions(scope: Scope) -> Iterator[Expression]:
-    for name in scope.pure:
-        for text in (*FUNCTIONS, *([SATURATION] if scope.lowest[name] > -0.5 else [])):
-            yield parse_expression(text.replace("u", name), [name], [])
-
-
 def _mixed_derivatives(lhs: Factor, space: Sequence[str]) -> Iterator[Expression]:
     for order in range(1, len(lhs.axes) + 1):
         yield laplacian(_one(field(lhs.name, TIME * order)), space)
@@ -135,7 +126,6 @@ def families(lhs: Factor, scope: Scope) -> dict[str, list[Expression]]:
         "conservation forms": _conservation_forms(name, scope),
         "mixed derivatives": _mixed_derivatives(lhs, space),
         "radial terms": _radial_terms(name, scope),
-        "functions of a field": _functions(scope),
         HIGHER_DERIVATIVES: _higher_derivatives(name, space),
     }
     return {family: list(filter(None, members)) for family, members in found.items()}
@@ -143,7 +133,7 @@ def families(lhs: Factor, scope: Scope) -> dict[str, list[Expression]]:
 
 def any_member(fields: Sequence[str], space: Sequence[str]) -> set[Term]:
     """The terms that a dictionary for these fields and axes could grow by, whatever the data."""
-    scope = Scope(fields, space, dict.fromkeys([*fields, *space], 0.0), fields)
+    scope = Scope(fields, space, dict.fromkeys(space, 0.0))
     found = (families(field(name, TIME * 2), scope).values() for name in fields)
     return {term for own in found for family in own for member in family for term in member}
 

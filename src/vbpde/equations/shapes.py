@@ -1,6 +1,7 @@
 """The functions that a term may hold. Their scales are fitted, so none depends on a unit."""
 
 import math
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
@@ -8,6 +9,8 @@ import numpy as np
 
 from vbpde.equations.answers import Z95
 from vbpde.numerics.banded import Array
+from vbpde.terms.algebra import Expression
+from vbpde.terms.parsing import parse_expression
 
 Trials = Mapping[str, Array]  # for each scale, its value in each trial
 
@@ -128,6 +131,12 @@ SHAPES = (
 )
 WAVES = tuple(own for own in SHAPES if own.text.startswith(("sin", "cos")))
 FORCING = Shape("periodic forcing", "cos({a}*{z} + {p})", shifted_wave, COMMON)  # of time
+
+
+def plain_spellings(name: str) -> dict[Shape, Expression]:
+    """Each shape of a field with all its scales at 1. Excluding that term excludes the shape."""
+    texts = {shape: re.sub(r"\{[^z]\}", "1", shape.text).format(z=name) for shape in SHAPES}
+    return {shape: parse_expression(text, [name], []) for shape, text in texts.items()}
 
 
 def is_within(trials: Trials, scales: Mapping[str, float]) -> bool:

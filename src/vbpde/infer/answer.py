@@ -12,8 +12,9 @@ from vbpde.infer.advice import on_misfit, on_rivals
 from vbpde.infer.background import is_source, steady_source
 from vbpde.infer.degenerate import is_ill_posed
 from vbpde.infer.evidence import Evidence
-from vbpde.infer.expansion import Expansion
-from vbpde.infer.posterior import Component, Posterior, posterior_of
+from vbpde.infer.expansion import Expansion, Spelling
+from vbpde.infer.functions import Candidate
+from vbpde.infer.posterior import Component, Posterior
 from vbpde.infer.problem import Problem
 from vbpde.infer.stand_ins import stand_in
 from vbpde.infer.verdict import EXACT, RIVAL, Case, judge
@@ -46,15 +47,15 @@ def _by_terms(posterior: Posterior, expansions: Mapping[Problem, Expansion]) -> 
 
 
 def _alternatives(
-    components: Sequence[Component], expansions: Mapping[Problem, Expansion], terms: Sequence[Term]
+    components: Sequence[Component], expansions: Mapping[Problem, Expansion]
 ) -> list[Alternative]:
     (leading, *others), alternatives = components, []
     for other in sorted(others, key=lambda other: -other.probability):
-        present = expansions[other.problem].present(other)
+        written = expansions[other.problem].written(other)
         alternatives.append(
             Alternative(
-                _names(terms, present),
-                expansions[other.problem].mean(other)[present].tolist(),
+                list(written),
+                list(written.values()),
                 other.probability,
                 bool(other.probability > RIVAL * leading.probability),
                 str(other.problem.lhs),
@@ -71,6 +72,8 @@ def _alternatives(
 
 def answer_of(
     evidence: Evidence,
+    posterior: Posterior,
+    spellings: Mapping[Candidate, Spelling],
     questions: Sequence[Question],
     terms: Sequence[Term],
     roughness: Mapping[str, float],
@@ -78,11 +81,12 @@ def answer_of(
     bounded: bool,
 ) -> Answer:
     """`bounded` is whether the user has set a size for the dictionary."""
-    posterior, best = posterior_of(evidence), evidence.best()
-    expansions = {p: Expansion(p, terms) for p in evidence.problems}
+    best = evidence.best()
+    expansions = {p: Expansion(p, terms, spellings) for p in evidence.problems}
     components = _by_terms(posterior, expansions)
     leading, problem = components[0], best.problem
     expansion, question = expansions[problem], questions[list(evidence.problems).index(problem)]
+    scales, leading = expansion.scales(leading), expansion.as_spelled(leading)
     selected = expansion.present(leading)
     pip = np.sum(
         [
@@ -92,11 +96,11 @@ def answer_of(
         ],
         axis=0,
     )
-    parameters = expansion.parameters(leading, posterior.covariance)
+    parameters = expansion.parameters(leading, scales)
     covariance = parameters.expansion @ parameters.covariance @ parameters.expansion.T
 
     reach = posterior.limits
-    absent = list(problem.constants(tuple(set(range(len(reach))) - set(leading.support))))
+    absent = [j for j in problem.plain if j not in leading.support]
     usual = np.array(absent, int) < problem.first_size  # sin(u) can always hide in u
     each = expansion.limits(reach, absent)
     limits, hidden = each.max(axis=1, initial=0), (each * (reach[absent] * usual > ORDINARY)).any(1)
@@ -110,7 +114,7 @@ def answer_of(
         if name in constant and abs(mean) < Z95 * own
     ]
     source, named = steady_source(best), len(problem.forced) == len(problem.costs)
-    alternatives = _alternatives(components, expansions, terms)
+    alternatives = _alternatives(components, expansions)
     verdict, reason = judge(
         Case(
             str(problem.lhs),

@@ -25,7 +25,8 @@ def source_of(fit: Fit) -> Varying | None:
     """The source that was discovered, if any. It is steady, or follows time alone."""
     for varying in fit.problem.varying(fit.support):
         variation = varying.variation
-        if RUN not in variation.over and variation.terms == [ONE] and np.isfinite(varying.odds):
+        along_axes = RUN not in variation.over and not variation.field
+        if along_axes and variation.terms == [ONE] and np.isfinite(varying.odds):
             return varying
     return None
 

@@ -204,7 +204,9 @@ class Evidence:
 
     def _whitened_columns(self, problem: Problem, support: Support, _: int) -> tuple[Array, Array]:
         local = self.fits[problem, support].local
-        design = local.whitening.whiten(problem.design_without(self.likelihood.removed(local)))
+        design = local.whitening.whiten(
+            problem.design_without(self.likelihood.removed(local), support)
+        )
         return design, design[:, list(support)] @ local.about - local.residual
 
     def _regression(self, fit: Fit, design: Array, target: Array) -> Regression:
@@ -224,7 +226,7 @@ class Evidence:
         local, probe = fit.local, np.random.default_rng(0).standard_normal(len(fit.local.noise))
         columns = self._columns(fit.problem, fit.support, len(fit.problem.costs))[0]
         other = fit.problem.design_without(
-            self.likelihood.removed(replace(local, noise=local.noise + probe))
+            self.likelihood.removed(replace(local, noise=local.noise + probe)), fit.support
         )
         return (columns - local.whitening.whiten(other)) / math.sqrt(self.dispersion)
 

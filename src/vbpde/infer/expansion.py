@@ -1,24 +1,64 @@
 """From a problem's unknowns to the coefficients of the dictionary's terms, in the data's units."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from itertools import product
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import compress, product
+from typing import NamedTuple
 
 import numpy as np
 
-from vbpde.equations.answers import Naming, Parameters, Shape
+from vbpde.equations.answers import Naming, Parameters, Scale, Shape
+from vbpde.infer.functions import Candidate, Function
 from vbpde.infer.origins import measured_from
-from vbpde.infer.posterior import Component
+from vbpde.infer.posterior import Component, Posterior
 from vbpde.infer.problem import Problem, Support
 from vbpde.numerics.banded import Array
 from vbpde.terms.algebra import ONE, TIME, Expression, Term, combine, multiply
 
 
+RECIPROCAL = {"K": False, "a": True, "b": True}  # of the field's unit; other scales have none
+
+
+class Spelling(NamedTuple):
+    """A named function as the result shows it."""
+
+    function: Function
+    terms: list[Term]
+
+
+def _estimates(component: Component, function: Function) -> tuple[Function, Array]:
+    """The function at its fitted scales, and their standard deviations."""
+    places = np.searchsorted(component.support, component.problem.functions[function])
+    own, covariance = component.coefficients[places], component.covariance
+    variances = 0 * own if covariance is None else covariance.diagonal()[places]
+    return function.moved(function.steps(own)), np.abs(
+        function.steps(np.r_[own[0], variances[1:] ** 0.5])
+    )
+
+
+def _spelling(component: Component, function: Function) -> Spelling:
+    fitted, sds = _estimates(component, function)
+    return Spelling(*fitted.spelled(sds))
+
+
+def spellings_of(posterior: Posterior) -> dict[Candidate, Spelling]:
+    """Each function is listed with the scales that it has in the likeliest equation with it."""
+    found: dict[Candidate, Spelling] = {}
+    for component in posterior.components:
+        for function in component.problem.functions_in(component.support):
+            if function.candidate not in found:
+                found[function.candidate] = _spelling(component, function)
+    return found
+
+
 class Expansion:
     """`matrix` is (term, unknown). For a coefficient that varies, it gives the average."""
 
-    def __init__(self, problem: Problem, terms: Sequence[Term]) -> None:
-        self.problem, self.terms = problem, list(terms)
+    def __init__(
+        self, problem: Problem, terms: Sequence[Term], spellings: Mapping[Candidate, Spelling]
+    ) -> None:
+        self.problem, self.terms, self.spellings = problem, list(terms), spellings
         self.fixed = np.array([problem.hypothesis.fixed.get(term, 0.0) for term in terms])
         # For each unknown and each of its terms, the function of the coordinates that joins them.
         self.parts: list[dict[Term, Expression]] = [
@@ -29,6 +69,10 @@ class Expansion:
         for varying, modes in problem.profiles.items():
             for j, parts in zip(modes, varying.variation.mode_parts):
                 self.parts[j], overs[j] = parts, varying.variation.over
+        for function, columns in problem.functions.items():
+            shown, names = spellings.get(function.candidate, (function, []))
+            for j, weights in zip(columns, [shown.expression.values(), *shown.weight_slopes]):
+                self.parts[j] = {term: {ONE: weight} for term, weight in zip(names, weights)}
         places = {term: i for i, term in enumerate(terms)}
         self.matrix = np.zeros((len(terms), len(self.parts)))
         self.holds = np.zeros(self.matrix.shape, bool)
@@ -43,6 +87,50 @@ class Expansion:
 
     def mean(self, component: Component) -> Array:
         return self.fixed + self.matrix[:, list(component.support)] @ component.coefficients
+
+    def written(self, component: Component) -> dict[str, float]:
+        """The coefficient of each term, with the functions at this equation's own scales."""
+        problem, own = self.problem, dict(zip(component.support, component.coefficients))
+        functions, found = problem.functions_in(component.support), dict[str, float]()
+        for function, (j, *slopes) in functions.items():
+            (shown, terms), size = _spelling(component, function), own[j] * problem.units[j]
+            found |= {str(term): size * c for term, c in zip(terms, shown.expression.values())}
+            own = {k: c for k, c in own.items() if k not in (j, *slopes)}
+        rest = replace(component, support=tuple(own), coefficients=np.array([*own.values()]))
+        for term, c in compress(zip(self.terms, self.mean(rest).tolist()), self.present(rest)):
+            found[str(term)] = found.get(str(term), 0.0) + c
+        return found
+
+    def as_spelled(self, component: Component) -> Component:
+        """With its coefficients conditioned on the scales that the names show.
+
+        The slopes' coefficients then count from those scales, and so are zero.
+        """
+        mean, places, wanted = component.coefficients.copy(), list[int](), list[float]()
+        for function, columns in self.problem.functions_in(component.support).items():
+            own, *slopes = np.searchsorted(component.support, columns)
+            shown = self.spellings[function.candidate].function.scales
+            steps = np.array([shown[name] - value for name, value in function.scales.items()])
+            places, wanted = places + slopes, wanted + list(mean[own] * steps / function.widths)
+        if places and (covariance := component.covariance) is not None:
+            gain = np.linalg.solve(covariance[np.ix_(places, places)], wanted - mean[places])
+            mean += covariance[:, places] @ gain
+            mean[places] = 0
+        return replace(component, coefficients=mean)
+
+    def scales(self, component: Component) -> list[Scale]:
+        found = []
+        for function, (_, *slopes) in self.problem.functions_in(component.support).items():
+            (fitted, sds), (argument,) = (
+                _estimates(component, function),
+                function.candidate.form.over,
+            )
+            changes = self.spellings[function.candidate].function.changes
+            for (name, mean), sd, j, change in zip(fitted.scales.items(), sds, slopes, changes):
+                unit = (argument, "1")[:: -1 if RECIPROCAL.get(name) else 1]
+                unit = unit if name in RECIPROCAL else ("1", "1")
+                found.append(Scale(name, mean, float(sd), unit, component.support.index(j), change))
+        return found
 
     def varying(self, component: Component) -> dict[Term, tuple[str, ...]]:
         """The terms whose coefficients vary, and over what."""
@@ -109,8 +197,9 @@ class Expansion:
             shapes.append(Shape(name, False, over, at, matrix @ naming.matrix, fixed))
         return shapes
 
-    def parameters(self, component: Component, covariance: Array) -> Parameters:
-        index = list(component.support)
+    def parameters(self, component: Component, scales: Sequence[Scale]) -> Parameters:
+        index, covariance = list(component.support), component.covariance
+        assert covariance is not None
         units, naming = self.problem.units[index], self._naming(component.support)
         return Parameters(
             [self.problem.unknowns[j].name for j in index],
@@ -119,6 +208,7 @@ class Expansion:
             self.matrix[:, index] / units,
             self._shapes(component, naming),
             naming,
+            scales,
         )
 
 

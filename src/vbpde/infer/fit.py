@@ -51,7 +51,7 @@ class Local:
         return float(self.residual @ self.residual)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Fit:
     problem: Problem
     support: Support
@@ -80,6 +80,8 @@ def linearise(
         denoised -= errors.push_each(partials, noise).T
     design = whitening.whiten(denoised)
     prior = prior_of(design, design @ about - residual, problem.groups(support))[0]
+    functions = [np.searchsorted(support, own) for own in problem.functions_in(support).values()]
+    prior = prior.with_scales(functions, about)
     return Local(about, operator, errors, whitening, residual, noise, design, prior)
 
 

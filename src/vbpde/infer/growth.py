@@ -1,10 +1,12 @@
-"""The search beyond the first dictionary: families of terms, then coefficients that vary."""
+"""The search beyond the first dictionary: families of terms, functions, then profiles."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from vbpde.equations.families import FUNCTIONS
 from vbpde.infer.fit import Fit
+from vbpde.infer.function_search import function_proposals, holds_polynomial
 from vbpde.infer.likelihood import Likelihood
 from vbpde.infer.posterior import NEAR
 from vbpde.infer.problem import Problem
@@ -24,7 +26,7 @@ class GrowingSearch(Search):
 
     def explored(self) -> "GrowingSearch":
         """After every stage."""
-        for stage in (self.begin, self.grow, self.vary, self.refine):
+        for stage in (self.begin, self.grow, self.fit_functions, self.vary, self.refine):
             stage()
         return self
 
@@ -43,7 +45,7 @@ class GrowingSearch(Search):
         """Fit the sets that contend on other test functions, and what lies about them."""
         self.searched, scores = other.searched, other.evidence.scores()
         for problem, earlier in zip(self.problems, other.problems):
-            problem.include([earlier.unknowns[j] for j in earlier.constants(earlier.everything)])
+            problem.include([earlier.unknowns[j] for j in earlier.plain])
         for key, score in scores.items():
             if score < min(scores.values()) + NEAR:
                 self.adopt(Proposal.of(other.evidence.fits[key]))
@@ -66,6 +68,37 @@ class GrowingSearch(Search):
         for problem in sorted(widened, key=lambda problem: self.outline(problem).left):
             if not self._is_done(problem):
                 self._open(problem)
+
+    def fit_functions(self) -> None:
+        """Go on with functions of a field, unless an equation fits that has no polynomial."""
+        for problem in self.problems:
+            if not (problem.hypothesis.slots and self.evidence.of(problem)):
+                continue
+            self.searched += [FUNCTIONS] * (FUNCTIONS not in self.searched)
+            best = self.evidence.best()
+            mimics = any(
+                holds_polynomial(best.problem, slot, best.support)
+                for slot in best.problem.hypothesis.slots
+            )
+            if self._is_done(problem) and not (mimics and best.problem is problem):
+                continue
+            if problem is self.problems[0] or not self._is_lost(problem):
+                self._fit_functions(problem)
+
+    def _fit_functions(self, problem: Problem) -> None:
+        """Again whenever that halves J, since the regression then sees more."""
+        LOG.info("Searching for functions of a field")
+        evidence, before = self.evidence, None
+        while (fit := evidence.best(problem)) is not before:
+            if before and fit.cost > before.cost / 2:
+                break
+            for proposal in function_proposals(evidence, before := fit, LONG):
+                self._earlier = set(evidence.fits)
+                self._try(proposal, screened=False)
+                if evidence.best(problem).cost < fit.cost / 2 or self._is_hopeless(problem):
+                    break
+            if evidence.best(problem) is not fit and not self._is_hopeless(problem):
+                self._climb(problem, evident)
 
     def vary(self) -> None:
         """Go on with coefficients that vary, until an equation of the lowest order fits."""
@@ -95,7 +128,7 @@ class GrowingSearch(Search):
         evidence, problem = self.evidence, fit.problem
         self._earlier = set(evidence.fits)
         proposals = variations(evidence, fit, self.likelihood.suffices(evidence.best()), LONG)
-        tried = [evidence.fits[p[:2]] for p in proposals if self._try(p, screened=False)]
+        tried = list(filter(None, (self._try(p, screened=False) for p in proposals)))
         closest = min(tried, key=lambda one: one.cost, default=fit)
         if closest is not evidence.best(problem) and closest.cost < fit.cost / 2:
             any(map(self._try, modest(evidence, closest)))  # it may lack only a term

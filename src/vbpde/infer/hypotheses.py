@@ -1,32 +1,36 @@
 """What an equation may hold: its unknowns, each with its prior probability."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
 from vbpde.equations.catalogue import Catalogue, Question
-from vbpde.equations.families import families, vector_forms
+from vbpde.equations.families import families, is_within, vector_forms
 from vbpde.equations.laws import Law
 from vbpde.equations.profiles import RUN
+from vbpde.equations.shapes import plain_spellings
+from vbpde.infer.functions import Candidate
 from vbpde.infer.origins import Centred, centred_law
-from vbpde.infer.setting import Setting
-from vbpde.infer.variation import Domain, Variation, variations_of
+from vbpde.infer.setting import FAR_ZERO, Setting
+from vbpde.infer.variation import Domain, Variation, field_variations, variations_of
 from vbpde.terms.algebra import (
+    ONE,
     Expression,
     Factor,
     Kind,
     Term,
-    combine,
     complexity,
     field,
     is_linear,
     multiply,
+    product,
     shifted,
     variables,
 )
+from vbpde.weakform.by_parts import poles
 
 SYMBOL_ODDS = math.exp(-0.5)  # each symbol that a term takes to write multiplies its odds by this
 # Multiplies the odds of a term from beyond the first dictionary. It is also the odds that a term's
@@ -61,17 +65,46 @@ class Varying:
     variation: Variation
     odds: float
 
+    @property
+    def host_odds(self) -> float:
+        return self.host.odds if np.isfinite(self.host.odds) else 1.0
+
     @cached_property
     def modes(self) -> list[Unknown]:
         """The first one bears the odds."""
         host, modes = self.host, list[Unknown]()
-        for number, parts in enumerate(self.variation.mode_parts):
-            expression = combine((multiply(c, {term: 1.0}), 1.0) for term, c in parts.items())
+        for number in range(len(self.variation.waves)):
+            expression = self.variation.times(self.variation.mode(number))
             odds = self.odds if not number or host.over else 1.0
             modes.append(
                 Unknown(expression, odds, host.domain, host.name and f"{host.name} {number}")
             )
         return modes
+
+
+@dataclass(frozen=True, eq=False)
+class Slot:
+    """A place for a function of one field: a free curve, or one of the named candidates.
+
+    The curve is a profile of its host, so it `is_free` only if that is among the unknowns.
+    """
+
+    curve: Varying
+    is_free: bool
+    find_candidates: Callable[[], list[Candidate]]
+
+    @cached_property
+    def candidates(self) -> list[Candidate]:
+        return self.find_candidates()
+
+    def degree(self, unknown: Unknown) -> float:
+        """The highest power of the field in an unknown, or -1 if that is no polynomial here."""
+        form, degrees = self.curve.variation, []
+        for term in unknown.expression:
+            if product(pair for pair in term.factors if pair[0] != form.field) not in form.terms:
+                return -1
+            degrees += [power for factor, power in term.factors if factor == form.field]
+        return max(degrees, default=0)
 
 
 @dataclass(frozen=True)
@@ -85,6 +118,7 @@ class Hypothesis:
     centred: Centred
     unknowns: Sequence[Unknown]
     families: Mapping[str, Sequence[Unknown]]
+    slots: Sequence[Slot]
 
     @property
     def lhs(self) -> Factor:
@@ -116,11 +150,36 @@ def _with_numbers(unknowns: Iterable[Unknown], numbers: Sequence[str]) -> list[U
     ]
 
 
+def _slots(
+    name: str, catalogue: Catalogue, setting: Setting, known: Sequence[Unknown], total: float
+) -> Iterator[Slot]:
+    """A named function says that the field's zero matters, and pays for that as a square does."""
+    for form in field_variations(name, setting.domain):
+        plain, (argument,) = form.times({ONE: 1.0}), form.over
+        highest = catalogue.growth and catalogue.growth.max_derivative
+        if not all(is_within(term, highest, None) for term in plain):
+            continue
+        odds = min(map(_weight, plain)) / total
+        host = next((u for u in known if u.expression == plain and not u.name), None)
+        distance = float(np.clip(setting.remoteness[argument], 1, FAR_ZERO))
+        curve = Varying(host or Unknown(plain, odds, setting.domain), form, WIDER_ODDS)
+        yield Slot(curve, bool(host), partial(_candidates, form, catalogue, odds / distance**4))
+
+
+def _candidates(form: Variation, catalogue: Catalogue, odds: float) -> list[Candidate]:
+    (name,), found = form.over, []
+    for shape, plain in plain_spellings(name).items():
+        trials = shape.trials(np.array(form.domain.span(name)))
+        if trials is not None and catalogue.admits(form.times(plain)):
+            found.append(Candidate(shape, form, trials, shape.weight * odds))
+    return found
+
+
 def hypothesis_of(catalogue: Catalogue, question: Question, setting: Setting) -> Hypothesis:
     """Powers are taken about each field's origin, where the dictionary holds what that gives.
 
     A bare power says that the origin matters. That is less likely, the more standard deviations
-    the field keeps away from it. The odds of the first dictionary's terms sum to 1.
+    the field keeps away from it. So is a division by an axis that lies far from its zero. The odds of the first dictionary's terms sum to 1.
     """
     lhs, scope, domain = question.lhs, setting.scope, setting.domain
     law = catalogue.law(lhs.name) or Law(lhs, {}, {}, True)
@@ -133,6 +192,7 @@ def hypothesis_of(catalogue: Catalogue, question: Question, setting: Setting) ->
             for name, distance in setting.remoteness.items()
             if bare or name not in setting.origins
         ]
+        remote += [max(setting.remoteness.get(axis, 1.0), 1.0) ** -2 for axis in poles(term)]
         return _weight(term) / total * math.prod(remote)
 
     def summed(expression: Expression, factor: float = 1.0) -> Unknown:
@@ -177,4 +237,7 @@ def hypothesis_of(catalogue: Catalogue, question: Question, setting: Setting) ->
             for member in everything
             if catalogue.admits(member) and shifted(member, back) != member
         ]
-    return Hypothesis(law, given, [*certain, *chosen], {k: v for k, v in wider.items() if v})
+    unknowns, wider = [*certain, *chosen], {k: v for k, v in wider.items() if v}
+    grows = law.is_open and catalogue.growth and catalogue.growth.max_power is None
+    slots = list(_slots(lhs.name, catalogue, setting, unknowns, total)) if grows else []
+    return Hypothesis(law, given, unknowns, wider, slots)

@@ -34,12 +34,12 @@ class Component:
     support: Support
     coefficients: Array
     probability: float
+    covariance: Array | None  # if it was fitted
 
 
 @dataclass(frozen=True)
 class Posterior:
     components: list[Component]  # the likeliest first
-    covariance: Array  # of the first's coefficients
     limits: Array  # for each of its problem's unknowns, how large it could be
     slight: float  # the size of what its slight terms add up to
 
@@ -56,7 +56,8 @@ def _unfitted(evidence: Evidence, scores: dict[Key, float]) -> dict[Key, float]:
     for key, score in scores.items():
         if set(key[1]) > set(best.support) and promised.get(key, 0) < 0:
             floor = max(floor, min(score, NEAR / 2))
-    near = [key for key, score in promised.items() if score < NEAR and key not in evidence.fits]
+    fitted = {fit.problem.law(fit.support) for fit in evidence.fits.values()}
+    near = [k for k, score in promised.items() if score < NEAR and problem.law(k[1]) not in fitted]
 
     # A beam's running sums lose digits to like columns, so these are scored afresh.
     own = score_in(problem, regression, best.support)
@@ -71,7 +72,7 @@ def _limits(evidence: Evidence, scores: dict[Key, float]) -> Array:
     best = evidence.best()
     problem, regression = best.problem, evidence.regression(best)
     limits, noise = np.zeros(len(problem.costs)), evidence.noise_in_columns(best)
-    longer = [tuple(sorted({*best.support, j})) for j in problem.constants(problem.everything)]
+    longer = [tuple(sorted({*best.support, j})) for j in problem.plain]
     near = [key[1] for key, score in scores.items() if key[0] is problem and score < NEAR]
     supports = sorted({*longer, *near}, key=len)
     for _, alike in groupby(filter(None, supports), len):
@@ -96,6 +97,9 @@ def _counted(problem: Problem, support: Support, coefficients: Array) -> Array:
         size = np.linalg.norm(problem.smooth_design[:, modes] @ coefficients[places])
         counted[places] = size > SLIGHT
         counted[np.searchsorted(support, problem.include([varying.host]))] |= size > SLIGHT
+    for columns in problem.functions_in(support).values():
+        places = np.searchsorted(support, columns)
+        counted[places] = counted[places[0]]
     return counted | np.isin(support, problem.forced)
 
 
@@ -113,13 +117,16 @@ def posterior_of(evidence: Evidence) -> Posterior:
         mean = fit.coefficients if fit else regression.solve(key[1])[0]
         kept = _counted(*key, mean)
         support = tuple(np.array(key[1], int)[kept].tolist())
-        first = merged.get((key[0], support), Component(key[0], support, mean[kept], 0))
+        has_covariance = fit and (not merged or key[0].functions_in(support))
+        covariance = (
+            evidence.covariance(fit)[np.ix_(kept, kept)] if fit and has_covariance else None
+        )
+        first = merged.get((key[0], support), Component(key[0], support, mean[kept], 0, covariance))
         weight = weights[key] / total
         merged[key[0], support] = replace(first, probability=first.probability + weight)
 
     kept = _counted(problem, best.support, best.coefficients)
     slight = problem.smooth_design[:, list(best.support)] @ (best.coefficients * ~kept)
-    covariance = evidence.covariance(best)[np.ix_(kept, kept)]
     return Posterior(
-        list(merged.values()), covariance, _limits(evidence, scores), float(np.linalg.norm(slight))
+        list(merged.values()), _limits(evidence, scores), float(np.linalg.norm(slight))
     )

@@ -6,7 +6,7 @@ amplitude and spectrum are averaged over.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import logsumexp
@@ -27,6 +27,11 @@ def slab_variance(coefficients: Array) -> float:
     return (SLAB + float(coefficients @ coefficients)) / (1 + len(coefficients))
 
 
+def scale_variance(coefficient: Array) -> Array:
+    """Of c δ / width, for a scale's step δ: a Gaussian as dense as a flat prior of that width."""
+    return (coefficient**2 + 1e-12) / (2 * math.pi)
+
+
 def slab_cost(coefficients: Array) -> float:
     """-2 ln of the multivariate Cauchy density, without the factors of 2π that J leaves out too."""
     n = len(coefficients)
@@ -36,9 +41,16 @@ def slab_cost(coefficients: Array) -> float:
 
 @dataclass(frozen=True)
 class Prior:
-    modes: Array  # the variance of each coefficient that is a mode, and 0 for the others
+    modes: Array  # the variance of each coefficient that is a mode or a slope, and 0 for the others
     choice: float = 0.0  # in score: what it costs that the amplitudes and spectra were not known
     freedom: float = 0.0  # in score: ln|I + VG|, the Occam factor of the modes
+
+    def with_scales(self, functions: Sequence[Array], coefficients: Array) -> "Prior":
+        """`functions` holds the places of each named function and then of its slopes."""
+        modes = self.modes.copy()
+        for own, *slopes in functions:
+            modes[slopes] = scale_variance(coefficients[own])
+        return replace(self, modes=modes)
 
     def slab(self, coefficients: Array) -> float:
         return slab_variance(coefficients[self.modes == 0])

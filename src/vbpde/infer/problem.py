@@ -4,7 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from vbpde.infer.hypotheses import Hypothesis, Unknown, Varying, leading_term
+from vbpde.infer.functions import Function
+from vbpde.infer.hypotheses import Hypothesis, Slot, Unknown, Varying, leading_term
 from vbpde.infer.origins import measured_from
 from vbpde.infer.prior import Group
 from vbpde.numerics.banded import Array
@@ -45,6 +46,7 @@ class Problem:
         self.terms = list[Term]()  # each unknown's leading one
         self.unresolved = list[int]()  # nonlinear terms that too few samples cannot show
         self.profiles = dict[Varying, Support]()  # the modes of each
+        self.functions = dict[Function, Support]()  # each one's own column, then its slopes
         self.design = self.smooth_design = np.zeros((system.rows, 0))
         self.units = np.zeros(0)  # from a coefficient here to one in the data's units
         self.costs = np.zeros(0)  # -2 ln of the prior odds
@@ -88,6 +90,31 @@ class Problem:
         present = set(support)
         return [varying for varying, modes in self.profiles.items() if modes[0] in present]
 
+    def include_function(self, function: Function) -> Support:
+        """The places of a function and of its slopes, which have its unit."""
+        if function not in self.functions:
+            odds, domain = function.candidate.odds, function.candidate.form.domain
+            (own,) = self.include([Unknown(function.expression, odds, domain)])
+            slopes = [Unknown(slope, 1.0, domain) for slope in function.slopes]
+            self.functions[function] = own, *self.include(slopes, self.units[own])
+        return self.functions[function]
+
+    def functions_in(self, support: Iterable[int]) -> dict[Function, Support]:
+        present = set(support)
+        return {function: own for function, own in self.functions.items() if own[0] in present}
+
+    def law(self, support: Support) -> frozenset[object]:
+        """What a set stands for, wherever its functions' scales are centred."""
+        functions = self.functions_in(support)
+        others = set(support).difference(*functions.values())
+        candidates = (function.candidate for function in functions)
+        return frozenset([self.lhs, *(self.unknowns[j] for j in others), *candidates])
+
+    def within(self, slot: Slot) -> list[int]:
+        """The free plain unknowns that are polynomials in a slot."""
+        free = (j for j in self.plain if j not in self.forced and j not in self.unresolved)
+        return [j for j in free if slot.degree(self.unknowns[j]) >= 0]
+
     def groups(self, support: Support) -> list[Group]:
         return [
             (np.searchsorted(support, self.profiles[varying]), varying.variation.spectra)
@@ -109,25 +136,31 @@ class Problem:
         return {j for modes in self.profiles.values() for j in modes}
 
     @property
+    def slopes(self) -> list[int]:
+        return [j for _, *slopes in self.functions.values() for j in slopes]
+
+    @property
+    def plain(self) -> Support:
+        """The unknowns that may come and go alone: neither modes nor parts of a named function."""
+        return tuple(sorted({*self.everything}.difference(self.modes, *self.functions.values())))
+
+    @property
     def expanded_terms(self) -> list[Term]:
         """Those that its equations may be written in."""
-        constant = (self.unknowns[j] for j in self.constants(self.everything))
+        constant = (self.unknowns[j] for j in self.plain)
         varying = (term for one in self.profiles for term in one.variation.terms)
         return [*(term for unknown in constant for term in unknown.expression), *varying]
 
-    def named(self, support: Support) -> set[Unknown]:
-        return {self.unknowns[j] for j in support}
-
     def constants(self, support: Support) -> Support:
-        return tuple(sorted(set(support) - self.modes)) if self.profiles else support
+        """One unknown for each term or named function."""
+        return tuple(sorted(set(support).difference(self.modes, self.slopes)))
 
     def held(self, support: Support) -> Support:
-        """The unknowns that cannot leave alone: forced ones, and profiles with their hosts."""
+        """The unknowns that cannot leave alone: forced ones, profiles with hosts, and functions."""
         varying = self.varying(support)
         hosts = self.include([one.host for one in varying])
-        return tuple(
-            sorted({*self.forced, *hosts, *(j for v in varying for j in self.profiles[v])})
-        )
+        groups = [*map(self.profiles.__getitem__, varying), *self.functions_in(support).values()]
+        return tuple(sorted({*self.forced, *hosts}.union(*groups)))
 
     @property
     def plain_orders(self) -> dict[int, int]:
@@ -189,8 +222,12 @@ class Problem:
         weight = float(self.units[unknown] / self.scale)
         return self.system.operator(combine([(self.expressions[unknown], weight)]))
 
-    def design_without(self, errors: Sequence[Array]) -> Array:
-        return self.system.without(self.expressions, errors) * self.units / self.scale
+    def design_without(self, errors: Sequence[Array], support: Support) -> Array:
+        """Modes and functions outside `support` cannot join it, so they keep their errors."""
+        index, design = sorted({*self.plain, *support}), self.design.copy()
+        columns = self.system.without([self.expressions[j] for j in index], errors)
+        design[:, index] = columns * self.units[index] / self.scale
+        return design
 
     def neutral(self) -> list[Operator]:
         """Operators that pass errors on as a typical equation would, and so favour none."""

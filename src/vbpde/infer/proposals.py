@@ -48,7 +48,12 @@ class Proposal(NamedTuple):
         other = next(p for p in problems if p.hypothesis is self.problem.hypothesis)
         for varying in self.problem.varying(self.support):
             other.vary(varying)
-        places = np.array(other.include([self.problem.unknowns[j] for j in self.support]), int)
+        known = {}
+        for function, own in self.problem.functions_in(self.support).items():
+            known |= dict(zip(own, other.include_function(function)))
+        rest = [j for j in self.support if j not in known]
+        known |= dict(zip(rest, other.include([self.problem.unknowns[j] for j in rest])))
+        places = np.array([known[j] for j in self.support], int)
         start = self.start * self.problem.units[list(self.support)] / other.units[places]
         return Proposal(other, tuple(sorted(places.tolist())), start[np.argsort(places)])
 
@@ -72,7 +77,9 @@ def beams(
 ) -> list[dict[Support, float]]:
     """The best sets of each size up to `size`, with their scores less that of `seed`."""
     held, costs = tuple(sorted({*problem.held(seed), *kept})), problem.costs.copy()
-    costs[[*problem.modes.difference(held), *problem.unresolved, *barred]] = np.inf
+    costs[
+        [*set(problem.everything).difference(problem.plain, held), *problem.unresolved, *barred]
+    ] = np.inf
     free = min(MAX_TERMS, int(np.isfinite(costs).sum()) - len(held), problem.system.rows // 4)
     largest, seeds = min(size, len(held) + free), [tuple(j for j in seed if j not in barred)]
     seeds += eliminated(regression, costs, held) if afresh else []
@@ -125,9 +132,9 @@ def simplifications(evidence: Evidence, fit: Fit) -> Iterator[Proposal]:
         regression = evidence.regression(fit)
         for beam in beams(problem, regression, support, len(support) - 2, [j])[-GROWTH:]:
             yield solved(problem, regression, next(iter(beam)))
-    for varying in (v for v in problem.varying(support) if np.isfinite(v.odds)):
-        constant = tuple(j for j in support if j not in problem.profiles[varying])
-        yield solved(problem, evidence.regression(fit), constant)
+    profiles = [problem.profiles[v] for v in problem.varying(support) if np.isfinite(v.odds)]
+    for group in [*profiles, *problem.functions_in(support).values()]:
+        yield solved(problem, evidence.regression(fit), tuple(j for j in support if j not in group))
     for j in sorted(set(support) - set(held)):
         bare = product(pair for pair in problem.terms[j].factors if pair[0].kind != Kind.FIELD)
         if bare.factors and bare != problem.terms[j] and bare in problem.terms:

@@ -26,6 +26,7 @@ from vbpde.infer.proposals import (
     simplifications,
     with_diffusion,
 )
+from vbpde.infer.rescaling import fit_scales
 from vbpde.infer.stand_ins import stand_in
 from vbpde.infer.with_noise import NEAR_MISS
 
@@ -52,7 +53,7 @@ class Search:
         self.evidence = Evidence(likelihood, problems)
         self._outline = cache(lambda problem, _: Outline(problem, likelihood.neutral(problem)))
         self._refined: Fit | None = None
-        self._screened: set[Key] = set()
+        self._tried: set[object] = set()  # laws
         self._earlier: set[Key] = set()  # fits that do not count against the present stage's budget
 
     def outline(self, problem: Problem) -> Outline:
@@ -72,31 +73,29 @@ class Search:
             return False
         return self.likelihood.may_fit(*proposal, best)
 
-    def _try(self, proposal: Proposal, screened: bool = True) -> bool:
-        """Fit a set, unless it was tried or has no hope. Returns whether it was fitted."""
-        evidence, problem, key = self.evidence, proposal.problem, proposal[:2]
-        own = evidence.of(problem)
-        tried = key in evidence.fits or key in self._screened
+    def _try(self, proposal: Proposal, screened: bool = True) -> Fit | None:
+        """Fit a set, unless it was tried or has no hope."""
+        evidence, problem = self.evidence, proposal.problem
+        own, law = evidence.of(problem), problem.law(proposal.support)
+        tried = law in self._tried
         recent = [fit for fit in own if (problem, fit.support) not in self._earlier]
         if tried or self.likelihood.is_spent(recent, evidence.tempered):
-            return False
+            return None
+        self._tried.add(law)
         # A law for u_tt that fits says little of how near to one for u_t the search is.
         rivals_fit = problem is not self.problems[0] and bool(evidence.fits)
         best = evidence.best(None if rivals_fit else problem) if own or rivals_fit else None
         if screened and best and not self._may_fit(proposal, best):
-            self._screened.add(key)
-            return False
+            return None
         to_beat = evidence.best(problem) if own else best if self._is_settled else None
-        fit = self.likelihood.fit(*proposal, to_beat)
-        if is_derived(fit):
-            self._screened.add(key)
-            return False
-        evidence.fits[key] = fit
+        if not (fit := fit_scales(self.likelihood, proposal, to_beat)) or is_derived(fit):
+            return None
+        evidence.fits[key := (problem, fit.support)] = fit
         if evidence.best(problem) is fit:  # it may lead only beside the sets that bound its score
             for j in filter(problem.is_guessed, set(fit.support) - set(problem.held(fit.support))):
                 self._earlier.add(key)
                 self._try(Proposal.of(fit).less([j]))
-        return True
+        return fit
 
     def _climb(
         self, problem: Problem, steps: Callable[[Evidence, Fit], Iterable[Proposal]]
@@ -183,6 +182,7 @@ class Search:
 
     def seed(self, fits: Sequence[Fit]) -> None:
         self.evidence.fits |= {(fit.problem, fit.support): fit for fit in fits}
+        self._tried |= {fit.problem.law(fit.support) for fit in fits}
 
     def begin(self) -> None:
         """Search the unknowns that the problems hold."""

@@ -15,7 +15,6 @@ from vbpde.terms.algebra import Term
 # A zero that lies this many standard deviations from the mean is that of a scale, such as kelvin
 # or a calendar. Powers are then taken about the mean.
 FAR_ZERO = 6.0
-PURE_SPREAD = (0.1, 10.0)  # the standard deviation of a field that may be the argument of sin
 
 
 @dataclass(frozen=True)
@@ -24,23 +23,22 @@ class Setting:
     domain: Domain
     origins: Mapping[str, float]  # of the fields and axes that are measured from their middle
     middles: Mapping[str, float]  # each field's mean, and the middle of each axis
-    remoteness: Mapping[str, float]  # of each field from zero, in standard deviations
+    remoteness: Mapping[str, float]  # from zero: of a field in its sds, of an axis in half widths
     numbers: Sequence[str]  # known numbers that differ between the runs
 
 
 def setting_of(runs: Sequence[Smoothed], numbers: Sequence[str], given: Sequence[Term]) -> Setting:
     """An axis needs an origin only if it multiplies one of the terms that are `given`."""
-    origins, middles, remoteness, lowest, pure = {}, {}, {}, {}, []
+    origins, middles, remoteness, lowest, levels = {}, {}, {}, {}, {}
     for index, name in enumerate(runs[0].fields):
         means = np.array([run.smooth[index].mean() for run in runs])
         spread = np.sqrt(np.mean([run.smooth[index].var() for run in runs]) + means.var())
-        lowest[name] = min(float(run.smooth[index].min()) for run in runs)
+        seen = [run.smooth[index][~np.broadcast_to(run.hole, run.shape)] for run in runs]
+        levels[name] = min(float(u.min()) for u in seen), max(float(u.max()) for u in seen)
         middles[name] = float(means.mean())
         remoteness[name] = float(abs(middles[name]) / spread)
         if remoteness[name] > FAR_ZERO:
             origins[name] = middles[name]
-        elif PURE_SPREAD[0] < spread < PURE_SPREAD[1]:
-            pure.append(name)
     ranges, samples = {}, {}
     bare = {variable.name for variable in bare_variables([dict.fromkeys(given, 1.0)])}
     for axes in zip(*(run.axes for run in runs)):
@@ -48,8 +46,9 @@ def setting_of(runs: Sequence[Smoothed], numbers: Sequence[str], given: Sequence
         ranges[name], lowest[name] = (float(ends.min()), float(ends.max())), float(ends.min())
         samples[name] = min(len(axis.centres) for axis in axes)
         middles[name], spread = sum(ranges[name]) / 2, np.ptp(ends) / math.sqrt(12)
+        remoteness[name] = float(abs(middles[name]) / (np.ptp(ends) / 2))
         if name in bare and abs(middles[name]) > FAR_ZERO * spread:
             origins[name] = middles[name]
-    scope = Scope(runs[0].fields, runs[0].axis_names[1:], lowest, pure)
-    domain = Domain(ranges, samples, len(runs))
+    scope = Scope(runs[0].fields, runs[0].axis_names[1:], lowest)
+    domain = Domain(ranges, samples, len(runs), levels)
     return Setting(scope, domain, origins, middles, remoteness, numbers)

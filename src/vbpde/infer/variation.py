@@ -1,7 +1,7 @@
 """A coefficient that varies: a constant, plus modes of mean zero under a Gaussian prior.
 
-Along axes the modes are cosines over a padded range, which approximate a Gaussian process (Solin
-and Särkkä 2020). From run to run they are indicators.
+Along axes, or over the values of a field, the modes are cosines over a padded range. They
+approximate a Gaussian process (Solin and Särkkä 2020). From run to run they are indicators.
 """
 
 import math
@@ -23,8 +23,10 @@ from vbpde.terms.algebra import (
     Term,
     combine,
     derivative,
+    field,
     function,
     multiply,
+    partial,
     term_of,
 )
 from vbpde.terms.evaluation import Evaluator
@@ -32,6 +34,7 @@ from vbpde.weakform.by_parts import divergence_form
 
 PADDING = 0.25  # of the range, on each side, so that a profile may have any slope at the ends
 HALF_WAVES = (32, 8, 4, 3)  # across the range at most, for a profile over one, two or more axes
+FIELD_HALF_WAVES = 16  # the same over the values of a field
 GRID_POINTS = (129, 33, 17, 9)  # at which such a profile is reported
 SAMPLES_PER_HALF_WAVE = 2.0
 SCALES, BROADEST = 6, 2.0  # the lengths in the prior, and the greatest in half waves
@@ -51,11 +54,18 @@ class Domain:
     ranges: Mapping[str, tuple[float, float]]
     samples: Mapping[str, int]
     runs: int
+    levels: Mapping[str, tuple[float, float]]  # the range of each field
+
+    def span(self, name: str) -> tuple[float, float]:
+        return self.levels[name] if name in self.levels else self.ranges[name]
+
+    def variable(self, name: str) -> Factor:
+        return field(name) if name in self.levels else Factor(Kind.COORDINATE, name)
 
     def grid(self, over: Sequence[str]) -> tuple[Array, ...]:
         points = GRID_POINTS[len(over) - 1]
         return tuple(
-            np.arange(self.runs) if axis == RUN else np.linspace(*self.ranges[axis], points)
+            np.arange(self.runs) if axis == RUN else np.linspace(*self.span(axis), points)
             for axis in over
         )
 
@@ -68,10 +78,15 @@ class Domain:
         values = Evaluator(lambda factor: known[factor.name]).expression(expression)
         return np.broadcast_to(values, [len(at) for at in grid]).astype(float)
 
+    def phase(self, axis: str, at: Array) -> Array:
+        """From 0 to π across the padded range."""
+        low, high = self.span(axis)
+        return math.pi * ((at - low) / (high - low) + PADDING) / (1 + 2 * PADDING)
+
     def cosine(self, axis: str, wave: int) -> Expression:
-        low, high = self.ranges[axis]
+        low, high = self.span(axis)
         k = math.pi * wave / ((1 + 2 * PADDING) * (high - low))
-        phase = {term_of(Factor(Kind.COORDINATE, axis)): k, ONE: k * (PADDING * (high - low) - low)}
+        phase = {term_of(self.variable(axis)): k, ONE: k * (PADDING * (high - low) - low)}
         return {term_of(function("cos", phase)) if wave else ONE: 1.0}
 
 
@@ -81,9 +96,16 @@ class Variation:
     over: tuple[str, ...]
     domain: Domain
 
+    @property
+    def field(self) -> Factor | None:
+        """The field that the coefficient is a function of, if any."""
+        return field(self.over[0]) if self.over[0] in self.domain.levels else None
+
     @cached_property
     def half_waves(self) -> dict[str, float]:
         """Of the shortest mode, across the range of each axis along which it varies."""
+        if self.field:
+            return {self.field.name: FIELD_HALF_WAVES}
         most, samples = HALF_WAVES[len(self.over) - 1], self.domain.samples
         return {a: min(most, samples[a] / SAMPLES_PER_HALF_WAVE) for a in self.over if a != RUN}
 
@@ -121,12 +143,27 @@ class Variation:
     def mode(self, index: int) -> Expression:
         return self._shape(self.waves[index].tolist()) | {ONE: -float(self.means[index])}
 
+    @cached_property
+    def mode_values(self) -> Array:
+        """(point, mode) on the domain's grid, with a constant first."""
+        modes = [{ONE: 1.0}, *map(self.mode, range(len(self.waves)))]
+        return np.transpose([self.domain.values(mode, self.over) for mode in modes])
+
+    def times(self, coefficient: Expression) -> Expression:
+        """The expanded form, with this coefficient."""
+        parts = self.parts(coefficient).items()
+        return combine((multiply(factor, {term: 1.0}), 1.0) for term, factor in parts)
+
     def parts(self, coefficient: Expression) -> dict[Term, Expression]:
         """For each term of the expanded form, the function that multiplies it."""
         found: dict[Term, Expression] = {}
         for axis, inner in self.form.items():
             pairs = [(coefficient, derivative(inner, axis))]
-            pairs += [(derivative(coefficient, axis), inner)] if axis else []
+            if axis and self.field:
+                slope = derivative({term_of(self.field): 1.0}, axis)
+                pairs.append((partial(coefficient, self.field), multiply(slope, inner)))
+            elif axis:
+                pairs.append((derivative(coefficient, axis), inner))
             for factor, expression in pairs:
                 for term, weight in expression.items() if factor else ():
                     found[term] = combine([(found.get(term, {}), 1.0), (factor, weight)])
@@ -139,7 +176,7 @@ class Variation:
     @cached_property
     def terms(self) -> list[Term]:
         """Those whose coefficients vary."""
-        slanted = {term_of(Factor(Kind.COORDINATE, axis)): 1.0 for axis in self.over}
+        slanted = {term_of(self.domain.variable(axis)): 1.0 for axis in self.over}
         return list(self.parts(slanted))
 
 
@@ -163,3 +200,20 @@ def variations_of(expression: Expression, domain: Domain) -> Iterator[Variation]
         yield Variation({"": expression}, over, domain)
         if (flux := _as_flux(expression)) and set(flux) & set(over):
             yield Variation(flux, over, domain)
+
+
+def field_variations(name: str, domain: Domain) -> Iterator[Variation]:
+    """Where a function of a field may stand in the equation for the field `name`.
+
+    That is f(w), u f(w) and w f(u) as reactions, f(u) u_x as advection, and ∇·(D(w)∇u).
+    """
+    space, u = [axis for axis in domain.ranges if axis != TIME], field(name)
+    for other in domain.levels:
+        yield Variation({"": {ONE: 1.0}}, (other,), domain)
+        if other != name:
+            yield Variation({"": {term_of(field(other)): 1.0}}, (name,), domain)
+            yield Variation({"": {term_of(u): 1.0}}, (other,), domain)
+        if space:
+            yield Variation({a: {term_of(field(name, a)): 1.0} for a in space}, (other,), domain)
+    for axis in space:
+        yield Variation({"": {term_of(field(name, axis)): 1.0}}, (name,), domain)

@@ -5,8 +5,9 @@ integrating each by parts.
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from vbpde.infer.problem import Problem, Support
 from vbpde.infer.proposals import GROWTH, Proposal
 from vbpde.infer.variation import Variation, indicator
 from vbpde.numerics.banded import Array
-from vbpde.terms.evaluation import Evaluator
+from vbpde.regression.systems import column_lengths
 from vbpde.weakform.basis import Orders
 from vbpde.weakform.system import Block
 
@@ -32,26 +33,31 @@ PROPOSED = 2
 MUCH = 0.2
 
 
+def _field_mode_columns(
+    block: Block, origins: Mapping[str, float], variation: Variation, gains: Mapping[Orders, Any]
+) -> Iterator[Array]:
+    """By the recurrence cos (k + 1)θ = 2 cos θ cos kθ - cos (k - 1)θ."""
+    first = block.values(measured_from(variation.domain.cosine(variation.over[0], 1), origins))
+    plain = {(0, orders): g for orders, g in gains.items()}
+    before, mode = first, np.ones(block.data.shape)
+    for _ in range(1 + len(variation.waves)):
+        yield block.basis.apply(plain, mode[None])
+        before, mode = mode, 2 * first * mode - before
+
+
 def mode_columns(
-    block: Block,
-    origins: Mapping[str, float],
-    variation: Variation,
-    gains: Mapping[Orders, Any],
-    count: int | None = None,
+    block: Block, origins: Mapping[str, float], variation: Variation, gains: Mapping[Orders, Any]
 ) -> Array:
     """Σ ∂^α(g × mode) as (row, mode), with a constant mode first and before any is centred."""
-    axes = block.data.axes
-    waves = np.vstack([0 * variation.waves[:1], variation.waves[:count]])
+    if variation.field:
+        return np.transpose(list(_field_mode_columns(block, origins, variation, gains)))
+    axes, waves = block.data.axes, np.vstack([0 * variation.waves[:1], variation.waves])
     wanted = {axis.name: np.zeros(len(waves), int) for axis in axes}
     wanted |= dict(zip(variation.over, waves.T))
     factors = []
     for axis in axes:
-        places = axis.centres + origins.get(axis.name, 0.0)
-        values = Evaluator(lambda _, places=places: places)  # type: ignore[misc]
-        cosines = (
-            variation.domain.cosine(axis.name, k) for k in range(wanted[axis.name].max() + 1)
-        )
-        factors.append(np.transpose([values.expression(c) + 0 * axis.centres for c in cosines]))
+        phase = variation.domain.phase(axis.name, axis.centres + origins.get(axis.name, 0.0))
+        factors.append(np.cos(np.outer(phase, np.arange(wanted[axis.name].max() + 1))))
     places = np.ravel_multi_index([wanted[a.name] for a in axes], [f.shape[1] for f in factors])
     columns = block.basis.apply_to_modes(gains, factors)[:, places]
     if RUN in variation.over:
@@ -59,86 +65,111 @@ def mode_columns(
     return columns
 
 
-def _columns(problem: Problem, varying: Varying, count: int | None = None) -> Array:
-    """Of the first `count` modes, in the problem's units."""
+def _columns(problem: Problem, varying: Varying) -> Array:
+    """Of the host and then of its modes, in the problem's units."""
     variation, parts = varying.variation, []
     form = {axis: measured_from(inner, problem.origins) for axis, inner in variation.form.items()}
     for block in problem.system.blocks:
         gains = {block.basis.orders(axis): block.values(inner) for axis, inner in form.items()}
-        parts.append(mode_columns(block, problem.origins, variation, gains, count))
-    both, means = np.vstack(parts), variation.means[:count]
-    (host,) = problem.include([varying.host])
-    return (both[:, 1:] - both[:, :1] * means) * problem.units[host] / problem.scale
+        parts.append(mode_columns(block, problem.origins, variation, gains))
+    both = np.vstack(parts)
+    return (both - both[:, :1] * np.r_[0, variation.means]) / column_lengths(both[:, :1])
 
 
-class _Trial:
-    """A regression on the smooth copy, whitened for one fit.
+class Choice(NamedTuple):
+    score: float
+    constants: Support  # without the profiles' hosts
+    profiles: dict[Varying, Array]  # the prior variances of each one's host and modes
 
-    Its errors are as large as what the likeliest terms, the `hosts`, leave at best.
+
+class ProfileRegression:
+    """The residual of one fit, whitened for it, against columns from the smooth copy.
+
+    Its errors are as large as what the likeliest terms, the `hosts`, leave at best together with
+    the `expected` profiles. An equation may have up to `most` free terms.
     """
 
-    def __init__(self, evidence: Evidence, fit: Fit, most: int) -> None:
+    def __init__(
+        self, evidence: Evidence, fit: Fit, most: int, expected: Sequence[Varying] = ()
+    ) -> None:
         self.problem = problem = fit.problem
-        self.constants = problem.constants(fit.support)
+        self.constants = tuple(j for j in fit.support if j in problem.plain)
+        self.along_axes = [v for v in problem.varying(fit.support) if not v.variation.field]
         self.most = max(most + len(problem.constants(problem.forced)), len(self.constants) + 1)
-        free = set(problem.constants(problem.everything)) - set(problem.forced)
-        likely = sorted(sorted(free), key=problem.costs.__getitem__)[:HOSTS]
-        self.hosts, self._whitening = sorted({*likely, *self.constants}), fit.local.whitening
-        design, target = map(self._whitening.whiten, (problem.smooth_design, problem.smooth_target))
-        left = Regression.of(design, target, SLAB).solve((*{*self.hosts, *fit.support},))[1]
-        self.dispersion = min(
-            evidence.likelihood.dispersion([fit], True), max(left / len(target), 1)
-        )
+        likely = sorted(sorted({*problem.plain} - {*problem.forced}), key=problem.costs.__getitem__)
+        self.hosts = sorted({*likely[:HOSTS], *self.constants})
+        self.unwhitened = cache(lambda varying: _columns(problem, varying))
+        self._whiten = fit.local.whitening.whiten
+        self._whitened = cache(lambda varying: self._whiten(self.unwhitened(varying)))
+
+        design, index = self._whiten(problem.smooth_design), list(fit.support)
+        target = design[:, index] @ fit.local.about - fit.local.residual
+        wide = np.hstack([design[:, [*{*self.hosts, *index}]], *map(self._whitened, expected)])
+        left = Regression.of(wide, target, SLAB).solve((*range(wide.shape[1]),))[1] / len(target)
+        self.dispersion = min(evidence.likelihood.dispersion([fit], True), max(left, 1))
         self._sd = math.sqrt(self.dispersion)
         self.design, self.target = design / self._sd, target / self._sd
 
-    def whiten(self, rows: Array) -> Array:
-        return self._whitening.whiten(rows) / self._sd
+    def columns(self, varying: Varying) -> Array:
+        return self._whitened(varying) / self._sd
 
-    def promise(self, others: Sequence[int], varying: Varying) -> float:
-        """The fall in score that the long modes bring beside the columns `others`."""
+    def promise(self, kept: Iterable[Varying], varying: Varying, named: Support = ()) -> float:
+        """The fall in score that a profile's long modes bring, beside the likeliest terms."""
+        others = np.hstack([self.design[:, [*self.hosts, *named]], *map(self.columns, kept)])
         spectra = varying.variation.spectra[:, : COARSE_MODES * len(varying.variation.over) ** 2]
-        columns = self.whiten(_columns(self.problem, varying, spectra.shape[1]))
-        group = len(others) + np.arange(spectra.shape[1]), spectra
-        design = np.c_[self.design[:, others], columns]
+        design = np.c_[others, self.columns(varying)[:, : 1 + spectra.shape[1]]]
+        group = others.shape[1] + 1 + np.arange(spectra.shape[1]), spectra
         return prior_of(design, self.target, [group])[1][0] + 2 * math.log(varying.odds)
 
-    def best(self, chosen: Sequence[Varying]) -> tuple[float, Support, Array]:
-        """With these profiles: the score, the constants, and the constants' and modes' values.
+    def best(self, chosen: Sequence[Varying], named: Support = ()) -> Choice:
+        """The best constants beside these profiles, and the columns of `named` functions.
 
         No mixed derivative joins, since one would serve to hide the bias of the smooth copy.
         """
         problem, count = self.problem, self.design.shape[1]
-        held = {*problem.constants(problem.forced), *problem.include([v.host for v in chosen])}
-        parts = [self.whiten(_columns(problem, varying)) for varying in chosen]
-        design, ends = (
-            np.hstack([self.design, *parts]),
-            np.cumsum([0, *(p.shape[1] for p in parts)]),
-        )
-        modes = tuple(range(count, design.shape[1]))
-        costs = np.r_[problem.costs, np.zeros(len(modes))]
-        mixed = set(filter(problem.is_mixed, range(count))) - held - set(self.constants)
-        costs[[*problem.modes, *problem.unresolved, *mixed]] = np.inf
-        support = (*sorted({*self.constants, *held}), *modes)
+        design = np.hstack([self.design, *map(self.columns, chosen)])
+        ends = np.cumsum([0, *(self.columns(varying).shape[1] for varying in chosen)])
+        modes, held = tuple(range(count, design.shape[1])), {*problem.constants(problem.forced)}
+        hosts = {j for j in problem.plain if any(problem.unknowns[j] is v.host for v in chosen)}
+        mixed = set(filter(problem.is_mixed, range(count))) - set(self.constants)
+        free = {*problem.plain} - {*problem.unresolved, *mixed, *hosts}
+        costs = np.r_[problem.costs[:count], np.zeros(len(modes))]
+        costs[sorted(set(range(count)) - free - held - set(named))] = np.inf
+        forced = (*sorted({*held, *named}), *modes)
+        support = tuple(sorted({*free.intersection(self.constants), *forced}))
         for _ in range(2):  # the prior of the modes, and the constants, in turn
             first = len(support) - len(modes)
             groups = [
-                (np.arange(first + low, first + high), varying.variation.spectra)
+                (np.arange(first + low + 1, first + high), varying.variation.spectra)
                 for varying, low, high in zip(chosen, ends, ends[1:])
             ]
             prior = prior_of(design[:, list(support)], self.target, groups)[0]
-            variances = np.r_[np.full(count, SLAB), prior.modes[first:]]
-            regression = Regression.of(design, self.target, variances)
-            forced = (*sorted(held), *modes)
-            size = max(min(len(support) + GROWTH, self.most + len(modes)), len(support))
+            variances = np.where(prior.modes > 0, prior.modes, SLAB)[first:]
+            regression = Regression.of(design, self.target, np.r_[np.full(count, SLAB), variances])
+            size = max(
+                min(len(support) + GROWTH, self.most + len(modes) - len(chosen)), len(support)
+            )
             found = beam_search(regression, costs, size, forced, [support])
             support, score = min((next(iter(b.items())) for b in found), key=lambda pair: pair[1])
-        odds = sum(math.log(varying.odds) for varying in chosen if np.isfinite(varying.odds))
-        constants = support[: len(support) - len(modes)]
-        return score + prior.choice - 2 * odds, constants, regression.solve(support)[0]
+        odds = sum(math.log(v.odds * v.host_odds) for v in chosen if np.isfinite(v.odds))
+        profiles = dict(zip(chosen, np.split(variances, ends[1:-1])))
+        return Choice(
+            score + prior.choice - 2 * odds, support[: len(support) - len(modes)], profiles
+        )
+
+    def proposal(self, others: Iterable[int], profiles: Iterable[Varying]) -> Proposal:
+        problem = self.problem
+        own = (j for v in profiles for j in (*problem.vary(v), *problem.include([v.host])))
+        support = tuple(sorted({*others, *own}))
+        design = self._whiten(problem.smooth_design[:, list(support)]) / self._sd
+        modes = prior_of(design, self.target, problem.groups(support))[0].modes
+        regression = Regression.of(design, self.target, np.where(modes > 0, modes, SLAB))
+        start = regression.solve((*range(len(support)),))[0]
+        return Proposal(problem, support, np.where(np.isin(support, problem.slopes), 0.0, start))
 
 
-def _clash(one: Varying, other: Varying) -> bool:
+def clash(one: Varying, other: Varying) -> bool:
+    """Whether two profiles would make one coefficient vary in two ways."""
     return one.host is other.host or (
         one.variation.over != other.variation.over
         and bool(set(one.variation.terms) & set(other.variation.terms))
@@ -146,26 +177,24 @@ def _clash(one: Varying, other: Varying) -> bool:
 
 
 def variations(evidence: Evidence, fit: Fit, rivalled: bool, most: int) -> Iterator[Proposal]:
-    """The fit with one more profile, or with another in its place, and `most` free terms.
+    """The fit with one more profile, or with one in place of its profiles and functions.
 
     If it is `rivalled` by an equation that fits, a profile must promise much of what is left.
     """
-    problem, trial = fit.problem, _Trial(evidence, fit, most)
-    least = MUCH * evidence.rows * (1 - 1 / trial.dispersion) if rivalled else 0.0
-    current = problem.varying(fit.support)
-    given = [varying for varying in current if np.isinf(varying.odds)]
-    ways = [v for j in trial.hosts for v in problem.unknowns[j].variations if v not in current]
+    problem, rough = fit.problem, ProfileRegression(evidence, fit, most)
+    least = MUCH * evidence.rows * (1 - 1 / rough.dispersion) if rivalled else 0.0
+    current = tuple(problem.varying(fit.support))
+    given = tuple(varying for varying in current if np.isinf(varying.odds))
+    functions = tuple(j for own in problem.functions_in(fit.support).values() for j in own)
+    ways = [v for j in rough.hosts for v in problem.unknowns[j].variations if v not in current]
     found = []
-    for kept in [current, *([given] if given != current else [])]:
-        others = [*trial.hosts, *(j for varying in kept for j in problem.profiles[varying])]
-        promises = {
-            v: trial.promise(others, v) for v in ways if not any(_clash(v, k) for k in kept)
-        }
+    for kept, named in dict.fromkeys([(current, functions), (given, ())]):
+        free = (v for v in ways if not any(clash(v, other) for other in kept))
+        promises = {varying: rough.promise(kept, varying, named) for varying in free}
         for varying in sorted(promises, key=promises.__getitem__, reverse=True)[:SHORTLIST]:
             if promises[varying] > least:
-                found.append((*trial.best([*kept, varying]), [*kept, varying]))
-    to_beat = trial.best(current)[0] if found else 0.0
-    for score, constants, start, chosen in sorted(found, key=lambda one: one[0])[:PROPOSED]:
-        if score < to_beat:
-            places = np.array([*constants, *(j for v in chosen for j in problem.vary(v))])
-            yield Proposal(problem, tuple(sorted(places.tolist())), start[np.argsort(places)])
+                found.append(rough.best([*kept, varying], named))
+    to_beat = rough.best(current, functions).score if found else 0.0
+    for choice in sorted(found, key=lambda own: own.score)[:PROPOSED]:
+        if choice.score < to_beat:
+            yield rough.proposal(choice.constants, choice.profiles)

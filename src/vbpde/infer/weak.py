@@ -17,11 +17,13 @@ from vbpde.equations.families import HIGHER_DERIVATIVES
 from vbpde.errors import DataError
 from vbpde.infer.answer import answer_of
 from vbpde.infer.background import is_source, source_of, steady_source
+from vbpde.infer.expansion import spellings_of
 from vbpde.infer.fit import Fit
 from vbpde.infer.growth import GrowingSearch
 from vbpde.infer.hypotheses import Hypothesis, Varying, hypothesis_of
 from vbpde.infer.likelihood import Likelihood
 from vbpde.infer.origins import with_axes_from
+from vbpde.infer.posterior import posterior_of
 from vbpde.infer.problem import Problem
 from vbpde.infer.proposals import Proposal
 from vbpde.infer.setting import setting_of
@@ -73,7 +75,7 @@ def _is_elaborate(fit: Fit) -> bool:
 
 
 def _is_it(fit: Fit, proposals: Sequence[Proposal]) -> bool:
-    return any(fit.problem.named(fit.support) == p.problem.named(p.support) for p in proposals)
+    return any(fit.problem.law(fit.support) == p.problem.law(p.support) for p in proposals)
 
 
 def _mimics(fit: Fit, source: Varying) -> Container[str]:
@@ -169,7 +171,7 @@ class _Inference:
         guesses = (
             guess for problem in search.problems for guess in search.outline(problem).guesses()
         )
-        hopeful = (g for g in guesses if g.problem.named(g.support) & set(higher))
+        hopeful = (g for g in guesses if g.problem.law(g.support) & set(higher))
         if any(search.likelihood.may_suffice(*guess[:2]) for guess in hopeful):
             search.begin()
             if not search.evidence.of(search.problems[0]):  # its guesses were all degenerate
@@ -214,6 +216,7 @@ class _Inference:
             return plain  # no further term or kind of error would mend that
         suggested = [] if plain.is_content else _suggestions(plain)
         plain.grow()
+        plain.fit_functions()
         best = plain.evidence.best()
         if not plain.likelihood.suffices(best) or any(map(best.problem.is_mixed, best.support)):
             plain = self._with_higher_derivatives(plain)
@@ -252,14 +255,19 @@ def infer_weak(dictionaries: Sequence[xr.Dataset], settings: InferenceSettings) 
         inference.search([hypothesis_of(first, question, setting) for question in questions])
         for questions in first.questions()
     ]
+    posteriors = [posterior_of(search.evidence) for search in searches]
+    spellings = [spellings_of(posterior) for posterior in posteriors]
     catalogue = first.extended(t for s in searches for p in s.problems for t in p.expanded_terms)
+    catalogue = catalogue.extended(
+        t for own in spellings for one in own.values() for t in one.terms
+    )
     shares = np.max([run.roughness for run in inference.runs], axis=0)
     roughness = dict(zip(inference.runs[0].axis_names, shares.tolist()))
     bounded = not first.growth or first.growth[:2] != (None, None)
     threshold = settings.pip_threshold
     answers = [
-        answer_of(search.evidence, questions, catalogue.terms, roughness, threshold, bounded)
-        for search, questions in zip(searches, catalogue.questions())
+        answer_of(search.evidence, *own, catalogue.terms, roughness, threshold, bounded)
+        for search, *own in zip(searches, posteriors, spellings, catalogue.questions())
     ]
     searched = list(dict.fromkeys(family for search in searches for family in search.searched))
     warnings = [SAME_NUMBER.format(name) for name in first.numbers if name not in setting.numbers]

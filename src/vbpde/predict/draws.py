@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from vbpde.data.smoothed import Smoothed
-from vbpde.equations.answers import equations_of
+from vbpde.equations.answers import equations_of, scale_changes_of
 from vbpde.equations.catalogue import terms_of
 from vbpde.equations.profiles import profiles_of
 from vbpde.numerics.banded import Array
@@ -16,7 +16,7 @@ from vbpde.terms.algebra import Factor, Term
 
 class Coefficient(NamedTuple):
     values: Array  # (member, *points)
-    at: dict[str, Array]  # the points along each axis that it varies over
+    at: dict[str, Array]  # the points along each axis, or of the field, that it varies over
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,11 @@ def _equations(
         white = rng.standard_normal((pairs, root.shape[1]))
         constant = _around(own["coefficient"].values, white @ root.T)
         equations[lhs] = {term: Coefficient(constant[:, terms.index(term)], {}) for term in rhs}
+        for change, row in scale_changes_of(own):
+            for term, weight in change.items():
+                before = equations[lhs].get(term, Coefficient(np.zeros(1), {})).values
+                shifts = _around(np.zeros(()), weight * white @ row)
+                equations[lhs][term] = Coefficient(before + shifts, {})
         for profile in varying:
             values = _around(profile.mean, np.inner(white, profile.root))
             at = dict(zip(profile.over, profile.at))

@@ -12,7 +12,7 @@ from vbpde.numerics.banded import Array, apply_each
 from vbpde.numerics.stencils import interpolation_matrix
 from vbpde.predict.draws import Coefficient, Members
 from vbpde.predict.scenario import Scenario
-from vbpde.solvers.semidiscrete import Problem
+from vbpde.solvers.semidiscrete import Curve, Problem
 from vbpde.solvers.state import first_order_system
 from vbpde.terms.algebra import TIME, Equation, Factor, Kind, field, unknowns
 
@@ -71,10 +71,12 @@ def resample(values: Array, source: list[Array], target: list[Array]) -> Array:
 
 
 def _on_grid(coefficient: Coefficient, grid: Mapping[str, Array], run: int) -> Any:
-    """Values (member, *space) with length 1 where they are constant, or a function of time."""
+    """Values (member, *space) with length 1 where they are constant, a function of time, or a curve."""
     values, at = coefficient
     if RUN in at:
         return values[:, run]
+    for name in at.keys() - {TIME, *grid}:
+        return Curve(field(name), at[name], values)
     for index, (axis, points) in enumerate(at.items(), start=1):
         if axis != TIME:
             wanted = np.clip(grid[axis], points[0], points[-1])

@@ -25,9 +25,27 @@ FROZEN_POINTS = 997  # at which waves are analysed; a prime, so as not to alias 
 
 
 @dataclass(frozen=True)
+class Curve:
+    """A coefficient that is a function of a field. Beyond `at` it keeps the value at the end."""
+
+    variable: Factor
+    at: Array  # evenly spaced
+    values: Array  # (member, point)
+
+    def __call__(self, u: Array) -> tuple[Array, Array]:
+        """The value and the slope, for a field that is flat over (member, *space)."""
+        step, last = self.at[1] - self.at[0], len(self.at) - 1
+        place = np.nan_to_num(u.reshape(len(self.values), -1) - self.at[0]) / step
+        index = np.clip(place, 0, last - 1).astype(int)
+        low, high = (np.take_along_axis(self.values, index + k, axis=1) for k in (0, 1))
+        slope = (high - low) / step * ((place >= 0) & (place <= last))
+        return np.ravel(low + (high - low) * (np.clip(place, 0, last) - index)), slope.ravel()
+
+
+@dataclass(frozen=True)
 class Problem:
     """`rates` holds each term's coefficient: a number, an array over the members and maybe space,
-    or a function of time that gives one of those.
+    a function of time that gives one of those, or a `Curve`.
 
     `boundary` is periodic, dirichlet, neumann or data. `records` holds fields at `record_times`:
     the inputs, and with the boundary `data` the fields whose edge strips are prescribed. Along
@@ -73,6 +91,7 @@ class System:
         ]
         self.implicit = rate_variables(problem.rates)
         used = {v for rate in self.rates for term in rate for v in unknowns(term)}
+        used |= {c.variable for rate in self.rates for c in rate.values() if isinstance(c, Curve)}
         self.explicit = {v: split(v)[0] for v in used if split(v)[0] in self.states}
         self.reach = (max((len(split(v)[1]) for v in used), default=0) + 1) // 2 + 2
         self.free = self._free_points(used)
@@ -106,7 +125,9 @@ class System:
     def _spread(self, coefficient: Any) -> Array:
         return np.broadcast_to(np.transpose(coefficient), self.shape[::-1]).T.ravel()
 
-    def _coefficient(self, coefficient: Any, time: float) -> Array:
+    def _coefficient(self, coefficient: Any, time: float, values: Evaluator) -> Array:
+        if isinstance(coefficient, Curve):
+            return coefficient(values.factor(coefficient.variable))[0]
         if callable(coefficient):
             return self._spread(coefficient(self.origin + time))
         return coefficient
@@ -156,7 +177,7 @@ class System:
         slopes = np.zeros((len(self.states), len(self.free)))
         for slope, state, rate in zip(slopes, self.states, self.rates):
             for term, coefficient in rate.items():
-                slope += self._coefficient(coefficient, time) * values.term(term)
+                slope += self._coefficient(coefficient, time, values) * values.term(term)
             slope[~self.free] = 0
             if self.problem.boundary == "data" and self.problem.grid:
                 slope[~self.free] = self.record(state.name, True)(time, len(state.axes) + 1)
@@ -171,7 +192,7 @@ class System:
         values, sizes = self.evaluator(time, flat), np.zeros((len(self.states), len(self.free)))
         for size, rate in zip(sizes, self.rates):
             for term, coefficient in rate.items():
-                size += np.abs(self._coefficient(coefficient, time) * values.term(term))
+                size += np.abs(self._coefficient(coefficient, time, values) * values.term(term))
         return np.finfo(float).eps * np.where(self.free, sizes, 0).ravel()
 
     def _links(self, time: float, flat: Array, among: Mapping[Factor, Factor]) -> list[Link]:
@@ -179,10 +200,13 @@ class System:
         values, found = self.evaluator(time, flat), []
         for row, rate in enumerate(self.rates):
             for term, coefficient in rate.items():
-                for variable in filter(among.__contains__, unknowns(term)):
-                    gain = values.expression(partial({term: 1.0}, variable))
-                    gain = np.where(self.free, self._coefficient(coefficient, time) * gain, 0)
-                    column = self.states.index(among[variable])
+                size = self._coefficient(coefficient, time, values)
+                own = filter(among.__contains__, unknowns(term))
+                gains = [(v, size * values.expression(partial({term: 1.0}, v))) for v in own]
+                if isinstance(coefficient, Curve) and (v := coefficient.variable) in among:
+                    gains.append((v, coefficient(values.factor(v))[1] * values.term(term)))
+                for variable, gain in gains:
+                    column, gain = self.states.index(among[variable]), np.where(self.free, gain, 0)
                     found.append(Link(row, column, split(variable)[1], gain))
         return found
 

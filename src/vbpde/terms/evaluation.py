@@ -48,12 +48,13 @@ class Evaluator:
         if factors in self._products:
             return self._products[factors]
         (factor, power), rest = factors[0], factors[1:]
-        if power < 0:
+        if power % 1 and not rest:
+            base = self.factor(factor)
+            value = np.where(base > 0, base, np.inf if power < 0 else 0.0) ** power
+        elif power < 0 and not power % 1:
             value = self._product(rest) / self._product(((factor, -power),))
         elif rest:
             value = self._product(factors[:1]) * self._product(rest)
-        elif power % 1:
-            value = np.maximum(self.factor(factor), 0) ** power
         elif power > 1:
             value = self._product(((factor, power - 1),)) * self.factor(factor)
         else:
