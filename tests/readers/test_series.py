@@ -66,6 +66,26 @@ def test_positions_are_no_variable_unless_named_as_one(saved, x):
     assert fields_of(standardize(vbpde.load(path, variables=["x", "u"]))) == ["u", "x"]
 
 
+@pytest.mark.parametrize(
+    "columns",
+    [{"x": 1 + NOISE[0]}, {"x": 2 * T}, {"x": 1 + NOISE[0], "y": XYZ["y"]}],
+    ids=["steady and noisy", "at one speed", "one of two"],
+)
+def test_a_column_that_would_place_nothing_is_a_variable(saved, columns):
+    in_memory = pd.DataFrame({"t": T, **columns}).set_index("t").to_xarray()
+    for data in (vbpde.load(saved(**columns)), standardize(in_memory)):
+        assert axes_of(data) == ["t"] and fields_of(data) == sorted(columns)
+
+
+def test_replicates_of_x_are_a_series_but_a_bare_grid_is_not(tmp_path):
+    path, times = tmp_path / "a.csv", np.repeat(np.arange(50) / 7, 4)
+    pd.DataFrame({"t": times, "x": np.sin(times) + 0.1 * NOISE[0]}).to_csv(path, index=False)
+    assert fields_of(vbpde.load(path)) == ["x"]
+    pd.DataFrame({"t": times, "x": np.tile([0, 1, 2, 3], 50)}).to_csv(path, index=False)
+    with pytest.raises(vbpde.DataError, match="no column of numbers"):
+        vbpde.load(path)
+
+
 def test_a_coordinate_places_samples_however_smooth():
     assert is_scattered(standardize(xr.DataArray(XYZ["y"], {"t": T, "x": ("t", XYZ["x"])}, "t")))
 

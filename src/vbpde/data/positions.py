@@ -17,7 +17,7 @@ JUMPY = 1.0
 STEADY = 1e-6  # a smaller change of step, over the step, is rounding
 
 
-def evolves(times: Array, values: Array) -> bool:
+def _evolves(times: Array, values: Array) -> bool:
     """Whether values that are named like a position are rather a variable of a time series.
 
     A variable has one value at a time, near to the last. Positions jump, or are scanned steadily.
@@ -36,6 +36,16 @@ def evolves(times: Array, values: Array) -> bool:
     return bool(np.mean(steps**2) <= JUMPY * values.var() and not scanned)
 
 
+def are_variables(times: Array, named: Sequence[Array], measured: int) -> bool:
+    """Whether the columns that are `named` like positions are variables of a time series.
+
+    `measured` counts all the columns that vary beside the time. A position is the place of some
+    other measurement. So where there is none, a column may be as rough as a noisy steady state is.
+    """
+    smooth = [_evolves(times, values) for values in named]
+    return all(smooth) or (measured == len(named) and (measured == 1 or any(smooth)))
+
+
 def is_series(data: xr.Dataset) -> bool:
     """Whether variables along one dimension are a time series, even if one is called x."""
     lines = [name for name, values in data.variables.items() if values.ndim]
@@ -47,7 +57,10 @@ def is_series(data: xr.Dataset) -> bool:
         return False
     placing = [name for name in data if match_axes(name) not in ("", TIME) and _varies(data[name])]
     declared = str(data.attrs.get("axes")) == TIME
-    return declared or all(evolves(data[time].values, data[name].values) for name in placing)
+    measured = sum(_varies(data[name]) for name in data if name != time)
+    return declared or are_variables(
+        data[time].values, [data[name].values for name in placing], measured
+    )
 
 
 def find_time(data: xr.Dataset, names: Sequence[Hashable]) -> Hashable | None:

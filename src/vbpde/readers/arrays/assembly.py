@@ -9,7 +9,7 @@ import xarray as xr
 
 from vbpde.data.constants import with_constants
 from vbpde.data.names import base_name, is_counting_name, is_same_axis, is_time_name, match_axes
-from vbpde.data.positions import evolves
+from vbpde.data.positions import are_variables
 from vbpde.data.standard import check_size
 from vbpde.errors import DataError
 from vbpde.readers.arrays.axes import check_axes, coordinates_for, infer_axes
@@ -121,7 +121,7 @@ def _series(stored: Mapping[str, Stored], request: Request) -> xr.Dataset | None
     alike = {k: v for k, v in vectors.items() if k != time and v.shape == stamps.shape}
     placing = [k for k in alike if is_position(k) and not settings.axes]
     placing = [k for k in placing if not {k, base_name(k)} & {*settings.variables}]
-    if not alike or not all(evolves(stamps, alike[k].read(k).real) for k in placing):
+    if not alike or not are_variables(stamps, [alike[k].read(k).real for k in placing], len(alike)):
         return None
     names, dim = choose_fields(alike, request, 1), base_name(time)
     note_series(list(map(base_name, names)), request)

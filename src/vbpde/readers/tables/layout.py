@@ -16,6 +16,7 @@ from vbpde.readers.tables.matrix import is_long, read_matrix
 from vbpde.readers.tables.sensors import MIN_FAMILY, Family, chosen_family, families
 from vbpde.readers.tables.series import (
     holds_series,
+    is_lone_measurement,
     is_untimed_series,
     read_sensor,
     read_series,
@@ -164,7 +165,10 @@ def _read_named(table: Table, axes: Sequence[str]) -> xr.Dataset:
     space = space_columns(table, [i for i in others if not clock or i not in clock.columns])
     moving = [i for i in space if table.varies(i)]
     once = clock is not None and _is_once_each(clock)
-    replicated = clock and not once and not moving and not labels_of_repeats(table, clock.columns)
+    has_places = clock and not all(is_lone_measurement(table, clock, i) for i in moving)
+    replicated = (
+        clock and not once and not has_places and not labels_of_repeats(table, clock.columns)
+    )
     if clock and (once or replicated) and holds_series(table, clock, found):
         return read_series(table, clock)
     named = once and any((p := family.positions()) and p.unit for family in found)

@@ -9,7 +9,7 @@ import xarray as xr
 
 from vbpde.data.constants import Constant, with_constants
 from vbpde.data.names import is_time_name, match_axes
-from vbpde.data.positions import evolves
+from vbpde.data.positions import are_variables
 from vbpde.equations.candidates import MAX_FIELDS
 from vbpde.errors import DataError
 from vbpde.readers.arrays.choice import note_series
@@ -47,7 +47,17 @@ def holds_series(table: Table, clock: Clock, found: Sequence[Family]) -> bool:
         return False
     others = [i for i in range(len(table.columns)) if i not in clock.columns]
     moving = [i for i in space_columns(table, others) if table.varies(i)]
-    return all(table.holds_numbers(i) and evolves(clock.read(), table.numbers(i)) for i in moving)
+    if not moving or not all(map(table.holds_numbers, moving)):
+        return not moving
+    measured = sum(map(table.varies, measurements(table, clock.columns)))
+    return are_variables(clock.read(), [table.numbers(i) for i in moving], measured)
+
+
+def is_lone_measurement(table: Table, clock: Clock, index: int) -> bool:
+    """Whether a column is all that varies beside the time, and does not repeat as a grid does."""
+    if list(filter(table.varies, measurements(table, clock.columns))) != [index]:
+        return False
+    return len(np.unique(table.numbers(index))) > len(table.lines) / 2
 
 
 def _step(table: Table) -> tuple[float, str] | None:
