@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from vbpde.regression.variational import Prior, Statistics, variational_bayes
+from vbpde.regression.variational import Prior, Statistics, log_joint, variational_bayes
 
 SLAB, SHAPE, RATE, P0 = 10.0, 1e-4, 1e-4, 0.1
 
@@ -39,6 +39,14 @@ def test_the_elbo_never_falls(seed, correlation, start):
     trace = infer(*problem(seed, correlation), start).elbo
     assert len(trace) > 1
     assert (np.diff(trace) > -1e-8).all()
+
+
+def test_the_probability_of_one_set():
+    design, target = problem(0, correlation=0.5)
+    prior = Prior(np.full(6, special.logit(P0)), SLAB, SHAPE, RATE)
+    supports, joint = enumerate_posterior(design, target)
+    data = Statistics.of(design, target, len(target))
+    assert [log_joint(data, prior, z) for z in supports] == pytest.approx(joint, abs=1e-4)
 
 
 @pytest.mark.parametrize("seed", range(3))

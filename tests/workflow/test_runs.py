@@ -65,9 +65,11 @@ def edited(path, extra=b"\n# edited\n"):
 
 def test_the_summary(done):
     rows = read_summary(done.folder / "results" / "summary.csv")
-    assert len(rows) == 2 * 2 * 3
+    assert len(rows) == 2 * 2 * 4
     assert all(r["exact"] and r["verdict"] == "identified" for r in rows if r["algorithm"] == "vb")
     assert "| **pulse** | weak | VB | 0 | 0 |" in done.read("table2_false_positives.md")
+    assert "|  | weak | search | 0 | 0 |" in done.read("table2_false_positives.md")
+    assert "| weak, VB |" in done.read("table1_equations.md")
 
 
 def test_three_doors_give_the_same_numbers(done, capsys):

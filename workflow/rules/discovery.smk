@@ -53,7 +53,7 @@ rule build_dictionary:
 
 
 rule vb_infer:
-    """Select terms by spike-and-slab variational Bayes, or fit a law that is named."""
+    """Select terms under a spike-and-slab prior, or fit a law that is named."""
     input:
         os.path.join(RUN, "dictionary.nc"),
         samples_of_fit,

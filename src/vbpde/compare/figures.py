@@ -13,14 +13,19 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from vbpde.compare.scores import Row, coefficients, coverage, group
-from vbpde.compare.tables import ALGORITHMS, percent
+from vbpde.compare.tables import algorithm_name, percent
 from vbpde.data import storage
 from vbpde.data.fields import fields_of
 from vbpde.report.panels import BLUE, GREY, ORANGE, STYLE, draw_prediction
 from vbpde.terms.algebra import Equation
 
 COLOURS = {"weak": BLUE, "paper": ORANGE}
-LINES = {"vb": ("-", "o", 2.0), "sindy": ("--", "s", 1.0), "stridge": (":", "^", 1.0)}
+LINES = {
+    "mean_field": ("-.", "D", 1.0),
+    "vb": ("-", "o", 2.0),
+    "sindy": ("--", "s", 1.0),
+    "stridge": (":", "^", 1.0),
+}
 MOST_LABELS = 60
 
 
@@ -101,7 +106,7 @@ def _draw_against_noise(
             linewidth=width,
             fillstyle="full" if algorithm == "vb" else "none",
             color=COLOURS[method],
-            label=f"{method}, {ALGORITHMS[algorithm]}",
+            label=f"{method}, {algorithm_name(method, algorithm)}",
         )
     ax.set_xticks(range(len(levels)), map(percent, levels))
     ax.set_xlabel("noise")
@@ -151,7 +156,7 @@ def plot_recovery(rows: Sequence[Row], path: storage.PathLike) -> None:
         for ax in axes[len(systems) :]:
             ax.set_axis_off()
         figure.supylabel("share of runs with exactly the true terms", size=10)
-        figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
+        figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
 
 
 def plot_calibration(rows: Sequence[Row], path: storage.PathLike) -> None:

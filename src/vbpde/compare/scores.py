@@ -85,14 +85,22 @@ def score(fit: xr.Dataset, truth: Sequence[Equation] | None) -> Row:
     return row
 
 
+def first_proposal(posterior: xr.Dataset) -> list[xr.Dataset]:
+    """What variational Bayes proposed to the weak method's search, laid out as a baseline's fit."""
+    if "mean_field" not in posterior or posterior["mean_field"].isnull().any():
+        return []
+    fit = posterior[["candidate"]].assign(coefficient=posterior["mean_field"])
+    return [fit.assign_attrs(algorithm="mean_field")]
+
+
 def score_files(paths: Iterable[str], truths: Mapping[str, Sequence[Equation]]) -> list[Row]:
     """The rows for the workflow's posterior and baseline files, which say what run they are of."""
     rows = []
     for fits in map(storage.restore, paths):
         run = {key: json.loads(fits[0].attrs["settings"])[key] for key in COLUMNS[:4]}
-        rows += [
-            run | score(fit, truths.get(run["system"])) for fit in fits if "equation" in fit.dims
-        ]
+        truth = truths.get(run["system"])
+        fits = first_proposal(fits[0]) + fits if truth else fits
+        rows += [run | score(fit, truth) for fit in fits if "equation" in fit.dims]
     order = {key: list(dict.fromkeys(row[key] for row in rows)) for key in COLUMNS[:5]}
     return sorted(rows, key=lambda row: [values.index(row[key]) for key, values in order.items()])
 

@@ -25,7 +25,18 @@ PUBLISHED_SINDY_RATES = {
     "ks": (0, 0.5714, 1, 0.8571),
     "wave1d_single_mode": (0.0204, 0.0204, 0.1836, 0.1632),
 }
-ALGORITHMS = {"vb": "VB", "sindy": "STLSQ", "stridge": "STRidge"}
+ALGORITHMS = {"mean_field": "VB", "vb": "VB", "sindy": "STLSQ", "stridge": "STRidge"}
+BASELINES = ("sindy", "stridge")
+ROWS = (
+    "VB is the paper's mean-field variational Bayes. With the weak method it gives the first "
+    "proposal, and is told the time order of the final answer. That answer is the row `search`, "
+    "which weighs sets of terms by Laplace's approximation, and is not variational."
+)
+
+
+def algorithm_name(method: str, algorithm: str) -> str:
+    """In summary.csv, `vb` is the answer of the stage `vb_infer`, however that was reached."""
+    return "search" if (method, algorithm) == ("weak", "vb") else ALGORITHMS[algorithm]
 
 
 def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -44,14 +55,14 @@ def equations_table(rows: Sequence[Row], truths: Mapping[str, Sequence[Equation]
         lines.append([f"**{system}**", "truth", "", f"`{'; '.join(map(str, truths[system]))}`", ""])
         if system in PUBLISHED_EQUATIONS:
             lines.append(["", "published", "0%", f"`{PUBLISHED_EQUATIONS[system]}`", ""])
-        inferred = [row for row in own if row["algorithm"] == "vb"]
-        for method, runs in group(inferred, "method").items():
+        inferred = [row for row in own if row["algorithm"] not in BASELINES]
+        for (method, algorithm), runs in group(inferred, "method", "algorithm").items():
+            source = f"{method}, {algorithm_name(method, algorithm)}"
             for noise, (first, *_) in group(runs, "noise").items():
-                lines.append(
-                    ["", method, percent(noise), f"`{first['equation']}`", first["verdict"]]
-                )
+                verdict = first.get("verdict", "")
+                lines.append(["", source, percent(noise), f"`{first['equation']}`", verdict])
     table = markdown_table(["System", "Source", "Noise", "Equation", "Verdict"], lines)
-    return f"# Table 1: identified equations\n\n{table}\nPublished: {SOURCE}.\n"
+    return f"# Table 1: identified equations\n\n{ROWS}\n\n{table}\nPublished: {SOURCE}.\n"
 
 
 def false_positive_table(rows: Sequence[Row]) -> str:
@@ -73,12 +84,14 @@ def false_positive_table(rows: Sequence[Row]) -> str:
                 )
         for (method, algorithm), runs in group(own, "method", "algorithm").items():
             by_noise = group(runs, "noise")
-            block.append([method, ALGORITHMS[algorithm], *(cell(by_noise[n]) for n in levels)])
+            block.append(
+                [method, algorithm_name(method, algorithm), *(cell(by_noise[n]) for n in levels)]
+            )
         lines += [["" if i else f"**{system}**", *line] for i, line in enumerate(block)]
     table = markdown_table(["System", "Method", "Algorithm", *map(percent, levels)], lines)
     return (
         "# Table 2: false-positive rates\n\nWrong terms over the dictionary's size, at each noise "
         "level. A rate of 0 is a success only if no true term was missed. In the single-mode "
-        f"systems `u` and `u_xx` fit equally, and `u` counts as wrong.\n\n{table}\nPublished: "
-        f"{SOURCE}.\n"
+        f"systems `u` and `u_xx` fit equally, and `u` counts as wrong.\n\n{ROWS}\n\n{table}\n"
+        f"Published: {SOURCE}.\n"
     )

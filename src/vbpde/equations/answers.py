@@ -95,7 +95,7 @@ class Answer:
     verdict: Verdict
     reason: str
     explained: float  # the share of the left side that the terms account for
-    elbo: Array
+    elbo: Array  # after each variational update
     misfit: float = np.nan  # J / M, which is near 1 when the residual is only noise
     alternatives: Sequence[Alternative] = ()
     warnings: Sequence[str] = ()
@@ -105,6 +105,7 @@ class Answer:
     errors: Sequence[dict[str, Any]] = ()  # of the instrument and the equation, beyond noise
     parameters: Parameters | None = None
     shares: Array | float = np.nan  # the size of each term, over the left side's
+    mean_field: Array | float = np.nan  # the coefficients that variational Bayes first proposed
 
 
 def spread(questions: Sequence[Question], values: Sequence[Any], size: int) -> Array:
@@ -185,6 +186,7 @@ def to_dataset(answers: Sequence[Answer], catalogue: Catalogue) -> xr.Dataset:
         "alternatives": ("equation", alternatives),
         "limit": (per_term, table([a.limits + 0 * a.mean for a in answers])),
         "share": (per_term, table([a.shares + 0 * a.mean for a in answers])),
+        "mean_field": (per_term, table([a.mean_field + 0 * a.mean for a in answers])),
         "errors": ("equation", [json.dumps(errors) for errors in each("errors")]),
         **_roots(answers),
     }

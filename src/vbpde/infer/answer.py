@@ -13,6 +13,7 @@ from vbpde.infer.background import is_source, steady_source
 from vbpde.infer.degenerate import is_ill_posed
 from vbpde.infer.evidence import Evidence
 from vbpde.infer.expansion import Expansion
+from vbpde.infer.mean_field import MeanField
 from vbpde.infer.posterior import Component, Posterior, posterior_of
 from vbpde.infer.problem import Problem
 from vbpde.infer.stand_ins import stand_in
@@ -71,6 +72,7 @@ def _alternatives(
 
 def answer_of(
     evidence: Evidence,
+    first: MeanField,
     questions: Sequence[Question],
     terms: Sequence[Term],
     roughness: Mapping[str, float],
@@ -143,7 +145,10 @@ def answer_of(
         verdict=verdict,
         reason=reason,
         explained=max(1 - misfit**2, 0.0) if selected.any() else 0.0,
-        elbo=evidence.bounds(),
+        elbo=first.elbo,
+        mean_field=expansion.mean(Component(problem, first.support, first.coefficients, 1))[
+            columns
+        ],
         misfit=best.cost / evidence.rows,
         alternatives=alternatives,
         residual=local.residual + local.design @ (best.coefficients - local.about),

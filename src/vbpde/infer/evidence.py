@@ -196,12 +196,6 @@ class Evidence:
     def best(self, problem: Problem | None = None) -> Fit:
         return self.fits[next(iter(self.scores(problem)))]
 
-    def bounds(self) -> Array:
-        """The variational bound as each competing set joined the mixture, less its last value."""
-        scores = self.scores()
-        trace = np.logaddexp.accumulate([-scores[key] / 2 for key in self.fits if key in scores])
-        return trace - trace[-1]
-
     def _whitened_columns(self, problem: Problem, support: Support, _: int) -> tuple[Array, Array]:
         local = self.fits[problem, support].local
         design = local.whitening.whiten(problem.design_without(self.likelihood.removed(local)))

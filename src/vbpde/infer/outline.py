@@ -9,6 +9,7 @@ import numpy as np
 from vbpde.infer.beam import Regression
 from vbpde.infer.degenerate import MINOR
 from vbpde.infer.evidence import prior_cost
+from vbpde.infer.mean_field import MeanField, mean_field
 from vbpde.infer.prior import SLAB
 from vbpde.infer.problem import Problem, Support
 from vbpde.infer.proposals import GROWTH, Proposal, beams, solved
@@ -26,12 +27,18 @@ def _errors(regression: Regression, found: Sequence[dict[Support, float]]) -> di
     return {s: regression.solve(s)[1] + 1 for beam in found for s in list(beam)[:3]}
 
 
+def _regression(design: Array, target: Array) -> Regression:
+    sharp = 1e3 / max(float(np.linalg.norm(target)), 1e-300)
+    return Regression.of(sharp * design, sharp * target, SLAB)
+
+
 class Outline:
     """A regression that is whitened for no equation in particular, and its best sets."""
 
     def __init__(self, problem: Problem, whitening: Whitening) -> None:
         self.problem, self._whitening = problem, whitening
-        self.regression = self._regression(problem.design, problem.target)
+        self._whitened = whitening.whiten(problem.design), whitening.whiten(problem.target)
+        self.regression = _regression(*self._whitened)
         found = beams(
             problem,
             self.regression,
@@ -39,17 +46,22 @@ class Outline:
             len(problem.forced) + GUESSED_TERMS,
             afresh=True,
         )
+        self._leaders = [next(iter(beam)) for beam in found]
         self.errors = _errors(self.regression, found[-GUESSED_TERMS:])
         self.left = min(self.errors.values()) * problem.order**2
 
-    def _regression(self, design: Array, target: Array) -> Regression:
-        design, target = self._whitening.whiten(design), self._whitening.whiten(target)
-        sharp = 1e3 / max(float(np.linalg.norm(target)), 1e-300)
-        return Regression.of(sharp * design, sharp * target, SLAB)
+    def mean_field(self) -> MeanField:
+        """What variational Bayes selects, starting from the best set of some size."""
+        problem = self.problem
+        log_odds = -problem.costs / 2
+        log_odds[[*problem.modes, *problem.unresolved]] = -np.inf
+        log_odds[list(problem.forced)] = np.inf
+        return mean_field(*self._whitened, log_odds, self._leaders)
 
     @cached_property
     def _smooth(self) -> Regression:
-        return self._regression(self.problem.smooth_design, self.problem.smooth_target)
+        problem, whiten = self.problem, self._whitening.whiten
+        return _regression(whiten(problem.smooth_design), whiten(problem.smooth_target))
 
     def _best(self, errors: Mapping[Support, float], rows: int) -> Support:
         def score(s: Support) -> float:

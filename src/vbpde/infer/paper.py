@@ -11,14 +11,19 @@ from vbpde.equations.answers import Answer, Verdict
 from vbpde.numerics.banded import Array
 from vbpde.regression.systems import Regression, solve_each_field
 from vbpde.regression.thresholding import search_thresholds
-from vbpde.regression.variational import Prior, Statistics, variational_bayes
+from vbpde.regression.variational import (
+    CERTAIN,
+    Prior,
+    Statistics,
+    sample_size_log_odds,
+    variational_bayes,
+)
 from vbpde.settings.definitions import InferenceSettings, PaperSettings
 
 WARNING = (
     "The paper method ignores the bias and the correlation of pointwise derivatives, so its error "
     "bars are far too small, and it does not look for rival equations."
 )
-CERTAIN = 1e9  # the prior log-odds of a forced term
 MIN_EXPLAINED = 0.5
 PARALLEL = 1 - 1e-6  # the cosine between two columns that are one
 
@@ -35,7 +40,7 @@ def _stridge(regression: Regression, settings: PaperSettings) -> Array:
 
 def _prior(regression: Regression, settings: PaperSettings) -> Prior:
     fixed = math.log(settings.p0 / (1 - settings.p0))
-    log_odds = fixed if settings.prior == "fixed" else -math.sqrt(regression.rows) / 2
+    log_odds = fixed if settings.prior == "fixed" else sample_size_log_odds(regression.rows)
     return Prior(
         np.where(regression.question.forced, CERTAIN, log_odds),
         settings.slab_variance,

@@ -1,7 +1,7 @@
 """The posterior over equations, as a mixture with one Gaussian for each set of terms.
 
-Given the sets that were visited, the variational bound is greatest when each has the weight
-exp(-score / 2), here with the scores divided by CAUTION.
+By Bayes' rule over the sets that were visited, each has the weight exp(-score / 2), here with the
+scores divided by CAUTION.
 """
 
 import math

@@ -51,6 +51,7 @@ class Search:
         self.likelihood, self.problems = likelihood, problems
         self.evidence = Evidence(likelihood, problems)
         self._outline = cache(lambda problem, _: Outline(problem, likelihood.neutral(problem)))
+        self.mean_field = cache(lambda problem: self.outline(problem).mean_field())
         self._refined: Fit | None = None
         self._screened: set[Key] = set()
         self._earlier: set[Key] = set()  # fits that do not count against the present stage's budget
@@ -142,7 +143,11 @@ class Search:
     def _open(self, problem: Problem) -> None:
         """The lower time order is always explored, since its laws imply laws of the higher one."""
         evidence, lowest = self.evidence, problem is self.problems[0]
-        for proposal in filter(self._could_pay, self.outline(problem).guesses()):
+        first, guesses = self.mean_field(problem), self.outline(problem).guesses()
+        if not evidence.fits:
+            self._try(Proposal(problem, first.support, first.coefficients))
+            self._try(next(guesses), screened=False)  # profiles are sought from a short set
+        for proposal in filter(self._could_pay, guesses):
             behind = self._try(proposal) and evidence.best(problem).support != proposal.support
             if behind and not self._is_hopeless(problem):
                 break

@@ -258,8 +258,11 @@ def infer_weak(dictionaries: Sequence[xr.Dataset], settings: InferenceSettings) 
     bounded = not first.growth or first.growth[:2] != (None, None)
     threshold = settings.pip_threshold
     answers = [
-        answer_of(search.evidence, questions, catalogue.terms, roughness, threshold, bounded)
+        answer_of(
+            search.evidence, proposed, questions, catalogue.terms, roughness, threshold, bounded
+        )
         for search, questions in zip(searches, catalogue.questions())
+        for proposed in [search.mean_field(search.evidence.best().problem)]
     ]
     searched = list(dict.fromkeys(family for search in searches for family in search.searched))
     warnings = [SAME_NUMBER.format(name) for name in first.numbers if name not in setting.numbers]

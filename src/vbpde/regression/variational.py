@@ -16,6 +16,7 @@ import numpy as np
 from vbpde.numerics.banded import Array
 
 MAX_ITERATIONS = 1000
+CERTAIN = 1e9  # the prior log-odds of a forced term
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,43 @@ def expit(log_odds: float) -> float:
     return 0.5 * (1 + math.tanh(log_odds / 2))
 
 
+def sample_size_log_odds(rows: int) -> float:
+    """logit p0 = -√N / 2, the prior of the authors' notebooks."""
+    return -math.sqrt(rows) / 2
+
+
+def _log_prior(prior: Prior, w: Array) -> float:
+    """E[ln p(Z)]."""
+    return -w @ np.logaddexp(0, -prior.log_odds) - (1 - w) @ np.logaddexp(0, prior.log_odds)
+
+
+def _log_noise_ratio(prior: Prior, a: float, b: float) -> float:
+    """ln of the normaliser of IG(a, b) over that of the noise's prior."""
+    own = prior.noise_shape * math.log(prior.noise_rate) - math.lgamma(prior.noise_shape)
+    return own + math.lgamma(a) - a * math.log(b)
+
+
+def _set_precision(data: Statistics, prior: Prior, included: Array) -> Array:
+    """I + v_s DᵀD, over one set of terms."""
+    return np.eye(included.sum()) + prior.slab_variance * data.gram[included][:, included]
+
+
+def noise_posterior(data: Statistics, prior: Prior, included: Array) -> tuple[float, float]:
+    """The shape and rate of σ²'s exact posterior, given one set of terms."""
+    cross = data.cross[included]
+    mean = prior.slab_variance * np.linalg.solve(_set_precision(data, prior, included), cross)
+    left = max(data.energy - cross @ mean, 0)
+    return prior.noise_shape + data.rows / 2, prior.noise_rate + left / 2
+
+
+def log_joint(data: Statistics, prior: Prior, included: Array) -> float:
+    """ln p(Y, Z) for one set of terms, exactly. The ELBO bounds the log of its sum over sets."""
+    noise = _log_noise_ratio(prior, *noise_posterior(data, prior, included))
+    log_det = np.linalg.slogdet(_set_precision(data, prior, included))[1]
+    volume = log_det + data.rows * math.log(2 * math.pi)
+    return noise - volume / 2 + _log_prior(prior, included.astype(float))
+
+
 def scaled_precision(data: Statistics, prior: Prior, w: Array) -> Array:
     """DᵀD ⊙ Ω + I / v_s, with Ω = wwᵀ + diag(w(1 - w))."""
     omega = np.outer(w, w) + np.diag(w * (1 - w))
@@ -72,11 +110,9 @@ def elbo(data: Statistics, prior: Prior, w: Array, log_det: float, a: float, b: 
     """The bound's short form, which holds only right after b has been updated."""
     terms = len(w)
     entropy = -sum(float(p[p > 0] @ np.log(p[p > 0])) for p in (w, 1 - w))
-    log_prior = -w @ np.logaddexp(0, -prior.log_odds) - (1 - w) @ np.logaddexp(0, prior.log_odds)
     slab = terms - terms * math.log(prior.slab_variance) + log_det
-    noise = prior.noise_shape * math.log(prior.noise_rate) - math.lgamma(prior.noise_shape)
-    noise += math.lgamma(a) - a * math.log(b)
-    return (slab - data.rows * math.log(2 * math.pi)) / 2 + noise + log_prior + entropy
+    noise = _log_noise_ratio(prior, a, b)
+    return (slab - data.rows * math.log(2 * math.pi)) / 2 + noise + _log_prior(prior, w) + entropy
 
 
 def variational_bayes(
