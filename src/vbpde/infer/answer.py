@@ -14,6 +14,7 @@ from vbpde.infer.degenerate import is_ill_posed
 from vbpde.infer.evidence import Evidence
 from vbpde.infer.expansion import Expansion, Spelling
 from vbpde.infer.functions import Candidate
+from vbpde.infer.mean_field import MeanField
 from vbpde.infer.posterior import Component, Posterior
 from vbpde.infer.problem import Problem
 from vbpde.infer.stand_ins import stand_in
@@ -72,6 +73,7 @@ def _alternatives(
 
 def answer_of(
     evidence: Evidence,
+    first: MeanField,
     posterior: Posterior,
     spellings: Mapping[Candidate, Spelling],
     questions: Sequence[Question],
@@ -147,7 +149,10 @@ def answer_of(
         verdict=verdict,
         reason=reason,
         explained=max(1 - misfit**2, 0.0) if selected.any() else 0.0,
-        elbo=evidence.bounds(),
+        elbo=first.elbo,
+        mean_field=expansion.mean(Component(problem, first.support, first.coefficients, 1))[
+            columns
+        ],
         misfit=best.cost / evidence.rows,
         alternatives=alternatives,
         residual=local.residual + local.design @ (best.coefficients - local.about),

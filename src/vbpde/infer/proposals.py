@@ -77,9 +77,9 @@ def beams(
 ) -> list[dict[Support, float]]:
     """The best sets of each size up to `size`, with their scores less that of `seed`."""
     held, costs = tuple(sorted({*problem.held(seed), *kept})), problem.costs.copy()
-    costs[
-        [*set(problem.everything).difference(problem.plain, held), *problem.unresolved, *barred]
-    ] = np.inf
+    grouped = set(problem.everything).difference(problem.plain, held)
+    costs[[*grouped, *problem.unresolved, *barred]] = np.inf
+    costs = costs[: len(regression.cross)]  # the problem may have grown since
     free = min(MAX_TERMS, int(np.isfinite(costs).sum()) - len(held), problem.system.rows // 4)
     largest, seeds = min(size, len(held) + free), [tuple(j for j in seed if j not in barred)]
     seeds += eliminated(regression, costs, held) if afresh else []
