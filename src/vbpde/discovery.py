@@ -6,13 +6,12 @@ from typing import Any
 
 import xarray as xr
 
+import vbpde.discovering as discovering
 import vbpde.fitting as fitting
-from vbpde.data.fields import axes_of, constants_of, fields_of
 from vbpde.data.standard import check_poolable, standardize, with_same_fields
 from vbpde.dictionary import build_dictionary, with_known_numbers
 from vbpde.differentiate import differentiate
 from vbpde.differentiate.deferred import DeferredSmoothing
-from vbpde.equations.candidates import build_catalogue
 from vbpde.errors import DataError
 from vbpde.infer import vb_infer
 from vbpde.result import Result
@@ -41,6 +40,7 @@ def discover(
     exclude_terms: Sequence[str] = (),
     force_terms: Sequence[str] = (),
     pip_threshold: float = InferenceSettings.pip_threshold,
+    instrument: Mapping[str, float] | None = None,
 ) -> Result:
     """Find the partial differential equation behind `data`.
 
@@ -54,6 +54,7 @@ def discover(
         inputs: fields that may enter terms but get no equation, or numbers known for each run.
         add_terms, exclude_terms, force_terms: terms by name, such as "sin(u)" or "x*u_x".
         pip_threshold: the inclusion probability that a term needs.
+        instrument: for a time series, the sizes of errors that are known, as for `fit`.
 
     Raises:
         DataError: the data or an argument cannot be used. The message says what to change.
@@ -68,11 +69,14 @@ def discover(
     dictionary = validate(DictionarySettings, sizes | {k: listed(v) for k, v in lists.items()})
     inference = validate(InferenceSettings, {"pip_threshold": pip_threshold})
     method = validate(Method, method, "method")  # type: ignore[arg-type]
+    stated = validate(dict[str, float], {} if instrument is None else instrument, "instrument")
     check_poolable(runs := _standard_runs(data))
-    numbers = [name for name in constants_of(runs[0]) if all(name in constants_of(r) for r in runs)]
-    build_catalogue(
-        fields_of(runs[0]), axes_of(runs[0]), dictionary, method, (), numbers
-    )  # fail early
+    discovering.catalogue_of(runs, dictionary, method)  # fail early
+    named = {"instrument": stated} if stated else {}
+    settings = encode(method=method, dictionary=dictionary, inference=inference, **named)
+    if discovering.is_solved(runs, method, stated):
+        posterior, *solved = discovering.by_solving(runs, dictionary, inference, stated)
+        return Result(posterior.assign_attrs(settings=settings), solved)
 
     LOG.info("Measuring the noise and smoothing")
     pointwise = (dictionary, PointwiseSettings()) if method == "paper" else None
@@ -81,7 +85,6 @@ def discover(
     LOG.info("Building the dictionary")
     dictionaries = [build_dictionary(run, dictionary) for run in prepared]
     posterior = vb_infer(dictionaries, inference, PaperSettings())
-    settings = encode(method=method, dictionary=dictionary, inference=inference)
     return Result(posterior.assign_attrs(settings=settings), smoothed)
 
 

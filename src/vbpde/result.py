@@ -12,7 +12,7 @@ from vbpde.data import storage
 from vbpde.data.arguments import as_times, on_grid
 from vbpde.data.fields import axes_of
 from vbpde.errors import DataError
-from vbpde.laws.stored import is_solved
+from vbpde.laws.stored import is_solved, is_stated
 from vbpde.report.folder import save_result, write_folder
 from vbpde.report.latex import to_latex
 from vbpde.report.record import to_record
@@ -127,7 +127,7 @@ class Result:
 
         runs = self._runs or [self._run(0)]  # that says why there are none
         predictions = [predict_for_report(self.posterior, runs, k) for k in range(len(runs))]
-        title = title or ("Fitted law" if is_solved(self.posterior) else "Discovered equation")
+        title = title or ("Fitted law" if is_stated(self.posterior) else "Discovered equation")
         write_folder(Path(folder), self.posterior, runs, predictions, title)
 
     def predict(

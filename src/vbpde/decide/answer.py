@@ -12,7 +12,7 @@ from vbpde.decide.checks import Case, judge
 from vbpde.decide.estimates import POINTS, Estimates, Record
 from vbpde.decide.terms import terms_of
 from vbpde.forward.storage import stretch_variables
-from vbpde.laws.formulas import Formula, find, nodes, number, substituted, to_text
+from vbpde.laws.formulas import Formula, find, nodes, number, substituted, symbol, to_text
 from vbpde.laws.parsing import Names, parse_formula
 from vbpde.laws.stored import SOLVED
 from vbpde.laws.units import Units
@@ -26,12 +26,15 @@ SHRINK = 1e-4  # they are stored this close to the mode, and their effect is sca
 SCATTERED = 10  # samples are scattered if they fill less than this part of their grid
 
 
-def _equation(estimates: Estimates, top: Formula) -> tuple[list[Record], Array, str | None]:
+def _equation(
+    estimates: Estimates, top: Formula, spelling: Mapping[str, str]
+) -> tuple[list[Record], Array, str | None]:
     """The terms of one rate, the covariance of their coefficients, and its formula."""
     law = estimates.case.score.mode.model.law
     terms, roots = [], []
     names = Names([*law.orders, *law.readings, *law.inputs], [TIME, *law.space])
-    for name, coefficient in terms_of(law.rates[top], law, estimates.numbers).items():
+    numbers = estimates.numbers | {symbol(k): number(float(own)) for k, own in spelling.items()}
+    for name, coefficient in terms_of(law.rates[top], law, numbers).items():
         (mean, *root), varies = estimates.spread(coefficient)
         own = {"name": name, "mean": float(mean), "sd": float(np.linalg.norm(root)), "pip": 1.0}
         share = estimates.share(number(mean) * parse_formula(name, names), top)
@@ -45,9 +48,12 @@ def _equation(estimates: Estimates, top: Formula) -> tuple[list[Record], Array, 
     return terms, table @ table.T, formula
 
 
-def _table(equations: Mapping[str, tuple[list[Record], Array, Any]]) -> tuple[dict, list[str]]:
-    """The variables over (equation, term) that every result has."""
-    names = list(dict.fromkeys(term["name"] for own in equations.values() for term in own[0]))
+def term_table(
+    equations: Mapping[str, tuple[list[Record], Array, Any]], absent: Sequence[str] = ()
+) -> tuple[dict, list[str]]:
+    """The variables over (equation, term) that every result has, and the terms."""
+    present = (term["name"] for own in equations.values() for term in own[0])
+    names = list(dict.fromkeys([*absent, *present]))
     shape = len(equations), len(names)
     held, mean, covariance = (
         np.zeros(shape, "int8"),
@@ -66,14 +72,18 @@ def _table(equations: Mapping[str, tuple[list[Record], Array, Any]]) -> tuple[di
 
 
 def _posterior(
-    case: Case, runs: Sequence[xr.Dataset], stated: Record, warnings: Sequence[str]
+    case: Case,
+    runs: Sequence[xr.Dataset],
+    stated: Record,
+    warnings: Sequence[str],
+    spelling: Mapping[str, str],
 ) -> xr.Dataset:
     score, model, data = case.score, case.score.mode.model, runs[0]
     faults = {(e["kind"], e["field"]): e for run in runs for e in errors_of(run)}
     labels = json.loads(data.attrs["labels"])
     estimates = Estimates(case, Units(model.law, {k: own["unit"] for k, own in labels.items()}))
-    equations = {str(top): _equation(estimates, top) for top in model.law.rates}
-    variables, names = _table(equations)
+    equations = {str(top): _equation(estimates, top, spelling) for top in model.law.rates}
+    variables, names = term_table(equations)
     residual, (verdict, reason) = score.mode.linear.standardized(), judge(case)
     common = {
         "verdict": verdict,
@@ -135,9 +145,16 @@ def _grid(samples: Samples, space: str) -> dict[str, Array]:
 
 
 def solved_result(
-    case: Case, data: Sequence[xr.Dataset], stated: Record, warnings: Sequence[str]
+    case: Case,
+    data: Sequence[xr.Dataset],
+    stated: Record,
+    warnings: Sequence[str],
+    spelling: Mapping[str, str] | None = None,
 ) -> list[xr.Dataset]:
-    """The posterior, and then the runs. `stated` is what is needed to read the law again."""
+    """The posterior, and then the runs. `stated` is what is needed to read the law again.
+
+    An unknown within a term's name is spelled as its median, or else as in `spelling`.
+    """
     linear, model = case.score.mode.linear, case.score.mode.model
     lanes = linear.x[:, None] + SHRINK * np.pad(case.score.deviations(DRAWS), ((0, 0), (1, 0)))
     values, runs = model.priors.values(lanes[model.unknowns]), []
@@ -162,4 +179,4 @@ def solved_result(
         }
         coords |= _grid(run.samples, model.law.space or "x")
         runs.append(xr.Dataset(variables, coords, attrs))
-    return [_posterior(case, data, stated, warnings), *runs]
+    return [_posterior(case, data, stated, warnings, spelling or {}), *runs]

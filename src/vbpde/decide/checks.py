@@ -14,6 +14,7 @@ from vbpde.laws.formulas import ZERO, Formula, evaluate, find, partial, symbol
 from vbpde.numerics.banded import Array
 from vbpde.observe.sketch import PRECISION
 from vbpde.score.errors import FRAME_KINDS, SENSOR_KINDS
+from vbpde.score.mode import Mode
 from vbpde.score.rows import STEP
 from vbpde.score.scoring import Score
 from vbpde.terms.algebra import TIME
@@ -31,6 +32,32 @@ MINOR = 0.1  # of its natural scale: an unknown that is known so well is determi
 PRESSED, UNUSUAL_PRIOR = 0.4, 3.5
 SHORT_WAVES = np.array([1e2, 1e3])  # wavenumbers, over the field's own
 INACCURATE = 0.5  # the solver's error, over the residual
+
+
+def smooth_errors(mode: Mode) -> dict[str, tuple[float, float]]:
+    """For each field whose residuals have a memory, the size and duration of that error.
+
+    They are shares of the field's sd, and of its own scale along the lines.
+    """
+    linear, model, found = mode.linear, mode.model, {}
+    for k, noise in enumerate(linear.noise):
+        parts, name = linear.residuals(k), model.seen.fields[k]
+        gaps = np.concatenate([np.diff(own.samples.along) for own in parts])
+        steps = np.concatenate([np.diff(own.values) for own in parts])[gaps >= 0]
+        total, white = linear.rms(k) ** 2, model.errors.stated.get("noise", math.inf) ** 2
+        rough = min(np.mean(steps**2) / 2 if steps.size else total, white)
+        share = math.sqrt(max(total - rough, 0)) / model.seen.moments[k, 1]
+        if noise.memory > 1 and share > 3 * PRECISION:
+            length = noise.memory * total / (total - rough) * np.mean(gaps[gaps > 0])
+            scale = model.scales.time if model.seen.by_sensor else model.scales.length
+            found[name] = share, math.inf if rough == white else length / scale
+    return found
+
+
+def misfits_of(mode: Mode) -> dict[str, float]:
+    """Those errors that last as long as the field's own features, or are large."""
+    pairs = smooth_errors(mode).items()
+    return {name: share for name, (share, lasts) in pairs if lasts > BRIEF or share > APPROXIMATE}
 
 
 @dataclass(frozen=True)
@@ -60,31 +87,11 @@ class Case:
 
     @cached_property
     def smooth(self) -> dict[str, tuple[float, float]]:
-        """For each field whose residuals have a memory, the size and duration of that error.
-
-        They are shares of the field's sd, and of its own scale along the lines.
-        """
-        linear, model, found = self.score.mode.linear, self.score.mode.model, {}
-        for k, noise in enumerate(linear.noise):
-            parts, name = linear.residuals(k), model.seen.fields[k]
-            gaps = np.concatenate([np.diff(own.samples.along) for own in parts])
-            steps = np.concatenate([np.diff(own.values) for own in parts])[gaps >= 0]
-            total, white = linear.rms(k) ** 2, model.errors.stated.get("noise", math.inf) ** 2
-            rough = min(np.mean(steps**2) / 2 if steps.size else total, white)
-            share = math.sqrt(max(total - rough, 0)) / model.seen.moments[k, 1]
-            if noise.memory > 1 and share > 3 * PRECISION:
-                length = noise.memory * total / (total - rough) * np.mean(gaps[gaps > 0])
-                scale = model.scales.time if model.seen.by_sensor else model.scales.length
-                found[name] = share, math.inf if rough == white else length / scale
-        return found
+        return smooth_errors(self.score.mode)
 
     @cached_property
     def misfits(self) -> dict[str, float]:
-        """Those errors that last as long as the field's own features, or are large."""
-        pairs = self.smooth.items()
-        return {
-            name: share for name, (share, lasts) in pairs if lasts > BRIEF or share > APPROXIMATE
-        }
+        return misfits_of(self.score.mode)
 
     @cached_property
     def undetermined(self) -> list[str]:
@@ -106,7 +113,7 @@ def shown_name(name: str) -> str:
     return f"{stem} in run {int(run) + 1}" if run.isdigit() else name
 
 
-def _listed(names: Sequence[str]) -> str:
+def listed(names: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
@@ -149,7 +156,7 @@ def _advice(case: Case) -> str:
 
 
 def _misses(case: Case, least: float) -> str:
-    return _listed(
+    return listed(
         [
             f"{share:.{int(share < 0.1)}%} of the sd of {name}"
             for name, share in case.misfits.items()
@@ -159,21 +166,23 @@ def _misses(case: Case, least: float) -> str:
     )
 
 
-def _does_not_describe(case: Case) -> str:
+def does_not_describe(case: Case, advice: str = "") -> str:
     if misses := _misses(case, APPROXIMATE):
         return (
             "The law does not describe the data: beyond the noise and the instrument's errors, "
-            f"it is off by {misses}. {_advice(case)}"
+            f"it is off by {misses}. {advice or _advice(case)}"
         )
     if min(case.residuals.values()) > NOTHING and not case.score.mode.model.law.forcing:
-        return f"The law explains next to none of the variation in the data. {_advice(case)}"
+        return (
+            f"The law explains next to none of the variation in the data. {advice or _advice(case)}"
+        )
     return ""
 
 
-def _is_approximate(case: Case) -> str:
+def is_approximate(case: Case, advice: str = "") -> str:
     return (misses := _misses(case, EXACT)) and (
         "The law is an approximation: beyond the noise and the instrument's errors, it is off by "
-        f"{misses}. The intervals allow for a smooth error of that size. {_advice(case)}"
+        f"{misses}. The intervals allow for a smooth error of that size. {advice or _advice(case)}"
     )
 
 
@@ -218,9 +227,9 @@ def _is_undetermined(case: Case) -> str:
     pairs = combinations([name for name in names if " " not in name], 2)
     fixed = [text for one, other in pairs if (text := _combination(case, other, one))]
     return (
-        f"The data do not determine {_listed([shown_name(name) for name in names])}. "
+        f"The data do not determine {listed([shown_name(name) for name in names])}. "
         + (
-            f"They fix only combinations, such as {_listed(fixed[: len(names) - 1])}. "
+            f"They fix only combinations, such as {listed(fixed[: len(names) - 1])}. "
             if fixed
             else ""
         )
@@ -239,8 +248,8 @@ def _conflicts_with_statement(case: Case) -> str:
             centre - mean
         ) > UNUSUAL_PRIOR * sd:
             names.append(name)
-    return _listed(names or [""]) and (
-        f"The data press {_listed(names)} against what was stated in a bound or a prior. Check "
+    return listed(names or [""]) and (
+        f"The data press {listed(names)} against what was stated in a bound or a prior. Check "
         "that statement, or fit without it."
     )
 
@@ -252,13 +261,13 @@ def _needs_unusual_errors(case: Case) -> str:
         if own.kind in (*SENSOR_KINDS[1:], *FRAME_KINDS[1:])
         and math.log(case.size(own.kind, own.owner)) > own.mean + UNUSUAL * own.sd > own.mean
     ]
-    return _listed(list(dict.fromkeys(kinds)) or [""]) and (
+    return listed(list(dict.fromkeys(kinds)) or [""]) and (
         f"The law needs larger errors ({', '.join(dict.fromkeys(kinds))}) than instruments usually "
         "have, so they may stand for something that it lacks."
     )
 
 
-def _has_not_converged(case: Case) -> str:
+def has_not_converged(case: Case) -> str:
     if case.score.mode.solver_error > INACCURATE:
         return (
             "The solver reached its limit before its error was below the noise. The solution may "
@@ -272,13 +281,13 @@ def _has_not_converged(case: Case) -> str:
 # Each check gives its reason, or '' if the law passes it.
 CHECKS: list[tuple[Verdict, Callable[[Case], str]]] = [
     ("inadequate", _is_ill_posed),
-    ("inadequate", _does_not_describe),
+    ("inadequate", does_not_describe),
     ("ambiguous", _has_several_modes),
     ("ambiguous", _is_undetermined),
     ("ambiguous", _conflicts_with_statement),
-    ("ambiguous", _is_approximate),
+    ("ambiguous", is_approximate),
     ("ambiguous", _needs_unusual_errors),
-    ("ambiguous", _has_not_converged),
+    ("ambiguous", has_not_converged),
 ]
 
 

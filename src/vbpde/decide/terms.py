@@ -2,13 +2,11 @@
 
 from collections.abc import Mapping
 
-from vbpde.errors import DataError
-from vbpde.laws.formulas import ONE, Formula, factors, find, nodes, substituted, summands, to_text
+from vbpde.laws.formulas import ONE, Formula, factors, nodes, substituted, summands
 from vbpde.laws.law import Law
-from vbpde.terms.parsing import parse_expression
+from vbpde.laws.naming import named_terms
 
 MOST_TERMS = 60  # a product of sums that would give more is left unexpanded
-DIGITS = 6  # of a fitted number within a term's name
 
 
 def _is_coefficient(formula: Formula, law: Law) -> bool:
@@ -45,12 +43,7 @@ def terms_of(rate: Formula, law: Law, numbers: Mapping[Formula, Formula]) -> dic
     terms: dict[str, Formula] = {}
     for coefficient, rest in _expanded(rate, law):
         rest = substituted(rest, numbers)
-        text, symbols = to_text(rest, DIGITS), [node.label for node in find("symbol", rest)]
-        try:
-            parsed = parse_expression(text, fields, ["t", law.space or "x", *symbols])
-            named = {str(term): weight for term, weight in parsed.items()}
-        except DataError:  # a delay, a power that is not whole, or a function that terms lack
-            named = {text: 1.0}
+        named = named_terms(rest, fields, law.space)
         for name, weight in named.items():
             terms[name] = coefficient * weight + terms.get(name, 0.0)
     return terms

@@ -115,7 +115,7 @@ def spread(questions: Sequence[Question], values: Sequence[Any], size: int) -> A
     return table
 
 
-def _ragged(rows: Sequence[Array]) -> Array:
+def ragged(rows: Sequence[Array]) -> Array:
     table = np.full((len(rows), max(1, *map(len, rows))), np.nan)
     for target, row in zip(table, rows):
         target[: len(row)] = row
@@ -180,8 +180,8 @@ def to_dataset(answers: Sequence[Answer], catalogue: Catalogue) -> xr.Dataset:
         "coefficient": (per_term, table(each("mean"))),
         "sd": (per_term, np.sqrt(np.einsum("eii->ei", covariance))),
         "covariance": ((*per_term, "other_term"), covariance),
-        "elbo": (("equation", "iteration"), _ragged(each("elbo"))),
-        "residual": (("equation", "row"), _ragged(each("residual"))),
+        "elbo": (("equation", "iteration"), ragged(each("elbo"))),
+        "residual": (("equation", "row"), ragged(each("residual"))),
         "alternatives": ("equation", alternatives),
         "limit": (per_term, table([a.limits + 0 * a.mean for a in answers])),
         "share": (per_term, table([a.shares + 0 * a.mean for a in answers])),

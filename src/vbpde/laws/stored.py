@@ -19,6 +19,11 @@ def solved_parts(posterior: xr.Dataset) -> dict[str, Any]:
     return json.loads(posterior.attrs[SOLVED])
 
 
+def is_stated(posterior: xr.Dataset) -> bool:
+    """Whether it is a solved law that the user wrote, and not one that was discovered."""
+    return is_solved(posterior) and not solved_parts(posterior).get("is_discovered")
+
+
 def statements_of(stated: dict[str, Any]) -> Statements:
     return read_statements(stated["statements"], stated["fields"], stated["axes"])
 

@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from vbpde import __version__
 from vbpde.data.fields import SAMPLE, axes_of, constants_of, fields_of, is_scattered
 from vbpde.laws.law import Law
+from vbpde.laws.stored import is_solved, law_of, solved_parts
 from vbpde.report import maps, panels, series
 from vbpde.report.comparison import Comparison, measured
 from vbpde.report.panels import Panel
@@ -104,17 +105,19 @@ def _solved_html(
     predictions: Sequence[xr.Dataset],
     title: str,
 ) -> str:
+    law, searched = law_of(solved_parts(posterior)), [] if view["law"] else view["equations"]
     return render(
         "fit.html",
         title=title,
         version=__version__,
         view=view,
-        is_forced=bool(view["law"].forcing),
-        has_errors=bool(view["law"].space),
+        is_forced=bool(law.forcing),
+        has_errors=bool(law.space),
         variation_images=_images(variation_panels(view, posterior)),
+        term_images=_images(p for own in searched for p in panels.term_panels(own)),
         sensor_images=_images(solved.sensor_panels(view, posterior)),
         residual_images=_images([panels.residual_panel(posterior["residual"].values[0])]),
-        runs=[_solved_run(*pair, view["law"]) for pair in zip(runs, predictions, strict=True)],
+        runs=[_solved_run(*pair, law) for pair in zip(runs, predictions, strict=True)],
     )
 
 
@@ -123,7 +126,7 @@ def report_html(
 ) -> str:
     """`runs` are the smoothed data, each with its prediction."""
     view, residuals = to_view(posterior), posterior["residual"].values
-    if view["law"]:
+    if is_solved(posterior):
         return _solved_html(posterior, view, runs, predictions, title)
     return render(
         "report.html",

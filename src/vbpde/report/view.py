@@ -2,7 +2,7 @@
 
 Terms stand in their usual order, each with its `parsed` form. A coefficient that varies is `factor`
 times the function named `function`, and the key `functions` lists those. Their `known`
-marks the points at which the data determine them. A law that was solved is shown as it was written,
+marks the points at which the data determine them. A stated law that was solved is shown as it was written,
 from the keys `law` and `statements`, which are otherwise empty.
 """
 
@@ -14,7 +14,7 @@ import xarray as xr
 
 from vbpde.data.fields import coordinates_of, fields_of
 from vbpde.equations.profiles import RUN
-from vbpde.laws.stored import is_solved, law_of, solved_parts
+from vbpde.laws.stored import is_stated, law_of, solved_parts
 from vbpde.report.meanings import reading_order
 from vbpde.report.record import Record, to_record
 from vbpde.terms.algebra import Term
@@ -59,7 +59,7 @@ def _name_functions(view: Record, spare: Iterator[str]) -> list[Record]:
 
 def to_view(posterior: xr.Dataset) -> Record:
     view: Record = to_record(posterior) | {"law": None, "statements": []}
-    if is_solved(posterior):
+    if is_stated(posterior):
         stated = solved_parts(posterior)
         roles = [
             (stored["unknown"], term["meaning"])

@@ -50,8 +50,15 @@ class Model:
     pieces: Sequence[Piece] = ()
 
     @classmethod
-    def of(cls, law: Law, seen: Observations, instrument: Mapping[str, float]) -> "Model":
-        scales = Scales.of(law, seen)
+    def of(
+        cls,
+        law: Law,
+        seen: Observations,
+        instrument: Mapping[str, float],
+        scales: Scales | None = None,
+        detail: Detail = Detail(),  # noqa: B008  (it is frozen)
+    ) -> "Model":
+        scales = scales or Scales.of(law, seen)
         priors = Priors.of(law, seen, scales, magnitudes_of(law, scales))
         system = first_order(law, priors.shapes, float(np.mean(scales.domains)))
         if law.forcing:
@@ -67,7 +74,7 @@ class Model:
             floors = dict(zip(seen.fields, PRECISION * seen.moments[:, 1]))
             system = filtered(system, law, priors.shapes, floors)
         errors = ErrorModel.of(law, seen, scales, priors, instrument)
-        return cls(law, seen, scales, priors, errors, system).laid_out(Detail())
+        return cls(law, seen, scales, priors, errors, system).laid_out(detail)
 
     def laid_out(self, detail: Detail) -> "Model":
         sizes = np.array([self.spread(state) for state in self.system.states])

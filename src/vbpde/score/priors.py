@@ -183,6 +183,19 @@ class Priors:
                 values[symbol(name)] = values[symbol(name)] / np.sqrt(np.mean(gauge**2, axis=0))
         return values
 
+    def standard(self, values: Mapping[Formula, float]) -> Array:
+        """The coordinates of these values: the inverse of `values`, for one lane."""
+        known = {**self.sizes.typical, **{leaf: np.float64(own) for leaf, own in values.items()}}
+        plain = dict(values)
+        for name in self._order:
+            if name in self.offsets:
+                plain[symbol(name)] -= np.mean(evaluate(self.offsets[name], known))
+            else:
+                plain[symbol(name)] *= np.sqrt(
+                    np.mean(evaluate(self.sizes.gauges[name], known) ** 2)
+                )
+        return np.array([c.standard(np.array(plain[symbol(c.name)])) for c in self.coordinates])
+
     @cached_property
     def shapes(self) -> Shapes:
         natural = {symbol(name): np.float64(scale) for name, scale in self.sizes.scales.items()}

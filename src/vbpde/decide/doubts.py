@@ -1,0 +1,138 @@
+"""The verdict on one discovered equation, from a table of named checks."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtrc
+
+from vbpde.decide import checks
+from vbpde.decide.checks import Case, listed
+from vbpde.equations.answers import Verdict
+from vbpde.propose.laws.candidates import FREE
+from vbpde.propose.laws.equations import Equation
+from vbpde.propose.laws.selection import Selection
+from vbpde.score.mode import Mode
+
+RIVAL = 1 / 20  # an equation is a rival if its odds against the leading one are better than this
+PROBABLE = 0.9  # the probability that an equation needs to be identified
+LAGS, WHITE = 10, 0.01  # of the test for white residuals, and the p-value that passes it
+RANDOM_FORCING = (
+    "What it leaves looks like random forcing. To allow for that, give `fit` the law that you "
+    "expect, with '+ s*noise()'."
+)
+SMOOTH_CAUSE = (
+    "What it leaves is smooth, and random forcing does not account for it. The cause may be a "
+    "field that was not measured, or a term that the dictionary lacks."
+)
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The equation that leads for one field, and the probability of each one that was solved."""
+
+    equation: Equation
+    probabilities: Mapping[Equation, float]
+    selection: Selection
+    least: float = 0.5  # the PIP that a term needs
+    is_forced: bool = False  # random forcing would account for what the law misses
+
+    @property
+    def probability(self) -> float:
+        return self.sum_over(lambda own: own.names == self.equation.names)
+
+    def sum_over(self, holds: Callable[[Equation], bool]) -> float:
+        """The probability that the equation has this left side, and that `holds` is true of it."""
+        pairs = self.probabilities.items()
+        return min(sum(p for own, p in pairs if own.lhs == self.equation.lhs and holds(own)), 1.0)
+
+    def pip(self, name: str) -> float:
+        return self.sum_over(lambda own: name in own.names)
+
+    @property
+    def others(self) -> dict[Equation, float]:
+        """The other equations, likeliest first. Those that expand to the same terms are one."""
+        firsts, merged = dict[tuple, Equation](), dict[Equation, float]()
+        for own, probability in {self.equation: 0.0, **self.probabilities}.items():
+            first = firsts.setdefault((own.lhs, own.names), own)
+            merged[first] = merged.get(first, 0.0) + probability
+        del merged[self.equation]
+        return dict(sorted(merged.items(), key=lambda item: -item[1]))
+
+    @property
+    def rivals(self) -> list[Equation]:
+        return [own for own, p in self.others.items() if p > RIVAL * self.probability]
+
+
+def is_forced(mode: Mode) -> bool:
+    """Whether a law with random forcing forecasts the samples with errors that are white.
+
+    This is Box and Pierce's test, on the autocorrelation of those errors.
+    """
+    errors = mode.linear.standardized()
+    lags = range(1, min(LAGS, len(errors) // 4) + 1)
+    correlations = np.array([errors[k:] @ errors[:-k] for k in lags]) / (errors @ errors)
+    return bool(chdtrc(len(lags), len(errors) * correlations @ correlations) > WHITE)
+
+
+def _cause(choice: Choice) -> str:
+    return RANDOM_FORCING if choice.is_forced else SMOOTH_CAUSE
+
+
+def _has_no_terms(case: Case, choice: Choice) -> str:
+    if all(own.terms for own in (choice.equation, *choice.rivals)):
+        return ""
+    reason = f"No term stands out: {choice.equation.lhs} = 0 fits about as well as any equation."
+    return f"{reason} {_cause(choice)}" if case.misfits else reason
+
+
+def _does_not_describe(case: Case, choice: Choice) -> str:
+    return checks.does_not_describe(case, _cause(choice))
+
+
+def _is_approximate(case: Case, choice: Choice) -> str:
+    return checks.is_approximate(case, _cause(choice))
+
+
+def _sets(equations: Iterable[Equation]) -> str:
+    return listed(["{" + ", ".join(own.coefficients) + "}" for own in equations])
+
+
+def _has_rivals(_: Case, choice: Choice) -> str:
+    if rivals := choice.rivals:
+        return (
+            f"Other terms fit the data about as well: {_sets(rivals[:3])}. A run that takes the "
+            "fields over a wider range may tell them apart."
+        )
+    if choice.probability < max(PROBABLE, choice.least):
+        return f"These terms have a probability of only {choice.probability:.0%}."
+    return ""
+
+
+def _has_free_function(_: Case, choice: Choice) -> str:
+    arguments = [own.argument for own in choice.equation.terms if own.shape is FREE]
+    return "".join(
+        f"No named function of {name} beats a free smooth one, so the answer is that curve with "
+        "its band."
+        for name in arguments
+    )
+
+
+# Each check gives its reason, or '' if the equation passes it.
+CHECKS: list[tuple[Verdict, Callable[[Case, Choice], str]]] = [
+    ("inadequate", _has_no_terms),
+    ("inadequate", _does_not_describe),
+    ("ambiguous", _is_approximate),
+    ("ambiguous", _has_free_function),
+    ("ambiguous", _has_rivals),
+    ("ambiguous", lambda case, _: checks.has_not_converged(case)),
+]
+
+
+def judge(case: Case, choice: Choice) -> tuple[Verdict, str]:
+    """The lowest verdict that a check gives. An inadequate equation gets only the first reason."""
+    found = [(level, reason) for level, check in CHECKS if (reason := check(case, choice))]
+    if not found:
+        return "identified", "The equation fits to within the noise, and no rival fits as well."
+    level, first = found[0]
+    return level, first if level == "inadequate" else " ".join(reason for _, reason in found)

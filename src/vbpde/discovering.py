@@ -1,0 +1,49 @@
+"""The inference stage of `discover`, and the one rule that chooses how its laws are scored.
+
+The laws of a time series are solved and compared with the samples. Those of a field, and of a
+series so long that the weak form serves as well, are scored by the weak form.
+"""
+
+from collections.abc import Mapping, Sequence
+
+import xarray as xr
+
+from vbpde.data.fields import axes_of, constants_of, fields_of
+from vbpde.equations.candidates import build_catalogue
+from vbpde.equations.catalogue import Catalogue
+from vbpde.errors import DataError
+from vbpde.fitting import is_dense
+from vbpde.numerics.threads import single_threaded
+from vbpde.settings.definitions import DictionarySettings, InferenceSettings, Method
+
+
+def is_solved(runs: Sequence[xr.Dataset], method: str, instrument: Mapping[str, float]) -> bool:
+    """Whether the laws are solved against the samples, which a stated instrument needs."""
+    is_series = method != "paper" and len(axes_of(runs[0])) == 1
+    if instrument and not is_series:
+        raise DataError(
+            "`discover` takes the sizes of an instrument's errors only for a time series and the "
+            "default method. Leave them out, or give them to `fit`."
+        )
+    return is_series and (bool(instrument) or not all(map(is_dense, runs)))
+
+
+def catalogue_of(
+    runs: Sequence[xr.Dataset], settings: DictionarySettings, method: Method
+) -> Catalogue:
+    numbers = [name for name in constants_of(runs[0]) if all(name in constants_of(r) for r in runs)]
+    return build_catalogue(fields_of(runs[0]), axes_of(runs[0]), settings, method, (), numbers)
+
+
+@single_threaded
+def by_solving(
+    runs: Sequence[xr.Dataset],
+    dictionary: DictionarySettings,
+    inference: InferenceSettings,
+    instrument: Mapping[str, float],
+) -> list[xr.Dataset]:
+    """The posterior, followed by a dataset for each run."""
+    from vbpde.exploring import explore  # Numba is slow to import
+
+    catalogue = catalogue_of(runs, dictionary, "weak")
+    return explore(runs, catalogue, instrument, inference.pip_threshold)

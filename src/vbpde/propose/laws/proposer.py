@@ -1,0 +1,123 @@
+"""Propose the laws of a time series: a first guess, and the alternatives to any law."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from vbpde.equations.catalogue import Catalogue
+from vbpde.laws.formulas import ONE, evaluate, substituted
+from vbpde.laws.parsing import parse_formula
+from vbpde.propose.laws.candidates import FREE, Candidate, candidates_for
+from vbpde.propose.laws.equations import Equation, Proposal
+from vbpde.propose.laws.regression import Columns, Estimate, Regression
+from vbpde.propose.laws.response import Guide, response
+from vbpde.propose.laws.selection import Selection
+from vbpde.score.mode import Mode
+from vbpde.score.model import Model
+from vbpde.terms.algebra import TIME
+
+GUIDE_STEPS = 2.0  # the regression's steps, over those of the solver's first grid
+SWEEPS = 4  # of a search from short sets to long
+FAR = 30.0  # in deviance: a second order that is so far behind after one sweep is given up
+KEPT = 12  # sets that one regression hands on to the next
+CURVE_POINTS = 60  # at which a free function starts from the terms that it replaces
+
+
+class Proposer:
+    """`base` is the model of any law for these samples. `selections` are the latest searches."""
+
+    def __init__(self, base: Model, catalogue: Catalogue) -> None:
+        self.base = base.laid_out(replace(base.detail, steps=GUIDE_STEPS))
+        self.catalogue, self.sketch = catalogue, Guide.of(self.base)
+        self.candidates, self.selections = cache(self._candidates), dict[str, Selection]()
+        self.taken = frozenset([*base.law.orders, *base.law.inputs, *catalogue.numbers])
+
+    def _candidates(self, name: str, order: int) -> list[Candidate]:
+        values = {
+            str(leaf): own
+            for leaf, own in self.sketch.values.items()
+            if len(leaf.axes) < 2 and leaf.label not in self.catalogue.numbers
+        }
+        values[TIME] = np.concatenate([run.samples.t for run in self.base.seen.runs])
+        return candidates_for(self.catalogue, name, order, values, self.base.scales.time)
+
+    def _select(
+        self, guide: Guide, equations: Sequence[Equation], own: Equation, memory: float = 1.0
+    ) -> Selection:
+        """The regression for the equation that takes the place of `own` among `equations`.
+
+        It starts from what did well before, and from the other equations' terms, since what one
+        field loses another often gains.
+        """
+        columns, others = Columns(guide), [one for one in equations if one is not own]
+        rates = {one.name: parse_formula(one.right_side, columns.names) for one in equations}
+        linear = response(guide, {one.name: one.order for one in equations}, rates)
+        regression = Regression(columns, linear, Equation(own.name, own.order), others, memory)
+        selection = Selection(regression, self.candidates(own.name, own.order))
+        if last := self.selections.get(own.lhs):
+            for equation in (own, *(one.equation for one in last.ranked(KEPT))):
+                selection.of(equation)
+        for one in others:
+            for term, values in zip(one.terms, one.values):
+                selection.start_from({term: values} if term.shape else {})
+        self.selections[own.lhs] = selection
+        return selection
+
+    def _alone(self, name: str) -> list[Estimate]:
+        """The best equation of each order that contends, with the other fields as inputs."""
+        found = list[Estimate]()
+        for order in self.catalogue.time_orders:
+            empty = Equation(name, order)
+            selection = self._select(self.sketch, [empty], empty).search(1)
+            if best := selection.ranked(1):
+                if not found or best[0].deviance < found[0].deviance + FAR:
+                    found += selection.search(SWEEPS).ranked(1)
+        return sorted(found, key=lambda own: own.deviance)
+
+    def first(self) -> list[Proposal]:
+        """The best guess from the sketches alone, the same in other orders, and the shortest law."""
+        guesses = [[own.equation for own in self._alone(name)] for name in self.catalogue.evolving]
+        law = Proposal(tuple(own[0] for own in guesses), self.taken)
+        for index in range(len(guesses)):
+            selection = self._select(self.sketch, law.equations, law.equations[index])
+            law = law.with_equation(selection.search(SWEEPS).ranked(1)[0].equation)
+        shortest = (self.selections[own.lhs].shortest() for own in law.equations)
+        return [
+            law,
+            *(law.with_equation(other) for own in guesses for other in own[1:]),
+            Proposal(tuple(shortest), self.taken),
+        ]
+
+    def about(self, law: Proposal, mode: Mode, index: int, memory: float) -> Selection:
+        """The alternatives to one equation of a law that was solved."""
+        guide, own = Guide.of(self.base, mode), law.equations[index]
+        return self._select(guide, law.equations, own, memory).search(SWEEPS)
+
+    def freed(self, own: Equation) -> Iterator[Equation]:
+        """The equation with a free function in the place of a named one, or of several powers."""
+        columns = Columns(self.sketch)
+        for free in (one for one in self.candidates(own.name, own.order) if one.shape is FREE):
+            pairs = list(zip(own.terms, own.values))
+            kept = [pair for pair in pairs if not _is_part(pair[0], free)]
+            parts = [pair for pair in pairs if _is_part(pair[0], free)]
+            if sum(2 if t.shape else free.argument in t.variables for t, _ in parts) < 2:
+                continue
+            factor, argument, replaced = (
+                parse_formula(text, columns.names)
+                for text in (free.factor, free.argument, Equation("", 0, *zip(*parts)).right_side)
+            )
+            seen = columns.known[argument]
+            points = np.linspace(seen.min(), seen.max(), CURVE_POINTS)
+            curve = evaluate(substituted(replaced, {factor: ONE}), {argument: points})
+            terms, values = zip(*kept, (free, {}))
+            yield Equation(own.name, own.order, terms, values, {free: (points, curve)})
+
+
+def _is_part(term: Candidate, free: Candidate) -> bool:
+    """Whether a term is the free function's factor times some function of its argument."""
+    if term.shape:
+        return (term.factor, term.argument) == (free.factor, free.argument)
+    rest = [name for name in term.variables or () if name != free.argument]
+    return term.variables is not None and not term.is_forced and (rest or ["1"]) == [free.factor]
