@@ -11,8 +11,10 @@ import numpy as np
 import sympy
 import xarray as xr
 from scipy.integrate import solve_ivp
+from scipy.signal import savgol_filter
 
 SAMPLES, STARTS, NOISE = 150, 2, 0.01
+POINTS = 2000  # at which two right sides are compared
 Family = tuple[dict[str, str], list[tuple[float, float]], float]  # law, starts' ranges, duration
 Uniform = Callable[[float, float], float]
 
@@ -37,13 +39,8 @@ def uptake(r: Uniform, rng: np.random.Generator) -> Family:
 
 def harvest(r: Uniform, rng: np.random.Generator) -> Family:
     loss = rng.choice([f"u/({r(0.2, 0.6)} + u)", f"u**2/({r(0.1, 0.4)} + u**2)"])
-    return (
-        {
-            "u_t": f"u - {r(0.2, 0.35)}*u**2 - {r(0.15, 0.2) if 'u/' in loss else r(0.4, 0.6)}*{loss}"
-        },
-        [(0.1, 5)],
-        r(8, 14),
-    )
+    crowding, effort = r(0.2, 0.35), r(0.15, 0.2) if "u/" in loss else r(0.4, 0.6)
+    return {"u_t": f"u - {crowding}*u**2 - {effort}*{loss}"}, [(0.1, 5)], r(8, 14)
 
 
 def gompertz(r: Uniform, _: np.random.Generator) -> Family:
@@ -192,3 +189,27 @@ def draw(rng: np.random.Generator) -> tuple[list[xr.Dataset], dict[str, str]]:
         fields = {name: ("t", units[name] * values) for name, values in noisy.items()}
         runs.append(xr.Dataset(fields, {"t": units["t"] * t}, {"family": family.__name__}))
     return runs, in_units(law, units)
+
+
+def states(runs: list[xr.Dataset], stretch: float) -> dict[str, np.ndarray]:
+    """Random points in a box `stretch` times as long as the range of each variable and rate.
+
+    The range grows about its middle. A positive field stays above half of its least value.
+    """
+    rng, t, found = np.random.default_rng(0), runs[0]["t"].values, {}
+    ranges = {"t": t}
+    for name in map(str, runs[0]):
+        values = np.array([run[name].values for run in runs])
+        ranges[name] = savgol_filter(values, 11, 3)
+        ranges[f"{name}_t"] = savgol_filter(values, 11, 3, deriv=1, delta=t[1] - t[0])
+    for name, values in ranges.items():
+        low, span = values.min(), np.ptp(values)
+        least = low - (stretch - 1) * span / 2
+        least = max(least, max(low, 0) / stretch) if low > -3 * NOISE * span else least
+        found[name] = least + stretch * span * rng.random(POINTS)
+    return found
+
+
+def evaluate(text: str, values: dict[str, np.ndarray]) -> np.ndarray:
+    symbols = {name: sympy.Symbol(name) for name in values}
+    return sympy.lambdify(list(symbols.values()), sympy.sympify(text, symbols))(*values.values())

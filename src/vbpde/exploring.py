@@ -17,15 +17,19 @@ from vbpde.decide.doubts import Choice, is_forced
 from vbpde.decide.modes import best_modes
 from vbpde.decide.ranking import Ranking, Solved
 from vbpde.equations.catalogue import Catalogue
-from vbpde.equations.shapes import is_within
 from vbpde.errors import DataError
 from vbpde.laws.stored import law_of
+from vbpde.numerics.banded import Array
 from vbpde.observe.faults import without_faults
 from vbpde.observe.samples import observe
+from vbpde.observe.scales import Scales
+from vbpde.propose.descent import Descent
+from vbpde.propose.draws import free_unknowns
 from vbpde.propose.laws.equations import Proposal
-from vbpde.propose.laws.proposer import Proposer
+from vbpde.propose.laws.proposer import Proposer, interpolating, sampled
 from vbpde.propose.laws.selection import Selection
-from vbpde.propose.search import search
+from vbpde.propose.pulling import shortened
+from vbpde.propose.search import EARLY_STEPS, MOST_SAMPLES, search
 from vbpde.score.errors import check_instrument
 from vbpde.score.layout import Detail
 from vbpde.score.mode import Mode, find_mode
@@ -37,14 +41,30 @@ from vbpde.terms.algebra import TIME
 LOG = logging.getLogger("vbpde")
 
 STRETCH = 30.0  # of the data's time scale: even a chaotic law can be followed for so long
-LONGER, WORSE = (
-    4.0,
-    1.1,
-)  # stretches grow by the first factor while residuals grow by under the next
+BEGINNINGS = 0.15, 0.3, 0.6  # shares of a stretch
+LONGER = 4.0  # the last law's stretches grow by this factor,
+WORSE = 1.1  # as long as its residuals grow by less than this one
+CAUTIOUS = 50  # the independent values of a field that a cautious guess counts on
+COARSE = 0.05  # of a field's sd: a sketch that is so far from the samples may have missed detail
+THROUGH = 10.0  # samples to one independent error of a spline that passes through them
 MOST_ROUNDS = 4
 # So many alternatives to an equation are solved at a time: of those that promise to beat it, and
 # of those within NEAR of it in deviance.
 MOST_LEADERS, MOST_RIVALS, NEAR = 3, 10, 14.0
+
+
+def _is_white(mode: Mode) -> bool:
+    return all(own.memory == 1 for own in mode.linear.noise)
+
+
+def _by_degrees(model: Model, x: Array) -> Array:
+    """Fit the beginnings of the stretches first, which even a rough chaotic law can follow."""
+    free = free_unknowns(model)
+    for share in BEGINNINGS:
+        descent = Descent(shortened(model, share, MOST_SAMPLES), free)
+        found = descent.descend(x[:, None], EARLY_STEPS)[0]
+        x = found[:, 0] if found.size else x
+    return x
 
 
 class Exploration:
@@ -67,35 +87,60 @@ class Exploration:
 
     def model(self, statements: Sequence[str]) -> Model:
         law, base = law_of(self.stated(statements)), self.base
-        return Model.of(law, base.seen, self.instrument, base.scales, base.detail)
+        return sampled(Model.of(law, base.seen, self.instrument, base.scales, base.detail))
 
     def solve(self, proposal: Proposal, near: Mode | None = None) -> None:
         """Fit a law and rank it, unless that was tried. Its starts begin at those of `near`."""
-        if proposal in self.tried:
+        if (proposal := self.proposer.completed(proposal)) in self.tried:
             return
         self.tried.add(proposal)
         model = self.model(proposal.statements)
-        sources = [sketched(model, piece.stretch.run) for piece in model.pieces]
+        sources = [sketched(self.proposer.base, piece.stretch.run) for piece in model.pieces]
         x = model.following(proposal.coordinates(model), sources)
-        if near and all(own.memory == 1 for own in near.linear.noise):
-            if near.model.law.orders == model.law.orders:
-                x[model.unknowns.stop :] = near.linear.x[near.model.unknowns.stop :]
+        if near and _is_white(near) and near.model.law.orders == model.law.orders:
+            x[model.unknowns.stop :] = near.linear.x[near.model.unknowns.stop :]
+        if not near and len(model.pieces) > len(model.seen.runs):
+            x = _by_degrees(model, x)
         if np.isfinite(x).all() and (mode := find_mode(model, x)):
             fitted = proposal.at(model.priors.values(mode.linear.x[model.unknowns, None]))
-            parts = (pair for own in fitted.equations for pair in zip(own.terms, own.values))
-            if all(is_within(t.trials, {k: v[k] for k in t.trials}) for t, v in parts):
-                self.ranking.add(Solved(fitted, mode))
+            self.ranking.add(Solved(fitted, mode))
+
+    def begin(self) -> None:
+        """Solve first guesses, until one leaves only noise.
+
+        Where the sketches' own errors are not white, a regression takes them for terms. So the
+        later guesses trust the samples less. The last is for a record too coarse to be smoothed.
+        """
+        smooth, paths = self.proposer, self.proposer.sketch.paths
+        count = sum(len(t) for own in paths for t, _ in own.misses.values())
+        cautious = max(count / len(self.base.seen.fields) / CAUTIOUS, 2.0)
+        for memory in (1.0, cautious):
+            if not self.ranking.is_white:
+                for proposal in smooth.first(memory):
+                    self.solve(proposal)
+        spreads = self.base.seen.moments[:, 1]
+        if not self.ranking.is_white and max([*smooth.sketch.noise.values()] / spreads) > COARSE:
+            self.proposer, self.tried = Proposer(interpolating(self.base), self.catalogue), set()
+            before = self.ranking.laws and self.ranking.closest
+            for proposal in self.proposer.first(THROUGH):
+                self.solve(proposal)
+            if before and self.ranking.closest is before:
+                self.proposer = smooth
+        if not self.ranking.laws:
+            raise DataError(
+                "No law with the forced terms can be solved on these data. Force fewer."
+            )
 
     def _alternatives(self, law: Solved, index: int, memory: float) -> Selection:
         return self.proposer.about(law.proposal, law.mode, index, memory)
 
-    def challenge(self, law: Solved, index: int, most: int, reach: float) -> Selection:
+    def challenge(self, law: Solved, index: int, memory: float, reach: float = 0.0) -> Selection:
         """Solve the alternatives to one equation that promise to come within `reach` of it."""
         own = law.proposal.equations[index]
-        selection = self.alternatives(law, index, self.ranking.noise[index].memory)
+        selection = self.alternatives(law, index, memory)
         here = selection.of(own)
         limit = (here.deviance if here else math.inf) + reach
-        for other in selection.ranked(most + bool(reach)):
+        for other in selection.ranked(MOST_RIVALS + 1 if reach else MOST_LEADERS):
             if other.deviance < limit:
                 self.solve(law.proposal.with_equation(other.equation), law.mode)
         return selection
@@ -108,22 +153,17 @@ class Exploration:
         """
         ranking, indices = self.ranking, range(len(self.catalogue.evolving))
         LOG.info("Searching for terms")
-        for proposal in self.proposer.first():
-            self.solve(proposal)
-        if not ranking.laws:
-            raise DataError(
-                "No law with the forced terms can be solved on these data. Force fewer."
-            )
+        self.begin()
         LOG.info("Solving the likeliest laws against the samples")
         for _ in range(MOST_ROUNDS):
-            centre = ranking.leader
+            centre = ranking.closest
             for index in indices:
-                self.challenge(ranking.leader, index, MOST_LEADERS, 0.0)
-            if ranking.leader is centre:
+                self.challenge(ranking.closest, index, 1.0)
+            if ranking.closest is centre:
                 break
         for _ in range(MOST_ROUNDS):
-            centre = ranking.leader
-            selections = [self.challenge(centre, index, MOST_RIVALS, NEAR) for index in indices]
+            centre, noise = ranking.leader, ranking.noise
+            selections = [self.challenge(centre, k, noise[k].memory, NEAR) for k in indices]
             if ranking.leader is centre:
                 break
         for equation in centre.proposal.equations:
@@ -131,7 +171,7 @@ class Exploration:
                 self.solve(centre.proposal.with_equation(freed), centre.mode)
         odds = [ranking.equations(centre.proposal, index) for index in indices]
         best = reduce(Proposal.with_equation, (next(iter(own)) for own in odds), centre.proposal)
-        self.solve(best, centre.mode)
+        self.solve(best := self.proposer.untied(best), centre.mode)
         law = ranking.laws.get(best, centre)
         parts = zip(law.proposal.equations, odds, selections)
         return law, [Choice(own, odds, selection) for own, odds, selection in parts]
@@ -139,19 +179,27 @@ class Exploration:
     def is_forced(self, law: Proposal) -> bool:
         """Whether random forcing would account for what a law misses."""
         try:
-            return is_forced(best_modes(search(self.model(law.with_forcing))).score.mode)
+            forced = law_of(self.stated(law.with_forcing))
+            model = Model.of(forced, self.base.seen, self.instrument, self.base.scales)
+            return is_forced(best_modes(search(model)).score.mode)
         except DataError:
             return False
 
 
-def _joined(mode: Mode) -> Mode:
-    """The fit in stretches that are as long as the law can follow, which narrows its intervals."""
-    while len(mode.model.pieces) > len(mode.model.seen.runs):
-        model, x = mode.model, mode.linear.x
-        solutions = [model.solve(index, x[:, None]) for index in range(len(model.pieces))]
-        detail = replace(model.detail, duration=LONGER * model.detail.duration)
-        new = find_mode(*relaid(model, x, solutions, detail))
-        fields = range(len(model.seen.fields))
+def _relaid(mode: Mode, scales: Scales, duration: float) -> Mode | None:
+    """The fit of the whole record in stretches of this duration, from that at `mode`."""
+    model, x = replace(mode.model, scales=scales), mode.linear.x
+    solutions = [model.solve(index, x[:, None]) for index in range(len(model.pieces))]
+    return find_mode(*relaid(model, x, solutions, replace(model.detail, duration=duration)))
+
+
+def _whole(mode: Mode, scales: Scales) -> Mode:
+    """The fit of all samples, in the longest stretches that the law can follow."""
+    model, fields = mode.model, range(len(mode.model.seen.fields))
+    if len(model.laid_out(model.detail).pieces) > len(model.pieces):
+        mode = _relaid(mode, scales, model.detail.duration) or mode
+    while len(mode.model.pieces) > len(model.seen.runs):
+        new = _relaid(mode, scales, LONGER * mode.model.detail.duration)
         if not new or any(not new.linear.rms(k) < WORSE * mode.linear.rms(k) for k in fields):
             break
         mode = new
@@ -167,7 +215,7 @@ def explore(
     with np.errstate(all="ignore"):  # wild trials overflow, and are then discarded
         exploration = Exploration(runs, catalogue, instrument)
         law, choices = exploration.explore()
-        case = Case(Score.of(_joined(law.mode)))
+        case = Case(Score.of(_whole(law.mode, exploration.proposer.base.scales)))
         forced = bool(case.misfits) and exploration.is_forced(law.proposal)
         choices = [replace(own, least=least, is_forced=forced) for own in choices]
         stated = exploration.stated(law.proposal.statements)

@@ -57,11 +57,10 @@ def _pips(choice: Choice) -> dict[str, float]:
 
 
 def _limits(choice: Choice) -> dict[str, float]:
-    """A power about a field's mean is listed under its highest term."""
     selection = choice.selection
     estimate = selection.ranked(1)[0]
     limits = selection.regression.limits(estimate, selection.terms).items()
-    return {max(term.expanded({}), key=len): own for term, own in limits}
+    return {term.highest: own for term, own in limits}
 
 
 def _spelling(case: Case, law: Proposal) -> dict[str, str]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vbpde.decide.checks import misfits_of
+from vbpde.observe.sketch import PRECISION
 from vbpde.propose.laws.equations import Equation, Proposal
 from vbpde.score.evidence import log_evidence
 from vbpde.score.mode import Mode
@@ -34,6 +35,14 @@ def _noise(mode: Mode) -> list[Noise]:
     return noise
 
 
+def _schwarz(law: Solved) -> float:
+    """Schwarz's approximation of minus the log posterior, for white noise."""
+    linear, seen = law.mode.linear, law.mode.model.seen
+    counts = [sum(len(own.samples) for own in linear.residuals(k)) for k in range(len(seen.fields))]
+    sds = np.hypot([linear.rms(k) for k in range(len(counts))], PRECISION * seen.moments[:, 1])
+    return counts @ np.log(sds) + len(linear.x) * np.log(sum(counts)) / 2 + law.proposal.cost
+
+
 class Ranking:
     """All laws are scored for one `noise`: in each field, the least correlated that any leaves."""
 
@@ -42,12 +51,10 @@ class Ranking:
         self.noise: Sequence[Noise] = ()
 
     def add(self, law: Solved) -> None:
-        def rank(noise: Noise) -> tuple[float, float]:
-            return noise.memory, np.hypot(noise.sd, noise.share * spread)
-
         self.laws[law.proposal], noise = law, _noise(law.mode)
         for k, (known, spread) in enumerate(zip(self.noise, law.mode.model.seen.moments[:, 1])):
-            noise[k] = min(known, noise[k], key=rank)
+            old, new = ((n.memory, np.hypot(n.sd, n.share * spread)) for n in (known, noise[k]))
+            noise[k] = noise[k] if new < old else known
         if any(new is not known for new, known in zip(noise, self.noise)):
             self._scores.clear()
         self.noise = noise
@@ -62,6 +69,16 @@ class Ranking:
     @property
     def leader(self) -> Solved:
         return max(self.laws.values(), key=self.score)
+
+    @property
+    def closest(self) -> Solved:
+        """The leader if all residuals are taken for white noise, by which a search can climb."""
+        return self.leader if self.is_white else min(self.laws.values(), key=_schwarz)
+
+    @property
+    def is_white(self) -> bool:
+        """Whether in each field some law leaves only white noise."""
+        return bool(self.noise) and all(own.memory == 1 for own in self.noise)
 
     def equations(self, centre: Proposal, index: int) -> dict[Equation, float]:
         """The probability of each equation for one field, given the others of `centre`."""

@@ -18,6 +18,7 @@ LARGEST_EXPONENT = 200.0  # exp of this still has a finite square
 SLACK = 0.03  # of its largest value: noise may take a positive quantity this far below zero
 PHASE = "p"
 COMMON, RARE = 0.1, 0.03  # prior weights, where a constant has 1 and a linear term 0.6
+PLAIN = 0.37  # a function that has no scale to fit weighs as much as a quadratic term
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,7 @@ def _step(z: Array) -> Trials:
 
 
 def _both_signs(z: Array) -> Trials | None:
-    return {} if z.min() < 0 < z.max() else None
+    return None if _is_positive(z) or _is_positive(-z) else {}
 
 
 SHAPES = (
@@ -123,9 +124,11 @@ SHAPES = (
     Shape("cosine", "cos({a}*{z})", _wave, RARE),
     Shape("shifted sine", "sin({a}*{z} + {p})", shifted_wave, RARE),
     Shape("smooth step", "tanh({a}*{z})", _step, RARE),
-    Shape("dry friction", "sign({z})", _both_signs, COMMON),
-    Shape("quadratic drag", "{z}*abs({z})", _both_signs, COMMON),
+    Shape("dry friction", "sign({z})", _both_signs, PLAIN),
+    Shape("quadratic drag", "{z}*abs({z})", _both_signs, PLAIN),
 )
+# Beside a constant, each of these spells the same function as another: K/(K + u) = 1 - u/(K + u).
+COMPLEMENTS = {SHAPES[one]: SHAPES[other] for one, other in ((1, 0), (3, 2), (6, 5))}
 WAVES = tuple(own for own in SHAPES if own.text.startswith(("sin", "cos")))
 FORCING = Shape("periodic forcing", "cos({a}*{z} + {p})", shifted_wave, COMMON)  # of time
 

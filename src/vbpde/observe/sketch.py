@@ -61,6 +61,7 @@ class Sketch:
     across: Array  # where each line lies
     curves: Sequence[tuple[Basis, Array]]
     finest: Basis
+    interpolates: bool = False
 
     @classmethod
     def of(cls, samples: Samples, in_time: bool, spread: float) -> "Sketch":
@@ -78,6 +79,16 @@ class Sketch:
             basis = bases.get(index, finest)
             curves.append((basis, basis.fitted(points, values)))
         return cls(in_time, np.array([across[own].mean() for own in groups]), curves, finest)
+
+    @classmethod
+    def through(cls, samples: Samples) -> "Sketch":
+        """The spline that passes through every sample of one time series."""
+        times, index = np.unique(samples.t, return_inverse=True)
+        basis = Basis.over(times, len(times))
+        if len(times) > DEGREE + 1:  # knots at the samples keep it from swinging between them
+            basis = Basis(np.r_[times[0], times[3:-3], times[-1]], DEGREE)
+        means = np.bincount(index, samples.values) / np.bincount(index)
+        return cls(True, samples.x[:1], [(basis, basis.fitted(times, means))], basis, True)
 
     def at(self, t: Array, x: Array) -> Array:
         """The field over (t, x)."""

@@ -2,8 +2,8 @@
 
 Terms stand in their usual order, each with its `parsed` form. A coefficient that varies is `factor`
 times the function named `function`, and the key `functions` lists those. Their `known`
-marks the points at which the data determine them. A stated law that was solved is shown as it was written,
-from the keys `law` and `statements`, which are otherwise empty.
+marks the points at which the data determine them. A stated law that was solved is shown as it was
+written, from the keys `law` and `statements`, which are otherwise empty.
 """
 
 from collections.abc import Iterator

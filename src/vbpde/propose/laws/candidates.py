@@ -25,8 +25,9 @@ HIGHER_POWER_ODDS = 0.1  # and so does this for a power beyond the dictionary's
 PRODUCT_ODDS = 0.3  # multiplies those of a function, if a field multiplies it
 FREE_WEIGHT = 0.1  # that of a free function, on the scale of the named ones' weights
 # A zero that lies this many standard deviations from a field's mean is that of a scale, such as
-# kelvin. Powers are then taken about the mean.
-FAR_ZERO = 6.0
+# kelvin. Powers are then taken about the mean, and only functions that need no zero are offered.
+FAR_ZERO = 20.0
+NEED_NO_ZERO = ("exponential", "shifted sine", "free function")
 FASTEST_FORCING = 4.0  # times the data's own typical frequency
 FREE = Shape("free function", "{f}({z})", lambda _: {}, FREE_WEIGHT)
 
@@ -60,6 +61,12 @@ class Candidate:
         spelling = {key: f"({scales[key]:.{digits}g})" for key in self.trials}
         text = self.factor if self.shape is FREE else self.written(spelling)
         return _expanded(text)
+
+    @property
+    def highest(self) -> str:
+        """The name of a plain term. A power about a mean goes by the plain power."""
+        text = self.factor if self.variables is None else "*".join(self.variables) or "1"
+        return next(iter(_expanded(text)))
 
     @property
     def cost(self) -> float:
@@ -116,9 +123,11 @@ def _functions(
                     yield Candidate(factor, shape, argument, weight, trials)
     for one, other in combinations((name for name in arguments if name not in own[1:]), 2):
         difference = values[one] - values[other]
-        for shape in WAVES if own[0] in (one, other) and np.ptp(difference) else ():
-            trials = shape.trials(difference) or {}
-            yield Candidate("1", shape, f"({one} - {other})", shape.weight, trials)
+        if own[0] in (one, other) and np.ptp(difference):
+            text = f"({one} - {other})"
+            yield Candidate(text, odds=SYMBOL_ODDS**2)  # lest a long wave stand in for it
+            for shape in WAVES:
+                yield Candidate("1", shape, text, shape.weight, shape.trials(difference) or {})
     longest = max(FASTEST_FORCING * np.ptp(values[TIME]) / 2 / time_scale, 2)
     yield Candidate("1", FORCING, TIME, FORCING.weight, shifted_wave(values[TIME], longest))
 
@@ -156,6 +165,11 @@ def candidates_for(
         parse = partial(parse_term, fields=fields, axes=[TIME])
         known = {*map(str, terms), *growth.excluded}
         for one in _functions(own, [*varying, *own[1:]], values, time_scale):
+            if not one.shape:
+                found += [one] * (one.expanded({}).keys() <= set(map(str, terms)))
+                continue
+            if one.argument in origins and one.shape.name not in NEED_NO_ZERO:
+                continue
             if one.shape is FREE:
                 found += [one] * (growth.max_power is None)
                 continue

@@ -8,7 +8,7 @@ from itertools import count
 
 import numpy as np
 
-from vbpde.equations.shapes import PHASE
+from vbpde.equations.shapes import COMPLEMENTS, PHASE, is_within
 from vbpde.forward.system import cosine_series, mode
 from vbpde.laws.formulas import Formula, evaluate, symbol
 from vbpde.numerics.banded import Array
@@ -18,6 +18,7 @@ from vbpde.terms.algebra import TIME
 
 COEFFICIENT = "c"
 SECOND_ORDER_COST = math.log(9)  # prior odds of 9 to 1 on an equation of first order
+STRAY_COST = math.log(100)  # and of 100 to 1 that a function's scales lie among its trials
 SMOOTHING = 1e-4  # the weight of a free function's prior, in fitting its modes to a curve
 
 Values = Mapping[str, float]  # of a term's coefficient and scales
@@ -40,14 +41,46 @@ class Equation:
     @property
     def cost(self) -> float:
         """Minus the logarithm of its prior odds."""
-        return SECOND_ORDER_COST * (self.order - 1) + sum(term.cost for term in self.terms)
+        pairs = zip(self.terms, self.values)
+        strays = sum(not is_within(t.trials, {k: v[k] for k in t.trials}) for t, v in pairs)
+        own = SECOND_ORDER_COST * (self.order - 1) + STRAY_COST * strays
+        return own + sum(term.cost for term in self.terms)
 
     @cached_property
     def names(self) -> frozenset[str]:
-        """Of its terms once they are expanded. A function's name has letters for its scales."""
-        return frozenset(
-            name for t in self.terms for name in ([str(t)] if t.shape else t.expanded({}))
-        )
+        """Of its terms once they are expanded. A function's name has letters for its scales.
+
+        Two equations with the same names are spellings of one law.
+        """
+        names = {name for t in self.terms for name in ([str(t)] if t.shape else t.expanded({}))}
+        for term in (own for own in self.terms if own.factor in names):
+            for pair in (pair for pair in COMPLEMENTS.items() if term.shape in pair):
+                names |= {str(replace(term, shape=shape)) for shape in pair}
+        return frozenset(names)
+
+    def completed(self, candidates: Sequence[Candidate]) -> "Equation":
+        """With the lower powers that a power about a mean needs, lest the mean pass for a fact."""
+        written = {own.highest: own for own in candidates if own.variables is not None}
+        held = [own for own in self.terms if own.variables is not None]
+        needed = {name for own in held for name in own.expanded({})} - {t.highest for t in held}
+        lacking = {written[name]: {COEFFICIENT: 0.0} for name in needed & written.keys()}
+        return self._of(dict(zip(self.terms, self.values)) | lacking, candidates)
+
+    def untied(self, candidates: Sequence[Candidate]) -> "Equation":
+        """With a coefficient for each field of a difference, as if the fields had other units."""
+        plain = {own.factor: own for own in candidates if own.variables is not None}
+        parts = dict(zip(self.terms, self.values))
+        for term in (own for own in self.terms if not own.shape and own.variables is None):
+            if term.expanded({}).keys() <= plain.keys():
+                del parts[term]
+                parts |= {plain[k]: {COEFFICIENT: self.coefficients[k]} for k in term.expanded({})}
+        return self._of(parts, candidates)
+
+    def _of(self, parts: Mapping[Candidate, Values], order: Sequence[Candidate]) -> "Equation":
+        if parts.keys() == set(self.terms):
+            return self
+        terms = tuple(sorted(parts, key=order.index))
+        return replace(self, terms=terms, values=tuple(parts[own] for own in terms))
 
     @property
     def coefficients(self) -> dict[str, float]:

@@ -9,6 +9,7 @@ import numpy as np
 from vbpde.equations.catalogue import Catalogue
 from vbpde.laws.formulas import ONE, evaluate, substituted
 from vbpde.laws.parsing import parse_formula
+from vbpde.observe.sketch import Sketch
 from vbpde.propose.laws.candidates import FREE, Candidate, candidates_for
 from vbpde.propose.laws.equations import Equation, Proposal
 from vbpde.propose.laws.regression import Columns, Estimate, Regression
@@ -18,6 +19,7 @@ from vbpde.score.mode import Mode
 from vbpde.score.model import Model
 from vbpde.terms.algebra import TIME
 
+MOST_STRETCHES = 12
 GUIDE_STEPS = 2.0  # the regression's steps, over those of the solver's first grid
 SWEEPS = 4  # of a search from short sets to long
 FAR = 30.0  # in deviance: a second order that is so far behind after one sweep is given up
@@ -25,11 +27,28 @@ KEPT = 12  # sets that one regression hands on to the next
 CURVE_POINTS = 60  # at which a free function starts from the terms that it replaces
 
 
+def sampled(model: Model) -> Model:
+    """With a few evenly spread stretches of a long record, which are enough to choose a law."""
+    most = max(MOST_STRETCHES, len(model.seen.runs))
+    kept = np.unique(np.linspace(0, len(model.pieces) - 1, most).round().astype(int))
+    return replace(model, pieces=[model.pieces[k] for k in kept])
+
+
+def interpolating(model: Model) -> Model:
+    """With sketches that pass through the samples, for a record that is coarse and not noisy."""
+    sketches = [dict(own) for own in model.scales.sketches]
+    for run, own in zip(model.seen.runs, sketches):
+        for k, name in enumerate(model.seen.fields):
+            if len(set((samples := run.samples.take(run.samples.field == k)).t)) > 1:
+                own[name] = Sketch.through(samples)
+    return replace(model, scales=replace(model.scales, sketches=sketches))
+
+
 class Proposer:
     """`base` is the model of any law for these samples. `selections` are the latest searches."""
 
     def __init__(self, base: Model, catalogue: Catalogue) -> None:
-        self.base = base.laid_out(replace(base.detail, steps=GUIDE_STEPS))
+        self.base = sampled(base.laid_out(replace(base.detail, steps=GUIDE_STEPS)))
         self.catalogue, self.sketch = catalogue, Guide.of(self.base)
         self.candidates, self.selections = cache(self._candidates), dict[str, Selection]()
         self.taken = frozenset([*base.law.orders, *base.law.inputs, *catalogue.numbers])
@@ -42,6 +61,14 @@ class Proposer:
         }
         values[TIME] = np.concatenate([run.samples.t for run in self.base.seen.runs])
         return candidates_for(self.catalogue, name, order, values, self.base.scales.time)
+
+    def completed(self, law: Proposal) -> Proposal:
+        equations = (own.completed(self.candidates(own.name, own.order)) for own in law.equations)
+        return replace(law, equations=tuple(equations))
+
+    def untied(self, law: Proposal) -> Proposal:
+        equations = (own.untied(self.candidates(own.name, own.order)) for own in law.equations)
+        return replace(law, equations=tuple(equations))
 
     def _select(
         self, guide: Guide, equations: Sequence[Equation], own: Equation, memory: float = 1.0
@@ -65,23 +92,28 @@ class Proposer:
         self.selections[own.lhs] = selection
         return selection
 
-    def _alone(self, name: str) -> list[Estimate]:
+    def _alone(self, name: str, memory: float) -> list[Estimate]:
         """The best equation of each order that contends, with the other fields as inputs."""
         found = list[Estimate]()
         for order in self.catalogue.time_orders:
             empty = Equation(name, order)
-            selection = self._select(self.sketch, [empty], empty).search(1)
-            if best := selection.ranked(1):
-                if not found or best[0].deviance < found[0].deviance + FAR:
-                    found += selection.search(SWEEPS).ranked(1)
+            selection = self._select(self.sketch, [empty], empty, memory).search(1)
+            best = selection.ranked(1)
+            if best and (not found or best[0].deviance < found[0].deviance + FAR):
+                found += selection.search(SWEEPS).ranked(1)
         return sorted(found, key=lambda own: own.deviance)
 
-    def first(self) -> list[Proposal]:
-        """The best guess from the sketches alone, the same in other orders, and the shortest law."""
-        guesses = [[own.equation for own in self._alone(name)] for name in self.catalogue.evolving]
+    def first(self, memory: float = 1.0) -> list[Proposal]:
+        """The best guess from the sketches alone, the same in other orders, and the shortest law.
+
+        Each sample counts as 1 / `memory` of an independent one.
+        """
+        self.selections.clear()
+        names = self.catalogue.evolving
+        guesses = [[own.equation for own in self._alone(name, memory)] for name in names]
         law = Proposal(tuple(own[0] for own in guesses), self.taken)
         for index in range(len(guesses)):
-            selection = self._select(self.sketch, law.equations, law.equations[index])
+            selection = self._select(self.sketch, law.equations, law.equations[index], memory)
             law = law.with_equation(selection.search(SWEEPS).ranked(1)[0].equation)
         shortest = (self.selections[own.lhs].shortest() for own in law.equations)
         return [

@@ -68,10 +68,13 @@ def width(key: str, values: Values) -> float:
     return BROAD * abs(values[key])
 
 
-def coefficient_cost(sizes: Array) -> Array:
-    """-2 ln of the prior density, as a solved law has it, less ln 2π."""
+def coefficient_cost(sizes: Array, precisions: Array) -> Array:
+    """-2 ln of each coefficient's Occam factor, with the prior that a solved law gives it.
+
+    One that the data do not determine costs nothing.
+    """
     z = (np.arcsinh(np.abs(sizes) / FLAT) - NATURAL) / BROAD
-    return z**2 + 2 * np.log(2 * BROAD * np.hypot(FLAT, sizes))
+    return np.log1p(precisions * np.exp(z**2) * (2 * BROAD * np.hypot(FLAT, sizes)) ** 2)
 
 
 class Regression:
@@ -159,7 +162,9 @@ class Regression:
         design = design * np.where(prior == 1, sizes[owners], 1)
         step, basis, factor = _ridge(design, residual, prior / math.sqrt(precision))
         gain = precision * np.sum((basis.T @ residual) ** 2) * (len(owners) > len(terms))
-        occam = np.log(precision * factor.diagonal() ** 2).sum() + coefficient_cost(sizes).sum()
+        precisions = precision * factor.diagonal() ** 2
+        occam = coefficient_cost(sizes, precisions[firsts]).sum()
+        occam += np.log(np.delete(precisions, firsts)).sum()
         fitted = tuple({**own, COEFFICIENT: float(c)} for own, c in zip(values, sizes * factors))
         equation = Equation(self.empty.name, self.empty.order, tuple(terms), fitted)
         deviance = float(self.deviance(squares) + self.volume + occam + 2 * equation.cost)

@@ -27,6 +27,7 @@ MOST_STEPS = 500  # in all the stretches that are looked at
 MOST_STEPS_EACH = 250
 STEP = 1 / 20  # of a step of the grid, for the derivatives of a sketch
 CLOSE = 1.5  # a solution guides if its residuals are at most so many times the sketch's
+BETWEEN = 0.03  # of a field's sd: the error that a spline through its samples is taken to have
 # What a wrong J adds to δ' is taken for white noise, as large as if J were off by this many times
 # the data's own rate: for a law that is only a guess, and for one that follows the data.
 GUESSED, FOLLOWED = 1.0, 0.1
@@ -61,12 +62,16 @@ class Guide:
         count = min(len(base.pieces), max(MOST_STEPS // steps, min(len(base.seen.runs), 4)))
         chosen = np.linspace(0, len(base.pieces) - 1, count).round().astype(int).tolist()
         paths, solved = [_path(base, index, None, ()) for index in chosen], list[str]()
+        spreads = dict(zip(base.seen.fields, base.seen.moments[:, 1]))
+        noise = {name: _rms(paths, name) for name in spreads}
+        if base.scales.sketches[0][base.seen.fields[0]].interpolates:
+            noise = {name: BETWEEN * own for name, own in spreads.items()}
         if mode:
-            fields = enumerate(base.seen.fields)
-            solved = [name for k, name in fields if mode.linear.rms(k) < CLOSE * _rms(paths, name)]
+            fields = enumerate(spreads)
+            solved = [name for k, name in fields if mode.linear.rms(k) < CLOSE * noise[name]]
             paths = [_path(base, index, mode, solved) for index in chosen]
-        spreads = zip(base.seen.fields, base.seen.moments[:, 1])
-        noise = {name: math.hypot(_rms(paths, name), PRECISION * own) for name, own in spreads}
+            noise |= {name: _rms(paths, name) for name in solved}
+        noise = {name: math.hypot(noise[name], PRECISION * own) for name, own in spreads.items()}
         return cls(base, paths, noise, frozenset(solved))
 
     @property

@@ -41,7 +41,7 @@ class Selection:
         self.promised = dict[Key, tuple[float, Scales]]()  # sets that are not estimated yet
 
     def estimate(self, scales: Scales) -> Estimate | None:
-        """Estimate a set from these scales, and keep the better of that and any earlier estimate."""
+        """Estimate a set from these scales, and keep that if it beats any earlier estimate."""
         key = tuple(sorted(scales))
         new = self.regression.estimate([self.terms[k] for k in key], [scales[k] for k in key])
         if new and (key not in self.found or new.deviance < self.found[key].deviance):
@@ -86,9 +86,9 @@ class Selection:
         held, fewer = self._held(key), []
         for place in (k for k in key if k not in self.forced):
             fewer.append(tuple(k for k in key if k != place))
-            if fewer[-1] not in self.found and fewer[-1] not in self.extended:
-                if not self.estimate({k: held[k] for k in fewer[-1]}):
-                    self.extended.add(fewer[-1])
+            is_new = fewer[-1] not in self.found and fewer[-1] not in self.extended
+            if is_new and not self.estimate({k: held[k] for k in fewer[-1]}):
+                self.extended.add(fewer[-1])
         return [own for own in fewer if own in self.found]
 
     def _extend(self, key: Key) -> None:
@@ -102,7 +102,7 @@ class Selection:
         lengths = np.maximum(self.lengths - np.sum(products[1:] ** 2, axis=0), 1e-13 * self.lengths)
         sizes = products[0] / (lengths + SLAB**-2)
         squares = np.maximum(residual @ residual - sizes * products[0], 0)
-        occam = np.log(lengths * regression.precision(squares) + SLAB**-2) + coefficient_cost(sizes)
+        occam = coefficient_cost(sizes, lengths * regression.precision(squares))
         deviances = regression.deviance(squares) + occam + self.costs
         deviances += estimate.deviance - regression.deviance(estimate.squares)
         best = np.minimum.reduceat(deviances, self.firsts[:-1])
