@@ -238,7 +238,8 @@ def _states(runs: list[xr.Dataset], stretch: float) -> dict[str, np.ndarray]:
     for name in map(str, runs[0]):
         frames = np.concatenate([run[name].values for run in runs])
         low, high = np.quantile(frames, [0.001, 0.999])
-        least = max(low - (stretch - 1) * (high - low) / 2, low / stretch if low > 0 else -np.inf)
+        floor = max(low, NOISE * high) / stretch if low > -3 * NOISE * high else -np.inf
+        least = max(low - (stretch - 1) * (high - low) / 2, floor)
         waves = np.fft.rfft(frames)[:, : len(slope)]
         smooth = np.fft.irfft(waves, len(x))
         gain = stretch * (high - low) / np.ptp(smooth)

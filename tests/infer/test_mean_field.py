@@ -9,9 +9,9 @@ from scipy import special
 
 import vbpde
 from vbpde.compare.scores import first_proposal, score
-from vbpde.infer import outline
-from vbpde.infer.mean_field import mean_field, prior_for
-from vbpde.infer.with_noise import WithNoise
+from vbpde.propose.weak import first_regression
+from vbpde.propose.weak.mean_field import mean_field, prior_for
+from vbpde.score.weak.with_noise import WithNoise
 
 
 def exact_log_evidence(design, target, log_odds):
@@ -37,7 +37,7 @@ def test_the_stored_elbo_bounds_the_evidence_of_the_weak_regression(monkeypatch,
         regressions.append(arguments[:3])
         return mean_field(*arguments)
 
-    monkeypatch.setattr(outline, "mean_field", recorded)
+    monkeypatch.setattr(first_regression, "mean_field", recorded)
     result = vbpde.discover(noisy(burgers(), level), max_derivative=2, max_power=1, time_order=1)
     trace, (regression,) = result.posterior["elbo"].values[0], regressions
     exact = exact_log_evidence(*regression)

@@ -6,7 +6,8 @@ from fields import BURGERS, burgers, equation, noisy, on_grid, terms, waves
 from scipy.stats import multivariate_normal
 
 import vbpde
-from vbpde.infer.beam import Regression, beam_search
+from vbpde.propose.weak.beam import beam_search
+from vbpde.score.weak.regression import Regression
 
 
 def test_the_beam_agrees_with_exact_enumeration(rng):

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Container, Iterable, Sequence
 from functools import cache
-from itertools import compress
+from itertools import compress, count
 from typing import NamedTuple
 
 import numpy as np
@@ -11,27 +11,27 @@ import xarray as xr
 
 from vbpde.data.fields import constants_of
 from vbpde.data.smoothed import Smoothed
+from vbpde.decide.weak.answer import Context, answer_of
+from vbpde.decide.weak.background import is_source, source_of, steady_source
+from vbpde.decide.weak.checks import COARSE, POLYNOMIAL, STEADY, UNRESOLVED, sampling_warnings
+from vbpde.decide.weak.expansion import spellings_of
+from vbpde.decide.weak.mixture import mixture_of
+from vbpde.decide.weak.sharing import share_unknowns
 from vbpde.equations.answers import Answer
 from vbpde.equations.catalogue import Catalogue
 from vbpde.equations.families import HIGHER_DERIVATIVES
 from vbpde.errors import DataError
-from vbpde.infer.answer import answer_of
-from vbpde.infer.background import is_source, source_of, steady_source
-from vbpde.infer.expansion import spellings_of
-from vbpde.infer.fit import Fit
-from vbpde.infer.growth import GrowingSearch
-from vbpde.infer.hypotheses import Hypothesis, Varying, hypothesis_of
-from vbpde.infer.likelihood import Likelihood
-from vbpde.infer.origins import with_axes_from
-from vbpde.infer.posterior import posterior_of
-from vbpde.infer.problem import Problem
-from vbpde.infer.proposals import Proposal
-from vbpde.infer.setting import setting_of
-from vbpde.infer.sharing import share_unknowns
-from vbpde.infer.variation import indicator
-from vbpde.infer.verdict import COARSE, POLYNOMIAL, STEADY, UNRESOLVED, sampling_warnings
-from vbpde.infer.with_errors import WithAllErrors
-from vbpde.infer.with_noise import NEAR_MISS, WithNoise
+from vbpde.hypotheses.extent import extent_of
+from vbpde.hypotheses.hypothesis import Hypothesis, Varying, hypothesis_of
+from vbpde.hypotheses.origins import with_axes_from
+from vbpde.hypotheses.problem import Problem
+from vbpde.hypotheses.variation import indicator
+from vbpde.propose.weak.growth import GrowingSearch
+from vbpde.propose.weak.proposals import Proposal
+from vbpde.score.weak.fit import Fit
+from vbpde.score.weak.likelihood import Likelihood
+from vbpde.score.weak.with_errors import WithAllErrors
+from vbpde.score.weak.with_noise import NEAR_MISS, WithNoise
 from vbpde.settings.definitions import InferenceSettings
 from vbpde.weakform.basis import highest_orders
 from vbpde.weakform.patch import Patch
@@ -58,17 +58,17 @@ class Inferred(NamedTuple):
 
 
 def _suggestions(search: GrowingSearch) -> list[Proposal]:
-    found = list(search.outline(search.by_promise()[0]).guesses())[1:3]
+    found = list(search.first_regression(search.by_promise()[0]).guesses())[1:3]
     return list({proposal[:2]: proposal for proposal in found}.values())
 
 
 def _near_miss(search: GrowingSearch) -> list[Proposal]:
-    if not search.evidence.fits or search.evidence.dispersion >= NEAR_MISS:
+    if not search.laws.fits or search.laws.temperature >= NEAR_MISS:
         return []
-    return [Proposal.of(search.evidence.best())]
+    return [Proposal.of(search.laws.best())]
 
 
-def _is_elaborate(fit: Fit) -> bool:
+def _may_mimic_errors(fit: Fit) -> bool:
     """Whether it has terms or profiles from beyond the first dictionary, or mimics a function."""
     wider = any(j >= fit.problem.first_size for j in fit.support)
     return wider or fit.problem.repeats(fit.support) >= POLYNOMIAL
@@ -86,7 +86,7 @@ def _mimics(fit: Fit, source: Varying) -> Container[str]:
 
 
 def _has_errors(search: GrowingSearch, excused: Container[str]) -> bool:
-    errors, misfit, _ = search.likelihood.errors_found(search.evidence.best())
+    errors, misfit, _ = search.likelihood.errors_found(search.laws.best())
     return bool(misfit and EQUATION not in excused) or any(
         error.kind not in excused for error in errors
     )
@@ -105,17 +105,17 @@ class _Inference:
         differing = [n for n in self.catalogue.numbers if len({own[n] for own in known}) > 1]
         given = [term for law in self.catalogue.laws for term in law.terms]
         given += compress(self.catalogue.terms, self.catalogue.forced)
-        self.setting = setting_of(self.runs, differing, given)
+        self.extent = extent_of(self.runs, differing, given)
         patches = [
             Patch.of(
                 run,
-                self.setting.origins,
+                self.extent.origins,
                 own | {indicator(j): float(i == j) for j in range(len(known))},
                 i,
             )
             for i, run, own in zip(order, self.runs, known)
         ]
-        self.patches = [with_axes_from(patch, self.setting.origins) for patch in patches]
+        self.patches = [with_axes_from(patch, self.extent.origins) for patch in patches]
         self.orders = tuple(highest_orders(self.catalogue.terms, self.runs[0].axis_names))
         self.with_noise, self.with_all_errors = cache(self._banded), cache(self._dense)
 
@@ -126,7 +126,7 @@ class _Inference:
             return WithNoise(WeakSystem(patches, orders))
         intervals = [np.ravel(one.attrs["intervals"]).tolist() for one in self.dictionaries]
         stored = np.vstack([dictionary["matrix"].values for dictionary in self.dictionaries])
-        known = None if self.setting.origins else dict(zip(self.catalogue.terms, stored.T))
+        known = None if self.extent.origins else dict(zip(self.catalogue.terms, stored.T))
         return WithNoise(WeakSystem(list(zip(self.patches, intervals)), orders, known))
 
     def _dense(self, orders: Orders) -> WithAllErrors:
@@ -137,7 +137,7 @@ class _Inference:
         return WithAllErrors(WeakSystem(patches, orders))
 
     def _posed(self, likelihood: Likelihood, hypotheses: Sequence[Hypothesis]) -> GrowingSearch:
-        origins = self.setting.origins
+        origins = self.extent.origins
         return GrowingSearch(
             likelihood, [Problem(likelihood.system, h, origins) for h in hypotheses]
         )
@@ -149,7 +149,7 @@ class _Inference:
         LOG.info("Estimating the errors of the instrument and of the equation")
         likelihood = self.with_all_errors(orders)
         search = self._posed(likelihood, hypotheses)
-        linear = search.outline(search.problems[0]).linear_starts()
+        linear = search.first_regression(search.problems[0]).linear_starts()
         search.seed(likelihood.seeds([*(p.moved(search.problems) for p in suggested), *linear]))
         return search
 
@@ -169,14 +169,16 @@ class _Inference:
             search.widen(problem)
         first.searched = search.searched
         guesses = (
-            guess for problem in search.problems for guess in search.outline(problem).guesses()
+            guess
+            for problem in search.problems
+            for guess in search.first_regression(problem).guesses()
         )
         hopeful = (g for g in guesses if g.problem.law(g.support) & set(higher))
         if any(search.likelihood.may_suffice(*guess[:2]) for guess in hopeful):
             search.begin()
-            if not search.evidence.of(search.problems[0]):  # its guesses were all degenerate
+            if not search.laws.of(search.problems[0]):  # its guesses were all degenerate
                 return first
-            best = search.evidence.best()
+            best = search.laws.best()
             if any(best.problem.unknowns[j] in higher for j in best.support):
                 better = search.likelihood.suffices(best) or not _near_miss(first)
                 return search if _near_miss(search) and better else first
@@ -196,13 +198,13 @@ class _Inference:
 
     def _sharpened(self, first: GrowingSearch) -> GrowingSearch:
         """The contending sets again, if the best has a profile that needs finer test functions."""
-        best, orders = first.evidence.best(), tuple(first.likelihood.system.orders)
+        best, orders = first.laws.best(), tuple(first.likelihood.system.orders)
         profiles = best.problem.varying(best.support)
         if not profiles or (likelihood := self._finer(orders, profiles)) is first.likelihood:
             return first
         search = self._posed(likelihood, [problem.hypothesis for problem in first.problems])
         search.take_over(first)
-        return search if search.is_content else first
+        return search if search.has_short_fit else first
 
     def search(self, hypotheses: Sequence[Hypothesis]) -> GrowingSearch:
         """With noise alone where that is enough, and otherwise with every kind of error."""
@@ -214,13 +216,16 @@ class _Inference:
         if max(run.roughness.max() for run in self.runs) > UNRESOLVED:
             plain.refine()
             return plain  # no further term or kind of error would mend that
-        suggested = [] if plain.is_content else _suggestions(plain)
+        suggested = [] if plain.has_short_fit else _suggestions(plain)
         plain.grow()
-        plain.fit_functions()
-        best = plain.evidence.best()
+        if not (profile_first := plain.needs_profile()):
+            plain.fit_functions()
+        best = plain.laws.best()
         if not plain.likelihood.suffices(best) or any(map(best.problem.is_mixed, best.support)):
             plain = self._with_higher_derivatives(plain)
         plain.vary()
+        if profile_first:
+            plain.fit_functions()
         if _near_miss(plain):
             plain.refine()
         found = self._against_errors(plain, suggested)
@@ -228,9 +233,9 @@ class _Inference:
 
     def _against_errors(self, plain: GrowingSearch, suggested: Sequence[Proposal]) -> GrowingSearch:
         """`plain`, unless its equation does not fit or is a stand-in for an instrument's errors."""
-        best = plain.evidence.best()
+        best = plain.laws.best()
         noise_alone = plain.likelihood.suffices(best)
-        if noise_alone and not _is_elaborate(best):
+        if noise_alone and not _may_mimic_errors(best):
             return plain
         fitting, orders = _near_miss(plain), tuple(plain.likelihood.system.orders)
         excused: Container[str] = ()
@@ -240,9 +245,9 @@ class _Inference:
         constant = [one.constant() for one in fitting if one.constant().support != one.support]
         hypotheses = [problem.hypothesis for problem in plain.problems]
         full = self._seeded(hypotheses, orders, [*fitting, *constant, *suggested])
-        if noise_alone and _is_it(full.evidence.best(), fitting) and not _has_errors(full, excused):
+        if noise_alone and _is_it(full.laws.best(), fitting) and not _has_errors(full, excused):
             return plain
-        same = _is_it(full.explored().evidence.best(), fitting)
+        same = _is_it(full.explored().laws.best(), fitting)
         stands = noise_alone or (same and not source)
         return plain if stands and not _has_errors(full, excused if same else ()) else full
 
@@ -250,28 +255,39 @@ class _Inference:
 def infer_weak(dictionaries: Sequence[xr.Dataset], settings: InferenceSettings) -> Inferred:
     """Each field's equation."""
     inference = _Inference(dictionaries)
-    first, setting = inference.catalogue, inference.setting
+    first, extent = inference.catalogue, inference.extent
     searches = [
-        inference.search([hypothesis_of(first, question, setting) for question in questions])
+        inference.search([hypothesis_of(first, question, extent) for question in questions])
         for questions in first.questions()
     ]
-    posteriors = [posterior_of(search.evidence) for search in searches]
-    spellings = [spellings_of(posterior) for posterior in posteriors]
+    mixtures = [mixture_of(search.laws) for search in searches]
+    spellings = [spellings_of(mixture) for mixture in mixtures]
     catalogue = first.extended(t for s in searches for p in s.problems for t in p.expanded_terms)
     catalogue = catalogue.extended(
         t for own in spellings for one in own.values() for t in one.terms
     )
     shares = np.max([run.roughness for run in inference.runs], axis=0)
     roughness = dict(zip(inference.runs[0].axis_names, shares.tolist()))
-    bounded = not first.growth or first.growth[:2] != (None, None)
-    threshold = settings.pip_threshold
+    taken = {
+        *extent.middles,
+        *first.numbers,
+        *(name for law in first.laws for name in law.unknowns),
+    }
+    context = Context(
+        terms=catalogue.terms,
+        roughness=roughness,
+        threshold=settings.pip_threshold,
+        is_bounded=not first.growth or first.growth[:2] != (None, None),
+        spare_names=(name for k in count(1) if (name := f"f{k}") not in taken),
+    )
     answers = [
-        answer_of(search.evidence, proposed, *own, catalogue.terms, roughness, threshold, bounded)
-        for search, *own in zip(searches, posteriors, spellings, catalogue.questions())
-        for proposed in [search.mean_field(search.evidence.best().problem)]
+        answer_of(s.laws, s.mean_field(mixture.leader.problem), mixture, names, questions, context)
+        for s, mixture, names, questions in zip(
+            searches, mixtures, spellings, catalogue.questions()
+        )
     ]
     searched = list(dict.fromkeys(family for search in searches for family in search.searched))
-    warnings = [SAME_NUMBER.format(name) for name in first.numbers if name not in setting.numbers]
+    warnings = [SAME_NUMBER.format(name) for name in first.numbers if name not in extent.numbers]
     return Inferred(
         share_unknowns(answers), catalogue, searched, warnings + sampling_warnings(roughness)
     )

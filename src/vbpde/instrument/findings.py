@@ -1,4 +1,7 @@
-"""Which errors the data show, and how large they are."""
+"""Which errors the data show, and how large they are.
+
+The *misfit* is the equation's own error: what it leaves beyond noise and the instrument's errors.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,6 +16,7 @@ from vbpde.numerics.banded import Array
 
 SHOWN = 10.0  # in score: what a kind of error must earn to be named
 STEPS = 6
+EXACT = 0.01  # a misfit up to this is a solver's or an instrument's
 
 
 @dataclass(frozen=True)

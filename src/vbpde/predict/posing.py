@@ -71,7 +71,7 @@ def resample(values: Array, source: list[Array], target: list[Array]) -> Array:
 
 
 def _on_grid(coefficient: Coefficient, grid: Mapping[str, Array], run: int) -> Any:
-    """Values (member, *space) with length 1 where they are constant, a function of time, or a curve."""
+    """Values (member, *space), of length 1 where constant; a function of time; or a curve."""
     values, at = coefficient
     if RUN in at:
         return values[:, run]

@@ -5,19 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vbpde.infer.beam import Regression, beam_search, eliminated
-from vbpde.infer.evidence import Evidence
-from vbpde.infer.fit import Fit
-from vbpde.infer.hypotheses import Varying
-from vbpde.infer.problem import Problem, Support
+from vbpde.hypotheses.hypothesis import Varying
+from vbpde.hypotheses.problem import Problem, Support
 from vbpde.numerics.banded import Array
-from vbpde.terms.algebra import Kind, product
+from vbpde.propose.weak.beam import beam_search, eliminated
+from vbpde.propose.weak.fitted import FittedLaws
+from vbpde.score.weak.fit import Fit
+from vbpde.score.weak.regression import Regression
 
 MAX_TERMS = 12
 GROWTH = 3  # terms that a fit may gain in one step
 RIVALS = 6  # sets that lack one of the best's terms
 WORTH_FITTING = 8.0  # in score
-SURE = 120.0  # z² of a term that need not be tried without
 
 
 class Proposal(NamedTuple):
@@ -48,7 +47,7 @@ class Proposal(NamedTuple):
         other = next(p for p in problems if p.hypothesis is self.problem.hypothesis)
         for varying in self.problem.varying(self.support):
             other.vary(varying)
-        known = {}
+        known: dict[int, int] = {}
         for function, own in self.problem.functions_in(self.support).items():
             known |= dict(zip(own, other.include_function(function)))
         rest = [j for j in self.support if j not in known]
@@ -78,7 +77,7 @@ def beams(
     """The best sets of each size up to `size`, with their scores less that of `seed`."""
     held, costs = tuple(sorted({*problem.held(seed), *kept})), problem.costs.copy()
     grouped = set(problem.everything).difference(problem.plain, held)
-    costs[[*grouped, *problem.unresolved, *barred]] = np.inf
+    costs[[*grouped, *barred]] = np.inf
     costs = costs[: len(regression.cross)]  # the problem may have grown since
     free = min(MAX_TERMS, int(np.isfinite(costs).sum()) - len(held), problem.system.rows // 4)
     largest, seeds = min(size, len(held) + free), [tuple(j for j in seed if j not in barred)]
@@ -88,67 +87,31 @@ def beams(
     return [{support: score - own for support, score in beam.items()} for beam in found]
 
 
-def _leaders(fit: Fit, regression: Regression, barred: Sequence[int] = ()) -> Iterator[Proposal]:
+def improvements(laws: FittedLaws, fit: Fit) -> Iterator[Proposal]:
     """What a regression about a fit ranks above it: the shortest, and the best two."""
-    found = beams(fit.problem, regression, fit.support, len(fit.support) + GROWTH, barred)
+    regression = laws.regression(fit)
+    found = beams(fit.problem, regression, fit.support, len(fit.support) + GROWTH)
     leaders = dict(next(iter(beam.items())) for beam in found)
     better = [support for support, score in leaders.items() if score < -1e-6]
     for support in dict.fromkeys(better[:1] + sorted(better, key=leaders.__getitem__)[:2]):
         yield solved(fit.problem, regression, support)
 
 
-def evident(evidence: Evidence, fit: Fit) -> Iterator[Proposal]:
-    """Improvements that show in the data themselves."""
-    return _leaders(fit, evidence.regression(fit))
-
-
-def improvements(evidence: Evidence, fit: Fit) -> Iterator[Proposal]:
-    """Also those on the smooth copy, but no mixed derivative, which would only hide its bias."""
-    yield from evident(evidence, fit)
-    absent = (j for j in range(len(fit.problem.costs)) if j not in fit.support)
-    mixed = list(filter(fit.problem.is_mixed, absent))
-    yield from _leaders(fit, evidence.smooth_regression(fit), mixed)
-
-
-def with_diffusion(evidence: Evidence, fit: Fit) -> Iterator[Proposal]:
+def with_diffusion(laws: FittedLaws, fit: Fit) -> Iterator[Proposal]:
     """The fit with second derivatives, which sensors' errors hide from a regression."""
     wanted = {j for j, order in fit.problem.plain_orders.items() if order == 2}
     if wanted - set(fit.support):
         support = tuple(sorted({*fit.support, *wanted}))
-        yield solved(fit.problem, evidence.smooth_regression(fit), support)
+        yield solved(fit.problem, laws.smooth_regression(fit), support)
 
 
-def simplifications(evidence: Evidence, fit: Fit) -> Iterator[Proposal]:
-    """The fit without a weak term, or without the power that multiplies a derivative."""
-    problem, support, squares = fit.problem, fit.support, evidence.squared_z(fit)
-    squares = np.where([problem.is_guessed(j) for j in support], 0.0, squares)
-    held = problem.held(support)
-    for place in np.argsort(np.where(np.isin(support, held), np.inf, squares))[:2]:
-        if support[place] not in held and squares[place] < SURE:
-            shorter = (*support[:place], *support[place + 1 :])
-            yield Proposal(problem, shorter, np.delete(fit.coefficients, place))
-    for j in filter(problem.is_mixed, set(support) - set(held)):
-        # With it, the equation's own derivative can be added to it, and no term can leave alone.
-        regression = evidence.regression(fit)
-        for beam in beams(problem, regression, support, len(support) - 2, [j])[-GROWTH:]:
-            yield solved(problem, regression, next(iter(beam)))
-    profiles = [problem.profiles[v] for v in problem.varying(support) if np.isfinite(v.odds)]
-    for group in [*profiles, *problem.functions_in(support).values()]:
-        yield solved(problem, evidence.regression(fit), tuple(j for j in support if j not in group))
-    for j in sorted(set(support) - set(held)):
-        bare = product(pair for pair in problem.terms[j].factors if pair[0].kind != Kind.FIELD)
-        if bare.factors and bare != problem.terms[j] and bare in problem.terms:
-            swapped = tuple(sorted({*support, problem.terms.index(bare)} - {j}))
-            yield solved(problem, evidence.regression(fit), swapped)
-
-
-def rivals(evidence: Evidence, fit: Fit) -> Iterator[Proposal]:
+def rivals(laws: FittedLaws, fit: Fit) -> Iterator[Proposal]:
     """Sets that come close with a term more, and those that may do without one of the fit's terms.
 
     A regression overstates the misfit of a set that is far from its own. So it ranks the latter,
     but only a fit rules them out.
     """
-    problem, regression, size = fit.problem, evidence.regression(fit), len(fit.support) + 1
+    problem, regression, size = fit.problem, laws.regression(fit), len(fit.support) + 1
     for support, score in list(beams(problem, regression, fit.support, size)[-1].items())[:2]:
         if score < WORTH_FITTING:
             yield solved(problem, regression, support)
@@ -157,5 +120,5 @@ def rivals(evidence: Evidence, fit: Fit) -> Iterator[Proposal]:
         for beam in beams(problem, regression, fit.support, size, [term]):
             others |= list(beam.items())[:3]
     for rank, support in enumerate(sorted(others, key=others.__getitem__)[:RIVALS]):
-        if others[support] < max(WORTH_FITTING, evidence.rows / (2 + 4 * rank)):
+        if others[support] < max(WORTH_FITTING, laws.rows / (2 + 4 * rank)):
             yield solved(problem, regression, support)

@@ -1,23 +1,24 @@
 """From a problem's unknowns to the coefficients of the dictionary's terms, in the data's units."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import compress, product
 from typing import NamedTuple
 
 import numpy as np
 
+from vbpde.decide.weak.mixture import Component, Mixture
 from vbpde.equations.answers import Naming, Parameters, Scale, Shape
-from vbpde.infer.functions import Candidate, Function
-from vbpde.infer.origins import measured_from
-from vbpde.infer.posterior import Component, Posterior
-from vbpde.infer.problem import Problem, Support
+from vbpde.hypotheses.functions import Candidate, Function
+from vbpde.hypotheses.hypothesis import Varying
+from vbpde.hypotheses.origins import measured_from
+from vbpde.hypotheses.problem import Problem, Support
 from vbpde.numerics.banded import Array
 from vbpde.terms.algebra import ONE, TIME, Expression, Term, combine, multiply
 
-
-RECIPROCAL = {"K": False, "a": True, "b": True}  # of the field's unit; other scales have none
+# The power of its field's unit that each kind of scale has. Exponents and phases have none.
+UNIT_POWERS = {"K": 1, "a": -1, "b": -1}
 
 
 class Spelling(NamedTuple):
@@ -30,11 +31,11 @@ class Spelling(NamedTuple):
 def _estimates(component: Component, function: Function) -> tuple[Function, Array]:
     """The function at its fitted scales, and their standard deviations."""
     places = np.searchsorted(component.support, component.problem.functions[function])
-    own, covariance = component.coefficients[places], component.covariance
-    variances = 0 * own if covariance is None else covariance.diagonal()[places]
-    return function.moved(function.steps(own)), np.abs(
-        function.steps(np.r_[own[0], variances[1:] ** 0.5])
-    )
+    assert component.covariance is not None
+    own, sds = component.coefficients[places], np.sqrt(component.covariance.diagonal()[places])
+    fitted = function.moved(function.steps(own))  # which may be wild, for a set that was not fitted
+    errors = np.abs(function.steps(np.r_[own[0], sds[1:]]))
+    return fitted if fitted.is_allowed else function, errors
 
 
 def _spelling(component: Component, function: Function) -> Spelling:
@@ -42,10 +43,10 @@ def _spelling(component: Component, function: Function) -> Spelling:
     return Spelling(*fitted.spelled(sds))
 
 
-def spellings_of(posterior: Posterior) -> dict[Candidate, Spelling]:
+def spellings_of(mixture: Mixture) -> dict[Candidate, Spelling]:
     """Each function is listed with the scales that it has in the likeliest equation with it."""
     found: dict[Candidate, Spelling] = {}
-    for component in posterior.components:
+    for component in mixture.components:
         for function in component.problem.functions_in(component.support):
             if function.candidate not in found:
                 found[function.candidate] = _spelling(component, function)
@@ -127,8 +128,8 @@ class Expansion:
             )
             changes = self.spellings[function.candidate].function.changes
             for (name, mean), sd, j, change in zip(fitted.scales.items(), sds, slopes, changes):
-                unit = (argument, "1")[:: -1 if RECIPROCAL.get(name) else 1]
-                unit = unit if name in RECIPROCAL else ("1", "1")
+                power = UNIT_POWERS.get(name, 0)
+                unit = argument if power > 0 else "1", argument if power < 0 else "1"
                 found.append(Scale(name, mean, float(sd), unit, component.support.index(j), change))
         return found
 
@@ -164,7 +165,7 @@ class Expansion:
         shares[present] = [np.linalg.norm(column) / side for column in right]
         return shares
 
-    def _naming(self, support: Support) -> Naming:
+    def _naming(self, support: Support, curves: Mapping[Varying, str]) -> Naming:
         """The law's own unknowns. The modes of one that varies combine as its constant does."""
         problem, law = self.problem, self.problem.hypothesis.law
         centred, count = problem.hypothesis.centred, len(problem.hypothesis.centred.parts)
@@ -174,10 +175,13 @@ class Expansion:
         for (i, one), (j, other) in product(hosts.items(), repeat=2):
             if one.host.over == other.host.over:
                 matrix[problem.profiles[one], problem.profiles[other]] = centred.matrix[i, j]
-        terms = {name: min(map(self.terms.index, part)) for name, part in law.unknowns.items()}
+        parts = {**law.unknowns, **{name: one.host.expression for one, name in curves.items()}}
+        terms = {name: min(map(self.terms.index, part)) for name, part in parts.items()}
         return Naming(matrix[np.ix_(support, support)], offset[list(support)], terms)
 
-    def _shapes(self, component: Component, naming: Naming) -> list[Shape]:
+    def _shapes(
+        self, component: Component, naming: Naming, curves: Mapping[Varying, str]
+    ) -> list[Shape]:
         problem, support, shapes = self.problem, component.support, []
 
         def grid(over: tuple[str, ...], joints: list[Expression]) -> tuple[tuple, Array]:
@@ -188,8 +192,9 @@ class Expansion:
             at, matrix = grid(over, [self.parts[j].get(term, {}) for j in support])
             fixed = problem.hypothesis.fixed.get(term, 0.0)
             shapes.append(Shape(str(term), True, over, at, matrix, fixed))
-        for varying in (v for v in problem.varying(support) if v.host.name):
-            name, over, host = varying.host.name, varying.host.over, problem.include([varying.host])
+        named = {one: one.host.name for one in problem.varying(support) if one.host.name}
+        for varying, name in {**named, **curves}.items():
+            over, host = varying.variation.over, problem.include([varying.host])
             own = {j: varying.variation.mode(k) for k, j in enumerate(problem.profiles[varying])}
             own[host[0]] = {ONE: 1.0}
             at, matrix = grid(over, [own.get(j, {}) for j in support])
@@ -197,16 +202,21 @@ class Expansion:
             shapes.append(Shape(name, False, over, at, matrix @ naming.matrix, fixed))
         return shapes
 
-    def parameters(self, component: Component, scales: Sequence[Scale]) -> Parameters:
-        index, covariance = list(component.support), component.covariance
+    def parameters(
+        self, component: Component, scales: Sequence[Scale], spare: Iterator[str]
+    ) -> Parameters:
+        """A free function of a field takes the next of the `spare` names."""
+        problem, index, covariance = self.problem, list(component.support), component.covariance
         assert covariance is not None
-        units, naming = self.problem.units[index], self._naming(component.support)
+        curves = {one: next(spare) for one in problem.varying(index) if one.variation.field}
+        hosts = {one.host: name for one, name in curves.items()}
+        units, naming = problem.units[index], self._naming(component.support, curves)
         return Parameters(
-            [self.problem.unknowns[j].name for j in index],
+            [hosts.get(problem.unknowns[j], problem.unknowns[j].name) for j in index],
             component.coefficients * units,
             covariance * np.outer(units, units),
             self.matrix[:, index] / units,
-            self._shapes(component, naming),
+            self._shapes(component, naming, curves),
             naming,
             scales,
         )

@@ -12,17 +12,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vbpde.equations.profiles import RUN
-from vbpde.infer.beam import Regression, beam_search
-from vbpde.infer.evidence import Evidence
-from vbpde.infer.fit import Fit
-from vbpde.infer.hypotheses import Varying
-from vbpde.infer.origins import measured_from
-from vbpde.infer.prior import SLAB, prior_of
-from vbpde.infer.problem import Problem, Support
-from vbpde.infer.proposals import GROWTH, Proposal
-from vbpde.infer.variation import Variation, indicator
+from vbpde.hypotheses.hypothesis import Varying
+from vbpde.hypotheses.origins import measured_from
+from vbpde.hypotheses.problem import Problem, Support
+from vbpde.hypotheses.variation import Variation, indicator
 from vbpde.numerics.banded import Array
+from vbpde.propose.weak.beam import beam_search
+from vbpde.propose.weak.fitted import FittedLaws
+from vbpde.propose.weak.proposals import GROWTH, Proposal
 from vbpde.regression.systems import column_lengths
+from vbpde.score.weak.coefficient_prior import SLAB, prior_of
+from vbpde.score.weak.fit import Fit
+from vbpde.score.weak.regression import Regression
 from vbpde.weakform.basis import Orders
 from vbpde.weakform.system import Block
 
@@ -90,7 +91,7 @@ class ProfileRegression:
     """
 
     def __init__(
-        self, evidence: Evidence, fit: Fit, most: int, expected: Sequence[Varying] = ()
+        self, laws: FittedLaws, fit: Fit, most: int, expected: Sequence[Varying] = ()
     ) -> None:
         self.problem = problem = fit.problem
         self.constants = tuple(j for j in fit.support if j in problem.plain)
@@ -106,9 +107,14 @@ class ProfileRegression:
         target = design[:, index] @ fit.local.about - fit.local.residual
         wide = np.hstack([design[:, [*{*self.hosts, *index}]], *map(self._whitened, expected)])
         left = Regression.of(wide, target, SLAB).solve((*range(wide.shape[1]),))[1] / len(target)
-        self.dispersion = min(evidence.likelihood.dispersion([fit], True), max(left, 1))
-        self._sd = math.sqrt(self.dispersion)
+        self.temperature = min(laws.likelihood.temperature([fit], True), max(left, 1))
+        self._sd = math.sqrt(self.temperature)
         self.design, self.target = design / self._sd, target / self._sd
+
+    @property
+    def ways(self) -> list[Varying]:
+        """In which the hosts' coefficients may vary along the axes, or between the runs."""
+        return [varying for j in self.hosts for varying in self.problem.unknowns[j].variations]
 
     def columns(self, varying: Varying) -> Array:
         return self._whitened(varying) / self._sd
@@ -132,7 +138,7 @@ class ProfileRegression:
         modes, held = tuple(range(count, design.shape[1])), {*problem.constants(problem.forced)}
         hosts = {j for j in problem.plain if any(problem.unknowns[j] is v.host for v in chosen)}
         mixed = set(filter(problem.is_mixed, range(count))) - set(self.constants)
-        free = {*problem.plain} - {*problem.unresolved, *mixed, *hosts}
+        free = {*problem.plain} - {*mixed, *hosts}
         costs = np.r_[problem.costs[:count], np.zeros(len(modes))]
         costs[sorted(set(range(count)) - free - held - set(named))] = np.inf
         forced = (*sorted({*held, *named}), *modes)
@@ -176,17 +182,17 @@ def clash(one: Varying, other: Varying) -> bool:
     )
 
 
-def variations(evidence: Evidence, fit: Fit, rivalled: bool, most: int) -> Iterator[Proposal]:
+def variations(laws: FittedLaws, fit: Fit, rivalled: bool, most: int) -> Iterator[Proposal]:
     """The fit with one more profile, or with one in place of its profiles and functions.
 
     If it is `rivalled` by an equation that fits, a profile must promise much of what is left.
     """
-    problem, rough = fit.problem, ProfileRegression(evidence, fit, most)
-    least = MUCH * evidence.rows * (1 - 1 / rough.dispersion) if rivalled else 0.0
+    problem, rough = fit.problem, ProfileRegression(laws, fit, most)
+    least = MUCH * laws.rows * (1 - 1 / rough.temperature) if rivalled else 0.0
     current = tuple(problem.varying(fit.support))
     given = tuple(varying for varying in current if np.isinf(varying.odds))
     functions = tuple(j for own in problem.functions_in(fit.support).values() for j in own)
-    ways = [v for j in rough.hosts for v in problem.unknowns[j].variations if v not in current]
+    ways = [varying for varying in rough.ways if varying not in current]
     found = []
     for kept, named in dict.fromkeys([(current, functions), (given, ())]):
         free = (v for v in ways if not any(clash(v, other) for other in kept))

@@ -8,8 +8,8 @@ import numpy as np
 
 from vbpde.data.smoothed import Smoothed
 from vbpde.equations.families import Scope
-from vbpde.infer.origins import bare_variables
-from vbpde.infer.variation import Domain
+from vbpde.hypotheses.origins import bare_variables
+from vbpde.hypotheses.variation import Domain
 from vbpde.terms.algebra import Term
 
 # A zero that lies this many standard deviations from the mean is that of a scale, such as kelvin
@@ -18,7 +18,7 @@ FAR_ZERO = 6.0
 
 
 @dataclass(frozen=True)
-class Setting:
+class Extent:
     scope: Scope
     domain: Domain
     origins: Mapping[str, float]  # of the fields and axes that are measured from their middle
@@ -27,7 +27,7 @@ class Setting:
     numbers: Sequence[str]  # known numbers that differ between the runs
 
 
-def setting_of(runs: Sequence[Smoothed], numbers: Sequence[str], given: Sequence[Term]) -> Setting:
+def extent_of(runs: Sequence[Smoothed], numbers: Sequence[str], given: Sequence[Term]) -> Extent:
     """An axis needs an origin only if it multiplies one of the terms that are `given`."""
     origins, middles, remoteness, lowest, levels = {}, {}, {}, {}, {}
     for index, name in enumerate(runs[0].fields):
@@ -51,4 +51,4 @@ def setting_of(runs: Sequence[Smoothed], numbers: Sequence[str], given: Sequence
             origins[name] = middles[name]
     scope = Scope(runs[0].fields, runs[0].axis_names[1:], lowest)
     domain = Domain(ranges, samples, len(runs), levels)
-    return Setting(scope, domain, origins, middles, remoteness, numbers)
+    return Extent(scope, domain, origins, middles, remoteness, numbers)

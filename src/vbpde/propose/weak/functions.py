@@ -1,8 +1,8 @@
 """Which functions of a field are worth fitting. Nothing here changes a score.
 
-A free curve is linear in its unknowns, so a regression finds where the equation needs one. Any named
-function is nearly a sum of that curve's modes. Its column then costs no integration, and thousands
-of trial scales can be held against the curve.
+A free curve is linear in its unknowns, so a regression finds where the equation needs one. Any
+named function is nearly a sum of that curve's modes. Its column then costs no integration, and
+thousands of trial scales can be held against the curve.
 """
 
 import math
@@ -12,17 +12,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vbpde.equations.shapes import PHASE
-from vbpde.infer.beam import Regression, beam_search
-from vbpde.infer.evidence import Evidence
-from vbpde.infer.fit import Fit
-from vbpde.infer.functions import DIFFERENCE, Candidate, Function
-from vbpde.infer.hypotheses import Slot
-from vbpde.infer.prior import SLAB, prior_of, scale_variance
-from vbpde.infer.problem import Problem, Support
-from vbpde.infer.proposals import Proposal
-from vbpde.infer.varied import Choice, ProfileRegression, clash
+from vbpde.equations.shapes import COMPLEMENTS, PHASE
+from vbpde.hypotheses.functions import DIFFERENCE, Candidate, Function
+from vbpde.hypotheses.hypothesis import Slot
+from vbpde.hypotheses.problem import Problem, Support
 from vbpde.numerics.banded import Array
+from vbpde.propose.weak.beam import beam_search
+from vbpde.propose.weak.fitted import FittedLaws
+from vbpde.propose.weak.profiles import Choice, ProfileRegression, clash
+from vbpde.propose.weak.proposals import Proposal
+from vbpde.score.weak.coefficient_prior import SLAB, prior_of, scale_variance
+from vbpde.score.weak.fit import Fit
+from vbpde.score.weak.regression import Regression
 
 MOST_CURVES = 3  # in one equation
 SHORTLIST = 2  # slots in which a curve is tried at each step
@@ -55,6 +56,11 @@ def _plain_columns(rough: ProfileRegression, plain: Sequence[int]) -> Columns:
     return Columns(rough.design[:, list(plain)], np.full(len(plain), SLAB))
 
 
+def _triangle(columns: Array) -> Array:
+    """A square matrix whose columns have the same inner products as these."""
+    return np.asarray(np.linalg.qr(columns, mode="r"))
+
+
 class _Matcher:
     """The regression for one slot, with the `rest` of the equation integrated out.
 
@@ -68,7 +74,7 @@ class _Matcher:
         known = np.linalg.qr(np.vstack([designs, np.diag(variances**-0.5)]))[0]
         own = np.c_[modes, rough.design[:, self.terms], rough.target]
         own = np.pad(own, ((0, len(variances)), (0, 0)))
-        own = np.linalg.qr(own - known @ (known.T @ own), mode="r")
+        own = _triangle(own - known @ (known.T @ own))
         self.modes, design = np.split(own[:, :-1], [modes.shape[1]], axis=1)
         self.target, self.costs = own[:, -1], rough.problem.costs[self.terms]
         self.regression = Regression.of(design, self.target, SLAB)
@@ -76,10 +82,12 @@ class _Matcher:
         (self.z,) = form.domain.grid(form.over)
         self.to_modes = np.linalg.pinv(form.mode_values, RESOLVED).T  # from values at z
         self.to_rows = self.to_modes @ self.modes.T
-        self.to_size = self.to_modes @ np.linalg.qr(rough.unwhitened(slot.curve), mode="r").T
+        self.to_size = self.to_modes @ _triangle(rough.unwhitened(slot.curve)).T
 
         likeliest = np.argsort(self.costs, kind="stable")[:LIKELIEST].tolist()
         self.subsets = [s for k in range(COMPANIONS + 1) for s in combinations(likeliest, k)]
+        degrees = [slot.degree(rough.problem.unknowns[j]) for j in self.terms]
+        self.has_constant = [any(degrees[i] == 0 for i in subset) for subset in self.subsets]
         spans = (np.linalg.qr(design[:, list(subset)])[0] for subset in self.subsets)
         self.beside = np.array([np.eye(len(own)) - span @ span.T for span in spans])
         self.left = self.beside @ self.target
@@ -125,6 +133,8 @@ class _Matcher:
         scores += np.linalg.slogdet(precision * variances[:, None])[1] - 2 * math.log(
             candidate.odds
         )
+        if candidate.shape in COMPLEMENTS:  # beside a constant, it is another shape
+            scores[self.has_constant] = np.inf
         for i in filter(lambda i: np.isfinite(scores[i]), np.argsort(scores)[:2]):
             own = Function(candidate, {name: float(values[i]) for name, values in scales.items()})
             yield Filling(float(scores[i]), self._plain(self.subsets[i]), own)
@@ -198,20 +208,20 @@ def _proposal(rough: ProfileRegression, others: set[int], filled: dict[Slot, Fil
 
 
 @np.errstate(all="ignore")
-def function_proposals(evidence: Evidence, fit: Fit, most: int) -> list[Proposal]:
+def function_proposals(laws: FittedLaws, fit: Fit, most: int) -> list[Proposal]:
     """Equations with functions of a field, the likeliest first, on the whitening of `fit`.
 
     Each slot that needs a curve or holds a polynomial is filled in turn, given the others.
     """
     problem, slots = fit.problem, fit.problem.hypothesis.slots
-    rough = ProfileRegression(evidence, fit, most, [slot.curve for slot in slots])
+    rough = ProfileRegression(laws, fit, most, [slot.curve for slot in slots])
     choice = _with_curves(rough, slots)
     profiles = {v: Columns(rough.columns(v), own) for v, own in choice.profiles.items()}
     others, parts = set(choice.constants), dict[Slot, Columns]()
     for slot in slots:
         if slot.curve in profiles or holds_polynomial(problem, slot, choice.constants):
             own = others.intersection(problem.within(slot))
-            parts[slot] = profiles.pop(slot.curve, None) or _plain_columns(rough, sorted(own))
+            parts[slot] = profiles.pop(slot.curve, _plain_columns(rough, sorted(own)))
             others -= own
     fixed, found = [_plain_columns(rough, sorted(others)), *profiles.values()], {}
     for slot in [*parts] * min(len(parts), 2):

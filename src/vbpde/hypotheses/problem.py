@@ -1,13 +1,13 @@
 """A hypothesis posed on a weak system, in units where a coefficient of 1 is as large as the lhs."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from vbpde.infer.functions import Function
-from vbpde.infer.hypotheses import Hypothesis, Slot, Unknown, Varying, leading_term
-from vbpde.infer.origins import measured_from
-from vbpde.infer.prior import Group
+from vbpde.hypotheses.functions import Function
+from vbpde.hypotheses.hypothesis import Hypothesis, Slot, Unknown, Varying, leading_term
+from vbpde.hypotheses.origins import measured_from
 from vbpde.numerics.banded import Array
 from vbpde.regression.systems import column_lengths
 from vbpde.terms.algebra import (
@@ -23,7 +23,11 @@ from vbpde.terms.algebra import (
 )
 from vbpde.weakform.system import Operator, WeakSystem
 
+# Between few samples, a high derivative is mostly a guess at what lies there: odds of 1 to 2,500.
+UNDERSAMPLED_COST = 4 * math.log(50)
+
 Support = tuple[int, ...]  # unknowns, ascending
+Group = tuple[Array, Array]  # the places of a profile's modes, and its spectra (choice, mode)
 
 
 class Problem:
@@ -44,7 +48,6 @@ class Problem:
 
         self.unknowns, self.expressions = list[Unknown](), list[Expression]()
         self.terms = list[Term]()  # each unknown's leading one
-        self.unresolved = list[int]()  # nonlinear terms that too few samples cannot show
         self.profiles = dict[Varying, Support]()  # the modes of each
         self.functions = dict[Function, Support]()  # each one's own column, then its slopes
         self.design = self.smooth_design = np.zeros((system.rows, 0))
@@ -69,15 +72,11 @@ class Problem:
             self.design = np.c_[self.design, self.system.columns(expressions) * units / self.scale]
             self.smooth_design = np.c_[self.smooth_design, smooth * units / self.scale]
             self.units = np.r_[self.units, units]
-            self.unresolved += [
-                j
-                for j in range(len(self.unknowns) - len(new), len(self.unknowns))
-                if self.is_guessed(j)
-                and not is_linear(self.terms[j])
-                and not unit
-                and np.isfinite(self.unknowns[j].odds)
-            ]
-            self.costs = np.r_[self.costs, np.where(np.isinf(odds), 0.0, -2 * np.log(odds))]
+            costs = np.where(np.isinf(odds), 0.0, -2 * np.log(odds))
+            if not unit:  # else they are modes or slopes, whose term has paid
+                doubted = np.array([self._is_undersampled(leading_term(u)) for u in new])
+                costs += UNDERSAMPLED_COST * (doubted & np.isfinite(odds))
+            self.costs = np.r_[self.costs, costs]
         return tuple(map(self.unknowns.index, wanted))
 
     def vary(self, varying: Varying) -> Support:
@@ -112,7 +111,7 @@ class Problem:
 
     def within(self, slot: Slot) -> list[int]:
         """The free plain unknowns that are polynomials in a slot."""
-        free = (j for j in self.plain if j not in self.forced and j not in self.unresolved)
+        free = (j for j in self.plain if j not in self.forced)
         return [j for j in free if slot.degree(self.unknowns[j]) >= 0]
 
     def groups(self, support: Support) -> list[Group]:
@@ -188,10 +187,10 @@ class Problem:
         """Whether it differentiates along both time and space."""
         return any(TIME in v.axes and v.axes.strip(TIME) for v in unknowns(self.terms[unknown]))
 
-    def is_guessed(self, unknown: int) -> bool:
+    def _is_undersampled(self, term: Term) -> bool:
         """Whether it takes more than two derivatives along an axis of few samples."""
         sparse = {a.name for block in self.system.blocks for a in block.data.axes if a.sparse}
-        return any(v.axes.count(a) > 2 for v in unknowns(self.terms[unknown]) for a in sparse)
+        return any(v.axes.count(a) > 2 for v in unknowns(term) for a in sparse)
 
     def repeats(self, support: Support) -> int:
         """How many free terms differ from another in their power alone, as in a polynomial."""
@@ -229,7 +228,7 @@ class Problem:
         design[:, index] = columns * self.units[index] / self.scale
         return design
 
-    def neutral(self) -> list[Operator]:
+    def typical_operators(self) -> list[Operator]:
         """Operators that pass errors on as a typical equation would, and so favour none."""
         gains = zip(*(block.typical_gains(self.lhs) for block in self.system.blocks))
         return [[{k: g / self.scale for k, g in own.items()} for own in part] for part in gains]

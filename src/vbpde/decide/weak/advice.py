@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vbpde.infer.fit import Fit
 from vbpde.numerics.banded import Array
+from vbpde.score.weak.fit import Fit
 from vbpde.terms.algebra import ONE, TIME, Factor, Kind, Term, field, is_linear, term_of
 from vbpde.weakform.system import WeakSystem
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from vbpde.infer.fit import Fit
-from vbpde.infer.functions import Function
-from vbpde.infer.likelihood import Likelihood
-from vbpde.infer.proposals import Proposal
+from vbpde.hypotheses.functions import Function
+from vbpde.propose.weak.proposals import Proposal
+from vbpde.score.weak.fit import Fit
+from vbpde.score.weak.likelihood import Likelihood
 
 MOST_MOVES = 6
 
@@ -15,7 +15,7 @@ def _is_linear(fit: Fit) -> bool:
 
     Over a gap between trials, the curvature is about a tenth of the slope's effect.
     """
-    sd = max(1.0, fit.cost / len(fit.local.residual)) ** 0.5
+    sd = max(1.0, fit.chi_square / len(fit.local.residual)) ** 0.5
     for function, columns in fit.problem.functions_in(fit.support).items():
         places = np.searchsorted(fit.support, columns)
         own = fit.coefficients[places]

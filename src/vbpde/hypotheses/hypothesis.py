@@ -12,10 +12,10 @@ from vbpde.equations.families import families, is_within, vector_forms
 from vbpde.equations.laws import Law
 from vbpde.equations.profiles import RUN
 from vbpde.equations.shapes import plain_spellings
-from vbpde.infer.functions import Candidate
-from vbpde.infer.origins import Centred, centred_law
-from vbpde.infer.setting import FAR_ZERO, Setting
-from vbpde.infer.variation import Domain, Variation, field_variations, variations_of
+from vbpde.hypotheses.extent import FAR_ZERO, Extent
+from vbpde.hypotheses.functions import Candidate
+from vbpde.hypotheses.origins import Centred, centred_law
+from vbpde.hypotheses.variation import Domain, Variation, field_variations, variations_of
 from vbpde.terms.algebra import (
     ONE,
     Expression,
@@ -151,18 +151,18 @@ def _with_numbers(unknowns: Iterable[Unknown], numbers: Sequence[str]) -> list[U
 
 
 def _slots(
-    name: str, catalogue: Catalogue, setting: Setting, known: Sequence[Unknown], total: float
+    name: str, catalogue: Catalogue, extent: Extent, known: Sequence[Unknown], total: float
 ) -> Iterator[Slot]:
     """A named function says that the field's zero matters, and pays for that as a square does."""
-    for form in field_variations(name, setting.domain):
+    for form in field_variations(name, extent.domain):
         plain, (argument,) = form.times({ONE: 1.0}), form.over
         highest = catalogue.growth and catalogue.growth.max_derivative
         if not all(is_within(term, highest, None) for term in plain):
             continue
         odds = min(map(_weight, plain)) / total
         host = next((u for u in known if u.expression == plain and not u.name), None)
-        distance = float(np.clip(setting.remoteness[argument], 1, FAR_ZERO))
-        curve = Varying(host or Unknown(plain, odds, setting.domain), form, WIDER_ODDS)
+        distance = float(np.clip(extent.remoteness[argument], 1, FAR_ZERO))
+        curve = Varying(host or Unknown(plain, odds, extent.domain), form, WIDER_ODDS)
         yield Slot(curve, bool(host), partial(_candidates, form, catalogue, odds / distance**4))
 
 
@@ -175,24 +175,25 @@ def _candidates(form: Variation, catalogue: Catalogue, odds: float) -> list[Cand
     return found
 
 
-def hypothesis_of(catalogue: Catalogue, question: Question, setting: Setting) -> Hypothesis:
+def hypothesis_of(catalogue: Catalogue, question: Question, extent: Extent) -> Hypothesis:
     """Powers are taken about each field's origin, where the dictionary holds what that gives.
 
     A bare power says that the origin matters. That is less likely, the more standard deviations
-    the field keeps away from it. So is a division by an axis that lies far from its zero. The odds of the first dictionary's terms sum to 1.
+    the field keeps away from it. So is a division by an axis that lies far from its zero.
+    The odds of the first dictionary's terms sum to 1.
     """
-    lhs, scope, domain = question.lhs, setting.scope, setting.domain
+    lhs, scope, domain = question.lhs, extent.scope, extent.domain
     law = catalogue.law(lhs.name) or Law(lhs, {}, {}, True)
     terms = [catalogue.terms[j] for j in question.columns]
-    total, back = sum(map(_weight, terms)), {name: -u for name, u in setting.origins.items()}
+    total, back = sum(map(_weight, terms)), {name: -u for name, u in extent.origins.items()}
 
     def odds_of(term: Term, bare: bool = False) -> float:
         remote = [
             max(distance, 1.0) ** (-2 * max(dict(term.factors).get(field(name), 0), 0))
-            for name, distance in setting.remoteness.items()
-            if bare or name not in setting.origins
+            for name, distance in extent.remoteness.items()
+            if bare or name not in extent.origins
         ]
-        remote += [max(setting.remoteness.get(axis, 1.0), 1.0) ** -2 for axis in poles(term)]
+        remote += [max(extent.remoteness.get(axis, 1.0), 1.0) ** -2 for axis in poles(term)]
         return _weight(term) / total * math.prod(remote)
 
     def summed(expression: Expression, factor: float = 1.0) -> Unknown:
@@ -205,7 +206,7 @@ def hypothesis_of(catalogue: Catalogue, question: Question, setting: Setting) ->
     overs = [law.functions.get(name, ()) for name in names]
     overs = [() if over == (RUN,) and domain.runs == 1 else over for over in overs]
     parts = [*law.unknowns.values(), *({term: 1.0} for term in forced)]
-    given = centred_law(law.fixed, parts, overs, setting.middles)
+    given = centred_law(law.fixed, parts, overs, extent.middles)
     certain = [
         Unknown(part, np.inf, domain, name, over)
         for part, name, over in zip(given.parts, names, overs)
@@ -219,7 +220,7 @@ def hypothesis_of(catalogue: Catalogue, question: Question, setting: Setting) ->
     ]
     sums = vector_forms(lhs.name, scope.fields, scope.space)
     chosen += [summed(expression) for expression in sums if set(expression) <= set(free)]
-    chosen += _with_numbers(chosen, setting.numbers)
+    chosen += _with_numbers(chosen, extent.numbers)
     found = families(lhs, scope)
     wider = {
         family: [
@@ -230,7 +231,7 @@ def hypothesis_of(catalogue: Catalogue, question: Question, setting: Setting) ->
         for family, members in found.items()
         if law.is_open
     }
-    if setting.origins and law.is_open and catalogue.growth:
+    if extent.origins and law.is_open and catalogue.growth:
         everything = [*({term: 1.0} for term in free), *(m for f in found.values() for m in f)]
         wider[ABOUT_ZERO] = [
             Unknown(member, WIDER_ODDS * odds_of(max(member, key=complexity), True), domain)
@@ -239,5 +240,5 @@ def hypothesis_of(catalogue: Catalogue, question: Question, setting: Setting) ->
         ]
     unknowns, wider = [*certain, *chosen], {k: v for k, v in wider.items() if v}
     grows = law.is_open and catalogue.growth and catalogue.growth.max_power is None
-    slots = list(_slots(lhs.name, catalogue, setting, unknowns, total)) if grows else []
+    slots = list(_slots(lhs.name, catalogue, extent, unknowns, total)) if grows else []
     return Hypothesis(law, given, unknowns, wider, slots)

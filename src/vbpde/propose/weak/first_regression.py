@@ -6,15 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
-from vbpde.infer.beam import Regression
-from vbpde.infer.degenerate import MINOR
-from vbpde.infer.evidence import prior_cost
-from vbpde.infer.mean_field import MeanField, mean_field
-from vbpde.infer.prior import SLAB
-from vbpde.infer.problem import Problem, Support
-from vbpde.infer.proposals import GROWTH, Proposal, beams, solved
+from vbpde.hypotheses.problem import Problem, Support
 from vbpde.instrument.whitening import Whitening
 from vbpde.numerics.banded import Array
+from vbpde.propose.weak.mean_field import MeanField, mean_field
+from vbpde.propose.weak.proposals import GROWTH, Proposal, beams, solved
+from vbpde.score.weak.coefficient_prior import SLAB
+from vbpde.score.weak.degenerate import MINOR
+from vbpde.score.weak.regression import Regression
+from vbpde.score.weak.score import prior_cost
 
 GUESSED_TERMS = 8
 # Far from a fit, a regression does not know how many independent values its residual holds. Each of
@@ -32,7 +32,7 @@ def _regression(design: Array, target: Array) -> Regression:
     return Regression.of(sharp * design, sharp * target, SLAB)
 
 
-class Outline:
+class FirstRegression:
     """A regression that is whitened for no equation in particular, and its best sets."""
 
     def __init__(self, problem: Problem, whitening: Whitening) -> None:
@@ -54,7 +54,7 @@ class Outline:
         """What variational Bayes selects, starting from the best set of some size."""
         problem = self.problem
         log_odds = -problem.costs / 2
-        log_odds[[*set(problem.everything) - set(problem.plain), *problem.unresolved]] = -np.inf
+        log_odds[[*set(problem.everything) - set(problem.plain)]] = -np.inf
         log_odds[list(problem.forced)] = np.inf
         return mean_field(*self._whitened, log_odds, self._leaders)
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import logsumexp
 
+from vbpde.hypotheses.problem import Group
 from vbpde.numerics.banded import Array
 
 SLAB = 1.0  # a term is expected to be about as large as the left side
@@ -18,8 +19,6 @@ AMPLITUDES = np.geomspace(0.01, 3, 16)  # of a profile, on the same scale
 # In score. They are as likely up to half the left side, and ever less so beyond.
 AMPLITUDE_COSTS = 4 * np.log1p((AMPLITUDES / 0.5) ** 2)
 AMPLITUDE_COSTS += 2 * logsumexp(-AMPLITUDE_COSTS / 2)
-
-Group = tuple[Array, Array]  # the places of a profile's modes, and its spectra (choice, mode)
 
 
 def slab_variance(coefficients: Array) -> float:
@@ -40,12 +39,12 @@ def slab_cost(coefficients: Array) -> float:
 
 
 @dataclass(frozen=True)
-class Prior:
+class CoefficientPrior:
     modes: Array  # the variance of each coefficient that is a mode or a slope, and 0 for the others
     choice: float = 0.0  # in score: what it costs that the amplitudes and spectra were not known
     freedom: float = 0.0  # in score: ln|I + VG|, the Occam factor of the modes
 
-    def with_scales(self, functions: Sequence[Array], coefficients: Array) -> "Prior":
+    def with_scales(self, functions: Sequence[Array], coefficients: Array) -> "CoefficientPrior":
         """`functions` holds the places of each named function and then of its slopes."""
         modes = self.modes.copy()
         for own, *slopes in functions:
@@ -84,14 +83,16 @@ def _scores(gram: Array, cross: Array, spectra: Array, amplitudes: Array) -> tup
     return np.log1p(growth).sum(axis=2), np.sum(along**2 / (1 + growth), axis=2)
 
 
-def prior_of(design: Array, target: Array, groups: Sequence[Group]) -> tuple[Prior, list[float]]:
+def prior_of(
+    design: Array, target: Array, groups: Sequence[Group]
+) -> tuple[CoefficientPrior, list[float]]:
     """For the regression y = Dc + errors. Also how much each profile lowers the score.
 
     The errors are standard normal, or larger if least squares leaves more than that.
     """
     modes, gains = np.zeros(design.shape[1]), [0.0] * len(groups)
     if not groups:
-        return Prior(modes), gains
+        return CoefficientPrior(modes), gains
     gram, cross = design.T @ design, design.T @ target
     ridge = np.diag(1e-12 * gram.diagonal() + 1 / SLAB)
     left = (target @ target - cross @ np.linalg.solve(gram + ridge, cross)) / len(target)
@@ -110,4 +111,4 @@ def prior_of(design: Array, target: Array, groups: Sequence[Group]) -> tuple[Pri
         freedom, fall = (v.item() for v in _scores(*own, modes[None, places], np.ones(1)))
         gains[number] = float(2 * (total - math.log(len(spectra))))
         choices[number], freedoms[number] = fall - freedom - gains[number], freedom
-    return Prior(modes, sum(choices), sum(freedoms)), gains
+    return CoefficientPrior(modes, sum(choices), sum(freedoms)), gains

@@ -1,23 +1,23 @@
 """The likelihood with every kind of error, whose sizes are fitted for each set of terms."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 
 import numpy as np
 
-from vbpde.infer.fit import Fit, Local, linearise, newton_step
-from vbpde.infer.problem import Problem, Support
-from vbpde.infer.verdict import EXACT
-from vbpde.instrument.findings import Findings, find_errors, misfit_freedom
+from vbpde.hypotheses.problem import Problem, Support
+from vbpde.instrument.findings import EXACT, Findings, find_errors, misfit_freedom
 from vbpde.instrument.measurement import Measurement
 from vbpde.instrument.model import Covariance, ErrorModel
 from vbpde.instrument.reference import Density, Reference
 from vbpde.instrument.sizes import fit_sizes
 from vbpde.instrument.sources import CONSTANT, MISFIT
+from vbpde.instrument.start import second_start
 from vbpde.instrument.whitening import Whitening
 from vbpde.numerics.banded import Array
+from vbpde.score.weak.fit import Fit, Local, linearise, newton_step
 from vbpde.weakform.system import Operator, WeakSystem
 
 MOST_FITS = (12, 20)  # for each time order, before tempering and in all
@@ -28,13 +28,11 @@ CAUTIOUS_CURVATURE = (0.6, 2.0)  # steps are shorter where the sizes move too
 LEEWAY = 12.0  # the coefficients minimise J, which is unbiased, unless the score rises by this much
 HOPELESS = 30.0  # in score, for each term that the best fit has paid for
 MISFIT_VALUES = 5.0  # beyond this many, a misfit's independent values are worth their square root
-# Of a field's sd. Larger errors would stand in for terms of a nonlinear equation.
-USUAL_ERROR = 0.25
 FIRST_SIZE, FIRST_STEADY_SIZE = 0.01, 0.1  # of each kind of error, before any equation is fitted
 
 
 def _objective(fit: Fit) -> float:
-    likelihood = fit.cost + fit.local.whitening.log_det - sum(fit.reference)
+    likelihood = fit.chi_square + fit.local.whitening.log_det - sum(fit.reference)
     return likelihood + fit.local.prior.cost(fit.coefficients) + fit.local.prior.freedom
 
 
@@ -43,6 +41,7 @@ class WithAllErrors:
 
     def __init__(self, system: WeakSystem) -> None:
         self.system, self.reference = system, Reference(system)
+        self.second_start: Callable[[str], float] = cache(partial(second_start, system))
         self._measurement = Measurement(system)
         self._covariance = lru_cache(1)(self._linearised)
         self._freedom: dict[tuple[Problem, Support], float] = {}
@@ -71,12 +70,12 @@ class WithAllErrors:
         sizes = np.where(steady, FIRST_STEADY_SIZE, FIRST_SIZE)
         return np.where([kind.name == "steady source" for kind in kinds], 1.0, sizes) ** 2
 
-    def neutral(self, problem: Problem) -> Whitening:
+    def typical_whitening(self, problem: Problem) -> Whitening:
         """Whitened for a little of every kind of error."""
-        covariance = self.model(problem).covariance(problem.neutral())
+        covariance = self.model(problem).covariance(problem.typical_operators())
         return covariance.whitening(self._first_sizes(problem))
 
-    def dispersion(self, fits: Sequence[Fit], tempered: bool) -> float:
+    def temperature(self, fits: Sequence[Fit], tempered: bool) -> float:
         """An equation's misfit is no random field, so it is worth fewer values than it seems to be.
 
         The likelihood is tempered for that, as in Miller and Dunson's (2019) coarsened posterior.
@@ -89,16 +88,13 @@ class WithAllErrors:
             self._freedom[key] = misfit_freedom(*self._residual_of(closest), closest.sizes)
         return math.sqrt(1 + self._freedom[key] / MISFIT_VALUES)
 
-    def deviance(self, fit: Fit, reference: Density, dispersion: float) -> float:
-        return (fit.cost + fit.local.whitening.log_det - sum(reference)) / dispersion
-
     def is_spent(self, fits: Sequence[Fit], tempered: bool) -> bool:
         return len(fits) >= MOST_FITS[tempered]
 
-    def is_settled(self, dispersion: float) -> bool:
+    def is_settled(self, temperature: float) -> bool:
         return True  # the errors grow until any equation fits
 
-    def limit(self, cost: float) -> float:
+    def limit(self, chi_square: float) -> float:
         return np.inf
 
     def may_suffice(self, problem: Problem, support: Support) -> bool:
@@ -118,24 +114,9 @@ class WithAllErrors:
         errors = model.sized(sizes)
         local = linearise(problem, support, about, partials, operator, errors, whitening)
         reference = self.reference.density(operator, covariance.whitening(0 * sizes))
-        surprise = 0.0
-        if any(np.ndim(g) for g in operator[0].values()):
-            # Errors in the smooth copy change a nonlinear equation's L. With them in L or out of
-            # it, an equation could seem to say more than it does, so it gets the lesser credit.
-            lasting = model.systematic(sizes)
-            (white,) = lasting.pull_each([operator], whitening.weights(local.residual))
-            found = lasting.in_fields(white)
-            corrected = problem.operator(support, about, found)
-            noise = model.covariance([corrected], known=True).whitening(0 * sizes)
-            reference = min(reference, self.reference.density(corrected, noise), key=sum)
-            shares = [
-                np.mean(errors**2) / (USUAL_ERROR * block.data.spread(index)) ** 2
-                for block, own in zip(self.system.blocks, found)
-                for index, errors in enumerate(own)
-            ]
-            surprise = float(np.mean(shares))
-        fit = Fit(problem, support, about, local.cost, local, np.eye(len(about)), sizes)
-        return replace(fit, reference=reference, surprise=surprise), left
+        inflation = np.eye(len(about))
+        fit = Fit(problem, support, about, local.chi_square, local, inflation, sizes, reference)
+        return fit, left
 
     def _descend(self, fit: Fit, left: float, best: Fit | None) -> Fit:
         """Coefficients and sizes in turn. It gives up once it looks sure to stay far behind."""

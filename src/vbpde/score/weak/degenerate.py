@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from vbpde.infer.fit import Fit
 from vbpde.numerics.banded import Array
+from vbpde.score.weak.fit import Fit
 from vbpde.terms.algebra import TIME, Expression, Kind, Term, combine, unknowns
 from vbpde.weakform.basis import Gains
 

@@ -8,14 +8,14 @@ import math
 
 import numpy as np
 
+from vbpde.decide.weak.mixture import RIVAL
 from vbpde.equations.profiles import RUN
-from vbpde.infer.beam import Regression
-from vbpde.infer.fit import Fit
-from vbpde.infer.hypotheses import Varying
-from vbpde.infer.origins import measured_from
-from vbpde.infer.prior import prior_of
-from vbpde.infer.varied import mode_columns
-from vbpde.infer.verdict import RIVAL
+from vbpde.hypotheses.hypothesis import Varying
+from vbpde.hypotheses.origins import measured_from
+from vbpde.propose.weak.profiles import mode_columns
+from vbpde.score.weak.coefficient_prior import prior_of
+from vbpde.score.weak.fit import Fit
+from vbpde.score.weak.regression import Regression
 from vbpde.terms.algebra import ONE, TIME
 
 START_VALUES = 10  # independent values in a first frame

@@ -14,7 +14,7 @@ import numpy as np
 
 from vbpde.equations.answers import Z95
 from vbpde.equations.shapes import PHASE, Shape, Trials, is_within, spelled
-from vbpde.infer.variation import Variation
+from vbpde.hypotheses.variation import Variation
 from vbpde.numerics.banded import Array
 from vbpde.terms.algebra import Expression, Factor, Kind, Term, combine, function, product
 from vbpde.terms.evaluation import Evaluator
@@ -114,8 +114,9 @@ class Function:
     @property
     def is_allowed(self) -> bool:
         """Whether the prior allows the scales, and the parser can read the terms' names."""
-        powers = (abs(power) for term in self.expression for _, power in term.factors)
-        return is_within(self.candidate.trials, self.scales) and max(powers) < MAX_POWER
+        if not is_within(self.candidate.trials, self.scales):
+            return False
+        return all(abs(power) < MAX_POWER for term in self.expression for _, power in term.factors)
 
     def steps(self, coefficients: Array) -> Array:
         """In the scales, given the coefficients of the function and of its `slopes`."""

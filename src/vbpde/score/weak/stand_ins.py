@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from vbpde.infer.evidence import Evidence
-from vbpde.infer.fit import Fit
 from vbpde.numerics.banded import Array
+from vbpde.score.weak.fit import Fit
+from vbpde.score.weak.score import own_regression
 from vbpde.terms.algebra import TIME, is_linear, unknowns
 from vbpde.weakform.resolution import typical_wavenumbers
 
@@ -45,7 +45,7 @@ def _symbol(fit: Fit, block: int, scale: float) -> Array:
     return symbol
 
 
-def _is_series(evidence: Evidence, fit: Fit) -> bool:
+def _is_series(fit: Fit, temperature: float) -> bool:
     """Whether it has three orders of derivative in a row, and the next would have gone unseen.
 
     That one's share of J is extrapolated from those of the weakest two.
@@ -55,11 +55,12 @@ def _is_series(evidence: Evidence, fit: Fit) -> bool:
         if is_linear(problem.terms[j]):
             (v,) = unknowns(problem.terms[j])
             if v.name == problem.lhs.name and (problem.is_mixed(j) or TIME not in v.axes):
-                orders[j] = v.axes.count(TIME), len(v.axes) - v.axes.count(TIME)
+                in_time = v.axes.count(TIME)
+                orders[fit.support.index(j)] = in_time, len(v.axes) - in_time
     for parity in (0, 1):
         series = [j for j, (time, space) in orders.items() if time or space % 2 == parity]
         if len({orders[j] for j in series}) > 2:
-            regression, support = evidence.regression(fit), fit.support
+            regression, support = own_regression(fit, temperature), (*range(len(fit.support)),)
             left = [regression.solve(support)[1]]
             for _ in range(2):
                 shorter = (tuple(i for i in support if i != j) for j in set(series) & set(support))
@@ -97,7 +98,7 @@ def _has_rigid_branch(fit: Fit, block: int) -> bool:
     return bool(bends.min() < STRAIGHT * bends.max() + 1e-9 * np.abs(longer).max())
 
 
-def stand_in(evidence: Evidence, fit: Fit) -> str:
+def stand_in(fit: Fit, temperature: float) -> str:
     """What a discovered equation may stand in for, as a sentence. It is empty if nothing."""
     problem = fit.problem
     if len(problem.system.orders) == 1 or set(fit.support) <= set(problem.forced):
@@ -111,4 +112,4 @@ def stand_in(evidence: Evidence, fit: Fit) -> str:
             return ONE_BRANCH
         if mixed and all(_has_rigid_branch(fit, block) for block in starts):
             return RIGID_BRANCH
-    return SERIES if _is_series(evidence, fit) else ""
+    return SERIES if _is_series(fit, temperature) else ""

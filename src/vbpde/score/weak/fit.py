@@ -10,11 +10,11 @@ from typing import Protocol
 
 import numpy as np
 
-from vbpde.infer.prior import Prior, prior_of
-from vbpde.infer.problem import Problem, Support
+from vbpde.hypotheses.problem import Problem, Support
 from vbpde.instrument.reference import Density
 from vbpde.instrument.whitening import Whitening
 from vbpde.numerics.banded import Array
+from vbpde.score.weak.coefficient_prior import CoefficientPrior, prior_of
 from vbpde.weakform.system import Operator
 
 MAX_WHITENINGS = 7
@@ -44,10 +44,10 @@ class Local:
     residual: Array  # F⁻¹r
     noise: Array  # η̂ = RᵀLᵀA⁻¹r
     design: Array  # F⁻¹D̃, with the effect of η̂ taken out of each column
-    prior: Prior
+    prior: CoefficientPrior
 
     @property
-    def cost(self) -> float:
+    def chi_square(self) -> float:
         return float(self.residual @ self.residual)
 
 
@@ -56,12 +56,16 @@ class Fit:
     problem: Problem
     support: Support
     coefficients: Array
-    cost: float  # J at `coefficients`
+    chi_square: float  # J at `coefficients`
     local: Local
     inflation: Array  # H⁻¹G, by which the covariance G⁻¹ is multiplied on both sides
     sizes: Array = field(default_factory=lambda: np.empty(0))  # squared, of the errors
     reference: Density = Density()  # if it is known yet
-    surprise: float = 0.0  # -2 ln of the prior density of the errors in the smooth copy
+
+    @property
+    def has_errors(self) -> bool:
+        """Whether errors beyond noise were fitted with it."""
+        return len(self.sizes) > 0
 
 
 def linearise(
@@ -134,20 +138,20 @@ def descend(
     """Newton's method. It gives up once J looks sure to stay above `hopeless`."""
     local, whitenings = at(start), MAX_WHITENINGS
     while True:
-        fit = Fit(problem, support, local.about, local.cost, local, np.eye(len(support)))
+        fit = Fit(problem, support, local.about, local.chi_square, local, np.eye(len(support)))
         if _is_far_off(fit):
             return fit
         step, gain, inflation = newton_step(local, partials)
         fit = replace(fit, inflation=inflation)
-        if gain < SETTLED * max(1.0, 10 * (local.cost / len(local.residual) - 1)):
+        if gain < SETTLED * max(1.0, 10 * (local.chi_square / len(local.residual) - 1)):
             moved = local.about + step
-            cost = local.cost + local.prior.cost(local.about) - gain - local.prior.cost(moved)
-            return replace(fit, coefficients=moved, cost=max(cost, 0.0))
-        if local.cost - 3 * gain > hopeless:
+            cost = local.chi_square + local.prior.cost(local.about) - gain - local.prior.cost(moved)
+            return replace(fit, coefficients=moved, chi_square=max(cost, 0.0))
+        if local.chi_square - 3 * gain > hopeless:
             return fit
         while local is fit.local:
             if not whitenings:
                 return fit
             trial, whitenings, step = at(local.about + step), whitenings - 1, step / 3
-            own, other = (at.cost + local.prior.cost(at.about) for at in (local, trial))
+            own, other = (at.chi_square + local.prior.cost(at.about) for at in (local, trial))
             local = trial if other < own else local

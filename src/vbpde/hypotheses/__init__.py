@@ -1,0 +1,1 @@
+"""What an equation in the weak form may hold, with its prior, and its columns."""

@@ -1,0 +1,1 @@
+"""Which laws to fit in the weak form. It may be heuristic, since it changes no score."""
