@@ -81,15 +81,6 @@ def _has_no_term(case: Case) -> str:
     )
 
 
-def _is_failed_polynomial(case: Case) -> str:
-    if case.repeats < POLYNOMIAL or case.findings.misfit <= EXACT:
-        return ""
-    return (
-        "These terms are a polynomial that stands in for something that the dictionary lacks, and "
-        f"they are still off by {case.findings.misfit:.1%} of {case.fit.problem.lhs}. {case.advice}"
-    )
-
-
 def _does_not_describe(case: Case) -> str:
     if case.findings.misfit <= APPROXIMATE:
         return ""
@@ -183,7 +174,6 @@ class Check(NamedTuple):
 CHECKS = (
     Check("Unreadable samples", "inadequate", _is_unreadable),
     Check("No term", "inadequate", _has_no_term),
-    Check("Failed polynomial", "inadequate", _is_failed_polynomial),
     Check("Large equation error", "inadequate", _does_not_describe),
     Check("Ill-posed", "ambiguous", _is_ill_posed),
     Check("Aliasing", "ambiguous", _may_be_aliased),

@@ -48,26 +48,19 @@ class Mixture:
     slight: float  # the size of what its slight terms add up to
 
 
-def _optimism(leader: Fit, odds: dict[Key, float], promised: dict[Key, float]) -> float:
-    """The worst odds of a longer set that the regression ranked above the leader."""
-    longer = (key for key in odds if set(key[1]) > set(leader.support))
-    return max((min(odds[k], NEAR / 2) for k in longer if promised.get(k, 0) < 0), default=0.0)
-
-
-def _unfitted(laws: FittedLaws, leader: Fit, odds: dict[Key, float]) -> dict[Key, float]:
-    """The odds that the regression about the leader gives the sets near it.
-
-    Where it promised more than a fit then gave, it is taken to do so for these too.
-    """
+def _unfitted(laws: FittedLaws, leader: Fit) -> dict[Key, float]:
+    """The odds that the regression about the leader gives the sets near it. None may lead."""
     problem, regression = leader.problem, laws.regression(leader)
     found = beams(problem, regression, leader.support, len(leader.support) + GROWTH)
-    promised = {(problem, support): score for beam in found for support, score in beam.items()}
     fitted = {fit.problem.law(fit.support) for fit in laws.fits.values()}
-    near = [k for k, score in promised.items() if score < NEAR and problem.law(k[1]) not in fitted]
-
+    near = (support for beam in found for support, score in beam.items() if score < NEAR)
     # A beam's running sums lose digits to like columns, so these are scored afresh.
-    own, least = score_in(problem, regression, leader.support), _optimism(leader, odds, promised)
-    return {key: max(score_in(problem, regression, key[1]) - own, least) for key in near}
+    own = score_in(problem, regression, leader.support)
+    return {
+        (problem, support): max(score_in(problem, regression, support) - own, 0.0)
+        for support in near
+        if problem.law(support) not in fitted
+    }
 
 
 def _noise_in_columns(laws: FittedLaws, fit: Fit) -> Array:
@@ -122,7 +115,7 @@ def mixture_of(laws: FittedLaws) -> Mixture:
     odds = laws.scores() | single_wave
     first = next(iter(single_wave or odds))
     leader = laws.fits[first]
-    odds |= _unfitted(laws, leader, odds)
+    odds |= _unfitted(laws, leader)
 
     regression, merged = laws.regression(leader), dict[Key, Component]()
     weights = {key: math.exp(-own / (2 * OVERDISPERSION)) for key, own in odds.items()}

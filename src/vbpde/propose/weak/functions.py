@@ -26,7 +26,6 @@ from vbpde.score.weak.fit import Fit
 from vbpde.score.weak.regression import Regression
 
 MOST_CURVES = 3  # in one equation
-SHORTLIST = 2  # slots in which a curve is tried at each step
 # Beside a named function, a slot may hold so many of its likeliest plain terms: a + b*u + c*sin(u).
 COMPANIONS, LIKELIEST = 2, 6
 LONGEST_POLYNOMIAL = 6
@@ -180,14 +179,12 @@ class _Matcher:
 
 def _with_curves(rough: ProfileRegression, slots: Sequence[Slot]) -> Choice:
     """The best equation that a regression finds, with curves added one by one while that pays."""
-    choice = rough.best(rough.along_axes)
+    profiles = rough.along_axes
     for _ in range(MOST_CURVES):
-        free = [s.curve for s in slots if not any(clash(s.curve, v) for v in choice.profiles)]
-        free.sort(key=lambda curve: -rough.promise(choice.profiles, curve))
-        longer = (rough.best([*choice.profiles, curve]) for curve in free[:SHORTLIST])
-        if (best := min([choice, *longer], key=lambda own: own.score)) is choice:
+        choice = rough.best_with_one((slot.curve for slot in slots), profiles)
+        if len(choice.profiles) == len(profiles):
             break
-        choice = best
+        profiles = list(choice.profiles)
     return choice
 
 

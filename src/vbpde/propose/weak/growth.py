@@ -77,13 +77,13 @@ class GrowingSearch(Search):
 
     def needs_profile(self) -> bool:
         """Whether a coefficient that varies promises more than any function of a field does."""
-        problem = self.laws.best().problem
-        if self.has_short_fit or not problem.hypothesis.slots:
-            return False
-        rough = ProfileRegression(self.laws, self._short_fit(problem), LONG)
-        curves = (slot.curve for slot in problem.hypothesis.slots)
-        promised = max(rough.promise((), curve) for curve in curves)
-        return any(rough.promise((), varying) > promised for varying in rough.ways)
+        ratio = 1.0  # of the two scores, which are far apart for the right time order alone
+        for problem in () if self.has_short_fit else self._in_turn():
+            if problem.hypothesis.slots and self.laws.of(problem):
+                rough = ProfileRegression(self.laws, self._short_fit(problem), LONG)
+                curves = [slot.curve for slot in problem.hypothesis.slots]
+                ratio *= rough.best_with_one(rough.ways).score / rough.best_with_one(curves).score
+        return ratio < 1
 
     def _in_turn(self) -> Iterator[Problem]:
         """The lowest time order, and then the leading one."""

@@ -163,6 +163,13 @@ class ProfileRegression:
             score + prior.choice - 2 * odds, support[: len(support) - len(modes)], profiles
         )
 
+    def best_with_one(self, ways: Iterable[Varying], kept: Sequence[Varying] = ()) -> Choice:
+        """The best equation with at most one of these profiles, beside those that are `kept`."""
+        free = [way for way in ways if not any(clash(way, other) for other in kept)]
+        free.sort(key=lambda way: -self.promise(kept, way))
+        choices = [self.best(kept), *(self.best([*kept, way]) for way in free[:PROPOSED])]
+        return min(choices, key=lambda choice: choice.score)
+
     def proposal(self, others: Iterable[int], profiles: Iterable[Varying]) -> Proposal:
         problem = self.problem
         own = (j for v in profiles for j in (*problem.vary(v), *problem.include([v.host])))

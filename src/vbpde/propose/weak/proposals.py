@@ -105,6 +105,14 @@ def with_diffusion(laws: FittedLaws, fit: Fit) -> Iterator[Proposal]:
         yield solved(fit.problem, laws.smooth_regression(fit), support)
 
 
+def without_groups(laws: FittedLaws, fit: Fit) -> Iterator[Proposal]:
+    """The fit without each profile or named function, which a beam search cannot drop."""
+    problem, support = fit.problem, fit.support
+    profiles = [problem.profiles[v] for v in problem.varying(support) if np.isfinite(v.odds)]
+    for group in [*profiles, *problem.functions_in(support).values()]:
+        yield solved(problem, laws.regression(fit), tuple(j for j in support if j not in group))
+
+
 def rivals(laws: FittedLaws, fit: Fit) -> Iterator[Proposal]:
     """Sets that come close with a term more, and those that may do without one of the fit's terms.
 

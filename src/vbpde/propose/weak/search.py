@@ -21,6 +21,7 @@ from vbpde.propose.weak.proposals import (
     improvements,
     rivals,
     with_diffusion,
+    without_groups,
 )
 from vbpde.propose.weak.rescaling import fit_scales
 from vbpde.score.weak.degenerate import is_derived
@@ -153,7 +154,7 @@ class Search:
             self._climb(problem, modest)
 
     def _neighbours(self, laws: FittedLaws, fit: Fit) -> Iterator[Proposal]:
-        yield from chain(improvements(laws, fit), rivals(laws, fit))
+        yield from chain(improvements(laws, fit), without_groups(laws, fit), rivals(laws, fit))
         if fit.has_errors and laws.temperature > 1:
             yield from with_diffusion(laws, fit)
             return

@@ -116,7 +116,23 @@ class WithAllErrors:
         reference = self.reference.density(operator, covariance.whitening(0 * sizes))
         inflation = np.eye(len(about))
         fit = Fit(problem, support, about, local.chi_square, local, inflation, sizes, reference)
-        return fit, left
+        is_linear = not any(np.ndim(g) for g in operator[0].values())
+        return fit if is_linear else self._with_distorted_copy(fit), left
+
+    def _with_distorted_copy(self, fit: Fit) -> Fit:
+        """The smooth copy holds the lasting errors, and so they change a nonlinear equation's L.
+
+        With them in L or out of it, the equation could seem to rule out more than it does, so it
+        gets the lesser credit.
+        """
+        model, local = self.model(fit.problem), fit.local
+        lasting = model.systematic(fit.sizes)
+        (white,) = lasting.pull_each([local.operator], local.whitening.weights(local.residual))
+        found = lasting.in_fields(white)
+        corrected = fit.problem.operator(fit.support, local.about, found)
+        noise = model.covariance([corrected], known=True).whitening(0 * fit.sizes)
+        reference = min(fit.reference, self.reference.density(corrected, noise), key=sum)
+        return replace(fit, reference=reference)
 
     def _descend(self, fit: Fit, left: float, best: Fit | None) -> Fit:
         """Coefficients and sizes in turn. It gives up once it looks sure to stay far behind."""
