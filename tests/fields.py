@@ -53,6 +53,23 @@ def waves(rate, count, end):
     return on_grid(solution, t=(0, end, 80), x=(0, 2 * np.pi, 128))
 
 
+def on_ring(rates, end, points=128, frames=80, refinement=2, **starts):
+    """Fields solved on a ring. `rates(t, d, *fields)` may take derivatives as `d(u, order)`."""
+    t, fine = np.linspace(0, end, frames), refinement * points
+    x, k = 2 * np.pi * np.arange(fine) / fine, np.arange(fine // 2 + 1)
+
+    def d(u, order=1):
+        return np.fft.irfft((1j * k) ** order * np.fft.rfft(u), fine)
+
+    def flat(time, state):
+        return np.ravel(rates(time, d, *state.reshape(len(starts), fine)))
+
+    start = np.ravel([own(x) for own in starts.values()])
+    solved = solve_ivp(flat, (0, end), start, t_eval=t, rtol=1e-8, atol=1e-10, first_step=1e-5).y
+    fields = zip(starts, solved.reshape(len(starts), fine, frames)[:, ::refinement])
+    return xr.Dataset({n: (("t", "x"), u.T) for n, u in fields}, {"t": t, "x": x[::refinement]})
+
+
 def two_solitons(t, x):
     """KdV, u_t = -6 u u_x - u_xxx, in mid-collision."""
     top = 12 * (3 + 4 * np.cosh(2 * x - 8 * t) + np.cosh(4 * x - 64 * t))

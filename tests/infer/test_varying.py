@@ -43,12 +43,15 @@ def test_two_coefficients_that_vary():
 
 
 def test_a_forcing_in_time():
-    def shaken(t, x):  # Burgers' equation in a frame that is moved by -0.2 sin 3t
-        return hump(t, x + 0.2 * np.sin(3 * t)) - 0.6 * np.cos(3 * t)
+    def shaken(t, x):  # Burgers' equation in a frame that is moved by -0.2 sin(t² / 2)
+        return hump(t, x + 0.2 * np.sin(t**2 / 2)) - 0.2 * t * np.cos(t**2 / 2)
+
+    def force(t):
+        return 0.2 * (t**2 * np.sin(t**2 / 2) - np.cos(t**2 / 2))
 
     result = vbpde.discover(noisy(on_grid(shaken, t=(1, 5, 101), x=(-2, 6, 121)), 0.02))
     assert terms(result).keys() == {"1", *BURGERS}
-    check_profile(term(result, "1"), "t", lambda t: 1.8 * np.sin(3 * t), 0.03)
+    check_profile(term(result, "1"), "t", force, 0.03)
 
 
 def test_a_diffusivity_that_varies_in_time():

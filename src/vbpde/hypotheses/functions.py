@@ -34,6 +34,11 @@ def _with_free_scales(shape: Shape, names: tuple[str, ...]) -> Expression:
     return parse_expression(text.format(z="z", **{name: name for name in names}), ["z"], names)
 
 
+def middle_of(shape: Shape, span: Array) -> float:
+    """Where its argument is measured from. A phase is fitted at the middle of the data."""
+    return float(span.mean()) if f"{{{PHASE}}}" in shape.text else 0.0
+
+
 @dataclass(frozen=True, eq=False)
 class Candidate:
     """That a shape takes the place of the coefficient in `form`, with these prior odds.
@@ -45,6 +50,10 @@ class Candidate:
     form: Variation
     trials: Trials
     odds: float
+
+    @cached_property
+    def middle(self) -> float:
+        return middle_of(self.shape, np.array(self.form.domain.span(*self.form.over)))
 
     @cached_property
     def _gaps(self) -> dict[str, tuple[Array, Array]]:
@@ -72,14 +81,21 @@ class Candidate:
     def values(self, z: Array, scales: Mapping[str, Array]) -> Array:
         """(trial, z), for one value of each scale in each trial."""
         known = {name: own[:, None] for name, own in scales.items()}
-        known["z"] = np.maximum(z, TINY) if "n" in scales else z
+        known["z"] = np.maximum(z, TINY) if "n" in scales else z - self.middle
         formula = _with_free_scales(self.shape, tuple(self.trials))
         return np.atleast_2d(Evaluator(lambda factor: known[factor.name]).expression(formula))
 
-    def expression(self, scales: Mapping[str, object]) -> Expression:
-        (name,) = self.form.over
-        text = self.shape.written(name, {key: str(own) for key, own in scales.items()})
-        return self.form.times(parse_expression(text, [name], []))
+    def about_zero(self, scales: Scales) -> Scales:
+        """With the phase at zero, as a formula has it, between -π and π."""
+        if PHASE not in scales:
+            return scales
+        phase = scales[PHASE] - scales["a"] * self.middle
+        return {**scales, PHASE: math.remainder(phase, 2 * math.pi)}
+
+    def expression(self, scales: Scales) -> Expression:
+        texts = {name: str(own) for name, own in self.about_zero(scales).items()}
+        text = self.shape.written(self.form.over[0], texts)
+        return self.form.times(self.form.domain.parsed(text))
 
 
 def _rounded(term: Term, digits: int) -> Term:

@@ -11,13 +11,14 @@ from vbpde.equations.catalogue import Catalogue, Question
 from vbpde.equations.families import families, is_within, vector_forms
 from vbpde.equations.laws import Law
 from vbpde.equations.profiles import RUN
-from vbpde.equations.shapes import plain_spellings
+from vbpde.equations.shapes import FORCING, WAVES, plain_spellings, shifted_wave
 from vbpde.hypotheses.extent import FAR_ZERO, Extent
-from vbpde.hypotheses.functions import Candidate
+from vbpde.hypotheses.functions import Candidate, middle_of
 from vbpde.hypotheses.origins import Centred, centred_law
 from vbpde.hypotheses.variation import Domain, Variation, field_variations, variations_of
 from vbpde.terms.algebra import (
     ONE,
+    TIME,
     Expression,
     Factor,
     Kind,
@@ -84,7 +85,7 @@ class Varying:
 
 @dataclass(frozen=True, eq=False)
 class Slot:
-    """A place for a function of one field: a free curve, or one of the named candidates.
+    """A place for a function of a field or of time: a free curve, or a named candidate.
 
     The curve is a profile of its host, so it `is_free` only if that is among the unknowns.
     """
@@ -154,25 +155,40 @@ def _slots(
     name: str, catalogue: Catalogue, extent: Extent, known: Sequence[Unknown], total: float
 ) -> Iterator[Slot]:
     """A named function says that the field's zero matters, and pays for that as a square does."""
-    for form in field_variations(name, extent.domain):
+    domain, highest = extent.domain, catalogue.growth and catalogue.growth.max_derivative
+    for form in field_variations(name, domain):
         plain, (argument,) = form.times({ONE: 1.0}), form.over
-        highest = catalogue.growth and catalogue.growth.max_derivative
         if not all(is_within(term, highest, None) for term in plain):
+            continue
+        if not np.ptp(domain.span(argument)):  # two fields are the same
             continue
         odds = min(map(_weight, plain)) / total
         host = next((u for u in known if u.expression == plain and not u.name), None)
-        distance = float(np.clip(extent.remoteness[argument], 1, FAR_ZERO))
-        curve = Varying(host or Unknown(plain, odds, extent.domain), form, WIDER_ODDS)
-        yield Slot(curve, bool(host), partial(_candidates, form, catalogue, odds / distance**4))
+        distance = float(np.clip(extent.remoteness.get(argument, 1), 1, FAR_ZERO))
+        curve = Varying(host or Unknown(plain, odds, domain), form, WIDER_ODDS)
+        is_free = bool(host) and argument in domain.fields
+        yield Slot(curve, is_free, partial(_candidates, form, catalogue, odds / distance**4))
+    for constant in (u for u in known if u.expression == {ONE: 1.0} and not u.name):
+        source = next(way for way in constant.variations if way.variation.over == (TIME,))
+        yield Slot(source, True, partial(_forcing, source.variation, 1 / total))
 
 
 def _candidates(form: Variation, catalogue: Catalogue, odds: float) -> list[Candidate]:
-    (name,), found = form.over, []
-    for shape, plain in plain_spellings(name).items():
-        trials = shape.trials(np.array(form.domain.span(name)))
-        if trials is not None and catalogue.admits(form.times(plain)):
-            found.append(Candidate(shape, form, trials, shape.weight * odds))
+    """Of a difference, only a wave is likely: it couples two phases."""
+    (name,), fields, found = form.over, form.domain.fields, []
+    for shape, plain in plain_spellings(name if name in fields else fields[0]).items():
+        if (name in fields or shape in WAVES) and catalogue.admits(form.times(plain)):
+            span = np.array(form.domain.span(name))
+            if (trials := shape.trials(span - middle_of(shape, span))) is not None:
+                found.append(Candidate(shape, form, trials, shape.weight * odds))
     return found
+
+
+def _forcing(form: Variation, odds: float) -> list[Candidate]:
+    """It may be as fast as the shortest mode of a source that varies freely."""
+    span = np.array(form.domain.span(TIME))
+    trials = shifted_wave(span - span.mean(), form.half_waves[TIME] * math.pi / 2)
+    return [Candidate(FORCING, form, trials, FORCING.weight * odds)]
 
 
 def hypothesis_of(catalogue: Catalogue, question: Question, extent: Extent) -> Hypothesis:

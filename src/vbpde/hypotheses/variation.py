@@ -30,6 +30,7 @@ from vbpde.terms.algebra import (
     term_of,
 )
 from vbpde.terms.evaluation import Evaluator
+from vbpde.terms.parsing import parse_expression
 from vbpde.weakform.by_parts import divergence_form
 
 PADDING = 0.25  # of the range, on each side, so that a profile may have any slope at the ends
@@ -47,6 +48,11 @@ def indicator(run: int) -> str:
     return f"{RUN} {run}"
 
 
+def difference(one: str, other: str) -> str:
+    """The name of the difference of two fields, which is also its formula."""
+    return "({} - {})".format(*sorted([one, other]))
+
+
 @dataclass(frozen=True)
 class Domain:
     """What all runs together cover."""
@@ -54,7 +60,11 @@ class Domain:
     ranges: Mapping[str, tuple[float, float]]
     samples: Mapping[str, int]
     runs: int
-    levels: Mapping[str, tuple[float, float]]  # the range of each field
+    levels: Mapping[str, tuple[float, float]]  # the range of each field, and of their differences
+    fields: Sequence[str]
+
+    def parsed(self, text: str) -> Expression:
+        return parse_expression(text, self.fields, [TIME])
 
     def span(self, name: str) -> tuple[float, float]:
         return self.levels[name] if name in self.levels else self.ranges[name]
@@ -98,7 +108,7 @@ class Variation:
 
     @property
     def field(self) -> Factor | None:
-        """The field that the coefficient is a function of, if any."""
+        """The field that the coefficient is a function of, if any. A difference counts as one."""
         return field(self.over[0]) if self.over[0] in self.domain.levels else None
 
     @cached_property
@@ -205,12 +215,13 @@ def variations_of(expression: Expression, domain: Domain) -> Iterator[Variation]
 def field_variations(name: str, domain: Domain) -> Iterator[Variation]:
     """Where a function of a field may stand in the equation for the field `name`.
 
-    That is f(w), u f(w) and w f(u) as reactions, f(u) u_x as advection, and ∇·(D(w)∇u).
+    That is f(w), f(u - w), u f(w) and w f(u) as reactions, f(u) u_x as advection, and ∇·(D(w)∇u).
     """
     space, u = [axis for axis in domain.ranges if axis != TIME], field(name)
-    for other in domain.levels:
+    for other in domain.fields:
         yield Variation({"": {ONE: 1.0}}, (other,), domain)
         if other != name:
+            yield Variation({"": {ONE: 1.0}}, (difference(name, other),), domain)
             yield Variation({"": {term_of(field(other)): 1.0}}, (name,), domain)
             yield Variation({"": {term_of(u): 1.0}}, (other,), domain)
         if space:

@@ -10,6 +10,7 @@ import numpy as np
 
 from vbpde.decide.weak.mixture import Component, Mixture
 from vbpde.equations.answers import Naming, Parameters, Scale, Shape
+from vbpde.equations.shapes import PHASE
 from vbpde.hypotheses.functions import Candidate, Function
 from vbpde.hypotheses.hypothesis import Varying
 from vbpde.hypotheses.origins import measured_from
@@ -121,13 +122,16 @@ class Expansion:
 
     def scales(self, component: Component) -> list[Scale]:
         found = []
-        for function, (_, *slopes) in self.problem.functions_in(component.support).items():
-            (fitted, sds), (argument,) = (
-                _estimates(component, function),
-                function.candidate.form.over,
-            )
-            changes = self.spellings[function.candidate].function.changes
-            for (name, mean), sd, j, change in zip(fitted.scales.items(), sds, slopes, changes):
+        for function, (own, *slopes) in self.problem.functions_in(component.support).items():
+            (fitted, sds), candidate = _estimates(component, function), function.candidate
+            if PHASE in function.scales and component.covariance is not None:  # p - a * middle
+                size, *places = np.searchsorted(component.support, [own, *slopes])
+                row = function.widths * [-candidate.middle, 1] / component.coefficients[size]
+                sds[-1] = np.sqrt(row @ component.covariance[np.ix_(places, places)] @ row)
+            argument = str(max(candidate.form.domain.parsed(*candidate.form.over)))  # its unit
+            means = candidate.about_zero(fitted.scales).items()
+            changes = self.spellings[candidate].function.changes
+            for (name, mean), sd, j, change in zip(means, sds, slopes, changes):
                 power = UNIT_POWERS.get(name, 0)
                 unit = argument if power > 0 else "1", argument if power < 0 else "1"
                 found.append(Scale(name, mean, float(sd), unit, component.support.index(j), change))

@@ -188,14 +188,17 @@ def _with_curves(rough: ProfileRegression, slots: Sequence[Slot]) -> Choice:
     return choice
 
 
-def holds_polynomial(problem: Problem, slot: Slot, support: Support) -> bool:
-    """Whether the terms in a slot are more than a constant, or a multiple of its field."""
+def is_worth_filling(problem: Problem, slot: Slot, support: Support) -> bool:
+    """Whether a slot holds its curve, or more than a constant or a multiple of its field."""
+    if slot.curve in problem.varying(support):
+        return True
     degrees = [slot.degree(problem.unknowns[j]) for j in problem.within(slot) if j in support]
     return max(degrees, default=0) > (len(degrees) == 1)
 
 
 def _proposal(rough: ProfileRegression, others: set[int], filled: dict[Slot, Filling]) -> Proposal:
-    problem, profiles = rough.problem, list(rough.along_axes)
+    problem, curves = rough.problem, [slot.curve for slot in filled]
+    profiles = [varying for varying in rough.along_axes if varying not in curves]
     support = others.union(*(own.plain for own in filled.values()))
     for slot, own in filled.items():
         support.update(problem.include_function(own.function) if own.function else ())
@@ -216,7 +219,7 @@ def function_proposals(laws: FittedLaws, fit: Fit, most: int) -> list[Proposal]:
     profiles = {v: Columns(rough.columns(v), own) for v, own in choice.profiles.items()}
     others, parts = set(choice.constants), dict[Slot, Columns]()
     for slot in slots:
-        if slot.curve in profiles or holds_polynomial(problem, slot, choice.constants):
+        if slot.curve in profiles or is_worth_filling(problem, slot, choice.constants):
             own = others.intersection(problem.within(slot))
             parts[slot] = profiles.pop(slot.curve, _plain_columns(rough, sorted(own)))
             others -= own

@@ -7,9 +7,9 @@ import numpy as np
 from vbpde.equations.families import FUNCTIONS
 from vbpde.hypotheses.problem import Problem
 from vbpde.propose.weak.fitted import NEAR
-from vbpde.propose.weak.functions import function_proposals, holds_polynomial
+from vbpde.propose.weak.functions import function_proposals, is_worth_filling
 from vbpde.propose.weak.profiles import ProfileRegression, variations
-from vbpde.propose.weak.proposals import Proposal, improvements
+from vbpde.propose.weak.proposals import Proposal, improvements, pruned
 from vbpde.propose.weak.search import LOG, LONG, SHORT, Search, length_of, modest
 from vbpde.score.weak.fit import Fit
 from vbpde.score.weak.likelihood import Likelihood
@@ -97,8 +97,8 @@ class GrowingSearch(Search):
             if (slots := problem.hypothesis.slots) and self.laws.of(problem):
                 self.searched += [FUNCTIONS] * (FUNCTIONS not in self.searched)
                 best = self.laws.best()
-                polynomials = (holds_polynomial(problem, slot, best.support) for slot in slots)
-                if not self._is_done(problem) or (best.problem is problem and any(polynomials)):
+                wanting = (is_worth_filling(problem, slot, best.support) for slot in slots)
+                if not self._is_done(problem) or (best.problem is problem and any(wanting)):
                     self._fit_functions(problem)
 
     def _fit_functions(self, problem: Problem) -> None:
@@ -109,7 +109,8 @@ class GrowingSearch(Search):
             before = fit.chi_square
             for rank, proposal in enumerate(function_proposals(laws, fit, LONG)):
                 self._earlier = set(laws.fits)
-                self._try(proposal, screened=False)
+                if tried := self._try(proposal, screened=False):
+                    any(map(self._try, pruned(laws, tried)))
                 is_off = self.likelihood.temperature(laws.of(problem), False) > NEAR_MISS
                 if laws.best(problem).chi_square < before / 2 or (rank and is_off):
                     break  # rivals matter only to an equation that fits

@@ -38,7 +38,8 @@ def _field_mode_columns(
     block: Block, origins: Mapping[str, float], variation: Variation, gains: Mapping[Orders, Any]
 ) -> Iterator[Array]:
     """By the recurrence cos (k + 1)θ = 2 cos θ cos kθ - cos (k - 1)θ."""
-    first = block.values(measured_from(variation.domain.cosine(variation.over[0], 1), origins))
+    domain, (name,) = variation.domain, variation.over
+    first = np.cos(domain.phase(name, block.values(measured_from(domain.parsed(name), origins))))
     plain = {(0, orders): g for orders, g in gains.items()}
     before, mode = first, np.ones(block.data.shape)
     for _ in range(1 + len(variation.waves)):
@@ -164,8 +165,17 @@ class ProfileRegression:
         )
 
     def best_with_one(self, ways: Iterable[Varying], kept: Sequence[Varying] = ()) -> Choice:
-        """The best equation with at most one of these profiles, beside those that are `kept`."""
-        free = [way for way in ways if not any(clash(way, other) for other in kept)]
+        """The best equation with at most one of these profiles, beside those that are `kept`.
+
+        Curves over different fields may share a term, since named functions can take their place.
+        """
+        axes = [other for other in kept if not other.variation.field]
+        free = [
+            way
+            for way in ways
+            if way not in kept
+            and not any(clash(way, o) for o in (axes if way.variation.field else kept))
+        ]
         free.sort(key=lambda way: -self.promise(kept, way))
         choices = [self.best(kept), *(self.best([*kept, way]) for way in free[:PROPOSED])]
         return min(choices, key=lambda choice: choice.score)

@@ -12,6 +12,7 @@ from vbpde.propose.weak.beam import beam_search, eliminated
 from vbpde.propose.weak.fitted import FittedLaws
 from vbpde.score.weak.fit import Fit
 from vbpde.score.weak.regression import Regression
+from vbpde.score.weak.score import own_regression
 
 MAX_TERMS = 12
 GROWTH = 3  # terms that a fit may gain in one step
@@ -77,7 +78,9 @@ def beams(
     """The best sets of each size up to `size`, with their scores less that of `seed`."""
     held, costs = tuple(sorted({*problem.held(seed), *kept})), problem.costs.copy()
     grouped = set(problem.everything).difference(problem.plain, held)
-    costs[[*grouped, *barred]] = np.inf
+    curves = (slot for slot in problem.hypothesis.slots if slot.curve in problem.varying(seed))
+    absorbed = {j for slot in curves for j in problem.within(slot)}.difference(seed)
+    costs[[*grouped, *absorbed, *barred]] = np.inf  # a free curve stands for any polynomial
     costs = costs[: len(regression.cross)]  # the problem may have grown since
     free = min(MAX_TERMS, int(np.isfinite(costs).sum()) - len(held), problem.system.rows // 4)
     largest, seeds = min(size, len(held) + free), [tuple(j for j in seed if j not in barred)]
@@ -103,6 +106,17 @@ def with_diffusion(laws: FittedLaws, fit: Fit) -> Iterator[Proposal]:
     if wanted - set(fit.support):
         support = tuple(sorted({*fit.support, *wanted}))
         yield solved(fit.problem, laws.smooth_regression(fit), support)
+
+
+def pruned(laws: FittedLaws, fit: Fit) -> Iterator[Proposal]:
+    """The fit without the terms that do not pay for themselves, if it has any."""
+    problem, support = fit.problem, fit.support
+    regression, costs = own_regression(fit, laws.temperature), problem.costs[list(support)]
+    held = tuple(map(support.index, problem.held(support)))
+    found = beam_search(regression, costs, len(support), held, [(*range(len(support)),)])
+    best = min((next(iter(beam.items())) for beam in found), key=lambda pair: pair[1])[0]
+    if len(best) < len(support):
+        yield Proposal(problem, tuple(support[i] for i in best), regression.solve(best)[0])
 
 
 def without_groups(laws: FittedLaws, fit: Fit) -> Iterator[Proposal]:
