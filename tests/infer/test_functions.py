@@ -75,8 +75,9 @@ def test_a_scale_follows_the_unit_of_its_field(taken_up, unit):
         (lambda u: -0.8 * u * np.log(u / 0.5), positive, {"K": 0.5}),
         (lambda u: np.sin(1.7 * u + 0.8), signed, {"a": 1.7, "p": 0.8}),
         (lambda u: -0.3 * u * np.abs(u), signed, {}),
+        (lambda u: -0.1 * np.exp(1.5 * u), positive, {"b": 1.5}),
     ],
-    ids=["Hill", "power", "Gompertz", "shifted sine", "drag"],
+    ids=["Hill", "power", "Gompertz", "shifted sine", "drag", "exponential"],
 )
 def test_reactions(reaction, start, scales):
     u = reacting(reaction, start, 2)

@@ -237,3 +237,11 @@ def test_the_order_of_runs_does_not_matter(size):
 def test_runs_that_all_decay_are_still_on_one_branch():
     runs = [noisy(waves(lambda k: -0.3 * k, count, 3), 0.01, count) for count in (6, 9)]
     assert "not local" in equation(vbpde.discover(runs))["reason"]
+
+
+@pytest.mark.parametrize("start", [0, 1000])
+def test_a_distant_origin_of_space_is_no_radius(start):
+    u = noisy(waves(lambda k: -0.5j * k - 0.1 * k**2, 5, 3), 0.02)
+    result = vbpde.discover(u.assign_coords(x=u["x"] + start))
+    assert terms(result) == pytest.approx({"u_x": -0.5, "u_xx": 0.1}, rel=0.01)
+    assert equation(result)["verdict"] == "identified"

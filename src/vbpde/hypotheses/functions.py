@@ -130,7 +130,9 @@ class Function:
     @property
     def is_allowed(self) -> bool:
         """Whether the prior allows the scales, and the parser can read the terms' names."""
-        if not is_within(self.candidate.trials, self.scales):
+        trials, scales = self.candidate.trials, self.scales
+        is_flat = any(abs(scales[n]) < np.abs(trials[n]).min() for n in scales if n != PHASE)
+        if is_flat or not is_within(trials, scales):
             return False
         return all(abs(power) < MAX_POWER for term in self.expression for _, power in term.factors)
 

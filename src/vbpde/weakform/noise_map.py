@@ -16,6 +16,7 @@ from vbpde.numerics.cholesky import BandedWhitener, DenseWhitener, Whitener
 from vbpde.numerics.contraction import contract
 from vbpde.weakform.basis import Basis, Gains, overlaps
 from vbpde.weakform.patch import Line, Patch
+from vbpde.weakform.resolution import with_unresolved
 
 PAIR_COLUMNS = 16  # that a block of pairs advances by: they have many rows for each column
 DENSE_SHARE = 0.4  # of the rows; a wider band is faster as a dense matrix
@@ -39,7 +40,8 @@ class NoiseMap:
     def __init__(self, data: Patch, basis: Basis, dense: bool = False) -> None:
         self._is_dense = dense
         self.basis, self.shape = basis, data.smooth.shape
-        self.sd = np.sqrt([d * p for d, p in zip(data.assumed_density, data.profile)])
+        noise = [d * p for d, p in zip(data.assumed_density, data.profile)]
+        self.sd = np.sqrt(with_unresolved(data, np.array(noise)))
         self._colours = [[_colour(axis, i) for axis in data.axes] for i in range(len(data.fields))]
         # Fields whose noise is correlated alike share their matrices.
         kernels = [

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from vbpde.data.coordinates import is_even
 from vbpde.errors import DataError
+from vbpde.noise.level import ORDER, annihilator
 from vbpde.numerics.banded import Array, apply_each
 from vbpde.weakform.patch import Patch
 from vbpde.weakform.quadrature import EXTRA_DEGREE, function_count, weak_derivatives
@@ -22,6 +24,7 @@ DENSE_ROWS = (110, 220, 400, 400)  # the same where the covariance is dense, for
 LONGEST = 1.5  # times those rows, beyond which a record is cut into stretches
 MAX_STRETCHES = 4
 PER_GAP = 2  # intervals between the samples of a sparse axis, so that the equation can bridge them
+SHORTEST_WAVES = 24  # the order of a difference that passes only the shortest third of the waves
 MAX_ROWS = 12_000
 MAX_FACTORISATION = 4e9  # rows × bandwidth²
 
@@ -35,6 +38,24 @@ def typical_wavenumbers(data: Patch, index: int) -> Array:
         lowest = np.pi / np.ptp(axis.centres)
         wavenumbers.append(max(np.sqrt(np.mean(slopes**2)) / max(spread, 1e-300), lowest))
     return np.array(wavenumbers)
+
+
+def with_unresolved(data: Patch, variance: Array) -> Array:
+    """The noise's `variance`, raised where the field has more than that in the grid's shortest waves.
+
+    There, as in a shock, the samples do not say what lies between them. Integrals are then off by
+    about as much as if those waves were noise.
+    """
+    for position, axis in enumerate(data.axes, start=1):
+        if axis.sparse or len(axis.centres) < 2 * SHORTEST_WAVES:
+            continue
+        evenly = np.arange(len(axis.centres), dtype=float)
+        grid, order = (evenly, SHORTEST_WAVES) if is_even(axis.centres) else (axis.centres, ORDER)
+        squares = annihilator(grid, order).apply(data.smooth, position) ** 2
+        widths = [(order // 2,) * 2 if own == position else (0, 0) for own in range(squares.ndim)]
+        if ((squares := np.pad(squares, widths, "edge")) > variance).any():
+            variance = np.maximum(variance, squares)
+    return variance
 
 
 def _vanishing(data: Patch, orders: Sequence[int]) -> list[int]:
