@@ -22,12 +22,15 @@ from vbpde.terms.parsing import parse_term
 
 SYMBOL_ODDS = math.exp(-0.5)  # each symbol that a plain term takes to write multiplies its odds
 HIGHER_POWER_ODDS = 0.1  # and so does this for a power beyond the dictionary's
-PRODUCT_ODDS = 0.3  # multiplies those of a function, if a field multiplies it
+PRODUCT_ODDS = (
+    0.3  # multiplies those of a function, if a field multiplies it or it is of two others
+)
 FREE_WEIGHT = 0.1  # that of a free function, on the scale of the named ones' weights
 # A zero that lies this many standard deviations from a field's mean is that of a scale, such as
 # kelvin. Powers are then taken about the mean, and only functions that need no zero are offered.
 FAR_ZERO = 20.0
 NEED_NO_ZERO = ("exponential", "shifted sine", "free function")
+UNLIKE = 30.0  # if one field's range is so many times another's, their difference is that field
 FASTEST_FORCING = 4.0  # times the data's own typical frequency
 FREE = Shape("free function", "{f}({z})", lambda _: {}, FREE_WEIGHT)
 
@@ -61,6 +64,12 @@ class Candidate:
         spelling = {key: f"({scales[key]:.{digits}g})" for key in self.trials}
         text = self.factor if self.shape is FREE else self.written(spelling)
         return _expanded(text)
+
+    @property
+    def subtracted(self) -> list[str]:
+        """The two fields, if it is their plain difference."""
+        match = re.fullmatch(rf"\(({NAME}) - ({NAME})\)", self.factor)
+        return list(match.groups()) if match else []
 
     @property
     def highest(self) -> str:
@@ -122,12 +131,13 @@ def _functions(
                     weight = shape.weight * (1 if factor == "1" else PRODUCT_ODDS)
                     yield Candidate(factor, shape, argument, weight, trials)
     for one, other in combinations((name for name in arguments if name not in own[1:]), 2):
-        difference = values[one] - values[other]
-        if own[0] in (one, other) and np.ptp(difference):
-            text = f"({one} - {other})"
-            yield Candidate(text, odds=SYMBOL_ODDS**2)  # lest a long wave stand in for it
+        difference, ratio = values[one] - values[other], np.ptp(values[one]) / np.ptp(values[other])
+        if np.ptp(difference) and 1 / UNLIKE < ratio < UNLIKE:
+            text, odds = f"({one} - {other})", 1 if own[0] in (one, other) else PRODUCT_ODDS
+            yield Candidate(text, odds=odds * SYMBOL_ODDS**2)  # lest a long wave stand in for it
             for shape in WAVES:
-                yield Candidate("1", shape, text, shape.weight, shape.trials(difference) or {})
+                trials = shape.trials(difference) or {}
+                yield Candidate("1", shape, text, odds * shape.weight, trials)
     longest = max(FASTEST_FORCING * np.ptp(values[TIME]) / 2 / time_scale, 2)
     yield Candidate("1", FORCING, TIME, FORCING.weight, shifted_wave(values[TIME], longest))
 

@@ -70,10 +70,9 @@ class Equation:
         """With a coefficient for each field of a difference, as if the fields had other units."""
         plain = {own.factor: own for own in candidates if own.variables is not None}
         parts = dict(zip(self.terms, self.values))
-        for term in (own for own in self.terms if not own.shape and own.variables is None):
-            if term.expanded({}).keys() <= plain.keys():
-                del parts[term]
-                parts |= {plain[k]: {COEFFICIENT: self.coefficients[k]} for k in term.expanded({})}
+        for term in (t for t in self.terms if t.subtracted and set(t.subtracted) <= set(plain)):
+            del parts[term]
+            parts |= {plain[k]: {COEFFICIENT: self.coefficients[k]} for k in term.subtracted}
         return self._of(parts, candidates)
 
     def _of(self, parts: Mapping[Candidate, Values], order: Sequence[Candidate]) -> "Equation":

@@ -20,6 +20,7 @@ from vbpde.terms.algebra import TIME
 SLAB = 30.0  # the sd of a coefficient in fitting, where 1 makes its term as large as the rate
 STEP = 1e-6  # for the derivative by a scale
 MOST_STEPS, SETTLED = 8, 0.05  # of Gauss-Newton's method, and a gain in deviance that ends it
+REDUNDANT = 1e-7  # of a column's length: what rounding leaves of one that is a sum of others
 LONGEST = 0.15  # step of a scale, in widths of its prior
 
 
@@ -124,6 +125,9 @@ class Regression:
 
     def estimate(self, terms: Sequence[Candidate], values: Sequence[Values]) -> Estimate | None:
         """Gauss-Newton's method on the scales, with the coefficients solved for at each step."""
+        subtracted = {name for own in terms for name in own.subtracted}
+        if any(own.factor in subtracted and not own.shape for own in terms):
+            return None  # the two fields on their own spell the same law
         best, shrink, steps = None, 1.0, [{} for _ in terms]
         for _ in range(MOST_STEPS):
             moved = [
@@ -149,7 +153,7 @@ class Regression:
             return None
         tables = [self.columns.linearised(*pair) for pair in zip(terms, values)]
         plain = np.concatenate([self.columns.known[symbol(TIME)][:, :0], *tables], axis=1)
-        if not np.isfinite(plain).all():
+        if not np.isfinite(plain).all() or _is_redundant(plain):
             return None
         owners = np.repeat(np.arange(len(terms)), [own.shape[1] for own in tables]).astype(int)
         firsts = np.searchsorted(owners, np.arange(len(terms)))
@@ -188,6 +192,14 @@ class Regression:
         sds = (self.precision(estimate.squares) * lengths) ** -0.5
         reach = np.abs(estimate.residual @ design) / lengths + 1.96 * sds
         return dict(zip(terms, (reach * factors).tolist()))
+
+
+def _is_redundant(columns: Array) -> bool:
+    """Whether some column is a sum of others, so that a shorter equation spells the same law."""
+    if columns.shape[1] < 2:
+        return False
+    apart = np.abs(np.linalg.qr(columns, "r").diagonal())
+    return bool((apart <= REDUNDANT * np.linalg.norm(columns[:, : len(apart)], axis=0)).any())
 
 
 def _rms(values: Array) -> float:
