@@ -74,12 +74,10 @@ def test_errors_and_rivals_in_words():
     assert alternative_line("u_t", rival | {"lhs": "u_tt"}) == "u_tt = 1 u_xx"
 
 
-def test_the_paper_method_smooths_only_when_it_must(monkeypatch, tmp_path):
+def test_the_paper_method_predicts_from_its_own_copy_of_the_data(tmp_path):
     u = heat()
-    with monkeypatch.context() as patch:
-        patch.delattr("vbpde.smoothing.gridded.smooth_data")
-        result = vbpde.discover(changed := u.copy(), "paper")
-        assert "u_xx" in str(result)
+    result = vbpde.discover(changed := u.copy(), "paper")
+    assert "u_xx" in str(result)
     changed[:] = 0
     assert abs(result.predict(draws=0)["u"] - u).max() < 0.01
     result.write(tmp_path)

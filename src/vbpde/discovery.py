@@ -11,10 +11,10 @@ from vbpde.data.fields import axes_of, constants_of, fields_of
 from vbpde.data.standard import check_poolable, standardize, with_same_fields
 from vbpde.dictionary import build_dictionary, with_known_numbers
 from vbpde.differentiate import differentiate
-from vbpde.differentiate.deferred import DeferredSmoothing
 from vbpde.equations.candidates import build_catalogue
 from vbpde.errors import DataError
 from vbpde.infer import vb_infer
+from vbpde.paper.verdict import judged
 from vbpde.result import Result
 from vbpde.settings.definitions import (
     DictionarySettings,
@@ -47,7 +47,8 @@ def discover(
     Args:
         data: a DataArray, a Dataset of fields, or a list of either for several runs of one system.
             Dimensions are named, in any order; one is time. NaN marks a missing sample.
-        method: "weak", which needs no tuning, or "paper", the pointwise method as published.
+        method: "weak", which needs no tuning, or "paper", the pointwise method as published,
+            whose equation is judged by the weak method.
         max_derivative, max_power: bounds on the space derivatives and powers. Unless both are
             given, the dictionary starts at 4 and 3, and grows by families of terms.
         time_order: 1 for u_t or 2 for u_tt. By default it comes from the data.
@@ -75,12 +76,12 @@ def discover(
     )  # fail early
 
     LOG.info("Measuring the noise and smoothing")
-    pointwise = (dictionary, PointwiseSettings()) if method == "paper" else None
-    prepared = [differentiate(run, pointwise) for run in runs]
-    smoothed = DeferredSmoothing(runs) if pointwise else prepared  # for prediction
-    LOG.info("Building the dictionary")
-    dictionaries = [build_dictionary(run, dictionary) for run in prepared]
-    posterior = vb_infer(dictionaries, inference, PaperSettings())
+    pointwise = (dictionary, PointwiseSettings())
+    derivatives = [differentiate(run, pointwise) for run in runs if method == "paper"]
+    smoothed = [differentiate(run) for run in runs]
+    posterior = _inferred(smoothed, dictionary, inference)
+    if derivatives:
+        posterior = judged(_inferred(derivatives, dictionary, inference), posterior, smoothed)
     settings = encode(method=method, dictionary=dictionary, inference=inference)
     return Result(posterior.assign_attrs(settings=settings), smoothed)
 
@@ -129,6 +130,14 @@ def fit(
     named = {"equations": texts} | ({"instrument": stated} if stated else {})
     settings = encode(method="weak", dictionary=dictionary, inference=inference, **named)
     return Result(posterior.assign_attrs(settings=settings), solved or prepared)
+
+
+def _inferred(
+    prepared: Sequence[xr.Dataset], dictionary: DictionarySettings, inference: InferenceSettings
+) -> xr.Dataset:
+    LOG.info("Building the dictionary")
+    dictionaries = [build_dictionary(run, dictionary) for run in prepared]
+    return vb_infer(dictionaries, inference, PaperSettings())
 
 
 def _standard_runs(data: Any) -> list[xr.Dataset]:

@@ -1,10 +1,11 @@
 """The `predict` stage for any result: each way of scoring a law has its own way to predict."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import xarray as xr
 
+from vbpde.data.ranges import limits_of, ranges_of, span_text
 from vbpde.laws.stored import is_solved
 from vbpde.predict import Scenario
 from vbpde.predict import predict as predict_terms
@@ -16,14 +17,36 @@ REPORT_SECONDS, LEAST_SECONDS = 30.0, 10.0  # for the predictions of all runs, a
 REPORT_FRAMES, REPORT_VALUES = 251, 30_000  # few sensors leave room for more frames
 
 
+def _departures(posterior: xr.Dataset, prediction: xr.Dataset, scenario: Scenario) -> Iterator[str]:
+    """A sentence for each field whose start or solution leaves the range that the data cover."""
+    for name, seen in ranges_of(posterior).items():
+        if name not in prediction:
+            continue
+        (low, high), solution = limits_of(posterior, name), prediction[name].values
+        start = (scenario.start or {}).get(name, np.empty(0))
+        for what, values in (("start", np.ravel(start)), ("solution", solution.ravel())):
+            beyond = np.maximum(low - values, values - high)
+            if (beyond > 0).any():
+                yield (
+                    f"The {what} reaches {name} = {values[np.nanargmax(beyond)]:.6g}, outside the "
+                    f"range {span_text(**seen)} in which the law was seen. The band does not allow "
+                    "for the law being different there."
+                )
+                break
+
+
 def predict(
     posterior: xr.Dataset, run: xr.Dataset, settings: PredictionSettings, scenario: Scenario
 ) -> xr.Dataset:
-    if not is_solved(posterior):
-        return predict_terms(posterior, run, settings, scenario)
-    from vbpde.predict.solved import predict_solved  # Numba is slow to import
+    """The attribute `message` says what went wrong, and where the law is extrapolated."""
+    if is_solved(posterior):
+        from vbpde.predict.solved import predict_solved  # Numba is slow to import
 
-    return predict_solved(posterior, run, settings, scenario)
+        prediction = predict_solved(posterior, run, settings, scenario)
+    else:
+        prediction = predict_terms(posterior, run, settings, scenario)
+    notes = [prediction.attrs["message"], *_departures(posterior, prediction, scenario)]
+    return prediction.assign_attrs(message=" ".join(filter(None, notes)))
 
 
 def predict_for_report(posterior: xr.Dataset, runs: Sequence[xr.Dataset], index: int) -> xr.Dataset:

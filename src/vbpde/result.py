@@ -11,6 +11,7 @@ import xarray as xr
 from vbpde.data import storage
 from vbpde.data.arguments import as_times, on_grid
 from vbpde.data.fields import axes_of
+from vbpde.data.ranges import with_ranges
 from vbpde.errors import DataError
 from vbpde.laws.stored import is_solved
 from vbpde.report.folder import save_result, write_folder
@@ -94,7 +95,7 @@ class Result:
         posterior, *runs = storage.restore(path)
         if "pip" not in posterior:
             raise DataError(f"'{path}' holds no result. Load a result.nc or a posterior.nc.")
-        return cls(posterior, runs)
+        return cls(posterior if "ranges" in posterior.attrs else with_ranges(posterior, runs), runs)
 
     def plot(self) -> "Figure":
         """Draw each equation's inclusion probabilities and intervals, and what varies."""
@@ -157,6 +158,7 @@ class Result:
         Returns:
             The mean `u` and standard deviation `u_sd` of each field. If the equation blows up or
             is ill-posed they are NaN, `attrs["status"]` is not "ok", and a warning says why.
+            A warning also says if the start or the mean leaves the range that the data cover.
         """
         from vbpde.prediction import Scenario, predict
 

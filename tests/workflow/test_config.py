@@ -103,9 +103,9 @@ def test_data_flows_one_way():
         "simulate.py": {"solvers"},
         "add_noise.py": set(),
         "readers/__init__.py": {"readers"},
-        "differentiate/__init__.py": {"differentiate", "noise", "smoothing"},
-        "dictionary/__init__.py": {"dictionary", "weakform"},
-        "infer/__init__.py": {"infer", "instrument", "weakform", "regression"},
+        "differentiate/__init__.py": {"paper", "noise", "smoothing"},
+        "dictionary/__init__.py": {"dictionary", "paper", "weakform"},
+        "infer/__init__.py": {"infer", "paper", "instrument", "weakform", "regression"},
         "baseline.py": {"regression"},
         "predict/__init__.py": {"predict", "solvers"},
     }

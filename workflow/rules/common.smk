@@ -56,6 +56,12 @@ def samples_of_fit(wildcards):
     return [result(wildcards.case, "data.nc")] * PLAN.is_fitted(wildcards.case)
 
 
+def judges_of_paper(wildcards):
+    """The paper method's equation is judged by the weak method's answer and smooth copy."""
+    files = ["posterior.nc", "derivatives.nc"] * (wildcards.method == "paper")
+    return [result(wildcards.case, "weak", file) for file in files]
+
+
 def case_of(wildcards):
     if "system" in wildcards.keys():
         return f"systems/{wildcards.system}"

@@ -57,6 +57,7 @@ rule vb_infer:
     input:
         os.path.join(RUN, "dictionary.nc"),
         samples_of_fit,
+        judges_of_paper,
     output:
         os.path.join(RUN, "posterior.nc"),
     log:

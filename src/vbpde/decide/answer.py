@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from vbpde.data.fields import errors_of, inherit
+from vbpde.data.ranges import with_ranges
 from vbpde.decide.checks import Case, judge
 from vbpde.decide.estimates import POINTS, Estimates, Record
 from vbpde.decide.terms import terms_of
@@ -162,4 +163,4 @@ def solved_result(
         }
         coords |= _grid(run.samples, model.law.space or "x")
         runs.append(xr.Dataset(variables, coords, attrs))
-    return [_posterior(case, data, stated, warnings), *runs]
+    return [with_ranges(_posterior(case, data, stated, warnings), runs), *runs]

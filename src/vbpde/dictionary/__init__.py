@@ -8,12 +8,12 @@ import numpy as np
 import xarray as xr
 
 from vbpde.data.fields import axes_of, constants_of, fields_of, inherit
-from vbpde.dictionary.pointwise import pointwise_dictionary
 from vbpde.dictionary.weak import weak_dictionary
 from vbpde.equations.candidates import build_catalogue
 from vbpde.equations.laws import bare_names
 from vbpde.errors import DataError
 from vbpde.numerics.threads import single_threaded
+from vbpde.paper.dictionary import pointwise_dictionary
 from vbpde.settings.definitions import DictionarySettings
 
 

@@ -30,7 +30,7 @@ def differentiate(
 
         return single_threaded(smooth_scattered)(data).assign_attrs(method="weak")
     if pointwise:
-        from vbpde.differentiate.pointwise import pointwise_derivatives
+        from vbpde.paper.derivatives import pointwise_derivatives
 
         return single_threaded(pointwise_derivatives)(data, *pointwise).assign_attrs(method="paper")
     from vbpde.smoothing.gridded import smooth_data

@@ -9,10 +9,11 @@ import numpy as np
 import xarray as xr
 
 from vbpde.data.fields import errors_of, inherit, notes_of
+from vbpde.data.ranges import with_ranges
 from vbpde.equations.answers import to_dataset
 from vbpde.equations.catalogue import Catalogue
-from vbpde.infer.paper import infer_paper
 from vbpde.numerics.threads import single_threaded
+from vbpde.paper.inference import infer_paper
 from vbpde.settings.definitions import InferenceSettings, PaperSettings
 
 REPORTED = 0.01  # the PIP above which a term from beyond the first dictionary is listed
@@ -50,4 +51,5 @@ def vb_infer(
     posterior = posterior.isel(term=kept, other_term=kept)
     posterior["noise_sd"] = xr.DataArray(noise_sd, {"field": runs[0]["field"].values})
     attrs = {key: value for key, value in inherit(runs[0], warnings).items() if key != "errors"}
-    return posterior.assign_attrs(attrs, method=method, searched=json.dumps(searched))
+    posterior = posterior.assign_attrs(attrs, method=method, searched=json.dumps(searched))
+    return posterior if method == "paper" else with_ranges(posterior, runs)

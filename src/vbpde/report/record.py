@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from vbpde.data.fields import axes_of, constants_of, coordinates_of, fields_of, notes_of
+from vbpde.data.ranges import ranges_of
 from vbpde.data.storage import FORMAT_VERSION
 from vbpde.equations.answers import Z95
 from vbpde.equations.profiles import profiles_of
@@ -143,6 +144,7 @@ def to_record(posterior: xr.Dataset) -> Record:
         "noise_sd": dict(
             zip(map(str, posterior["field"].values), posterior["noise_sd"].values.tolist())
         ),
+        "ranges": ranges_of(posterior),
         "symbols": json.loads(posterior.attrs["labels"]),
         "warnings": notes_of(posterior),
     }

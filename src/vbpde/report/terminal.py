@@ -11,6 +11,7 @@ from vbpde.report.text import (
     limit_rows,
     parameter_rows,
     printable,
+    range_line,
     searched_line,
     sensor_rows,
     term_rows,
@@ -67,7 +68,11 @@ def format_view(view: Record) -> str:
     for block in filter(None, [varying, _table(parameter_rows(view)), *blocks]):
         lines += ["", *block]
     noise = ", ".join(f"{name} {sd:.3g}" for name, sd in view["noise_sd"].items())
-    lines += ["", f"Noise standard deviation: {noise}"]
+    lines += [
+        "",
+        *filter(None, [_paragraph(range_line(view))]),
+        f"Noise standard deviation: {noise}",
+    ]
     if unit := view["symbols"]["t"]["unit"]:
         lines.append(f"Time unit: {printable(unit)}")
     if searched := searched_line(view):

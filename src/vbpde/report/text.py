@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from vbpde.data.ranges import span_text
 from vbpde.equations.answers import Z95
 from vbpde.equations.profiles import RUN
 from vbpde.report.record import Record
@@ -98,6 +99,15 @@ def variation(function: Record) -> str:
         f"{call(function['name'], varies)}{role} varies {how}, from {extent}. "
         "The table gives its average."
     )
+
+
+def range_line(view: Record) -> str:
+    spans = [
+        f"{name} {span_text(**own)} {printable(view['symbols'][name]['unit'])}".rstrip()
+        for name, own in view["ranges"].items()
+    ]
+    listed = " and ".join(filter(None, [", ".join(spans[:-1]), *spans[-1:]]))
+    return f"The law was seen for {listed}, and is claimed only there." if spans else ""
 
 
 def searched_line(view: Record) -> str:

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from vbpde.equations.answers import Answer, Verdict
+from vbpde.equations.answers import Answer
 from vbpde.numerics.banded import Array
 from vbpde.regression.systems import Regression, solve_each_field
 from vbpde.regression.thresholding import search_thresholds
@@ -22,10 +22,9 @@ from vbpde.settings.definitions import InferenceSettings, PaperSettings
 
 WARNING = (
     "The paper method ignores the bias and the correlation of pointwise derivatives, so its error "
-    "bars are far too small, and it does not look for rival equations."
+    "bars are far too small. Its verdict comes from the checks of the default method."
 )
-MIN_EXPLAINED = 0.5
-PARALLEL = 1 - 1e-6  # the cosine between two columns that are one
+UNCHECKED = "The published method has no checks, and those of the default method have not been run."
 
 
 def _stridge(regression: Regression, settings: PaperSettings) -> Array:
@@ -49,17 +48,6 @@ def _prior(regression: Regression, settings: PaperSettings) -> Prior:
     )
 
 
-def _judge(regression: Regression, selected: Array, explained: float) -> tuple[Verdict, str]:
-    """The published method has no verdict. These checks need no noise model."""
-    fit = f"The terms explain {explained:.1%} of the pointwise {regression.question.lhs}."
-    if explained < MIN_EXPLAINED:
-        return "inadequate", f"{fit} The rest is noise or a missing term; try --method weak."
-    overlaps = np.abs(regression.design[:, selected].T @ regression.design)
-    if (overlaps > PARALLEL).sum() > selected.sum():
-        return "ambiguous", f"{fit} But some are multiples of other terms in these data."
-    return "identified", f"{fit} The paper method does not search for rivals; --method weak does."
-
-
 def _answer(
     regression: Regression, start: Array, settings: PaperSettings, threshold: float
 ) -> Answer:
@@ -76,7 +64,6 @@ def _answer(
     )
     selected = posterior.inclusion > threshold
     explained = 1 - regression.unexplained(posterior.mean * selected)
-    verdict, reason = _judge(regression, selected, explained)
     units = regression.to_units * selected
     return Answer(
         question=regression.question,
@@ -84,8 +71,8 @@ def _answer(
         selected=selected,
         mean=posterior.mean * units,
         covariance=posterior.covariance * np.outer(units, units),
-        verdict=verdict,
-        reason=reason,
+        verdict="ambiguous",
+        reason=UNCHECKED,
         explained=explained,
         elbo=posterior.elbo,
         warnings=[WARNING],

@@ -7,7 +7,7 @@ from vbpde.baseline import sindy_baseline
 from vbpde.data.standard import standardize
 from vbpde.dictionary import build_dictionary
 from vbpde.differentiate import differentiate
-from vbpde.differentiate.pointwise import truncate_rank
+from vbpde.paper.derivatives import truncate_rank
 from vbpde.settings.definitions import BaselineSettings, DictionarySettings, PointwiseSettings
 
 ORDERS = {"u_t": 1, "u_tt": 2, "u_x": 1, "u_xy": 2, "u_xxxyy": 5, "u_xxxxxx": 6}
