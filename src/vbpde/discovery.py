@@ -6,12 +6,11 @@ from typing import Any
 
 import xarray as xr
 
+import vbpde.discovering as discovering
 import vbpde.fitting as fitting
-from vbpde.data.fields import axes_of, constants_of, fields_of
 from vbpde.data.standard import check_poolable, standardize, with_same_fields
 from vbpde.dictionary import build_dictionary, with_known_numbers
 from vbpde.differentiate import differentiate
-from vbpde.equations.candidates import build_catalogue
 from vbpde.errors import DataError
 from vbpde.infer import vb_infer
 from vbpde.paper.verdict import judged
@@ -41,6 +40,7 @@ def discover(
     exclude_terms: Sequence[str] = (),
     force_terms: Sequence[str] = (),
     pip_threshold: float = InferenceSettings.pip_threshold,
+    instrument: Mapping[str, float] | None = None,
 ) -> Result:
     """Find the partial differential equation behind `data`.
 
@@ -48,13 +48,14 @@ def discover(
         data: a DataArray, a Dataset of fields, or a list of either for several runs of one system.
             Dimensions are named, in any order; one is time. NaN marks a missing sample.
         method: "weak", which needs no tuning, or "paper", the pointwise method as published,
-            whose equation is judged by the weak method.
+            whose equation is judged by the weak form.
         max_derivative, max_power: bounds on the space derivatives and powers. Unless both are
             given, the dictionary starts at 4 and 3, and grows by families of terms.
         time_order: 1 for u_t or 2 for u_tt. By default it comes from the data.
         inputs: fields that may enter terms but get no equation, or numbers known for each run.
         add_terms, exclude_terms, force_terms: terms by name, such as "sin(u)" or "x*u_x".
         pip_threshold: the inclusion probability that a term needs.
+        instrument: for a time series, the sizes of errors that are known, as for `fit`.
 
     Raises:
         DataError: the data or an argument cannot be used. The message says what to change.
@@ -69,21 +70,25 @@ def discover(
     dictionary = validate(DictionarySettings, sizes | {k: listed(v) for k, v in lists.items()})
     inference = validate(InferenceSettings, {"pip_threshold": pip_threshold})
     method = validate(Method, method, "method")  # type: ignore[arg-type]
+    stated = validate(dict[str, float], {} if instrument is None else instrument, "instrument")
     check_poolable(runs := _standard_runs(data))
-    numbers = [name for name in constants_of(runs[0]) if all(name in constants_of(r) for r in runs)]
-    build_catalogue(
-        fields_of(runs[0]), axes_of(runs[0]), dictionary, method, (), numbers
-    )  # fail early
+    discovering.catalogue_of(runs, dictionary, method)  # fail early
+    named = {"instrument": stated} if stated else {}
+    settings = encode(method=method, dictionary=dictionary, inference=inference, **named)
+    if discovering.is_solved(runs, method, stated):
+        posterior, *solved = discovering.by_solving(runs, dictionary, inference, stated)
+        return Result(posterior.assign_attrs(settings=settings), solved)
 
     LOG.info("Measuring the noise and smoothing")
-    pointwise = (dictionary, PointwiseSettings())
-    derivatives = [differentiate(run, pointwise) for run in runs if method == "paper"]
-    smoothed = [differentiate(run) for run in runs]
-    posterior = _inferred(smoothed, dictionary, inference)
-    if derivatives:
-        posterior = judged(_inferred(derivatives, dictionary, inference), posterior, smoothed)
-    settings = encode(method=method, dictionary=dictionary, inference=inference)
-    return Result(posterior.assign_attrs(settings=settings), smoothed)
+    pointwise = (dictionary, PointwiseSettings()) if method == "paper" else None
+    prepared = [differentiate(run, pointwise) for run in runs]
+    LOG.info("Building the dictionary")
+    dictionaries = [build_dictionary(run, dictionary) for run in prepared]
+    posterior = vb_infer(dictionaries, inference, PaperSettings())
+    if pointwise:
+        prepared = [differentiate(run) for run in runs]  # the smooth copies
+        posterior = judged(posterior, prepared, dictionary, inference)
+    return Result(posterior.assign_attrs(settings=settings), prepared)
 
 
 def fit(
@@ -130,14 +135,6 @@ def fit(
     named = {"equations": texts} | ({"instrument": stated} if stated else {})
     settings = encode(method="weak", dictionary=dictionary, inference=inference, **named)
     return Result(posterior.assign_attrs(settings=settings), solved or prepared)
-
-
-def _inferred(
-    prepared: Sequence[xr.Dataset], dictionary: DictionarySettings, inference: InferenceSettings
-) -> xr.Dataset:
-    LOG.info("Building the dictionary")
-    dictionaries = [build_dictionary(run, dictionary) for run in prepared]
-    return vb_infer(dictionaries, inference, PaperSettings())
 
 
 def _standard_runs(data: Any) -> list[xr.Dataset]:

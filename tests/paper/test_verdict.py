@@ -1,4 +1,4 @@
-"""The paper method's equation is held to the default method's checks."""
+"""The paper method's equation is held to the weak method's checks."""
 
 import pytest
 import xarray as xr
@@ -6,6 +6,7 @@ from fields import BURGERS, burgers, equation, heat, kdv, noisy, terms
 
 import vbpde
 from vbpde.paper.verdict import judged
+from vbpde.settings.definitions import DictionarySettings, InferenceSettings
 
 
 def verdict_on(default, **coefficients):
@@ -14,7 +15,7 @@ def verdict_on(default, **coefficients):
     posterior["coefficient"][:] = posterior["selected"][:] = 0
     for name, value in coefficients.items():
         posterior["coefficient"].loc[:, name], posterior["selected"].loc[:, name] = value, 1
-    result = judged(posterior, default.posterior, default._runs)
+    result = judged(posterior, default._runs, DictionarySettings(), InferenceSettings())
     xr.testing.assert_equal(result[["coefficient", "pip"]], posterior[["coefficient", "pip"]])
     return result["verdict"].item(), result["reason"].item()
 

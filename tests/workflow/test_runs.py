@@ -83,6 +83,17 @@ def test_three_doors_give_the_same_numbers(done, capsys):
     )
 
 
+def test_the_workflow_judges_the_papers_equation_as_python_does(tmp_path):
+    burgers(201, 401).rename("u").to_netcdf(path := tmp_path / "a.nc")
+    entry = {"path": str(path), "methods": ["paper"], "dictionary": {"max_power": 2}}
+    Checkout(tmp_path, systems=[], datasets={"mine": entry}).run(
+        stored := f"results/{MINE}/paper/posterior.nc"
+    )
+    record = vbpde.Result.load(tmp_path / stored).to_dict()
+    assert record == vbpde.discover(vbpde.load(path), "paper", max_power=2).to_dict()
+    assert record["equations"][0]["verdict"] == "identified" and record["ranges"]
+
+
 def test_three_doors_fit_the_same_numbers(tmp_path, capsys):
     law, paths = "u_t = -u*u_x + nu*u_xx", [str(tmp_path / name) for name in ("a.nc", "b.nc")]
     for seed, path in enumerate(paths):

@@ -22,9 +22,9 @@ from vbpde.settings.definitions import InferenceSettings, PaperSettings
 
 WARNING = (
     "The paper method ignores the bias and the correlation of pointwise derivatives, so its error "
-    "bars are far too small. Its verdict comes from the checks of the default method."
+    "bars are far too small. Its verdict comes from the checks of the weak method."
 )
-UNCHECKED = "The published method has no checks, and those of the default method have not been run."
+UNCHECKED = "The published method has no checks, and those of the weak method have not been run."
 
 
 def _stridge(regression: Regression, settings: PaperSettings) -> Array:

@@ -1,6 +1,6 @@
-"""The verdict on the paper method's equation, by the checks of the default method.
+"""The verdict on the paper method's equation, by the checks of the weak method.
 
-If the default method found the same terms, its verdict holds for them, rivals included. Other terms
+If the weak method found the same terms, its verdict holds for them, rivals included. Other terms
 are fitted as a named law. That can show them to be inadequate, but cannot identify them, since a
 set that scores better is known. The paper's coefficients and PIPs are never changed.
 """
@@ -59,40 +59,39 @@ def _as_named_law(equation: xr.Dataset, smoothed: Sequence[xr.Dataset]) -> Judge
     return verdict, re.sub(r"\bc\d+\b", lambda name: unknowns.get(name[0], name[0]), reason)
 
 
-def _biased(equation: xr.Dataset, default: xr.Dataset) -> list[str]:
-    """The coefficients that lie outside the default's intervals, and are off by over BIASED."""
+def _biased(equation: xr.Dataset, weak: xr.Dataset) -> list[str]:
+    """The coefficients that are outside the weak method's intervals, and off by over BIASED."""
     terms = _terms(equation)
     own = equation["coefficient"].sel(term=terms).values
-    mean, sd = (default[key].sel(term=terms).values for key in ("coefficient", "sd"))
+    mean, sd = (weak[key].sel(term=terms).values for key in ("coefficient", "sd"))
     is_off = np.abs(own - mean) > np.maximum(BIASED * np.abs(mean), Z95 * sd)
     return [f"{m:.4g} for {term}" for term, m, off in zip(terms, mean, is_off) if off]
 
 
-def _judge(equation: xr.Dataset, default: xr.Dataset, smoothed: Sequence[xr.Dataset]) -> Judgement:
+def _judge(equation: xr.Dataset, weak: xr.Dataset, smoothed: Sequence[xr.Dataset]) -> Judgement:
     """Both are one field's part of a posterior."""
-    varies = any(profile.lhs == _lhs(default) for profile in profiles_of(default))
-    if varies or (_lhs(equation), {*_terms(equation)}) != (_lhs(default), {*_terms(default)}):
-        preferred = f"{{{', '.join(_terms(default)) or 'no terms'}}} for {_lhs(default)}"
+    varies = any(profile.lhs == _lhs(weak) for profile in profiles_of(weak))
+    if varies or (_lhs(equation), {*_terms(equation)}) != (_lhs(weak), {*_terms(weak)}):
+        preferred = f"{{{', '.join(_terms(weak)) or 'no terms'}}} for {_lhs(weak)}"
         preferred += ", with a coefficient that varies" * varies
-        return _doubted(
-            _as_named_law(equation, smoothed), f"The default method prefers {preferred}."
-        )
-    if biased := _biased(equation, default):
-        doubt = f"The coefficients are biased: the default method gives {', '.join(biased)}."
-        return _doubted(_judgement(default), doubt)
-    return _judgement(default)
+        return _doubted(_as_named_law(equation, smoothed), f"The weak method prefers {preferred}.")
+    if biased := _biased(equation, weak):
+        doubt = f"The coefficients are biased: the weak method gives {', '.join(biased)}."
+        return _doubted(_judgement(weak), doubt)
+    return _judgement(weak)
 
 
 def judged(
-    posterior: xr.Dataset, default: xr.Dataset, smoothed: Sequence[xr.Dataset]
+    posterior: xr.Dataset,
+    smoothed: Sequence[xr.Dataset],
+    dictionary: DictionarySettings,
+    inference: InferenceSettings,
 ) -> xr.Dataset:
-    """The paper method's posterior with its verdicts and ranges.
-
-    `default` is the default method's posterior for the runs whose smooth copies are `smoothed`.
-    """
+    """The paper method's posterior with its verdicts and ranges, from the runs' smooth copies."""
+    dictionaries = [build_dictionary(run, dictionary) for run in smoothed]
+    weak = vb_infer(dictionaries, inference, PaperSettings())
     pairs = (
-        (posterior.isel(equation=i), default.isel(equation=i))
-        for i in range(default.sizes["equation"])
+        (posterior.isel(equation=i), weak.isel(equation=i)) for i in range(weak.sizes["equation"])
     )
     verdicts, reasons = zip(*(_judge(*pair, smoothed) for pair in pairs))
     posterior = posterior.assign(

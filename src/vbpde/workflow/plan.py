@@ -86,7 +86,7 @@ class Plan:
             else {},
             "build_dictionary": {"dictionary": dictionary, **named},
             "vb_infer": {"inference": config.inference, **named}
-            | ({"paper": tuning.infer} if paper else {}),
+            | ({"paper": tuning.infer, "dictionary": dictionary} if paper else {}),
             "sindy_baseline": {"baseline": config.baseline},
             "predict": {"prediction": config.prediction},
         }
