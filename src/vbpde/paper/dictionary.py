@@ -45,6 +45,7 @@ def pointwise_dictionary(derivatives: xr.Dataset, catalogue: Catalogue) -> xr.Da
     for rows in slabs(shape, BLOCK_ROWS):
         block = _block(arrays, axes, rows, catalogue.terms)
         factor = dtpqrt(0, min(size, PANEL), factor, block, overwrite_a=1, overwrite_b=1)[0]
+    factor = np.ascontiguousarray(factor)  # as a file gives it back, so that sums round alike
     return xr.Dataset(
         {"matrix": (("row", "term"), factor), "noise_sd": ("field", arrays["noise sd"])},
         {"field": arrays["field name"]},
