@@ -57,7 +57,7 @@ def _of_smooth_copy(run: xr.Dataset) -> Iterator[Span]:
         if "readings" in run:  # the grid of scattered samples reaches where there are none
             readings = run["readings"].values[index]
             ends = np.clip(ends, np.nanmin(readings), np.nanmax(readings))
-        yield name, *ends
+        yield name, ends[0], ends[1]
 
 
 def _moved_towards(fitted: Array, values: Array, noise_sd: float) -> Array:
