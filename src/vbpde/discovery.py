@@ -11,9 +11,9 @@ import vbpde.fitting as fitting
 from vbpde.data.standard import check_poolable, standardize, with_same_fields
 from vbpde.dictionary import build_dictionary, with_known_numbers
 from vbpde.differentiate import differentiate
-from vbpde.differentiate.deferred import DeferredSmoothing
 from vbpde.errors import DataError
 from vbpde.infer import vb_infer
+from vbpde.paper.verdict import judged
 from vbpde.result import Result
 from vbpde.settings.definitions import (
     DictionarySettings,
@@ -47,7 +47,8 @@ def discover(
     Args:
         data: a DataArray, a Dataset of fields, or a list of either for several runs of one system.
             Dimensions are named, in any order; one is time. NaN marks a missing sample.
-        method: "weak", which needs no tuning, or "paper", the pointwise method as published.
+        method: "weak", which needs no tuning, or "paper", the pointwise method as published,
+            whose equation is judged by the weak form.
         max_derivative, max_power: bounds on the space derivatives and powers. Unless both are
             given, the dictionary starts at 4 and 3, and grows by families of terms.
         time_order: 1 for u_t or 2 for u_tt. By default it comes from the data.
@@ -81,11 +82,13 @@ def discover(
     LOG.info("Measuring the noise and smoothing")
     pointwise = (dictionary, PointwiseSettings()) if method == "paper" else None
     prepared = [differentiate(run, pointwise) for run in runs]
-    smoothed = DeferredSmoothing(runs) if pointwise else prepared  # for prediction
     LOG.info("Building the dictionary")
     dictionaries = [build_dictionary(run, dictionary) for run in prepared]
     posterior = vb_infer(dictionaries, inference, PaperSettings())
-    return Result(posterior.assign_attrs(settings=settings), smoothed)
+    if pointwise:
+        prepared = [differentiate(run) for run in runs]  # the smooth copies
+        posterior = judged(posterior, prepared, dictionary, inference)
+    return Result(posterior.assign_attrs(settings=settings), prepared)
 
 
 def fit(

@@ -65,9 +65,11 @@ def edited(path, extra=b"\n# edited\n"):
 
 def test_the_summary(done):
     rows = read_summary(done.folder / "results" / "summary.csv")
-    assert len(rows) == 2 * 2 * 3
+    assert len(rows) == 2 * 2 * 4
     assert all(r["exact"] and r["verdict"] == "identified" for r in rows if r["algorithm"] == "vb")
     assert "| **pulse** | weak | VB | 0 | 0 |" in done.read("table2_false_positives.md")
+    assert "|  | weak | search | 0 | 0 |" in done.read("table2_false_positives.md")
+    assert "| weak, VB |" in done.read("table1_equations.md")
 
 
 def test_three_doors_give_the_same_numbers(done, capsys):
@@ -79,6 +81,17 @@ def test_three_doors_give_the_same_numbers(done, capsys):
         == json.loads(capsys.readouterr().out)
         == json.loads(done.read(f"{MINE}/weak/result.json"))
     )
+
+
+def test_the_workflow_judges_the_papers_equation_as_python_does(tmp_path):
+    burgers(201, 401).rename("u").to_netcdf(path := tmp_path / "a.nc")
+    entry = {"path": str(path), "methods": ["paper"], "dictionary": {"max_power": 2}}
+    Checkout(tmp_path, systems=[], datasets={"mine": entry}).run(
+        stored := f"results/{MINE}/paper/posterior.nc"
+    )
+    record = vbpde.Result.load(tmp_path / stored).to_dict()
+    assert record == vbpde.discover(vbpde.load(path), "paper", max_power=2).to_dict()
+    assert record["equations"][0]["verdict"] == "identified" and record["ranges"]
 
 
 def test_three_doors_fit_the_same_numbers(tmp_path, capsys):

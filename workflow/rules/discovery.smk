@@ -53,10 +53,11 @@ rule build_dictionary:
 
 
 rule vb_infer:
-    """Select terms by spike-and-slab variational Bayes, or fit a law that is named."""
+    """Select terms under a spike-and-slab prior, or fit a law that is named."""
     input:
         os.path.join(RUN, "dictionary.nc"),
         samples_of_fit,
+        smooth_copy_for_paper,
     output:
         os.path.join(RUN, "posterior.nc"),
     log:
