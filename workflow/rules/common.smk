@@ -56,6 +56,11 @@ def samples_of_fit(wildcards):
     return [result(wildcards.case, "data.nc")] * PLAN.is_fitted(wildcards.case)
 
 
+def smooth_copy_for_paper(wildcards):
+    """The paper method's equation is judged by the weak form."""
+    return [result(wildcards.case, "weak", "derivatives.nc")] * (wildcards.method == "paper")
+
+
 def case_of(wildcards):
     if "system" in wildcards.keys():
         return f"systems/{wildcards.system}"
