@@ -158,9 +158,9 @@ class Search:
         if fit.has_errors and laws.temperature > 1:
             yield from with_diffusion(laws, fit)
             return
-        problem, scores = fit.problem, laws.scores(fit.problem)
-        near = (support for (_, support), score in scores.items() if score < FAR)
-        for support in islice(filter(problem.is_kinematic, near), 1):
+        problem = fit.problem
+        fitting = (support for _, support in laws.scores(problem))
+        for support in islice(filter(problem.is_kinematic, fitting), 1):
             yield from self.first_regression(problem).other_drivers(support)
 
     def adopt(self, proposal: Proposal) -> None:
