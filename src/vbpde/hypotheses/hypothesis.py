@@ -215,7 +215,7 @@ def hypothesis_of(catalogue: Catalogue, question: Question, extent: Extent) -> H
     def summed(expression: Expression, factor: float = 1.0) -> Unknown:
         plain = any(f.kind == Kind.FUNCTION for term in expression for f, _ in term.factors)
         odds = factor * min(map(odds_of, expression))
-        return Unknown(expression if plain else shifted(expression, back), odds, domain)
+        return Unknown(expression if plain or not back else shifted(expression, back), odds, domain)
 
     forced = [term for term, own in zip(terms, question.forced) if own and term not in law.terms]
     names = [*law.unknowns, *[""] * len(forced)]

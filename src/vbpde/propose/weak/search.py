@@ -33,6 +33,7 @@ from vbpde.score.weak.with_noise import NEAR_MISS
 SHORT = 3  # terms
 LONG = 5  # terms, of which those that repeat another with a different power count twice
 FAR = 60.0  # in score: a time order that is this far behind is given up
+CLOSE = 10.0  # the square of the left side over that of the noise, for a law that fits closely
 
 LOG = logging.getLogger("vbpde")
 
@@ -136,8 +137,9 @@ class Search:
     def _open(self, problem: Problem) -> None:
         """The lower time order is always explored, since its laws imply laws of the higher one."""
         laws, lowest = self.laws, problem is self.problems[0]
-        first, guesses = self.mean_field(problem), self.first_regression(problem).guesses()
+        guesses = self.first_regression(problem).guesses()
         if not laws.fits:
+            first = self.mean_field(problem)
             self._try(Proposal(problem, first.support, first.coefficients))
             self._try(next(guesses), screened=False)  # profiles are sought from a short set
         for proposal in filter(self._could_pay, guesses):
@@ -187,11 +189,27 @@ class Search:
             self.laws.add(fit)
         self._tried |= {fit.problem.law(fit.support) for fit in fits}
 
+    def _in_order(self) -> Iterator[Problem]:
+        """The time orders to search. A short law for u_t that fits closely leaves none for u_tt."""
+        lowest = self.problems[0]
+        if not self.likelihood.may_suffice(lowest, self.mean_field(lowest).support):
+            yield from self.by_promise()
+            return
+        yield lowest
+        if self.has_short_fit:
+            best = self.laws.best()
+            if (
+                np.sum(best.local.whitening.whiten(lowest.smooth_target) ** 2)
+                > CLOSE * self.laws.rows
+            ):
+                return
+        yield from self.problems[1:]
+
     def begin(self) -> None:
         """Search the unknowns that the problems hold."""
         if seeded := bool(self.laws.fits):
             self._climb(self.laws.best().problem, improvements)
-        for problem in self.problems if seeded else self.by_promise():
+        for problem in self.problems if seeded else self._in_order():
             LOG.info("Searching for the terms of %s", problem.lhs)
             self._open(problem)
         if self.laws.of(self.problems[0]) and (seeded or self.has_short_fit):
