@@ -13,9 +13,8 @@ import xarray as xr
 from vbpde.data.fields import fields_of, notes_of
 from vbpde.decide.checks import Case
 from vbpde.decide.discovered import discovered_result
-from vbpde.decide.doubts import Choice, is_forced
-from vbpde.decide.modes import best_modes
-from vbpde.decide.ranking import Ranking, Solved
+from vbpde.decide.doubts import PROBABLE, Choice
+from vbpde.decide.ranking import Ranking, Solved, probabilities
 from vbpde.equations.catalogue import Catalogue
 from vbpde.errors import DataError
 from vbpde.laws.stored import law_of
@@ -29,7 +28,7 @@ from vbpde.propose.laws.equations import Proposal
 from vbpde.propose.laws.proposer import Proposer, interpolating, sampled
 from vbpde.propose.laws.selection import Selection
 from vbpde.propose.pulling import shortened
-from vbpde.propose.search import EARLY_STEPS, MOST_SAMPLES, search
+from vbpde.propose.search import EARLY_STEPS, MOST_SAMPLES
 from vbpde.score.errors import check_instrument
 from vbpde.score.layout import Detail
 from vbpde.score.mode import Mode, find_mode
@@ -47,6 +46,10 @@ WORSE = 1.1  # as long as its residuals grow by less than this one
 CAUTIOUS = 50  # the independent values of a field that a cautious guess counts on
 COARSE = 0.05  # of a field's sd: a sketch that is so far from the samples may have missed detail
 THROUGH = 10.0  # samples to one independent error of a spline that passes through them
+HOPELESS = 3.0  # times the noise's mean square: a guess that leaves more is not solved
+PROGRESS = 0.8  # the search climbs on while some field's residuals shrink by this factor
+LONG = 3  # terms
+FEW_VALUES = 20, 60, 200
 MOST_ROUNDS = 4
 # So many alternatives to an equation are solved at a time: of those that promise to beat it, and
 # of those within NEAR of it in deviance.
@@ -89,10 +92,10 @@ class Exploration:
         law, base = law_of(self.stated(statements)), self.base
         return sampled(Model.of(law, base.seen, self.instrument, base.scales, base.detail))
 
-    def solve(self, proposal: Proposal, near: Mode | None = None) -> None:
+    def solve(self, proposal: Proposal, near: Mode | None = None) -> Solved | None:
         """Fit a law and rank it, unless that was tried. Its starts begin at those of `near`."""
         if (proposal := self.proposer.completed(proposal)) in self.tried:
-            return
+            return self.ranking.laws.get(proposal)
         self.tried.add(proposal)
         model = self.model(proposal.statements)
         sources = [sketched(self.proposer.base, piece.stretch.run) for piece in model.pieces]
@@ -104,63 +107,66 @@ class Exploration:
         if np.isfinite(x).all() and (mode := find_mode(model, x)):
             fitted = proposal.at(model.priors.values(mode.linear.x[model.unknowns, None]))
             self.ranking.add(Solved(fitted, mode))
+        return self.ranking.laws.get(proposal)
+
+    def _guess(self, memory: float, most_excess: float = math.inf) -> None:
+        for proposal in self.proposer.first(memory, most_excess):
+            self.solve(proposal)
 
     def begin(self) -> None:
-        """Solve first guesses, until one leaves only noise.
+        """Solve first guesses, until one leaves only white noise.
 
         Where the sketches' own errors are not white, a regression takes them for terms. So the
         later guesses trust the samples less. The last is for a record too coarse to be smoothed.
         """
-        smooth, paths = self.proposer, self.proposer.sketch.paths
-        count = sum(len(t) for own in paths for t, _ in own.misses.values())
-        cautious = max(count / len(self.base.seen.fields) / CAUTIOUS, 2.0)
-        for memory in (1.0, cautious):
-            if not self.ranking.is_white:
-                for proposal in smooth.first(memory):
-                    self.solve(proposal)
+        smooth, ranking = self.proposer, self.ranking
+        for memory in dict.fromkeys([1.0, smooth.memory(CAUTIOUS)]):
+            if not ranking.is_white:
+                self._guess(memory, HOPELESS)
         spreads = self.base.seen.moments[:, 1]
-        if not self.ranking.is_white and max([*smooth.sketch.noise.values()] / spreads) > COARSE:
+        if not ranking.is_white and max([*smooth.sketch.noise.values()] / spreads) > COARSE:
             self.proposer, self.tried = Proposer(interpolating(self.base), self.catalogue), set()
-            before = self.ranking.laws and self.ranking.closest
-            for proposal in self.proposer.first(THROUGH):
-                self.solve(proposal)
-            if before and self.ranking.closest is before:
-                self.proposer = smooth
-        if not self.ranking.laws:
-            raise DataError(
-                "No law with the forced terms can be solved on these data. Force fewer."
-            )
+            self._guess(THROUGH, HOPELESS)
+            self.proposer = self.proposer if ranking.is_exact else smooth
 
     def _alternatives(self, law: Solved, index: int, memory: float) -> Selection:
         return self.proposer.about(law.proposal, law.mode, index, memory)
 
     def challenge(self, law: Solved, index: int, memory: float, reach: float = 0.0) -> Selection:
         """Solve the alternatives to one equation that promise to come within `reach` of it."""
-        own = law.proposal.equations[index]
         selection = self.alternatives(law, index, memory)
-        here = selection.of(own)
+        here = selection.of(law.proposal.equations[index])
         limit = (here.deviance if here else math.inf) + reach
         for other in selection.ranked(MOST_RIVALS + 1 if reach else MOST_LEADERS):
-            if other.deviance < limit:
+            if other.deviance < limit and (reach or selection.regression.excess(other) < HOPELESS):
                 self.solve(law.proposal.with_equation(other.equation), law.mode)
         return selection
 
     def explore(self) -> tuple[Solved, list[Choice]]:
-        """The likeliest law, and the choice that was made for each field.
-
-        The search climbs one equation at a time. Then each equation meets its rivals, with the
-        others held. Free functions come last, since they are slow to solve.
-        """
-        ranking, indices = self.ranking, range(len(self.catalogue.evolving))
+        """The likeliest law, and the choice that was made for each field."""
         LOG.info("Searching for terms")
         self.begin()
         LOG.info("Solving the likeliest laws against the samples")
-        for _ in range(MOST_ROUNDS):
-            centre = ranking.closest
-            for index in indices:
-                self.challenge(ranking.closest, index, 1.0)
-            if ranking.closest is centre:
+        for _ in range(MOST_ROUNDS if self.ranking.laws else 0):
+            centre = self.ranking.closest
+            for index in range(len(self.catalogue.evolving)):
+                self.challenge(self.ranking.closest, index, 1.0)
+            if not np.any(self.ranking.closest.residuals < PROGRESS * centre.residuals):
                 break
+        if not self.ranking.is_exact:
+            return self._approximate()
+        law, choices = self._exact()
+        if all(own.probability > PROBABLE or len(own.equation.terms) < LONG for own in choices):
+            return law, choices
+        # Enough functions can mimic any short record. A short law with a misfit is their rival.
+        return max((law, choices), self._approximate(), key=lambda own: own[0].score_with_misfit)
+
+    def _exact(self) -> tuple[Solved, list[Choice]]:
+        """Each equation of the leader meets its rivals, with the others held.
+
+        Free functions come last, since they are slow to solve.
+        """
+        ranking, indices = self.ranking, range(len(self.catalogue.evolving))
         for _ in range(MOST_ROUNDS):
             centre, noise = ranking.leader, ranking.noise
             selections = [self.challenge(centre, k, noise[k].memory, NEAR) for k in indices]
@@ -171,19 +177,32 @@ class Exploration:
                 self.solve(centre.proposal.with_equation(freed), centre.mode)
         odds = [ranking.equations(centre.proposal, index) for index in indices]
         best = reduce(Proposal.with_equation, (next(iter(own)) for own in odds), centre.proposal)
-        self.solve(best := self.proposer.untied(best), centre.mode)
-        law = ranking.laws.get(best, centre)
-        parts = zip(law.proposal.equations, odds, selections)
-        return law, [Choice(own, odds, selection) for own, odds, selection in parts]
+        law = self.solve(self.proposer.untied(best), centre.mode) or centre
+        return law, [Choice(*own) for own in zip(law.proposal.equations, odds, selections)]
 
-    def is_forced(self, law: Proposal) -> bool:
-        """Whether random forcing would account for what a law misses."""
-        try:
-            forced = law_of(self.stated(law.with_forcing))
-            model = Model.of(forced, self.base.seen, self.instrument, self.base.scales)
-            return is_forced(best_modes(search(model)).score.mode)
-        except DataError:
-            return False
+    def _approximate(self) -> tuple[Solved, list[Choice]]:
+        """If every law misses something, the weak form scores them, and only the best is solved.
+
+        What is missed is no random noise, and a longer law can always mimic a little more of it.
+        So it counts as few independent values: the fewest at which any term stands out.
+        """
+        self.proposer.selections.clear()
+        odds, selections = [], []
+        for name in self.catalogue.evolving:
+            for values in FEW_VALUES:
+                found = self.proposer.alone(name, self.proposer.memory(values))
+                if not found or found[0].ranked(1)[0].equation.terms:
+                    break
+            estimates = [own for selection in found for own in selection.ranked(MOST_RIVALS)]
+            odds.append(probabilities({own.equation: -own.deviance / 2 for own in estimates}))
+            selections += found[:1]
+        for equations in zip(*odds):  # a law that blows up gives way to the next
+            if law := self.solve(self.proposer.untied(Proposal(equations, self.proposer.taken))):
+                return law, [Choice(*own) for own in zip(law.proposal.equations, odds, selections)]
+        raise DataError(
+            "None of the likeliest laws can be solved on these data. Force fewer terms, or give "
+            "the law that you expect to `fit`."
+        )
 
 
 def _relaid(mode: Mode, scales: Scales, duration: float) -> Mode | None:
@@ -216,8 +235,7 @@ def explore(
         exploration = Exploration(runs, catalogue, instrument)
         law, choices = exploration.explore()
         case = Case(Score.of(_whole(law.mode, exploration.proposer.base.scales)))
-        forced = bool(case.misfits) and exploration.is_forced(law.proposal)
-        choices = [replace(own, least=least, is_forced=forced) for own in choices]
+        choices = [replace(own, least=least) for own in choices]
         stated = exploration.stated(law.proposal.statements)
         notes = [note for run in runs for note in notes_of(run)]
         return discovered_result(case, law.proposal, choices, runs, stated, notes)

@@ -3,26 +3,22 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
-import numpy as np
-from scipy.special import chdtrc
-
 from vbpde.decide import checks
 from vbpde.decide.checks import Case, listed
 from vbpde.equations.answers import Verdict
 from vbpde.propose.laws.candidates import FREE
 from vbpde.propose.laws.equations import Equation
 from vbpde.propose.laws.selection import Selection
-from vbpde.score.mode import Mode
+from vbpde.score.spectrum import is_forced
 
 RIVAL = 1 / 20  # an equation is a rival if its odds against the leading one are better than this
 PROBABLE = 0.9  # the probability that an equation needs to be identified
-LAGS, WHITE = 10, 0.01  # of the test for white residuals, and the p-value that passes it
 RANDOM_FORCING = (
     "What it leaves looks like random forcing. To allow for that, give `fit` the law that you "
     "expect, with '+ s*noise()'."
 )
 SMOOTH_CAUSE = (
-    "What it leaves is smooth, and random forcing does not account for it. The cause may be a "
+    "What it leaves is smoother than random forcing would make it. The cause may be a "
     "field that was not measured, or a term that the dictionary lacks."
 )
 
@@ -35,7 +31,6 @@ class Choice:
     probabilities: Mapping[Equation, float]
     selection: Selection
     least: float = 0.5  # the PIP that a term needs
-    is_forced: bool = False  # random forcing would account for what the law misses
 
     @property
     def probability(self) -> float:
@@ -64,34 +59,23 @@ class Choice:
         return [own for own, p in self.others.items() if p > RIVAL * self.probability]
 
 
-def is_forced(mode: Mode) -> bool:
-    """Whether a law with random forcing forecasts the samples with errors that are white.
-
-    This is Box and Pierce's test, on the autocorrelation of those errors.
-    """
-    errors = mode.linear.standardized()
-    lags = range(1, min(LAGS, len(errors) // 4) + 1)
-    correlations = np.array([errors[k:] @ errors[:-k] for k in lags]) / (errors @ errors)
-    return bool(chdtrc(len(lags), len(errors) * correlations @ correlations) > WHITE)
-
-
-def _cause(choice: Choice) -> str:
-    return RANDOM_FORCING if choice.is_forced else SMOOTH_CAUSE
+def _cause(case: Case, choice: Choice) -> str:
+    return RANDOM_FORCING if is_forced(case.score.mode, choice.equation.name) else SMOOTH_CAUSE
 
 
 def _has_no_terms(case: Case, choice: Choice) -> str:
     if all(own.terms for own in (choice.equation, *choice.rivals)):
         return ""
     reason = f"No term stands out: {choice.equation.lhs} = 0 fits about as well as any equation."
-    return f"{reason} {_cause(choice)}" if case.misfits else reason
+    return f"{reason} {_cause(case, choice)}" if case.misfits else reason
 
 
 def _does_not_describe(case: Case, choice: Choice) -> str:
-    return checks.does_not_describe(case, _cause(choice))
+    return checks.does_not_describe(case, _cause(case, choice))
 
 
 def _is_approximate(case: Case, choice: Choice) -> str:
-    return checks.is_approximate(case, _cause(choice))
+    return checks.is_approximate(case, _cause(case, choice))
 
 
 def _sets(equations: Iterable[Equation]) -> str:

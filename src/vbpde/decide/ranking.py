@@ -1,20 +1,19 @@
 """The probability of each law that was solved, by Bayes' rule."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from vbpde.decide.checks import misfits_of
+from vbpde.numerics.banded import Array
 from vbpde.observe.sketch import PRECISION
 from vbpde.propose.laws.equations import Equation, Proposal
 from vbpde.score.evidence import log_evidence
 from vbpde.score.mode import Mode
 from vbpde.score.noise import Noise
-
-# Where every law misses something, what it misses is no random noise, and a longer law can always
-# mimic a little more of it. So it counts as at most so many independent values.
-MOST_MISFITS = 12
+from vbpde.score.spectrum import smooth_gain
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,22 +23,24 @@ class Solved:
     proposal: Proposal
     mode: Mode
 
+    @cached_property
+    def score_with_misfit(self) -> float:
+        """The logarithm of its posterior probability, if a smooth error may be left beside it."""
+        linear = self.mode.linear
+        parts = log_evidence(self.mode, linear.noise) | {"fit": linear.log_likelihood()}
+        return sum(parts.values()) + smooth_gain(self.mode) - self.proposal.cost
 
-def _noise(mode: Mode) -> list[Noise]:
-    """Each field's noise, as the residuals of one law show it."""
-    noise, misfits = list(mode.linear.noise), misfits_of(mode)
-    for k, name in enumerate(mode.model.seen.fields):
-        if name in misfits:
-            count = sum(len(own.samples) for own in mode.linear.residuals(k))
-            noise[k] = replace(noise[k], memory=max(noise[k].memory, count / MOST_MISFITS))
-    return noise
+    @property
+    def residuals(self) -> Array:
+        """The rms of each field's."""
+        return np.array([self.mode.linear.rms(k) for k in range(len(self.mode.linear.noise))])
 
 
 def _schwarz(law: Solved) -> float:
     """Schwarz's approximation of minus the log posterior, for white noise."""
     linear, seen = law.mode.linear, law.mode.model.seen
     counts = [sum(len(own.samples) for own in linear.residuals(k)) for k in range(len(seen.fields))]
-    sds = np.hypot([linear.rms(k) for k in range(len(counts))], PRECISION * seen.moments[:, 1])
+    sds = np.hypot(law.residuals, PRECISION * seen.moments[:, 1])
     return counts @ np.log(sds) + len(linear.x) * np.log(sum(counts)) / 2 + law.proposal.cost
 
 
@@ -49,9 +50,11 @@ class Ranking:
     def __init__(self) -> None:
         self.laws, self._scores = dict[Proposal, Solved](), dict[Solved, float]()
         self.noise: Sequence[Noise] = ()
+        self._exact = set[str]()
 
     def add(self, law: Solved) -> None:
-        self.laws[law.proposal], noise = law, _noise(law.mode)
+        self.laws[law.proposal], noise = law, list(law.mode.linear.noise)
+        self._exact |= set(law.mode.model.seen.fields) - misfits_of(law.mode).keys()
         for k, (known, spread) in enumerate(zip(self.noise, law.mode.model.seen.moments[:, 1])):
             old, new = ((n.memory, np.hypot(n.sd, n.share * spread)) for n in (known, noise[k]))
             noise[k] = noise[k] if new < old else known
@@ -80,6 +83,11 @@ class Ranking:
         """Whether in each field some law leaves only white noise."""
         return bool(self.noise) and all(own.memory == 1 for own in self.noise)
 
+    @property
+    def is_exact(self) -> bool:
+        """Whether in each field some law leaves only noise, though that may be correlated."""
+        return 0 < len(self.noise) == len(self._exact)
+
     def equations(self, centre: Proposal, index: int) -> dict[Equation, float]:
         """The probability of each equation for one field, given the others of `centre`."""
         laws = [
@@ -87,7 +95,12 @@ class Ranking:
             for own in self.laws.values()
             if own.proposal.with_equation(centre.equations[index]) == centre
         ]
-        laws.sort(key=self.score, reverse=True)
-        scores = np.array([self.score(own) for own in laws])
-        weights = np.exp(scores - np.logaddexp.reduce(scores)).tolist()
-        return {own.proposal.equations[index]: weight for own, weight in zip(laws, weights)}
+        return probabilities({own.proposal.equations[index]: self.score(own) for own in laws})
+
+
+def probabilities(scores: Mapping[Equation, float]) -> dict[Equation, float]:
+    """From their logarithms, which lack a constant. The likeliest comes first."""
+    total = np.logaddexp.reduce([*scores.values()])
+    return {
+        own: float(np.exp(scores[own] - total)) for own in sorted(scores, key=lambda e: -scores[e])
+    }

@@ -25,7 +25,8 @@ HIGHER_POWER_ODDS = 0.1  # and so does this for a power beyond the dictionary's
 PRODUCT_ODDS = (
     0.3  # multiplies those of a function, if a field multiplies it or it is of two others
 )
-FREE_WEIGHT = 0.1  # that of a free function, on the scale of the named ones' weights
+SCALE_ODDS = 0.3  # and this, if it has a scale to fit
+FREE_WEIGHT = 0.03  # that of a free function, on the scale of the named ones' weights
 # A zero that lies this many standard deviations from a field's mean is that of a scale, such as
 # kelvin. Powers are then taken about the mean, and only functions that need no zero are offered.
 FAR_ZERO = 20.0
@@ -187,4 +188,5 @@ def candidates_for(
             is_taken = str(term) in growth.excluded or (str(term) in known and not one.trials)
             if is_within(term, *growth[:2]) and not is_taken:
                 found.append(one)
-    return [replace(own, odds=own.odds / sum(weights)) for own in found]
+    odds = [own.odds / sum(weights) * SCALE_ODDS ** bool(own.trials) for own in found]
+    return [replace(own, odds=value) for own, value in zip(found, odds)]

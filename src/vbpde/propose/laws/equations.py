@@ -147,18 +147,6 @@ class Proposal:
             sides[equation.lhs].append(text.replace("*1/", "/"))
         return [f"{lhs} = {' + '.join(parts) or 0}" for lhs, parts in sides.items()]
 
-    @property
-    def with_forcing(self) -> list[str]:
-        """The statements with random forcing, and with a restoring term to hold it in check."""
-        unknowns = (name for k in count() if (name := f"s{k}") not in self.taken)
-        statements = []
-        for own, text in zip(self.equations, self.statements):
-            lacking = [name for name in ("1", own.name) if name not in own.names]
-            statements += [
-                " + ".join([text, *(f"{next(unknowns)}*{n}" for n in [*lacking, "noise()"])])
-            ]
-        return statements
-
     def coordinates(self, model: Model) -> Array:
         """Its values, in the coordinates of the model of its statements."""
         values: dict[Formula, float] = {}

@@ -12,7 +12,7 @@ from vbpde.laws.parsing import parse_formula
 from vbpde.observe.sketch import Sketch
 from vbpde.propose.laws.candidates import FREE, Candidate, candidates_for
 from vbpde.propose.laws.equations import Equation, Proposal
-from vbpde.propose.laws.regression import Columns, Estimate, Regression
+from vbpde.propose.laws.regression import Columns, Regression
 from vbpde.propose.laws.response import Guide, response
 from vbpde.propose.laws.selection import Selection
 from vbpde.score.mode import Mode
@@ -55,7 +55,7 @@ class Proposer:
 
     def _candidates(self, name: str, order: int) -> list[Candidate]:
         values = {
-            str(leaf): own
+            str(leaf): own.ravel()
             for leaf, own in self.sketch.values.items()
             if len(leaf.axes) < 2 and leaf.label not in self.catalogue.numbers
         }
@@ -92,35 +92,40 @@ class Proposer:
         self.selections[own.lhs] = selection
         return selection
 
-    def _alone(self, name: str, memory: float) -> list[Estimate]:
-        """The best equation of each order that contends, with the other fields as inputs."""
-        found = list[Estimate]()
-        for order in self.catalogue.time_orders:
-            empty = Equation(name, order)
-            selection = self._select(self.sketch, [empty], empty, memory).search(1)
-            best = selection.ranked(1)
-            if best and (not found or best[0].deviance < found[0].deviance + FAR):
-                found += selection.search(SWEEPS).ranked(1)
-        return sorted(found, key=lambda own: own.deviance)
-
-    def first(self, memory: float = 1.0) -> list[Proposal]:
-        """The best guess from the sketches alone, the same in other orders, and the shortest law.
+    def alone(self, name: str, memory: float) -> list[Selection]:
+        """A search for each order that contends, best first, with the other fields as inputs.
 
         Each sample counts as 1 / `memory` of an independent one.
         """
+        found = list[Selection]()
+        for order in self.catalogue.time_orders:
+            empty = Equation(name, order)
+            selection = self._select(self.sketch, [empty], empty, memory).search(1)
+            if selection.found and (not found or selection.deviance < found[0].deviance + FAR):
+                found.append(selection.search(SWEEPS))
+        return sorted(found, key=lambda own: own.deviance)
+
+    def memory(self, values: float) -> float:
+        """That with which a field's samples count as at most so many independent values."""
+        counts = [len(t) for own in self.sketch.paths for t, _ in own.misses.values()]
+        return max(sum(counts) / len(self.base.seen.fields) / values, 1.0)
+
+    def first(self, memory: float, most_excess: float) -> list[Proposal]:
+        """The best guess from the sketches alone, and the same in other orders.
+
+        There is none if an equation leaves more than `most_excess` times the noise's mean square.
+        """
         self.selections.clear()
-        names = self.catalogue.evolving
-        guesses = [[own.equation for own in self._alone(name, memory)] for name in names]
-        law = Proposal(tuple(own[0] for own in guesses), self.taken)
-        for index in range(len(guesses)):
+        searches = [self.alone(name, memory) for name in self.catalogue.evolving]
+        if not all(own and own[0].excess < most_excess for own in searches):
+            return []
+        law = Proposal(tuple(own[0].ranked(1)[0].equation for own in searches), self.taken)
+        for index in range(len(searches)):
             selection = self._select(self.sketch, law.equations, law.equations[index], memory)
-            law = law.with_equation(selection.search(SWEEPS).ranked(1)[0].equation)
-        shortest = (self.selections[own.lhs].shortest() for own in law.equations)
-        return [
-            law,
-            *(law.with_equation(other) for own in guesses for other in own[1:]),
-            Proposal(tuple(shortest), self.taken),
-        ]
+            for best in selection.search(SWEEPS).ranked(1):
+                law = law.with_equation(best.equation)
+        others = (other for own in searches for other in own[1:] if other.excess < most_excess)
+        return [law, *(law.with_equation(own.ranked(1)[0].equation) for own in others)]
 
     def about(self, law: Proposal, mode: Mode, index: int, memory: float) -> Selection:
         """The alternatives to one equation of a law that was solved."""

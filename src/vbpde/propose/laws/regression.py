@@ -1,7 +1,7 @@
 """One equation's terms as columns of a regression, and a quick estimate of any set's evidence."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -36,10 +36,10 @@ class Estimate:
 
 
 class Columns:
-    """The values of terms along a guide's paths."""
+    """The values of terms along a guide's paths, averaged over each step."""
 
     def __init__(self, guide: Guide) -> None:
-        self.known = {leaf: own[:, None] for leaf, own in guide.values.items()}
+        self.known = {leaf: own[..., None] for leaf, own in guide.values.items()}
         fields = [leaf.label for leaf in self.known if leaf.kind == "field" and not leaf.axes]
         self.names, self.formula = Names(fields, [TIME]), cache(self._formula)
 
@@ -49,7 +49,11 @@ class Columns:
     def __call__(self, term: Candidate, scales: Mapping[str, Array]) -> Array:
         """(step, lane), for each lane of the scales."""
         known = self.known | {symbol(f"scale{key}"): own for key, own in scales.items()}
-        return evaluate(self.formula(term), known) + 0 * self.known[symbol(TIME)]
+        return np.mean(evaluate(self.formula(term), known) + 0 * self.known[symbol(TIME)], axis=1)
+
+    def joined(self, tables: Iterable[Array]) -> Array:
+        """Side by side. There may be none."""
+        return np.concatenate([np.empty((len(self.known[symbol(TIME)]), 0)), *tables], axis=1)
 
     def linearised(self, term: Candidate, values: Values) -> Array:
         """The term, and its derivative by each scale in widths of that scale's prior."""
@@ -96,7 +100,7 @@ class Regression:
         self.volume = response.volume / memory
         target, adjusting = response.target, [np.zeros((len(response.target), 0))]
         for own in (empty, *others):
-            rate = columns.known[field(own.name, TIME * own.order)][:, 0]
+            rate = columns.known[field(own.name, TIME * own.order)][..., 0].mean(axis=1)
             tables = [columns.linearised(*pair) for pair in zip(own.terms, own.values)]
             fitted = sum(t[:, 0] * v[COEFFICIENT] for t, v in zip(tables, own.values))
             target = target + response.effects[own.name] @ np.nan_to_num(rate - fitted)
@@ -119,6 +123,10 @@ class Regression:
     def deviance(self, squares: Array) -> Array:
         """The noise's level is free, but never far below what the guide shows."""
         return self.count * np.log((squares + self.rest) / self.count * self.unit + 1e-4)
+
+    def excess(self, estimate: Estimate) -> float:
+        """The mean square that a set leaves, over that of the noise."""
+        return (estimate.squares + self.rest) / self.count * self.unit
 
     def precision(self, squares: Array) -> Array:
         return self.count / (squares + self.rest + 1e-4 * self.count / self.unit)
@@ -152,7 +160,7 @@ class Regression:
         if not all(is_within(t.trials, {k: v[k] for k in t.trials}) for t, v in zip(terms, values)):
             return None
         tables = [self.columns.linearised(*pair) for pair in zip(terms, values)]
-        plain = np.concatenate([self.columns.known[symbol(TIME)][:, :0], *tables], axis=1)
+        plain = self.columns.joined(tables)
         if not np.isfinite(plain).all() or _is_redundant(plain):
             return None
         owners = np.repeat(np.arange(len(terms)), [own.shape[1] for own in tables]).astype(int)
@@ -182,11 +190,7 @@ class Regression:
     def limits(self, estimate: Estimate, terms: Sequence[Candidate]) -> dict[Candidate, float]:
         """The far end of each plain term's 95% interval, if it were added to the equation."""
         terms = [own for own in terms if not own.shape and own not in estimate.equation.terms]
-        values = [
-            self.columns.known[symbol(TIME)][:, :0],
-            *(self.columns(own, {}) for own in terms),
-        ]
-        design, factors = self.design(np.concatenate(values, axis=1))
+        design, factors = self.design(self.columns.joined(self.columns(own, {}) for own in terms))
         design = design - estimate.basis @ (estimate.basis.T @ design)
         lengths = np.sum(design**2, axis=0) + SLAB**-2
         sds = (self.precision(estimate.squares) * lengths) ** -0.5

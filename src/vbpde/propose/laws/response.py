@@ -25,6 +25,7 @@ from vbpde.terms.algebra import TIME
 
 MOST_STEPS = 500  # in all the stretches that are looked at
 MOST_STEPS_EACH = 250
+MOST_POINTS = 8  # in a step that spans several of the solver's
 STEP = 1 / 20  # of a step of the grid, for the derivatives of a sketch
 CLOSE = 1.5  # a solution guides if its residuals are at most so many times the sketch's
 BETWEEN = 0.03  # of a field's sd: the error that a spline through its samples is taken to have
@@ -36,7 +37,7 @@ FASTEST_GROWTH = 1.0  # of δ in one step, as an exponent
 
 @dataclass(frozen=True)
 class Path:
-    """ũ in one stretch: everything that a term may hold, at the middle of each step.
+    """ũ in one stretch: everything that a term may hold, over (step, point in the step).
 
     `misses` has each field's sample times, and the data less ũ there.
     """
@@ -61,7 +62,9 @@ class Guide:
         steps = max(min(len(own.stretch.solver.times), MOST_STEPS_EACH) for own in base.pieces)
         count = min(len(base.pieces), max(MOST_STEPS // steps, min(len(base.seen.runs), 4)))
         chosen = np.linspace(0, len(base.pieces) - 1, count).round().astype(int).tolist()
-        paths, solved = [_path(base, index, None, ()) for index in chosen], list[str]()
+        finest = max(len(own.stretch.solver.times) for own in base.pieces)
+        points = min(math.ceil(finest / MOST_STEPS_EACH), MOST_POINTS)
+        paths, solved = [_path(base, index, points, None, ()) for index in chosen], list[str]()
         spreads = dict(zip(base.seen.fields, base.seen.moments[:, 1]))
         noise = {name: _rms(paths, name) for name in spreads}
         if base.scales.sketches[0][base.seen.fields[0]].interpolates:
@@ -69,7 +72,7 @@ class Guide:
         if mode:
             fields = enumerate(spreads)
             solved = [name for k, name in fields if mode.linear.rms(k) < CLOSE * noise[name]]
-            paths = [_path(base, index, mode, solved) for index in chosen]
+            paths = [_path(base, index, points, mode, solved) for index in chosen]
             noise |= {name: _rms(paths, name) for name in solved}
         noise = {name: math.hypot(noise[name], PRECISION * own) for name, own in spreads.items()}
         return cls(base, paths, noise, frozenset(solved))
@@ -86,11 +89,12 @@ def _rms(paths: Sequence[Path], name: str) -> float:
     return math.sqrt(misses @ misses / max(len(misses), 1))
 
 
-def _path(base: Model, index: int, mode: Mode | None, solved: Sequence[str]) -> Path:
+def _path(base: Model, index: int, points: int, mode: Mode | None, solved: Sequence[str]) -> Path:
     piece, origin = base.pieces[index], np.zeros(1)
     run, times = base.seen.runs[piece.stretch.run], piece.stretch.solver.times
     times = times[np.linspace(0, len(times) - 1, min(len(times), MOST_STEPS_EACH)).astype(int)]
-    t, step = (times[1:] + times[:-1]) / 2, STEP * np.quantile(np.diff(times), 0.1)
+    t = np.ravel(times[:-1, None] + np.diff(times)[:, None] * (np.arange(points) + 0.5) / points)
+    step = STEP * np.quantile(np.diff(times), 0.1)
     values = {symbol(TIME): t, **{symbol(k): np.full(len(t), v) for k, v in run.numbers.items()}}
     values |= {field(name): own.at(t[:, None], 0 * t)[:, 0] for name, own in run.inputs.items()}
     solution, misses = mode and mode.model.solve(index, mode.linear.x[:, None]), {}
@@ -112,7 +116,7 @@ def _path(base: Model, index: int, mode: Mode | None, solved: Sequence[str]) -> 
             smooth = sketch.at(own.t, origin)
         values |= {leaf: column[:, 0] for leaf, column in zip(leaves, found)}
         misses[name] = own.t, own.values - smooth[:, 0]
-    return Path(times, values, misses)
+    return Path(times, {leaf: own.reshape(-1, points) for leaf, own in values.items()}, misses)
 
 
 def _derivatives(name: str, count: int) -> list[Formula]:
@@ -186,7 +190,7 @@ def _in_stretch(
     for row, leaf in enumerate(states):
         rate = rates[leaf.label] if row == tops[leaf.label] else states[row + 1]
         for column, other in enumerate(states):
-            slope = evaluate(partial(rate, other), known)
+            slope = np.mean(evaluate(partial(rate, other), known) + 0 * known[symbol(TIME)], axis=1)
             jacobians[:, row, column] = slope * scale * spreads[column] / spreads[row]
     transfer = _transfer(jacobians, steps)
 

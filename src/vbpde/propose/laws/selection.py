@@ -31,7 +31,7 @@ class Selection:
         self.regression, self.terms = regression, [own for own in candidates if own.shape != FREE]
         tables = [regression.columns(own, own.trials) for own in self.terms]
         sizes = [own.shape[1] for own in tables]
-        self.design = regression.design(np.concatenate(tables, axis=1))[0]
+        self.design = regression.design(regression.columns.joined(tables))[0]
         self.lengths = np.sum(self.design**2, axis=0)
         self.firsts = np.cumsum([0, *sizes])
         self.costs = np.repeat([2 * t.cost + SCALE_COST * len(t.trials) for t in self.terms], sizes)
@@ -58,8 +58,14 @@ class Selection:
         if len(terms) <= MOST_TERMS and key not in self.extended and self.estimate(scales):
             self._extend(key)
 
-    def shortest(self) -> Equation:
-        return self.found[min(self.found, key=len)].equation
+    @property
+    def deviance(self) -> float:
+        """Of the best set."""
+        return self.ranked(1)[0].deviance
+
+    @property
+    def excess(self) -> float:
+        return self.regression.excess(self.ranked(1)[0])
 
     def _variational(self) -> list[Candidate]:
         """The plain terms that the spike-and-slab updates keep, starting from all of them."""
