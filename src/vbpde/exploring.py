@@ -13,7 +13,7 @@ import xarray as xr
 from vbpde.data.fields import fields_of, notes_of
 from vbpde.decide.checks import Case
 from vbpde.decide.discovered import discovered_result
-from vbpde.decide.doubts import PROBABLE, Choice
+from vbpde.decide.doubts import Choice
 from vbpde.decide.ranking import Ranking, Solved, probabilities
 from vbpde.equations.catalogue import Catalogue
 from vbpde.errors import DataError
@@ -43,13 +43,11 @@ STRETCH = 30.0  # of the data's time scale: even a chaotic law can be followed f
 BEGINNINGS = 0.15, 0.3, 0.6  # shares of a stretch
 LONGER = 4.0  # the last law's stretches grow by this factor,
 WORSE = 1.1  # as long as its residuals grow by less than this one
-CAUTIOUS = 50  # the independent values of a field that a cautious guess counts on
+CAUTIOUS, COARSE_VALUES = 50, 16  # the independent values of a field that later guesses count on
 COARSE = 0.05  # of a field's sd: a sketch that is so far from the samples may have missed detail
-THROUGH = 10.0  # samples to one independent error of a spline that passes through them
 HOPELESS = 3.0  # times the noise's mean square: a guess that leaves more is not solved
 PROGRESS = 0.8  # the search climbs on while some field's residuals shrink by this factor
-LONG = 3  # terms
-FEW_VALUES = 20, 60, 200
+SHORT = 3  # terms
 MOST_ROUNDS = 4
 # So many alternatives to an equation are solved at a time: of those that promise to beat it, and
 # of those within NEAR of it in deviance.
@@ -109,25 +107,36 @@ class Exploration:
             self.ranking.add(Solved(fitted, mode))
         return self.ranking.laws.get(proposal)
 
-    def _guess(self, memory: float, most_excess: float = math.inf) -> None:
-        for proposal in self.proposer.first(memory, most_excess):
+    def _guess(self, values: float) -> None:
+        for proposal in self.proposer.first(values, HOPELESS):
             self.solve(proposal)
 
+    @property
+    def _is_found(self) -> bool:
+        """Whether a short law leaves only white noise. Enough terms can mimic any short record."""
+        law = self.ranking.closest if self.ranking.laws else None
+        return bool(
+            law
+            and _is_white(law.mode)
+            and all(len(own.terms) <= SHORT for own in law.proposal.equations)
+        )
+
     def begin(self) -> None:
-        """Solve first guesses, until one leaves only white noise.
+        """Solve first guesses, until one is good.
 
         Where the sketches' own errors are not white, a regression takes them for terms. So the
         later guesses trust the samples less. The last is for a record too coarse to be smoothed.
         """
-        smooth, ranking = self.proposer, self.ranking
-        for memory in dict.fromkeys([1.0, smooth.memory(CAUTIOUS)]):
-            if not ranking.is_white:
-                self._guess(memory, HOPELESS)
-        spreads = self.base.seen.moments[:, 1]
-        if not ranking.is_white and max([*smooth.sketch.noise.values()] / spreads) > COARSE:
+        smooth, spreads = self.proposer, self.base.seen.moments[:, 1]
+        for values in (math.inf, CAUTIOUS):
+            if not self._is_found:
+                self._guess(values)
+        if not self._is_found and max([*smooth.sketch.noise.values()] / spreads) > COARSE:
             self.proposer, self.tried = Proposer(interpolating(self.base), self.catalogue), set()
-            self._guess(THROUGH, HOPELESS)
-            self.proposer = self.proposer if ranking.is_exact else smooth
+            before = self.ranking.laws and self.ranking.closest
+            self._guess(COARSE_VALUES)
+            is_better = self.ranking.laws and self.ranking.closest is not before
+            self.proposer = self.proposer if is_better else smooth
 
     def _alternatives(self, law: Solved, index: int, memory: float) -> Selection:
         return self.proposer.about(law.proposal, law.mode, index, memory)
@@ -153,13 +162,7 @@ class Exploration:
                 self.challenge(self.ranking.closest, index, 1.0)
             if not np.any(self.ranking.closest.residuals < PROGRESS * centre.residuals):
                 break
-        if not self.ranking.is_exact:
-            return self._approximate()
-        law, choices = self._exact()
-        if all(own.probability > PROBABLE or len(own.equation.terms) < LONG for own in choices):
-            return law, choices
-        # Enough functions can mimic any short record. A short law with a misfit is their rival.
-        return max((law, choices), self._approximate(), key=lambda own: own[0].score_with_misfit)
+        return self._exact() if self.ranking.is_exact else self._approximate()
 
     def _exact(self) -> tuple[Solved, list[Choice]]:
         """Each equation of the leader meets its rivals, with the others held.
@@ -181,18 +184,9 @@ class Exploration:
         return law, [Choice(*own) for own in zip(law.proposal.equations, odds, selections)]
 
     def _approximate(self) -> tuple[Solved, list[Choice]]:
-        """If every law misses something, the weak form scores them, and only the best is solved.
-
-        What is missed is no random noise, and a longer law can always mimic a little more of it.
-        So it counts as few independent values: the fewest at which any term stands out.
-        """
-        self.proposer.selections.clear()
+        """If every law misses something, the weak form scores them, and only the best is solved."""
         odds, selections = [], []
-        for name in self.catalogue.evolving:
-            for values in FEW_VALUES:
-                found = self.proposer.alone(name, self.proposer.memory(values))
-                if not found or found[0].ranked(1)[0].equation.terms:
-                    break
+        for found in map(self.proposer.roughly, self.catalogue.evolving):
             estimates = [own for selection in found for own in selection.ranked(MOST_RIVALS)]
             odds.append(probabilities({own.equation: -own.deviance / 2 for own in estimates}))
             selections += found[:1]

@@ -8,7 +8,6 @@ import numpy as np
 
 from vbpde.decide.checks import misfits_of
 from vbpde.numerics.banded import Array
-from vbpde.observe.sketch import PRECISION
 from vbpde.propose.laws.equations import Equation, Proposal
 from vbpde.score.evidence import log_evidence
 from vbpde.score.mode import Mode
@@ -28,20 +27,13 @@ class Solved:
         """The logarithm of its posterior probability, if a smooth error may be left beside it."""
         linear = self.mode.linear
         parts = log_evidence(self.mode, linear.noise) | {"fit": linear.log_likelihood()}
-        return sum(parts.values()) + smooth_gain(self.mode) - self.proposal.cost
+        score = sum(parts.values()) + smooth_gain(self.mode) - self.proposal.cost
+        return score if np.isfinite(score) else -np.inf
 
     @property
     def residuals(self) -> Array:
         """The rms of each field's."""
         return np.array([self.mode.linear.rms(k) for k in range(len(self.mode.linear.noise))])
-
-
-def _schwarz(law: Solved) -> float:
-    """Schwarz's approximation of minus the log posterior, for white noise."""
-    linear, seen = law.mode.linear, law.mode.model.seen
-    counts = [sum(len(own.samples) for own in linear.residuals(k)) for k in range(len(seen.fields))]
-    sds = np.hypot(law.residuals, PRECISION * seen.moments[:, 1])
-    return counts @ np.log(sds) + len(linear.x) * np.log(sum(counts)) / 2 + law.proposal.cost
 
 
 class Ranking:
@@ -50,11 +42,9 @@ class Ranking:
     def __init__(self) -> None:
         self.laws, self._scores = dict[Proposal, Solved](), dict[Solved, float]()
         self.noise: Sequence[Noise] = ()
-        self._exact = set[str]()
 
     def add(self, law: Solved) -> None:
         self.laws[law.proposal], noise = law, list(law.mode.linear.noise)
-        self._exact |= set(law.mode.model.seen.fields) - misfits_of(law.mode).keys()
         for k, (known, spread) in enumerate(zip(self.noise, law.mode.model.seen.moments[:, 1])):
             old, new = ((n.memory, np.hypot(n.sd, n.share * spread)) for n in (known, noise[k]))
             noise[k] = noise[k] if new < old else known
@@ -75,18 +65,13 @@ class Ranking:
 
     @property
     def closest(self) -> Solved:
-        """The leader if all residuals are taken for white noise, by which a search can climb."""
-        return self.leader if self.is_white else min(self.laws.values(), key=_schwarz)
-
-    @property
-    def is_white(self) -> bool:
-        """Whether in each field some law leaves only white noise."""
-        return bool(self.noise) and all(own.memory == 1 for own in self.noise)
+        """The likeliest law, if each may leave a smooth error. The search climbs by this one."""
+        return max(self.laws.values(), key=lambda own: own.score_with_misfit)
 
     @property
     def is_exact(self) -> bool:
-        """Whether in each field some law leaves only noise, though that may be correlated."""
-        return 0 < len(self.noise) == len(self._exact)
+        """Whether that law leaves only noise, though the noise may be correlated."""
+        return bool(self.laws) and not misfits_of(self.closest.mode)
 
     def equations(self, centre: Proposal, index: int) -> dict[Equation, float]:
         """The probability of each equation for one field, given the others of `centre`."""

@@ -168,11 +168,13 @@ def candidates_for(
             if not own.is_forced
         ]
     if growth := catalogue.growth:
-        for power in range(2, HIGHEST_POWER + 1):
-            term = term_of(*[field_of(name)] * power)
-            if term not in terms and catalogue.admits([term]):
-                found.append(_plain(term, HIGHER_POWER_ODDS * SYMBOL_ODDS**power, origins))
         own = [name, f"{name}_{TIME}"][:order]
+        powers = [term_of(*[field_of(name)] * power) for power in range(2, HIGHEST_POWER + 1)]
+        for term in (own for own in powers if own not in terms and catalogue.admits([own])):
+            found.append(_plain(term, HIGHER_POWER_ODDS * SYMBOL_ODDS ** complexity(term), origins))
+        drag = term_of(*[field_of(name, TIME)] * 2)
+        if order == 2 and drag not in terms and catalogue.admits([drag]):
+            found.append(_plain(drag, SYMBOL_ODDS ** complexity(drag), origins))
         parse = partial(parse_term, fields=fields, axes=[TIME])
         known = {*map(str, terms), *growth.excluded}
         for one in _functions(own, [*varying, *own[1:]], values, time_scale):

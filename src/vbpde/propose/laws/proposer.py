@@ -1,5 +1,6 @@
 """Propose the laws of a time series: a first guess, and the alternatives to any law."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache
@@ -23,6 +24,8 @@ MOST_STRETCHES = 12
 GUIDE_STEPS = 2.0  # the regression's steps, over those of the solver's first grid
 SWEEPS = 4  # of a search from short sets to long
 FAR = 30.0  # in deviance: a second order that is so far behind after one sweep is given up
+FEW_VALUES = 16, 50, 200
+CLEAR = 10.0  # in deviance: terms stand out if they beat the empty equation by this
 KEPT = 12  # sets that one regression hands on to the next
 CURVE_POINTS = 60  # at which a free function starts from the terms that it replaces
 
@@ -71,7 +74,12 @@ class Proposer:
         return replace(law, equations=tuple(equations))
 
     def _select(
-        self, guide: Guide, equations: Sequence[Equation], own: Equation, memory: float = 1.0
+        self,
+        guide: Guide,
+        equations: Sequence[Equation],
+        own: Equation,
+        values: float = math.inf,
+        memory: float = 1.0,
     ) -> Selection:
         """The regression for the equation that takes the place of `own` among `equations`.
 
@@ -81,47 +89,59 @@ class Proposer:
         columns, others = Columns(guide), [one for one in equations if one is not own]
         rates = {one.name: parse_formula(one.right_side, columns.names) for one in equations}
         linear = response(guide, {one.name: one.order for one in equations}, rates)
+        memory = max(linear.count / len(equations) / values, memory)
         regression = Regression(columns, linear, Equation(own.name, own.order), others, memory)
         selection = Selection(regression, self.candidates(own.name, own.order))
         if last := self.selections.get(own.lhs):
             for equation in (own, *(one.equation for one in last.ranked(KEPT))):
                 selection.of(equation)
         for one in others:
-            for term, values in zip(one.terms, one.values):
-                selection.start_from({term: values} if term.shape else {})
+            for term, fitted in zip(one.terms, one.values):
+                selection.start_from({term: fitted} if term.shape else {})
         self.selections[own.lhs] = selection
         return selection
 
-    def alone(self, name: str, memory: float) -> list[Selection]:
+    def alone(self, name: str, values: float, misfit: float = 0.0) -> list[Selection]:
         """A search for each order that contends, best first, with the other fields as inputs.
 
-        Each sample counts as 1 / `memory` of an independent one.
+        The field counts as at most so many independent `values`.
         """
-        found = list[Selection]()
+        found, guide = list[Selection](), replace(self.sketch, misfit=misfit)
         for order in self.catalogue.time_orders:
             empty = Equation(name, order)
-            selection = self._select(self.sketch, [empty], empty, memory).search(1)
+            selection = self._select(guide, [empty], empty, values).search(1)
             if selection.found and (not found or selection.deviance < found[0].deviance + FAR):
                 found.append(selection.search(SWEEPS))
         return sorted(found, key=lambda own: own.deviance)
 
-    def memory(self, values: float) -> float:
-        """That with which a field's samples count as at most so many independent values."""
-        counts = [len(t) for own in self.sketch.paths for t, _ in own.misses.values()]
-        return max(sum(counts) / len(self.base.seen.fields) / values, 1.0)
+    def roughly(self, name: str) -> list[Selection]:
+        """The searches for an equation that misses something, whose size is estimated first.
 
-    def first(self, memory: float, most_excess: float) -> list[Proposal]:
+        What is missed is no random noise, and a longer equation can always mimic a little more of
+        it. So it counts as few independent values: the fewest at which any term stands out.
+        """
+        self.selections.clear()
+        found = self.alone(name, FEW_VALUES[0], 1.0)
+        misfit = max(found[0].excess if found else 0, 1) ** 0.5
+        for values in FEW_VALUES:
+            found = self.alone(name, values, misfit)
+            empty = [own.found[()].deviance for own in found if () in own.found]
+            if not empty or min(empty) > found[0].deviance + CLEAR:
+                break
+        return found
+
+    def first(self, values: float, most_excess: float) -> list[Proposal]:
         """The best guess from the sketches alone, and the same in other orders.
 
         There is none if an equation leaves more than `most_excess` times the noise's mean square.
         """
         self.selections.clear()
-        searches = [self.alone(name, memory) for name in self.catalogue.evolving]
+        searches = [self.alone(name, values) for name in self.catalogue.evolving]
         if not all(own and own[0].excess < most_excess for own in searches):
             return []
         law = Proposal(tuple(own[0].ranked(1)[0].equation for own in searches), self.taken)
         for index in range(len(searches)):
-            selection = self._select(self.sketch, law.equations, law.equations[index], memory)
+            selection = self._select(self.sketch, law.equations, law.equations[index], values)
             for best in selection.search(SWEEPS).ranked(1):
                 law = law.with_equation(best.equation)
         others = (other for own in searches for other in own[1:] if other.excess < most_excess)
@@ -130,7 +150,7 @@ class Proposer:
     def about(self, law: Proposal, mode: Mode, index: int, memory: float) -> Selection:
         """The alternatives to one equation of a law that was solved."""
         guide, own = Guide.of(self.base, mode), law.equations[index]
-        return self._select(guide, law.equations, own, memory).search(SWEEPS)
+        return self._select(guide, law.equations, own, memory=memory).search(SWEEPS)
 
     def freed(self, own: Equation) -> Iterator[Equation]:
         """The equation with a free function in the place of a named one, or of several powers."""

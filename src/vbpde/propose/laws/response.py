@@ -49,12 +49,17 @@ class Path:
 
 @dataclass(frozen=True)
 class Guide:
-    """The paths, each field's noise about them, and the fields whose path is a law's solution."""
+    """The paths, each field's noise about them, and the fields whose path is a law's solution.
+
+    A `misfit` multiplies the error that the equations are taken to have, beside that noise. If
+    there is one, only what the steps resolve counts: the rest is noise, and would dilute it.
+    """
 
     base: Model
     paths: Sequence[Path]
     noise: Mapping[str, float]
     solved: frozenset[str]
+    misfit: float = 0.0
 
     @classmethod
     def of(cls, base: Model, mode: Mode | None = None) -> "Guide":
@@ -194,7 +199,7 @@ def _in_stretch(
             jacobians[:, row, column] = slope * scale * spreads[column] / spreads[row]
     transfer = _transfer(jacobians, steps)
 
-    rows, targets, squares, volume, count = [], [], 0.0, 0.0, 0
+    rows, targets, squares, count = [], [], 0.0, 0
     sds = np.r_[np.full(len(states), FREEDOM), np.zeros(len(steps) * len(states))]
     for name, top in tops.items():
         (t, misses), noise, own = path.misses[name], guide.noise[name], states.index(field(name))
@@ -202,11 +207,10 @@ def _in_stretch(
         rows.append(weights @ transfer[:, own] * spreads[own] / noise)
         targets.append(target)
         squares, count = squares + misses @ misses / noise**2, count + len(t)
-        volume += 2 * len(t) * math.log(noise / spreads[own])
         error = (FOLLOWED if name in guide.solved else GUESSED) * noise / spreads[own]
-        sds[len(states) + top :: len(states)] = error * np.sqrt(
-            steps.sum() / steps / max(len(t), 1)
-        )
+        spacing = steps.sum() / max(len(t), 1)
+        error *= guide.misfit or 1
+        sds[len(states) + top :: len(states)] = error * np.sqrt(spacing / steps)
     design, target = np.concatenate(rows), np.concatenate(targets)
     spread = np.r_[(design * sds)[:, sds > 0].T, np.eye(len(target))]
     factor = np.linalg.qr(spread, "r").T
@@ -219,10 +223,7 @@ def _in_stretch(
         )
         for name, top in tops.items()
     }
-    return Response(
-        effects,
-        solve_triangular(factor, target, lower=True, check_finite=False),
-        max(squares - target @ target, 0.0),
-        volume + 2 * np.log(np.abs(factor.diagonal())).sum(),
-        count,
-    )
+    rest, count = (0.0, len(target)) if guide.misfit else (squares - target @ target, count)
+    whitened = solve_triangular(factor, target, lower=True, check_finite=False)
+    volume = 2 * np.log(np.abs(factor.diagonal())).sum()
+    return Response(effects, whitened, max(rest, 0.0), volume, count)
