@@ -176,7 +176,7 @@ class _Inference:
         hopeful = (g for g in guesses if g.problem.law(g.support) & set(higher))
         if any(search.likelihood.may_suffice(*guess[:2]) for guess in hopeful):
             search.begin()
-            if not search.laws.of(search.problems[0]):  # its guesses were all degenerate
+            if not search.laws.of(search.problems[0]):  # none of its guesses could be fitted
                 return first
             best = search.laws.best()
             if any(best.problem.unknowns[j] in higher for j in best.support):

@@ -9,8 +9,8 @@ from vbpde.decide.weak.advice import on_misfit, on_rivals
 from vbpde.decide.weak.background import is_source, steady_source
 from vbpde.equations.answers import Alternative, Verdict
 from vbpde.instrument.findings import EXACT, Findings
-from vbpde.score.weak.degenerate import is_ill_posed
 from vbpde.score.weak.fit import Fit
+from vbpde.score.weak.ill_posed import is_ill_posed
 from vbpde.score.weak.stand_ins import stand_in
 
 APPROXIMATE = 0.3  # a misfit above which the terms no longer describe the data

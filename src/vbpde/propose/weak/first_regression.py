@@ -12,11 +12,11 @@ from vbpde.numerics.banded import Array
 from vbpde.propose.weak.mean_field import MeanField, mean_field
 from vbpde.propose.weak.proposals import GROWTH, Proposal, beams, solved
 from vbpde.score.weak.coefficient_prior import SLAB
-from vbpde.score.weak.degenerate import MINOR
 from vbpde.score.weak.regression import Regression
 from vbpde.score.weak.score import prior_cost
 
-GUESSED_TERMS = 8
+LARGEST_SET = 8  # free terms
+MINOR = 0.1  # of the left side: a derivative that is smaller does not matter
 # Far from a fit, a regression does not know how many independent values its residual holds. Each of
 # these guesses proposes the set that is best if it is right.
 EFFECTIVE_ROWS = (5, 15, 40, 200)
@@ -43,11 +43,11 @@ class FirstRegression:
             problem,
             self.regression,
             problem.forced,
-            len(problem.forced) + GUESSED_TERMS,
+            len(problem.forced) + LARGEST_SET,
             afresh=True,
         )
         self._leaders = [next(iter(beam)) for beam in found]
-        self.errors = _errors(self.regression, found[-GUESSED_TERMS:])
+        self.errors = _errors(self.regression, found[-LARGEST_SET:])
         self.left = min(self.errors.values()) * problem.order**2
 
     def mean_field(self) -> MeanField:

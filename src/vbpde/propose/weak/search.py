@@ -24,7 +24,6 @@ from vbpde.propose.weak.proposals import (
     without_groups,
 )
 from vbpde.propose.weak.rescaling import fit_scales
-from vbpde.score.weak.degenerate import is_derived
 from vbpde.score.weak.fit import FAR_OFF, Fit
 from vbpde.score.weak.likelihood import Likelihood
 from vbpde.score.weak.stand_ins import stand_in
@@ -92,7 +91,7 @@ class Search:
         if screened and best and not self._may_fit(proposal, best):
             return None
         to_beat = laws.best(problem) if own else best if self._is_settled else None
-        if not (fit := fit_scales(self.likelihood, proposal, to_beat)) or is_derived(fit):
+        if not (fit := fit_scales(self.likelihood, proposal, to_beat)):
             return None
         laws.add(fit)
         return fit

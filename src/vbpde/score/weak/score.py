@@ -10,14 +10,13 @@ import numpy as np
 
 from vbpde.hypotheses.problem import Problem, Support
 from vbpde.numerics.banded import Array
-from vbpde.score.weak.degenerate import ill_posed_share, is_vacuous
 from vbpde.score.weak.fit import Fit
+from vbpde.score.weak.ill_posed import ill_posed_share
 from vbpde.score.weak.likelihood import Likelihood
 from vbpde.score.weak.regression import Regression
 
 SECOND_ORDER_COST = 2 * math.log(9)  # prior odds of 9 to 1 on u_t
 ILL_POSED_COST = 2 * math.log(50)  # not zero odds, since a truncated series may be ill-posed
-VACUOUS_COST = 1e6  # such a law competes only with others like it
 
 
 @dataclass(frozen=True)
@@ -58,7 +57,6 @@ def score_of(likelihood: Likelihood, fit: Fit) -> Score:
     # The slab's density has its own normalisation, which the Occam factor would count again.
     slab = prior.cost(coefficients) - np.sum(prior.modes == 0) * math.log(prior.slab(coefficients))
     terms = prior_cost(problem, fit.support) + ILL_POSED_COST * ill_posed_share(fit)
-    terms += VACUOUS_COST * (not fit.has_errors and is_vacuous(fit))
     squares = fit.chi_square - reference.square
     return Score(squares, volume, information, float(slab + terms), fit.has_errors)
 

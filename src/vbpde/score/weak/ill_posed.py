@@ -1,4 +1,4 @@
-"""Equations that fit without saying how the field evolves."""
+"""Equations under which short waves grow without bound."""
 
 from collections.abc import Sequence
 
@@ -9,19 +9,7 @@ from vbpde.score.weak.fit import Fit
 from vbpde.terms.algebra import TIME, Expression, Kind, Term, combine, unknowns
 from vbpde.weakform.basis import Gains
 
-MINOR = 0.1  # of the left side
-ESTABLISHED = 25.0  # in J
 MOST = 0.5  # of a run: a law is ill-posed if short waves grow over more, as for a prediction
-
-
-def is_derived(fit: Fit) -> bool:
-    """Whether it is the time derivative of a simpler relation, which hides whatever is steady."""
-    problem = fit.problem
-    if problem.forced or not any(map(problem.is_mixed, fit.support)):
-        return False
-    timed = [any(TIME in v.axes for v in unknowns(problem.terms[j])) for j in fit.support]
-    untimed = np.where(timed, 0.0, fit.coefficients)
-    return bool(np.linalg.norm(problem.smooth_design[:, list(fit.support)] @ untimed) < MINOR)
 
 
 def _only_carries(expression: Expression) -> bool:
@@ -87,13 +75,3 @@ def ill_posed_share(fit: Fit) -> float:
 def is_ill_posed(fit: Fit) -> bool:
     """Whether short waves blow up over most of some run, also through a term such as -u_xxt."""
     return bool(_growing_shares(fit).max() > MOST)
-
-
-def is_vacuous(fit: Fit) -> bool:
-    """Whether its terms fit as well without the left side.
-
-    They are then negligible, cancel each other, or amplify the noise until it hides the left side.
-    """
-    residual = fit.local.residual
-    without = residual + fit.local.whitening.whiten(fit.problem.smooth_target)
-    return bool(without @ without < residual @ residual + ESTABLISHED)
