@@ -83,3 +83,9 @@ def test_a_check_lowers_the_verdict_and_says_why(check):
     found = equation(run())
     assert found["verdict"] == check.verdict and words in found["reason"]
     assert f"| {check.name} | `{check.verdict}` |" in (ROOT / "docs" / "methods.md").read_text()
+
+
+def test_equations_that_disagree_on_a_shared_unknown():
+    pair = xr.Dataset({"u": noisy(diffusing(0.1), 0.01), "v": noisy(diffusing(0.11), 0.01, 1)})
+    found = equation(weak_fit(pair, [DIFFUSION, "v_t = D*v_xx"]))
+    assert found["verdict"] == "ambiguous" and "disagree" in found["reason"]

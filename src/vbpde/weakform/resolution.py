@@ -41,10 +41,10 @@ def typical_wavenumbers(data: Patch, index: int) -> Array:
 
 
 def with_unresolved(data: Patch, variance: Array) -> Array:
-    """The noise's `variance`, raised where the field has more than that in the grid's shortest waves.
+    """The noise's `variance`, raised to what the field has in the grid's shortest waves.
 
-    There, as in a shock, the samples do not say what lies between them. Integrals are then off by
-    about as much as if those waves were noise.
+    Where that is more, as in a shock, the samples do not say what lies between them. Integrals are
+    then off by about as much as if those waves were noise.
     """
     for position, axis in enumerate(data.axes, start=1):
         if axis.sparse or len(axis.centres) < 2 * SHORTEST_WAVES:
