@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from vbpde.data.fields import inherit
+from vbpde.data.refusals import REFUSED
 from vbpde.equations.answers import spread
 from vbpde.numerics.banded import Array
 from vbpde.numerics.threads import single_threaded
@@ -33,7 +34,12 @@ def _fit(regression: Regression, algorithm: str, thresholds: int) -> Array:
 
 @single_threaded
 def sindy_baseline(runs: Sequence[xr.Dataset], settings: BaselineSettings) -> list[xr.Dataset]:
-    """One dataset for each algorithm, with `coefficient` and `candidate` over (equation, term)."""
+    """One dataset for each algorithm, with `coefficient` and `candidate` over (equation, term).
+
+    A time series may be too short to have a dictionary, and then has no baseline either.
+    """
+    if lacking := [run for run in runs if REFUSED in run.attrs]:
+        return lacking[:1]
     fits = []
     for algorithm in ALGORITHMS:
         solved = solve_each_field(

@@ -17,14 +17,20 @@ from vbpde.numerics.threads import single_threaded
 from vbpde.settings.definitions import DictionarySettings, InferenceSettings, Method
 
 
-def is_solved(runs: Sequence[xr.Dataset], method: str, instrument: Mapping[str, float]) -> bool:
-    """Whether the laws are solved against the samples, which a stated instrument needs."""
-    is_series = method != "paper" and len(axes_of(runs[0])) == 1
+def may_be_solved(run: xr.Dataset, method: str, instrument: Mapping[str, float]) -> bool:
+    """Whether a run, or what a stage made of it, is a time series for the default method."""
+    is_series = method != "paper" and len(axes_of(run)) == 1
     if instrument and not is_series:
         raise DataError(
             "`discover` takes the sizes of an instrument's errors only for a time series and the "
             "default method. Leave them out, or give them to `fit`."
         )
+    return is_series
+
+
+def is_solved(runs: Sequence[xr.Dataset], method: str, instrument: Mapping[str, float]) -> bool:
+    """Whether the laws are solved against the samples, which a stated instrument needs."""
+    is_series = may_be_solved(runs[0], method, instrument)
     return is_series and (bool(instrument) or not all(map(is_dense, runs)))
 
 

@@ -24,7 +24,7 @@ from vbpde.observe.samples import observe
 from vbpde.observe.scales import Scales
 from vbpde.propose.descent import Descent
 from vbpde.propose.draws import free_unknowns
-from vbpde.propose.laws.equations import Proposal
+from vbpde.propose.laws.equations import Equation, Proposal
 from vbpde.propose.laws.proposer import Proposer, interpolating, sampled
 from vbpde.propose.laws.selection import Selection
 from vbpde.propose.pulling import shortened
@@ -151,6 +151,15 @@ class Exploration:
                 self.solve(law.proposal.with_equation(other.equation), law.mode)
         return selection
 
+    def _lower_order(self, law: Solved, index: int) -> None:
+        """Try first order for an equation of second, which may be just its derivative."""
+        own = law.proposal.equations[index]
+        if own.order == 2 and 1 in self.catalogue.time_orders and len(self.catalogue.evolving) > 1:
+            lowered = law.proposal.with_equation(Equation(own.name, 1))
+            selection = self.proposer.about(lowered, law.mode, index, 1.0)
+            if selection.found and selection.excess < HOPELESS:
+                self.solve(lowered.with_equation(selection.ranked(1)[0].equation), law.mode)
+
     def explore(self) -> tuple[Solved, list[Choice]]:
         """The likeliest law, and the choice that was made for each field."""
         LOG.info("Searching for terms")
@@ -159,6 +168,7 @@ class Exploration:
         for _ in range(MOST_ROUNDS if self.ranking.laws else 0):
             centre = self.ranking.closest
             for index in range(len(self.catalogue.evolving)):
+                self._lower_order(self.ranking.closest, index)
                 self.challenge(self.ranking.closest, index, 1.0)
             if not np.any(self.ranking.closest.residuals < PROGRESS * centre.residuals):
                 break

@@ -14,7 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from vbpde.data.fields import axes_of, constants_of, fields_of, inherit, is_scattered, notes_of
+from vbpde.data.fields import axes_of, constants_of, fields_of, is_scattered, notes_of
+from vbpde.data.refusals import REFUSED, check_made, nothing
 from vbpde.dictionary import build_dictionary, with_known_numbers
 from vbpde.differentiate import differentiate
 from vbpde.equations.candidates import build_catalogue
@@ -122,11 +123,6 @@ class StatedLaw:
         return self.needs_weak_form or has_mixed or has_surface or all(map(is_dense, runs))
 
 
-def nothing(run: xr.Dataset, reason: str) -> xr.Dataset:
-    """What stands in for the output of a stage that a run does without."""
-    return xr.Dataset(coords={"row": [0]}, attrs={**inherit(run), "refused": reason})
-
-
 def prepare(run: xr.Dataset) -> xr.Dataset:
     """The smooth copy that the weak form needs or, if the run allows none, the reason."""
     try:
@@ -138,8 +134,7 @@ def prepare(run: xr.Dataset) -> xr.Dataset:
 def _dictionaries(
     given: StatedLaw, prepared: Sequence[xr.Dataset], dictionary: DictionarySettings
 ) -> list[xr.Dataset]:
-    for run in (run for run in prepared if "refused" in run.attrs):
-        raise DataError(run.attrs["refused"])
+    check_made(prepared)
     settings = with_known_numbers(dictionary, prepared, given.equations)
     return [build_dictionary(run, settings, given.equations) for run in prepared]
 
@@ -202,7 +197,7 @@ def infer(
 
     A law that cannot be solved, since it blows up, is judged by the weak form if that can take it.
     """
-    if "refused" not in dictionaries[0].attrs:
+    if REFUSED not in dictionaries[0].attrs:
         return [_by_weak_form(given, dictionaries, inference)]
     try:
         return solve(given, runs)

@@ -1,4 +1,4 @@
-"""Ordinary differential equations: the method with no space axis."""
+"""Ordinary differential equations: discovery with no space axis."""
 
 import numpy as np
 import pytest
@@ -6,6 +6,7 @@ import xarray as xr
 from scipy.integrate import solve_ivp
 
 import vbpde
+from vbpde import fitting
 from vbpde.smoothing import smoother
 
 PREDATION = {"x_t": {"x": 1.0, "x*y": -0.5}, "y_t": {"y": -0.8, "x*y": 0.3}}
@@ -75,6 +76,8 @@ def test_uncertain_times_are_named_and_no_sensor_is_blamed():
 
 
 def test_a_record_with_too_much_detail_is_cut(monkeypatch):
+    """Only a very long series is left to the weak form."""
+    monkeypatch.setattr(fitting, "SHORT_SERIES", 1000)
     monkeypatch.setattr(smoother, "MAX_SIZE", 60)
     record = check(vbpde.discover(predation(t=np.linspace(0, 120, 4000))), PREDATION)
     assert "only its start" in record["warnings"][0]

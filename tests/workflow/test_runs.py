@@ -8,6 +8,7 @@ import os
 import signal
 import time
 
+import numpy as np
 import pytest
 import xarray as xr
 from checkout import SMALL, Checkout
@@ -130,6 +131,27 @@ def test_three_doors_solve_the_same_law(tmp_path, capsys):
     assert "; tau = 0." in checkout.read(f"{MINE}/summary.csv")
     changed = {"mine": entry | {"instrument": {"noise": 0.01}}}
     assert checkout.pending(datasets=changed) == mine("build_dictionary", "vb_infer") | REPORT
+
+
+def test_three_doors_discover_the_same_law_of_a_short_series(tmp_path, capsys):
+    """It has replicates, so the weak form's stages and the baselines have nothing to make."""
+    t = np.linspace(0, 4, 9).repeat(2)
+    u = 3 * np.exp(-0.7 * t) + np.random.default_rng(0).normal(0, 0.01, len(t))
+    np.savetxt(
+        path := str(tmp_path / "a.csv"), np.c_[t, u], delimiter=",", header="t,u", comments=""
+    )
+    known = {"noise": 0.01}
+    checkout = Checkout(
+        tmp_path, systems=[], datasets={"mine": {"path": path, "instrument": known}}
+    )
+    checkout.run()
+    main(["discover", path, "--instrument", "noise=0.01", "--json"])
+    assert (
+        vbpde.discover(vbpde.load(path), instrument=known).to_dict()
+        == json.loads(capsys.readouterr().out)
+        == json.loads(checkout.read(f"{MINE}/weak/result.json"))
+    )
+    assert "u_t = -0." in checkout.read(f"{MINE}/summary.csv")
 
 
 def test_files_describe_themselves(done):

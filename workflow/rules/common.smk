@@ -56,9 +56,11 @@ def samples_of_fit(wildcards):
     return [result(wildcards.case, "data.nc")] * PLAN.is_fitted(wildcards.case)
 
 
-def smooth_copy_for_paper(wildcards):
-    """The paper method's equation is judged by the weak form."""
-    return [result(wildcards.case, "weak", "derivatives.nc")] * (wildcards.method == "paper")
+def beside_dictionary(wildcards):
+    """The smooth copy that judges the paper's equation, or the samples that a law is solved on."""
+    if wildcards.method == "paper":
+        return [result(wildcards.case, "weak", "derivatives.nc")]
+    return [result(wildcards.case, "data.nc")] * PLAN.may_be_solved(wildcards.case)
 
 
 def case_of(wildcards):

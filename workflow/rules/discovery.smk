@@ -56,8 +56,7 @@ rule vb_infer:
     """Select terms under a spike-and-slab prior, or fit a law that is named."""
     input:
         os.path.join(RUN, "dictionary.nc"),
-        samples_of_fit,
-        smooth_copy_for_paper,
+        beside_dictionary,
     output:
         os.path.join(RUN, "posterior.nc"),
     log:

@@ -58,6 +58,7 @@ def build_parser() -> argparse.ArgumentParser:
     discover = _add_command(commands, "discover", purpose, DISCOVER_EXAMPLES)
     flags.add_output(discover)
     flags.add_terms(discover)
+    flags.add_instrument(discover)
     discover.add_argument(
         "--method",
         choices=["weak", "paper"],

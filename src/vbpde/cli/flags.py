@@ -146,6 +146,18 @@ def add_terms(command: argparse.ArgumentParser) -> None:
     _add(group, InferenceSettings, INFERENCE)
 
 
+def add_instrument(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--instrument",
+        metavar="KIND=SIZE",
+        type=_sizes,
+        action=_Merge,
+        default=argparse.SUPPRESS,
+        help="The known size of an error of the instrument, such as 'noise=0.01' or "
+        "'sensor lag=0'. Repeat the flag, or join several with commas",
+    )
+
+
 def add_equations(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--equation",
@@ -159,15 +171,7 @@ def add_equations(command: argparse.ArgumentParser) -> None:
         "An unknown may vary, as D(x) or k(run). End an equation with '+ ...' to search for "
         "further terms",
     )
-    command.add_argument(
-        "--instrument",
-        metavar="KIND=SIZE",
-        type=_sizes,
-        action=_Merge,
-        default=argparse.SUPPRESS,
-        help="The known size of an error of the instrument, such as 'noise=0.01' or "
-        "'sensor lag=0'. Repeat the flag, or join several with commas",
-    )
+    add_instrument(command)
     group = command.add_argument_group("candidate terms, for an equation that ends in '+ ...'")
     _add(group, DictionarySettings, {key: TERMS[key] for key in TERMS_OF_FIT})
 

@@ -13,7 +13,7 @@ from vbpde.data import storage
 from vbpde.equations.answers import Z95, equations_of
 from vbpde.equations.profiles import profiles_of
 from vbpde.equations.systems import parse_system
-from vbpde.laws.stored import is_solved, solved_parts
+from vbpde.laws.stored import is_solved, is_stated, solved_parts
 from vbpde.settings.definitions import System
 from vbpde.terms.algebra import Equation
 
@@ -59,11 +59,12 @@ def score(fit: xr.Dataset, truth: Sequence[Equation] | None) -> Row:
             f"{own['name']} = {own['mean']:.5g}" for own in json.loads(fit.attrs["parameters"])
         ]
         equation = "; ".join([*solved_parts(fit)["statements"], *values])
-        return {
-            "algorithm": "solved",
-            "equation": equation,
-            "verdict": str(fit["verdict"].values[0]),
-        }
+        if not is_stated(fit):
+            formulas = solved_parts(fit)["formulas"].items()
+            written = zip(formulas, solved_parts(fit)["statements"])
+            equation = "; ".join(f"{lhs} = {own}" if own else text for (lhs, own), text in written)
+        verdict = str(min(fit["verdict"].values, key=VERDICTS.index))
+        return {"algorithm": "solved", "equation": equation, "verdict": verdict}
     equations = equations_of(fit)
     varying = {(p.lhs, p.name): p.over for p in profiles_of(fit) if p.is_term}
     notes = [

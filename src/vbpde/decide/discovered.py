@@ -91,15 +91,16 @@ def discovered_result(
     pips, limits, equations = [], [_limits(own) for own in choices], {}
     for row, (choice, lhs, named) in enumerate(zip(choices, lefts, law.names)):
         own, terms = _pips(choice), solved["terms"][lhs]
-        for term, values, names in zip(choice.equation.terms, choice.equation.values, named):
+        for term, values, unknowns in zip(choice.equation.terms, choice.equation.values, named):
             if term.shape:
-                scales = {key: float(spelling[names[key]]) for key in term.trials}
+                scales = {key: float(spelling[unknowns[key]]) for key in term.trials}
                 own.pop(next(iter(term.expanded(values))), None) if scales else None
                 own[next(iter(term.expanded(scales, 12)))] = choice.pip(str(term))
         for term in terms:
             term["pip"] = own.setdefault(term["name"], choice.probability)
-        chosen = posterior.isel(equation=row).sel(term=(names := [t["name"] for t in terms]))
-        equations[lhs] = terms, chosen["covariance"].sel(other_term=names).values, None
+        held = [term["name"] for term in terms]
+        covariance = posterior["covariance"].isel(equation=row).sel(term=held, other_term=held)
+        equations[lhs] = terms, covariance.values, None
         pips.append(own)
     variables, names = term_table(equations, [name for own in pips for name in own])
     per_term = "equation", "term"
@@ -116,8 +117,8 @@ def discovered_result(
         "alternatives": [_alternatives(own) for own in choices],
     }
     variables |= {key: ("equation", list(own)) for key, own in each.items()}
-    coords = {"term": names, "other_term": names}
-    coords["iteration"] = list(range(variables["elbo"][1].shape[1]))  # type: ignore[arg-type]
+    iterations = np.arange(variables["elbo"][1].shape[1])
+    coords = {"term": names, "other_term": names, "iteration": iterations}
     parameters = json.loads(posterior.attrs["parameters"])
     has_grown = any(term.shape for own in choices for term in own.selection.terms)
     attrs = {

@@ -156,6 +156,8 @@ class Estimates:
                 }
             elif noise.share:
                 yield {"kind": "proportional noise", "field": name, "size": noise.share}
+            elif noise.jitter:
+                yield {"kind": "frame timing", "field": name, "size": noise.jitter}
 
     def sensors(self) -> Iterator[Record]:
         model, (mean, covariance) = self.case.score.mode.model, self.case.score.moments

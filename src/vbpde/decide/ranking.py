@@ -1,6 +1,6 @@
 """The probability of each law that was solved, by Bayes' rule."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -30,7 +30,7 @@ class Solved:
         score = sum(parts.values()) + smooth_gain(self.mode) - self.proposal.cost
         return score if np.isfinite(score) else -np.inf
 
-    @property
+    @cached_property
     def residuals(self) -> Array:
         """The rms of each field's."""
         return np.array([self.mode.linear.rms(k) for k in range(len(self.mode.linear.noise))])
@@ -41,16 +41,19 @@ class Ranking:
 
     def __init__(self) -> None:
         self.laws, self._scores = dict[Proposal, Solved](), dict[Solved, float]()
-        self.noise: Sequence[Noise] = ()
+        self._noises = dict[int, tuple[tuple[float, float], Noise]]()
 
     def add(self, law: Solved) -> None:
-        self.laws[law.proposal], noise = law, list(law.mode.linear.noise)
-        for k, (known, spread) in enumerate(zip(self.noise, law.mode.model.seen.moments[:, 1])):
-            old, new = ((n.memory, np.hypot(n.sd, n.share * spread)) for n in (known, noise[k]))
-            noise[k] = noise[k] if new < old else known
-        if any(new is not known for new, known in zip(noise, self.noise)):
-            self._scores.clear()
-        self.noise = noise
+        self.laws[law.proposal] = law
+        for k, noise in enumerate(law.mode.linear.noise):
+            rank = noise.memory, law.residuals[k]
+            if k not in self._noises or rank < self._noises[k][0]:
+                self._noises[k] = rank, noise
+                self._scores.clear()
+
+    @property
+    def noise(self) -> list[Noise]:
+        return [noise for _, noise in self._noises.values()]
 
     def score(self, law: Solved) -> float:
         """The logarithm of its posterior probability, up to a constant."""

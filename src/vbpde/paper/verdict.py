@@ -14,6 +14,7 @@ import xarray as xr
 
 from vbpde.data.fields import coordinates_of, fields_of
 from vbpde.data.ranges import with_ranges
+from vbpde.data.refusals import check_made
 from vbpde.dictionary import build_dictionary
 from vbpde.equations.answers import Z95
 from vbpde.equations.profiles import profiles_of
@@ -88,6 +89,7 @@ def judged(
     inference: InferenceSettings,
 ) -> xr.Dataset:
     """The paper method's posterior with its verdicts and ranges, from the runs' smooth copies."""
+    check_made(smoothed)
     dictionaries = [build_dictionary(run, dictionary) for run in smoothed]
     weak = vb_infer(dictionaries, inference, PaperSettings())
     pairs = (

@@ -6,7 +6,6 @@ if their samples are weighted alike, so here those are given, and only the noise
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtr
@@ -29,7 +28,7 @@ def log_evidence(mode: Mode, noise: Sequence[Noise]) -> dict[str, float]:
         floor = (PRECISION * model.seen.moments[k, 1]) ** 2
         level = np.mean((residuals**2 + floor) / given.variances(k))
         fit -= len(residuals) / (own.memory + own.doubt) * math.log(level) / 2
-        scaled.append(replace(own, sd=own.sd * level**0.5, share=own.share * level**0.5))
+        scaled.append(own.times(level**0.5))
     linear = mode.linear.with_noise(scaled)
     sizes = likeliest_sizes(linear, mode.sizes, steps=3)[0]
     gaussian = linear.posterior(sizes)

@@ -45,11 +45,19 @@ class Residuals:
     def values(self) -> Array:
         return self.samples.values - self.mean
 
+    @property
+    def rates(self) -> Array:
+        """The law's rate of change at each sample of one time series. Otherwise they are zero."""
+        t = self.samples.t
+        is_series = len(t) > 1 and not np.ptp(self.samples.x) and np.diff(t).min() > 0
+        return np.gradient(self.mean, t) if is_series else 0 * t
+
 
 @dataclass(frozen=True)
 class Noise:
     """One field's noise has the variance sd² + share² (u - origin)², times its group's factor.
 
+    In a time series whose clock has a `jitter`, the second term is jitter² u_t² instead.
     A sample counts as 1 / (`memory` + `doubt`) of an independent one. `freedom` is the number of
     independent residuals that these estimates rest on.
     """
@@ -61,9 +69,15 @@ class Noise:
     memory: float = 1.0
     doubt: float = 0.0
     freedom: float = math.inf
+    jitter: float = 0.0
+
+    def times(self, factor: float) -> "Noise":
+        sizes = factor * self.sd, factor * self.share, factor * self.jitter
+        return replace(self, sd=sizes[0], share=sizes[1], jitter=sizes[2])
 
     def variance(self, part: Residuals) -> Array:
         variance = self.sd**2 + (self.share * (part.mean - self.origin)) ** 2
+        variance = variance + (self.jitter * part.rates) ** 2 if self.jitter else variance
         return variance if self.factors is None else variance * self.factors[part.group]
 
 
@@ -88,20 +102,26 @@ def _group_factors(parts: Sequence[Residuals], noise: Noise, used: float) -> Arr
     return np.maximum((sums + weight) / (counts + weight), LEAST_FACTOR)
 
 
-def _growing(mean: Array, squares: Array, floor: float, even: Noise) -> Noise:
-    """The likeliest noise that grows with the signal, if it is more probable than `even` noise."""
-    stride = 1 + len(mean) // MOST_EXAMINED
-    some, spread = squares[::stride] + floor**2, mean.var()
-    origins = np.linspace(mean.min(), mean.max(), ORIGINS)
-    shapes = spread * FLOORS[:, None, None] + (mean[::stride] - origins[:, None]) ** 2
+def _growing(parts: Sequence[Residuals], squares: Array, floor: float, even: Noise) -> Noise:
+    """The likeliest noise that grows with the signal or its rate, if that beats `even` noise."""
+    mean = np.concatenate([own.mean for own in parts])
+    rates = np.concatenate([own.rates for own in parts])
+    stride, spread = 1 + len(mean) // MOST_EXAMINED, mean.var()
+    some, origins = squares[::stride] + floor**2, np.linspace(mean.min(), mean.max(), ORIGINS)
+    time = math.sqrt(spread / np.mean(rates**2)) if rates.any() else 0.0
+    patterns = np.r_[mean[::stride] - origins[:, None], [time * rates[::stride]]]
+    shapes = spread * FLOORS[:, None, None] + patterns**2
     losses = np.log(np.mean(some / shapes, axis=-1) / some.mean()) + np.log(shapes).mean(axis=-1)
     losses = np.nan_to_num(losses, nan=np.inf) * min(len(some), len(mean) / even.memory)
     row, column = np.unravel_index((losses + PRICES[:, None]).argmin(), losses.shape)
     if losses[row, column] + PRICES[row] >= 0:
         return even
-    share = np.mean(squares / (spread * FLOORS[row] + (mean - origins[column]) ** 2))
-    sd = math.sqrt(share * spread * FLOORS[row] + floor**2)
-    return replace(even, sd=sd, share=math.sqrt(share), origin=float(origins[column]))
+    pattern = mean - origins[column] if column < ORIGINS else time * rates
+    share = math.sqrt(np.mean(squares / (spread * FLOORS[row] + pattern**2)))
+    even = replace(even, sd=math.sqrt(share**2 * spread * FLOORS[row] + floor**2))
+    if column < ORIGINS:
+        return replace(even, share=share, origin=float(origins[column]))
+    return replace(even, jitter=share * time)
 
 
 def _stated_level(mean: Array, squares: Array, floor: float, stated: Mapping[str, float]) -> Noise:
@@ -186,7 +206,7 @@ def estimate_noise(
     if stated.keys() & {"noise", "proportional noise"}:
         return with_memory(_stated_level(mean, squares, floor, stated))
     even = with_memory(even_noise(parts, spread, used))
-    noise = _growing(mean, squares, floor, even)
+    noise = _growing(parts, squares, floor, even)
     if (factors := _group_factors(parts, noise, used)) is not None:
         noise = replace(noise, factors=factors)
     return even if noise is even else with_memory(noise)

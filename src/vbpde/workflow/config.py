@@ -63,7 +63,7 @@ class Dataset(Settings):
     equations: tuple[str, ...] = setting(
         (), "Statements of a law to fit, in place of discovering it"
     )
-    instrument: dict[str, float] = setting({}, "The sizes of errors that are known, for such a fit")
+    instrument: dict[str, float] = setting({}, "The known sizes of the instrument's errors")
     dictionary: DictionarySettings = setting(DictionarySettings(), "The candidate terms")
     methods: tuple[Method, ...] = setting((), "By default weak alone, if `methods` lists it")
     paper: tuple[PaperTuning, ...] = setting((), "The paper method's settings, as one entry")
@@ -139,8 +139,6 @@ def load_config(raw: Mapping[str, Any]) -> Config:
                 f"In 'datasets.{name}': only the weak method fits `equations`. Remove paper from "
                 "its `methods`."
             )
-        if dataset.instrument and not dataset.equations:
-            raise DataError(f"In 'datasets.{name}': `instrument` needs `equations`. Add them.")
     if re.search(r"[{}]", config.results_dir):
         raise DataError("'results_dir' cannot hold braces, which Snakemake reads as wildcards.")
     for name in config.systems:

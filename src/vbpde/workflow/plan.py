@@ -48,6 +48,10 @@ class Plan:
     def is_fitted(self, case: str) -> bool:
         return bool(getattr(self.entry(case), "equations", ()))
 
+    def may_be_solved(self, case: str) -> bool:
+        """Simulated systems are dense fields, but a user's data may be anything."""
+        return isinstance(self.entry(case), Dataset)
+
     def script(self, stage: str, case: str) -> str:
         """A stage has a script of its own for a law that is named."""
         return f"{stage}_for_fit" if self.is_fitted(case) else stage
@@ -78,15 +82,16 @@ class Plan:
             dictionary = dataclasses.replace(dictionary, time_order=tuning.time_order)
         equations = getattr(self.entry(case), "equations", ())
         instrument = getattr(self.entry(case), "instrument", {})
-        named = {"equations": equations, "dictionary": dictionary} if equations else {}
-        named |= {"instrument": instrument} if instrument else {}
+        stated = {"instrument": instrument} if instrument else {}
+        named = {"equations": equations, **stated} if equations else {}
+        for_solving = {"dictionary": dictionary, **stated} if self.may_be_solved(case) else {}
         used: dict[str, dict[str, Any]] = {
             "differentiate": {"dictionary": dictionary, "pointwise": tuning.differentiate}
             if paper
             else {},
             "build_dictionary": {"dictionary": dictionary, **named},
             "vb_infer": {"inference": config.inference, **named}
-            | ({"paper": tuning.infer, "dictionary": dictionary} if paper else {}),
+            | ({"paper": tuning.infer, "dictionary": dictionary} if paper else for_solving),
             "sindy_baseline": {"baseline": config.baseline},
             "predict": {"prediction": config.prediction},
         }

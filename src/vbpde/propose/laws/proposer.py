@@ -159,11 +159,13 @@ class Proposer:
             pairs = list(zip(own.terms, own.values))
             kept = [pair for pair in pairs if not _is_part(pair[0], free)]
             parts = [pair for pair in pairs if _is_part(pair[0], free)]
-            if sum(2 if t.shape else free.argument in t.variables for t, _ in parts) < 2:
+            bent = [term for term, _ in parts if free.argument in (term.variables or ())]
+            if len(bent) < 2 and not any(term.shape for term, _ in parts):
                 continue
+            part = replace(own, terms=tuple(dict(parts)), values=tuple(dict(parts).values()))
             factor, argument, replaced = (
                 parse_formula(text, columns.names)
-                for text in (free.factor, free.argument, Equation("", 0, *zip(*parts)).right_side)
+                for text in (free.factor, free.argument, part.right_side)
             )
             seen = columns.known[argument]
             points = np.linspace(seen.min(), seen.max(), CURVE_POINTS)

@@ -13,7 +13,7 @@ from vbpde.laws.parsing import Names, parse_formula
 from vbpde.numerics.banded import Array
 from vbpde.propose.laws.candidates import Candidate
 from vbpde.propose.laws.equations import COEFFICIENT, Equation, Values
-from vbpde.propose.laws.response import Guide, Response
+from vbpde.propose.laws.response import Guide, Response, triangle
 from vbpde.score.priors import BROAD, FLAT, NARROW, NATURAL
 from vbpde.terms.algebra import TIME
 
@@ -50,6 +50,10 @@ class Columns:
         """(step, lane), for each lane of the scales."""
         known = self.known | {symbol(f"scale{key}"): own for key, own in scales.items()}
         return np.mean(evaluate(self.formula(term), known) + 0 * self.known[symbol(TIME)], axis=1)
+
+    def rate(self, equation: Equation) -> Array:
+        """Its left side."""
+        return self.known[field(equation.name, TIME * equation.order)][..., 0].mean(axis=1)
 
     def joined(self, tables: Iterable[Array]) -> Array:
         """Side by side. There may be none."""
@@ -99,16 +103,15 @@ class Regression:
         self.columns, self.empty, self.count = columns, empty, response.count / memory
         self.volume = response.volume / memory
         target, adjusting = response.target, [np.zeros((len(response.target), 0))]
+        self.rate = _rms(columns.rate(empty))
         for own in (empty, *others):
-            rate = columns.known[field(own.name, TIME * own.order)][..., 0].mean(axis=1)
             tables = [columns.linearised(*pair) for pair in zip(own.terms, own.values)]
             fitted = sum(t[:, 0] * v[COEFFICIENT] for t, v in zip(tables, own.values))
-            target = target + response.effects[own.name] @ np.nan_to_num(rate - fitted)
+            target = target + response.effects[own.name] @ np.nan_to_num(columns.rate(own) - fitted)
             adjusting += [response.effects[own.name] @ np.nan_to_num(table) for table in tables]
-            self.rate = _rms(rate) if own is empty else self.rate
         both = np.c_[response.effects[empty.name], target]
         basis = np.linalg.qr(np.concatenate(adjusting, axis=1))[0]
-        both = np.linalg.qr(both - basis @ (basis.T @ both), "r")
+        both = triangle(both - basis @ (basis.T @ both))
         self.effect, self.target, self.rest = both[:, :-1], both[:, -1], response.rest
         self.unit = self.count / response.count  # of the precision that the response states
 
@@ -120,7 +123,7 @@ class Regression:
             is_usable, factors, 1
         )
 
-    def deviance(self, squares: Array) -> Array:
+    def deviance(self, squares: Array | float) -> Array:
         """The noise's level is free, but never far below what the guide shows."""
         return self.count * np.log((squares + self.rest) / self.count * self.unit + 1e-4)
 
@@ -128,15 +131,15 @@ class Regression:
         """The mean square that a set leaves, over that of the noise."""
         return (estimate.squares + self.rest) / self.count * self.unit
 
-    def precision(self, squares: Array) -> Array:
-        return self.count / (squares + self.rest + 1e-4 * self.count / self.unit)
+    def precision(self, squares: Array | float) -> Array:
+        return np.asarray(self.count) / (squares + self.rest + 1e-4 * self.count / self.unit)
 
     def estimate(self, terms: Sequence[Candidate], values: Sequence[Values]) -> Estimate | None:
         """Gauss-Newton's method on the scales, with the coefficients solved for at each step."""
         subtracted = {name for own in terms for name in own.subtracted}
         if any(own.factor in subtracted and not own.shape for own in terms):
             return None  # the two fields on their own spell the same law
-        best, shrink, steps = None, 1.0, [{} for _ in terms]
+        best, shrink, steps = None, 1.0, [dict[str, float]() for _ in terms]
         for _ in range(MOST_STEPS):
             moved = [
                 {**own, **{k: own[k] + shrink * width(k, own) * v for k, v in step.items()}}
@@ -202,7 +205,7 @@ def _is_redundant(columns: Array) -> bool:
     """Whether some column is a sum of others, so that a shorter equation spells the same law."""
     if columns.shape[1] < 2:
         return False
-    apart = np.abs(np.linalg.qr(columns, "r").diagonal())
+    apart = np.abs(triangle(columns).diagonal())
     return bool((apart <= REDUNDANT * np.linalg.norm(columns[:, : len(apart)], axis=0)).any())
 
 

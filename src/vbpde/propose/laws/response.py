@@ -175,12 +175,17 @@ def _transfer(jacobians: Array, steps: Array) -> Array:
     return table
 
 
+def triangle(rows: Array) -> Array:
+    """The factor R of the QR decomposition."""
+    return np.asarray(np.linalg.qr(rows, "r"))
+
+
 def _sampled(times: Array, t: Array, misses: Array) -> tuple[Array, Array]:
     """As few rows [A, b] as give the same least squares for δ at `times`, interpolated to `t`."""
     place = np.interp(t, times, np.arange(len(times)))
     weights = np.maximum(1 - np.abs(place[:, None] - np.arange(len(times))), 0)
     rows = np.c_[weights, misses]
-    rows = np.linalg.qr(rows, "r")[: len(times)] if len(t) > len(times) else rows
+    rows = triangle(rows)[: len(times)] if len(t) > len(times) else rows
     return rows[:, :-1], rows[:, -1]
 
 
@@ -213,7 +218,7 @@ def _in_stretch(
         sds[len(states) + top :: len(states)] = error * np.sqrt(spacing / steps)
     design, target = np.concatenate(rows), np.concatenate(targets)
     spread = np.r_[(design * sds)[:, sds > 0].T, np.eye(len(target))]
-    factor = np.linalg.qr(spread, "r").T
+    factor = triangle(spread).T
     effects = {
         name: solve_triangular(
             factor,
