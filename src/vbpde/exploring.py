@@ -46,6 +46,7 @@ WORSE = 1.1  # as long as its residuals grow by less than this one
 CAUTIOUS, COARSE_VALUES = 50, 16  # the independent values of a field that later guesses count on
 COARSE = 0.05  # of a field's sd: a sketch that is so far from the samples may have missed detail
 HOPELESS = 3.0  # times the noise's mean square: a guess that leaves more is not solved
+FOLLOWS = 0.1  # of a field's sd: a law that is so near the samples has good starts
 PROGRESS = 0.8  # the search climbs on while some field's residuals shrink by this factor
 SHORT = 3  # terms
 MOST_ROUNDS = 4
@@ -58,14 +59,23 @@ def _is_white(mode: Mode) -> bool:
     return all(own.memory == 1 for own in mode.linear.noise)
 
 
-def _by_degrees(model: Model, x: Array) -> Array:
-    """Fit the beginnings of the stretches first, which even a rough chaotic law can follow."""
-    free = free_unknowns(model)
+def _follows(mode: Mode) -> bool:
+    spreads = mode.model.seen.moments[:, 1]
+    return all(mode.linear.rms(k) < FOLLOWS * own for k, own in enumerate(spreads))
+
+
+def _by_degrees(model: Model, x: Array) -> Mode | None:
+    """Fit the beginnings of the stretches first, which even a rough chaotic law can follow.
+
+    The residuals count as white until the end, or a field that lags behind would lose its weight.
+    """
     for share in BEGINNINGS:
-        descent = Descent(shortened(model, share, MOST_SAMPLES), free)
+        descent = Descent(shortened(model, share, MOST_SAMPLES), free_unknowns(model))
         found = descent.descend(x[:, None], EARLY_STEPS)[0]
         x = found[:, 0] if found.size else x
-    return x
+    white = replace(model.errors, stated={**model.errors.stated, "misfit": 0.0})
+    mode = find_mode(replace(model, errors=white), x)
+    return mode and find_mode(replace(mode.model, errors=model.errors), mode.linear.x)
 
 
 class Exploration:
@@ -80,7 +90,7 @@ class Exploration:
         base = Model.of(law, observe(runs, law, catalogue.numbers), instrument)
         self.base = base.laid_out(Detail(duration=STRETCH * base.scales.time))
         self.proposer, self.ranking = Proposer(self.base, catalogue), Ranking()
-        self.tried, self.alternatives = set[Proposal](), cache(self._alternatives)
+        self.tried, self.alternatives = set[tuple[Proposal, bool]](), cache(self._alternatives)
 
     def stated(self, statements: Sequence[str]) -> dict[str, list[str]]:
         known = list(self.catalogue.numbers)
@@ -91,18 +101,22 @@ class Exploration:
         return sampled(Model.of(law, base.seen, self.instrument, base.scales, base.detail))
 
     def solve(self, proposal: Proposal, near: Mode | None = None) -> Solved | None:
-        """Fit a law and rank it, unless that was tried. Its starts begin at those of `near`."""
-        if (proposal := self.proposer.completed(proposal)) in self.tried:
-            return self.ranking.laws.get(proposal)
-        self.tried.add(proposal)
+        """Fit a law and rank it. Its starts begin at those of `near`.
+
+        A law that left more than white noise gets a second try, from the starts of a better one.
+        """
+        proposal = self.proposer.completed(proposal)
+        known, attempt = self.ranking.laws.get(proposal), (proposal, bool(near and _is_white(near)))
+        if attempt in self.tried or (known and (_is_white(known.mode) or not attempt[1])):
+            return known
+        self.tried.add(attempt)
         model = self.model(proposal.statements)
         sources = [sketched(self.proposer.base, piece.stretch.run) for piece in model.pieces]
         x = model.following(proposal.coordinates(model), sources)
-        if near and _is_white(near) and near.model.law.orders == model.law.orders:
+        if near and _follows(near) and near.model.law.orders == model.law.orders:
             x[model.unknowns.stop :] = near.linear.x[near.model.unknowns.stop :]
-        if not near and len(model.pieces) > len(model.seen.runs):
-            x = _by_degrees(model, x)
-        if np.isfinite(x).all() and (mode := find_mode(model, x)):
+        is_first = not near and len(model.pieces) > len(model.seen.runs)
+        if np.isfinite(x).all() and (mode := (_by_degrees if is_first else find_mode)(model, x)):
             fitted = proposal.at(model.priors.values(mode.linear.x[model.unknowns, None]))
             self.ranking.add(Solved(fitted, mode))
         return self.ranking.laws.get(proposal)

@@ -44,7 +44,9 @@ class Ranking:
         self._noises = dict[int, tuple[tuple[float, float], Noise]]()
 
     def add(self, law: Solved) -> None:
-        self.laws[law.proposal] = law
+        """Of two fits of one law, the better is kept."""
+        known = self.laws.get(law.proposal, law)
+        self.laws[law.proposal] = max(law, known, key=lambda own: own.score_with_misfit)
         for k, noise in enumerate(law.mode.linear.noise):
             rank = noise.memory, law.residuals[k]
             if k not in self._noises or rank < self._noises[k][0]:

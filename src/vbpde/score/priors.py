@@ -23,7 +23,7 @@ from vbpde.score.magnitudes import Magnitudes
 FLAT, BROAD, NARROW = 1 / 50, 3.5, 2.0
 NATURAL = math.asinh(1 / FLAT)
 PADDING = 0.25  # of an unknown function's range, on each side, so that its ends may have a slope
-MODES_OF_FIELD, MODES_OF_AXIS = 14, 24
+MODES = 24  # of an unknown function
 SOFTNESS = 0.003  # sign() turns within this share of its argument's typical size
 
 
@@ -130,12 +130,11 @@ class Priors:
                     values = seen.pooled(argument.label)
                 elif argument is symbol(law.space):
                     values = np.ravel(scales.domains)
-                count = MODES_OF_FIELD if argument.kind == "field" else MODES_OF_AXIS
                 pad = PADDING * np.ptp(values)
-                ranges[name] = float(values.min() - pad), float(values.max() + pad), count
+                ranges[name] = float(values.min() - pad), float(values.max() + pad), MODES
                 coordinates.append(replace(own, name=mode(name, 0).label))
                 coordinates += [
-                    Coordinate(mode(name, k).label, sizes.scales[name]) for k in range(1, count)
+                    Coordinate(mode(name, k).label, sizes.scales[name]) for k in range(1, MODES)
                 ]
         return cls(law, sizes, coordinates, offsets, ranges)
 
