@@ -1,0 +1,157 @@
+"""The coefficients of one set of terms, by the Gauss-Helmert model.
+
+They minimise J(c) = r(c)ᵀ A(c)⁻¹ r(c), with residual r = Dc - Y and covariance A = LRRᵀLᵀ + E.
+J is the least squared error, in standard units, that would make the data obey the equation.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Protocol
+
+import numpy as np
+
+from vbpde.hypotheses.problem import Problem, Support
+from vbpde.instrument.reference import Density
+from vbpde.instrument.whitening import Whitening
+from vbpde.numerics.banded import Array
+from vbpde.score.weak.coefficient_prior import CoefficientPrior, prior_of
+from vbpde.weakform.system import Operator
+
+MAX_WHITENINGS = 7
+FAR_OFF = 30.0  # J / M beyond which noise hardly biases least squares, and no step can mend a fit
+SETTLED = 1.0  # in J: a last step of under one standard deviation needs no new whitening
+# Bounds on the curvature of J over the information in the whitened columns, for taking a step.
+CURVATURE_RANGE = (0.25, 2.0)
+FLATTEST = 0.02  # the same ratio's floor, for the covariance
+
+
+class Errors(Protocol):
+    """Errors in the fields, e = Rη, with standard normal η."""
+
+    def pull_each(self, operators: Sequence[Operator], weights: Array) -> Array: ...
+    def push_each(self, operators: Sequence[Operator], white: Array) -> Array: ...
+    def in_fields(self, white: Array) -> Sequence[Array]: ...
+
+
+@dataclass(frozen=True)
+class Local:
+    """The whitened system about the coefficients `about`."""
+
+    about: Array
+    operator: Operator
+    errors: Errors
+    whitening: Whitening
+    residual: Array  # F⁻¹r
+    noise: Array  # η̂ = RᵀLᵀA⁻¹r
+    design: Array  # F⁻¹D̃, with the effect of η̂ taken out of each column
+    prior: CoefficientPrior
+
+    @property
+    def chi_square(self) -> float:
+        return float(self.residual @ self.residual)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    problem: Problem
+    support: Support
+    coefficients: Array
+    chi_square: float  # J at `coefficients`
+    local: Local
+    inflation: Array  # H⁻¹G, by which the covariance G⁻¹ is multiplied on both sides
+    sizes: Array = field(default_factory=lambda: np.empty(0))  # squared, of the errors
+    reference: Density = Density()  # if it is known yet
+
+    @property
+    def has_errors(self) -> bool:
+        """Whether errors beyond noise were fitted with it."""
+        return len(self.sizes) > 0
+
+
+def linearise(
+    problem: Problem,
+    support: Support,
+    about: Array,
+    partials: Sequence[Operator],
+    operator: Operator,
+    errors: Errors,
+    whitening: Whitening,
+) -> Local:
+    residual = whitening.whiten(problem.residual(support, about))
+    (noise,) = errors.pull_each([operator], whitening.weights(residual))
+    denoised = problem.design[:, list(support)]
+    if partials:
+        denoised -= errors.push_each(partials, noise).T
+    design = whitening.whiten(denoised)
+    prior = prior_of(design, design @ about - residual, problem.groups(support))[0]
+    functions = [np.searchsorted(support, own) for own in problem.functions_in(support).values()]
+    prior = prior.with_scales(functions, about)
+    return Local(about, operator, errors, whitening, residual, noise, design, prior)
+
+
+def _curvature(local: Local, partials: Sequence[Operator]) -> Array:
+    """Half the Hessian of J: BᵀB - EᵀE, where E_j = RᵀL_jᵀA⁻¹r and B = F⁻¹(D̃ - LRE)."""
+    weights = local.whitening.weights(local.residual)
+    shifts = local.errors.pull_each(partials, weights)
+    pushed = np.vstack([local.errors.push_each([local.operator], shift) for shift in shifts])
+    bent = local.design - local.whitening.whiten(pushed.T)
+    return bent.T @ bent - shifts @ shifts.T
+
+
+def newton_step(
+    local: Local, partials: Sequence[Operator], bounds: tuple[float, float] = CURVATURE_RANGE
+) -> tuple[Array, float, Array]:
+    """For J and the prior together: the step, the fall that it promises, and the inflation."""
+    if not partials:
+        return np.zeros(0), 0.0, np.eye(0)
+    prior = np.diag(1 / local.prior.variances(local.about))
+    information = local.design.T @ local.design + prior
+    lengths = np.sqrt(information.diagonal())
+    unit = information / np.outer(lengths, lengths) + 1e-13 * np.eye(len(lengths))
+    root = np.linalg.cholesky(unit) * lengths[:, None]
+    inverse = np.linalg.inv(root)
+    ratios, directions = np.linalg.eigh(inverse @ (_curvature(local, partials) + prior) @ inverse.T)
+    back = inverse.T @ directions
+    slopes = back.T @ (local.design.T @ local.residual + prior @ local.about)
+    bounded = np.clip(ratios, *bounds)
+    inflation = back / np.clip(ratios, FLATTEST, 1.0) @ directions.T @ root.T
+    return -back @ (slopes / bounded), float(slopes @ (slopes / bounded)), inflation
+
+
+def _is_far_off(fit: Fit) -> bool:
+    """Whether no coefficients come near to fitting, other than by amplifying the noise."""
+    residual = fit.local.residual
+    if np.mean(residual**2) < FAR_OFF:
+        return False
+    design = fit.local.whitening.whiten(fit.problem.design[:, list(fit.support)])
+    return bool(np.mean((residual - design @ np.linalg.lstsq(design, residual)[0]) ** 2) > FAR_OFF)
+
+
+def descend(
+    problem: Problem,
+    support: Support,
+    partials: Sequence[Operator],
+    at: Callable[[Array], Local],
+    start: Array,
+    hopeless: float,
+) -> Fit:
+    """Newton's method. It gives up once J looks sure to stay above `hopeless`."""
+    local, whitenings = at(start), MAX_WHITENINGS
+    while True:
+        fit = Fit(problem, support, local.about, local.chi_square, local, np.eye(len(support)))
+        if _is_far_off(fit):
+            return fit
+        step, gain, inflation = newton_step(local, partials)
+        fit = replace(fit, inflation=inflation)
+        if gain < SETTLED * max(1.0, 10 * (local.chi_square / len(local.residual) - 1)):
+            moved = local.about + step
+            cost = local.chi_square + local.prior.cost(local.about) - gain - local.prior.cost(moved)
+            return replace(fit, coefficients=moved, chi_square=max(cost, 0.0))
+        if local.chi_square - 3 * gain > hopeless:
+            return fit
+        while local is fit.local:
+            if not whitenings:
+                return fit
+            trial, whitenings, step = at(local.about + step), whitenings - 1, step / 3
+            own, other = (at.chi_square + local.prior.cost(at.about) for at in (local, trial))
+            local = trial if other < own else local
