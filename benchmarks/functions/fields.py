@@ -2,7 +2,7 @@
 
 The law, its units, the grid and two starts are all drawn. SciPy solves it by the method of lines,
 from the same text that is returned as the truth. Whether a draw is kept depends only on its clean
-solution. `error` measures a result against that truth.
+solution.
 """
 
 import math
@@ -228,7 +228,7 @@ def draw(rng: Rng) -> tuple[list[xr.Dataset], dict[str, str]]:
         return runs, {f"{name}_t": _written(name, law) for name, law in laws.items()}
 
 
-def _states(runs: list[xr.Dataset], stretch: float) -> dict[str, np.ndarray]:
+def states(runs: list[xr.Dataset], stretch: float) -> dict[str, np.ndarray]:
     """The data's frames without their noise, stretched to `stretch` times each field's range.
 
     The range grows about its middle. A positive field stays above half of its least value.
@@ -249,7 +249,7 @@ def _states(runs: list[xr.Dataset], stretch: float) -> dict[str, np.ndarray]:
     return states | {"x": x}
 
 
-def _evaluate(text: str, states: dict[str, np.ndarray]) -> np.ndarray:
+def evaluate(text: str, states: dict[str, np.ndarray]) -> np.ndarray:
     """Of a term or of a truth, which may start with a diffusion (D*u_x)_x."""
     symbols = {name: sympy.Symbol(name) for name in states}
     flux, _, rest = text.removeprefix("(").partition(")_x") if ")_x" in text else ("0", "", text)
@@ -261,31 +261,3 @@ def _evaluate(text: str, states: dict[str, np.ndarray]) -> np.ndarray:
     if not rest.free_symbols <= set(symbols.values()):
         return np.array(np.inf)  # it depends on time or on a rate
     return sympy.lambdify(list(symbols.values()), rest)(*states.values())
-
-
-def _coefficient(term: dict, states: dict[str, np.ndarray]) -> np.ndarray:
-    """Beyond its ends a curve keeps the value there, as it does in a prediction."""
-    if "varies" not in term:
-        return np.array(term["mean"])
-    (over, *others), curve = term["varies"]["over"], term["varies"]
-    if others or over not in states:
-        return np.array(np.inf)
-    return np.interp(states[over], curve["at"][0], curve["mean"])
-
-
-@np.errstate(all="ignore")
-def error(record: dict, runs: list[xr.Dataset], truth: dict[str, str], stretch: float) -> float:
-    """The rms error of the worst right side in `result.to_dict()`, over the true one's rms.
-
-    `stretch` is 1 for the range of the data, and 2 for twice that range.
-    """
-    found, states, errors = {e["lhs"]: e for e in record["equations"]}, _states(runs, stretch), []
-    if found.keys() != truth.keys():
-        return math.inf
-    for lhs, text in truth.items():
-        parts = (
-            _coefficient(t, states) * _evaluate(t["name"], states) for t in found[lhs]["terms"]
-        )
-        true = _evaluate(text, states)
-        errors.append(np.linalg.norm(sum(parts) - true) / np.linalg.norm(true))
-    return float(np.nan_to_num(np.max(errors), nan=np.inf, posinf=np.inf))
