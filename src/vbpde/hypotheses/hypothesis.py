@@ -11,7 +11,7 @@ from vbpde.equations.catalogue import Catalogue, Question
 from vbpde.equations.families import families, is_within, vector_forms
 from vbpde.equations.laws import Law
 from vbpde.equations.profiles import RUN
-from vbpde.equations.shapes import FORCING, WAVES, plain_spellings, shifted_wave
+from vbpde.equations.shapes import COMMON, FORCING, WAVES, Shape, plain_spellings, shifted_wave
 from vbpde.hypotheses.extent import FAR_ZERO, Extent
 from vbpde.hypotheses.functions import Candidate, middle_of
 from vbpde.hypotheses.origins import Centred, centred_law
@@ -173,6 +173,11 @@ def _slots(
         yield Slot(source, True, partial(_forcing, source.variation, 1 / total))
 
 
+def _odds_of(shape: Shape) -> float:
+    """A common function is as likely as a member of any other family."""
+    return WIDER_ODDS * shape.weight / COMMON
+
+
 def _candidates(form: Variation, catalogue: Catalogue, odds: float) -> list[Candidate]:
     """Of a difference, only a wave is likely: it couples two phases."""
     (name,), fields, found = form.over, form.domain.fields, []
@@ -180,7 +185,7 @@ def _candidates(form: Variation, catalogue: Catalogue, odds: float) -> list[Cand
         if (name in fields or shape in WAVES) and catalogue.admits(form.times(plain)):
             span = np.array(form.domain.span(name))
             if (trials := shape.trials(span - middle_of(shape, span))) is not None:
-                found.append(Candidate(shape, form, trials, shape.weight * odds))
+                found.append(Candidate(shape, form, trials, _odds_of(shape) * odds))
     return found
 
 
@@ -188,7 +193,7 @@ def _forcing(form: Variation, odds: float) -> list[Candidate]:
     """It may be as fast as the shortest mode of a source that varies freely."""
     span = np.array(form.domain.span(TIME))
     trials = shifted_wave(span - span.mean(), form.half_waves[TIME] * math.pi / 2)
-    return [Candidate(FORCING, form, trials, FORCING.weight * odds)]
+    return [Candidate(FORCING, form, trials, _odds_of(FORCING) * odds)]
 
 
 def hypothesis_of(catalogue: Catalogue, question: Question, extent: Extent) -> Hypothesis:
