@@ -1,6 +1,5 @@
 """A hypothesis posed on a weak system, in units where a coefficient of 1 is as large as the lhs."""
 
-import math
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
@@ -23,8 +22,9 @@ from vbpde.terms.algebra import (
 )
 from vbpde.weakform.system import Operator, WeakSystem
 
-# Between few samples, a high derivative is mostly a guess at what lies there: odds of 1 to 2,500.
-UNDERSAMPLED_COST = 4 * math.log(50)
+# Between few samples a high derivative reflects the interpolation, whose errors it amplifies until
+# any data fit. This rules it out, unless the user names or forces it.
+UNDERSAMPLED_COST = 1e4
 
 Support = tuple[int, ...]  # unknowns, ascending
 Group = tuple[Array, Array]  # the places of a profile's modes, and its spectra (choice, mode)
