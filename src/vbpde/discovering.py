@@ -1,37 +1,36 @@
 """The inference stage of `discover`, and the one rule that chooses how its laws are scored.
 
-The laws of a time series are solved and compared with the samples. Those of a field, and of a
-series so long that the weak form serves as well, are scored by the weak form.
+The weak form scores the laws of a field. It also scores those of a long time series with no inputs,
+if some law describes it with no error but white noise. The laws of any other time series
+are solved and compared with the samples.
 """
 
-from collections.abc import Mapping, Sequence
+import json
+from collections.abc import Callable, Mapping, Sequence
 
 import xarray as xr
 
-from vbpde.data.fields import axes_of, constants_of, fields_of
+from vbpde.data.fields import axes_of, constants_of, fields_of, is_scattered
 from vbpde.equations.candidates import build_catalogue
 from vbpde.equations.catalogue import Catalogue
 from vbpde.errors import DataError
 from vbpde.fitting import is_dense
 from vbpde.numerics.threads import single_threaded
 from vbpde.settings.definitions import DictionarySettings, InferenceSettings, Method
+from vbpde.terms.algebra import TIME
+
+LONG_SERIES = 2000  # samples in each run
 
 
-def may_be_solved(run: xr.Dataset, method: str, instrument: Mapping[str, float]) -> bool:
+def is_series(run: xr.Dataset, method: str, instrument: Mapping[str, float]) -> bool:
     """Whether a run, or what a stage made of it, is a time series for the default method."""
-    is_series = method != "paper" and len(axes_of(run)) == 1
-    if instrument and not is_series:
+    found = method != "paper" and len(axes_of(run)) == 1
+    if instrument and not found:
         raise DataError(
             "`discover` takes the sizes of an instrument's errors only for a time series and the "
             "default method. Leave them out, or give them to `fit`."
         )
-    return is_series
-
-
-def is_solved(runs: Sequence[xr.Dataset], method: str, instrument: Mapping[str, float]) -> bool:
-    """Whether the laws are solved against the samples, which a stated instrument needs."""
-    is_series = may_be_solved(runs[0], method, instrument)
-    return is_series and (bool(instrument) or not all(map(is_dense, runs)))
+    return found
 
 
 def catalogue_of(
@@ -41,14 +40,29 @@ def catalogue_of(
     return build_catalogue(fields_of(runs[0]), axes_of(runs[0]), settings, method, (), numbers)
 
 
+def _leaves_white_noise(posterior: xr.Dataset) -> bool:
+    errors = any(json.loads(own) for own in posterior["errors"].values)
+    return not errors and "inadequate" not in posterior["verdict"].values
+
+
 @single_threaded
-def by_solving(
+def infer_series(
     runs: Sequence[xr.Dataset],
+    by_weak_form: Callable[[], xr.Dataset],
     dictionary: DictionarySettings,
     inference: InferenceSettings,
     instrument: Mapping[str, float],
 ) -> list[xr.Dataset]:
-    """The posterior, followed by a dataset for each run."""
+    """The posterior, followed by a dataset for each run if the laws were solved."""
+    if all(map(is_dense, runs)) and not instrument:  # too long to be solved whole
+        return [by_weak_form()]
+    is_long = all(not is_scattered(run) and run.sizes[TIME] >= LONG_SERIES for run in runs)
+    if is_long and not instrument and not set(dictionary.inputs) & set(fields_of(runs[0])):
+        try:
+            if _leaves_white_noise(posterior := by_weak_form()):
+                return [posterior]
+        except DataError:
+            pass  # solving asks less of the samples
     from vbpde.exploring import explore  # Numba is slow to import
 
     catalogue = catalogue_of(runs, dictionary, "weak")

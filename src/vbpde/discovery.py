@@ -75,20 +75,26 @@ def discover(
     discovering.catalogue_of(runs, dictionary, method)  # fail early
     named = {"instrument": stated} if stated else {}
     settings = encode(method=method, dictionary=dictionary, inference=inference, **named)
-    if discovering.is_solved(runs, method, stated):
-        posterior, *solved = discovering.by_solving(runs, dictionary, inference, stated)
-        return Result(posterior.assign_attrs(settings=settings), solved)
-
-    LOG.info("Measuring the noise and smoothing")
     pointwise = (dictionary, PointwiseSettings()) if method == "paper" else None
-    prepared = [differentiate(run, pointwise) for run in runs]
-    LOG.info("Building the dictionary")
-    dictionaries = [build_dictionary(run, dictionary) for run in prepared]
-    posterior = vb_infer(dictionaries, inference, PaperSettings())
+    prepared, solved = list[xr.Dataset](), list[xr.Dataset]()
+
+    def by_regression() -> xr.Dataset:
+        LOG.info("Measuring the noise and smoothing")
+        prepared.extend(differentiate(run, pointwise) for run in runs)
+        LOG.info("Building the dictionary")
+        dictionaries = [build_dictionary(run, dictionary) for run in prepared]
+        return vb_infer(dictionaries, inference, PaperSettings())
+
+    if discovering.is_series(runs[0], method, stated):
+        posterior, *solved = discovering.infer_series(
+            runs, by_regression, dictionary, inference, stated
+        )
+    else:
+        posterior = by_regression()
     if pointwise:
         prepared = [differentiate(run) for run in runs]  # the smooth copies
         posterior = judged(posterior, prepared, dictionary, inference)
-    return Result(posterior.assign_attrs(settings=settings), prepared)
+    return Result(posterior.assign_attrs(settings=settings), solved or prepared)
 
 
 def fit(

@@ -22,6 +22,7 @@ from vbpde.numerics.banded import Array
 from vbpde.observe.faults import without_faults
 from vbpde.observe.samples import observe
 from vbpde.observe.scales import Scales
+from vbpde.observe.sketch import PRECISION
 from vbpde.propose.descent import Descent
 from vbpde.propose.draws import free_unknowns
 from vbpde.propose.laws.equations import Equation, Proposal
@@ -43,6 +44,7 @@ STRETCH = 30.0  # of the data's time scale: even a chaotic law can be followed f
 BEGINNINGS = 0.15, 0.3, 0.6  # shares of a stretch
 LONGER = 4.0  # the last law's stretches grow by this factor,
 WORSE = 1.1  # as long as its residuals grow by less than this one
+LOST = 0.2  # of a field's sd: a longer stretch whose residuals start so much larger is not tried
 CAUTIOUS, COARSE_VALUES = 50, 16  # the independent values of a field that later guesses count on
 COARSE = 0.05  # of a field's sd: a sketch that is so far from the samples may have missed detail
 HOPELESS = 3.0  # times the noise's mean square: a guess that leaves more is not solved
@@ -87,9 +89,13 @@ class Exploration:
         self.fields, self.catalogue, self.instrument = fields_of(runs[0]), catalogue, instrument
         inputs = " + ".join(name for name in self.fields if name not in catalogue.evolving)
         law = law_of(self.stated([f"{name}_{TIME} = {inputs or 0}" for name in catalogue.evolving]))
-        base = Model.of(law, observe(runs, law, catalogue.numbers), instrument)
-        self.base = base.laid_out(Detail(duration=STRETCH * base.scales.time))
-        self.proposer, self.ranking = Proposer(self.base, catalogue), Ranking()
+        self.base = Model.of(law, observe(runs, law, catalogue.numbers), instrument)
+        self._cut(STRETCH * self.base.scales.time)
+
+    def _cut(self, duration: float) -> None:
+        """Begin afresh, with stretches of this duration."""
+        self.base = self.base.laid_out(Detail(duration=duration))
+        self.proposer, self.ranking = Proposer(self.base, self.catalogue), Ranking()
         self.tried, self.alternatives = set[tuple[Proposal, bool]](), cache(self._alternatives)
 
     def stated(self, statements: Sequence[str]) -> dict[str, list[str]]:
@@ -126,25 +132,30 @@ class Exploration:
             self.solve(proposal)
 
     @property
+    def _is_short(self) -> bool:
+        """Whether the best law so far is too short to be a mere mimic of the record."""
+        equations = self.ranking.closest.proposal.equations if self.ranking.laws else None
+        return bool(equations and all(len(own.terms) <= SHORT for own in equations))
+
+    @property
     def _is_found(self) -> bool:
-        """Whether a short law leaves only white noise. Enough terms can mimic any short record."""
-        law = self.ranking.closest if self.ranking.laws else None
-        return bool(
-            law
-            and _is_white(law.mode)
-            and all(len(own.terms) <= SHORT for own in law.proposal.equations)
-        )
+        return self._is_short and _is_white(self.ranking.closest.mode)
 
     def begin(self) -> None:
         """Solve first guesses, until one is good.
 
-        Where the sketches' own errors are not white, a regression takes them for terms. So the
-        later guesses trust the samples less. The last is for a record too coarse to be smoothed.
+        A short law that fits the regression but cannot follow the stretches may be chaotic, so it
+        gets shorter ones. Where the sketches' own errors are not white, a regression takes them for
+        terms, so later guesses trust the samples less. The last is for a very coarse record.
         """
+        self._guess(math.inf)
+        is_cut = len(self.base.pieces) > len(self.base.seen.runs)
+        if is_cut and self._is_short and not self.ranking.is_exact:
+            self._cut(self.base.detail.duration / LONGER)
+            self._guess(math.inf)
+        if not self._is_found:
+            self._guess(CAUTIOUS)
         smooth, spreads = self.proposer, self.base.seen.moments[:, 1]
-        for values in (math.inf, CAUTIOUS):
-            if not self._is_found:
-                self._guess(values)
         if not self._is_found and max([*smooth.sketch.noise.values()] / spreads) > COARSE:
             self.proposer, self.tried = Proposer(interpolating(self.base), self.catalogue), set()
             before = self.ranking.laws and self.ranking.closest
@@ -223,21 +234,26 @@ class Exploration:
         )
 
 
-def _relaid(mode: Mode, scales: Scales, duration: float) -> Mode | None:
-    """The fit of the whole record in stretches of this duration, from that at `mode`."""
-    model, x = replace(mode.model, scales=scales), mode.linear.x
-    solutions = [model.solve(index, x[:, None]) for index in range(len(model.pieces))]
-    return find_mode(*relaid(model, x, solutions, replace(model.detail, duration=duration)))
-
-
 def _whole(mode: Mode, scales: Scales) -> Mode:
     """The fit of all samples, in the longest stretches that the law can follow."""
-    model, fields = mode.model, range(len(mode.model.seen.fields))
-    if len(model.laid_out(model.detail).pieces) > len(model.pieces):
-        mode = _relaid(mode, scales, model.detail.duration) or mode
-    while len(mode.model.pieces) > len(model.seen.runs):
-        new = _relaid(mode, scales, LONGER * mode.model.detail.duration)
-        if not new or any(not new.linear.rms(k) < WORSE * mode.linear.rms(k) for k in fields):
+
+    def recut(duration: float) -> tuple[Model, Array]:
+        model, x = replace(mode.model, scales=scales), mode.linear.x
+        solutions = [model.solve(index, x[:, None]) for index in range(len(model.pieces))]
+        return relaid(model, x, solutions, replace(model.detail, duration=duration))
+
+    def residual(model: Model, x: Array) -> float:
+        return Descent(model, np.arange(0)).residuals(x[:, None]).std()
+
+    if len(mode.model.laid_out(mode.model.detail).pieces) > len(mode.model.pieces):
+        mode = _by_degrees(*recut(mode.model.detail.duration)) or mode
+    while len(mode.model.pieces) > len(mode.model.seen.runs):
+        start, here = (
+            recut(LONGER * mode.model.detail.duration),
+            residual(mode.model, mode.linear.x),
+        )
+        new = find_mode(*start) if residual(*start) < here + LOST else None
+        if not (new and residual(new.model, new.linear.x) < WORSE * here + PRECISION):
             break
         mode = new
     return mode
