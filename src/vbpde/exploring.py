@@ -18,66 +18,32 @@ from vbpde.decide.ranking import Ranking, Solved, probabilities
 from vbpde.equations.catalogue import Catalogue
 from vbpde.errors import DataError
 from vbpde.laws.stored import law_of
-from vbpde.numerics.banded import Array
 from vbpde.observe.faults import without_faults
 from vbpde.observe.samples import observe
-from vbpde.observe.scales import Scales
-from vbpde.observe.sketch import PRECISION
-from vbpde.propose.descent import Descent
-from vbpde.propose.draws import free_unknowns
 from vbpde.propose.laws.equations import Equation, Proposal
 from vbpde.propose.laws.proposer import Proposer, interpolating, sampled
 from vbpde.propose.laws.selection import Selection
-from vbpde.propose.pulling import shortened
-from vbpde.propose.search import EARLY_STEPS, MOST_SAMPLES
+from vbpde.propose.laws.stretches import LONGER, by_degrees, follows, is_chaotic, is_white, whole
 from vbpde.score.errors import check_instrument
 from vbpde.score.layout import Detail
 from vbpde.score.mode import Mode, find_mode
 from vbpde.score.model import Model
 from vbpde.score.scoring import Score
-from vbpde.score.sources import relaid, sketched
+from vbpde.score.sources import sketched
 from vbpde.terms.algebra import TIME
 
 LOG = logging.getLogger("vbpde")
 
 STRETCH = 30.0  # of the data's time scale: even a chaotic law can be followed for so long
-BEGINNINGS = 0.15, 0.3, 0.6  # shares of a stretch
-LONGER = 4.0  # the last law's stretches grow by this factor,
-WORSE = 1.1  # as long as its residuals grow by less than this one
-LOST = 0.2  # of a field's sd: a longer stretch whose residuals start so much larger is not tried
 CAUTIOUS, COARSE_VALUES = 50, 16  # the independent values of a field that later guesses count on
 COARSE = 0.05  # of a field's sd: a sketch that is so far from the samples may have missed detail
 HOPELESS = 3.0  # times the noise's mean square: a guess that leaves more is not solved
-FOLLOWS = 0.1  # of a field's sd: a law that is so near the samples has good starts
 PROGRESS = 0.8  # the search climbs on while some field's residuals shrink by this factor
 SHORT = 3  # terms
 MOST_ROUNDS = 4
 # So many alternatives to an equation are solved at a time: of those that promise to beat it, and
 # of those within NEAR of it in deviance.
 MOST_LEADERS, MOST_RIVALS, NEAR = 3, 10, 14.0
-
-
-def _is_white(mode: Mode) -> bool:
-    return all(own.memory == 1 for own in mode.linear.noise)
-
-
-def _follows(mode: Mode) -> bool:
-    spreads = mode.model.seen.moments[:, 1]
-    return all(mode.linear.rms(k) < FOLLOWS * own for k, own in enumerate(spreads))
-
-
-def _by_degrees(model: Model, x: Array) -> Mode | None:
-    """Fit the beginnings of the stretches first, which even a rough chaotic law can follow.
-
-    The residuals count as white until the end, or a field that lags behind would lose its weight.
-    """
-    for share in BEGINNINGS:
-        descent = Descent(shortened(model, share, MOST_SAMPLES), free_unknowns(model))
-        found = descent.descend(x[:, None], EARLY_STEPS)[0]
-        x = found[:, 0] if found.size else x
-    white = replace(model.errors, stated={**model.errors.stated, "misfit": 0.0})
-    mode = find_mode(replace(model, errors=white), x)
-    return mode and find_mode(replace(mode.model, errors=model.errors), mode.linear.x)
 
 
 class Exploration:
@@ -112,17 +78,17 @@ class Exploration:
         A law that left more than white noise gets a second try, from the starts of a better one.
         """
         proposal = self.proposer.completed(proposal)
-        known, attempt = self.ranking.laws.get(proposal), (proposal, bool(near and _is_white(near)))
-        if attempt in self.tried or (known and (_is_white(known.mode) or not attempt[1])):
+        known, attempt = self.ranking.laws.get(proposal), (proposal, bool(near and is_white(near)))
+        if attempt in self.tried or (known and (is_white(known.mode) or not attempt[1])):
             return known
         self.tried.add(attempt)
         model = self.model(proposal.statements)
         sources = [sketched(self.proposer.base, piece.stretch.run) for piece in model.pieces]
         x = model.following(proposal.coordinates(model), sources)
-        if near and _follows(near) and near.model.law.orders == model.law.orders:
+        if near and follows(near) and near.model.law.orders == model.law.orders:
             x[model.unknowns.stop :] = near.linear.x[near.model.unknowns.stop :]
         is_first = not near and len(model.pieces) > len(model.seen.runs)
-        if np.isfinite(x).all() and (mode := (_by_degrees if is_first else find_mode)(model, x)):
+        if np.isfinite(x).all() and (mode := (by_degrees if is_first else find_mode)(model, x)):
             fitted = proposal.at(model.priors.values(mode.linear.x[model.unknowns, None]))
             self.ranking.add(Solved(fitted, mode))
         return self.ranking.laws.get(proposal)
@@ -139,18 +105,18 @@ class Exploration:
 
     @property
     def _is_found(self) -> bool:
-        return self._is_short and _is_white(self.ranking.closest.mode)
+        return self._is_short and is_white(self.ranking.closest.mode)
 
     def begin(self) -> None:
         """Solve first guesses, until one is good.
 
-        A short law that fits the regression but cannot follow the stretches may be chaotic, so it
-        gets shorter ones. Where the sketches' own errors are not white, a regression takes them for
-        terms, so later guesses trust the samples less. The last is for a very coarse record.
+        A chaotic law gets shorter stretches. Where the sketches' own errors are not white, a
+        regression takes them for terms, so later guesses trust the samples less. The last is for a
+        record too coarse to be smoothed.
         """
         self._guess(math.inf)
         is_cut = len(self.base.pieces) > len(self.base.seen.runs)
-        if is_cut and self._is_short and not self.ranking.is_exact:
+        if is_cut and self._is_short and is_chaotic(self.ranking.closest.mode):
             self._cut(self.base.detail.duration / LONGER)
             self._guess(math.inf)
         if not self._is_found:
@@ -234,31 +200,6 @@ class Exploration:
         )
 
 
-def _whole(mode: Mode, scales: Scales) -> Mode:
-    """The fit of all samples, in the longest stretches that the law can follow."""
-
-    def recut(duration: float) -> tuple[Model, Array]:
-        model, x = replace(mode.model, scales=scales), mode.linear.x
-        solutions = [model.solve(index, x[:, None]) for index in range(len(model.pieces))]
-        return relaid(model, x, solutions, replace(model.detail, duration=duration))
-
-    def residual(model: Model, x: Array) -> float:
-        return Descent(model, np.arange(0)).residuals(x[:, None]).std()
-
-    if len(mode.model.laid_out(mode.model.detail).pieces) > len(mode.model.pieces):
-        mode = _by_degrees(*recut(mode.model.detail.duration)) or mode
-    while len(mode.model.pieces) > len(mode.model.seen.runs):
-        start, here = (
-            recut(LONGER * mode.model.detail.duration),
-            residual(mode.model, mode.linear.x),
-        )
-        new = find_mode(*start) if residual(*start) < here + LOST else None
-        if not (new and residual(new.model, new.linear.x) < WORSE * here + PRECISION):
-            break
-        mode = new
-    return mode
-
-
 def explore(
     runs: Sequence[xr.Dataset], catalogue: Catalogue, instrument: Mapping[str, float], least: float
 ) -> list[xr.Dataset]:
@@ -268,7 +209,7 @@ def explore(
     with np.errstate(all="ignore"):  # wild trials overflow, and are then discarded
         exploration = Exploration(runs, catalogue, instrument)
         law, choices = exploration.explore()
-        case = Case(Score.of(_whole(law.mode, exploration.proposer.base.scales)))
+        case = Case(Score.of(whole(law.mode, exploration.proposer.base.scales)))
         choices = [replace(own, least=least) for own in choices]
         stated = exploration.stated(law.proposal.statements)
         notes = [note for run in runs for note in notes_of(run)]
