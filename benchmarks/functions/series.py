@@ -212,4 +212,5 @@ def states(runs: list[xr.Dataset], stretch: float) -> dict[str, np.ndarray]:
 
 def evaluate(text: str, values: dict[str, np.ndarray]) -> np.ndarray:
     symbols = {name: sympy.Symbol(name) for name in values}
-    return sympy.lambdify(list(symbols.values()), sympy.sympify(text, symbols))(*values.values())
+    formula = sympy.sympify(text, symbols | {"inv": lambda z: 1 / z})
+    return sympy.lambdify(list(symbols.values()), formula)(*values.values())

@@ -76,6 +76,16 @@ def _spelling(case: Case, law: Proposal) -> dict[str, str]:
     return found
 
 
+def _places(law: Proposal) -> dict[str, str]:
+    """Where each scale stands, in words."""
+    return {
+        names[key]: f"in {term.written(names)} of {equation.lhs}"
+        for equation, named in zip(law.equations, law.names)
+        for term, names in zip(equation.terms, named)
+        for key in term.trials
+    }
+
+
 def discovered_result(
     case: Case,
     law: Proposal,
@@ -124,7 +134,7 @@ def discovered_result(
     attrs = {
         "parameters": json.dumps([p for p in parameters if p["name"] in spelling or "varies" in p]),
         "searched": json.dumps([SEARCHED] * has_grown),
-        SOLVED: json.dumps(solved | {"is_discovered": True}),
+        SOLVED: json.dumps(solved | {"is_discovered": True, "places": _places(law)}),
     }
     posterior = posterior.drop_dims(["term", "other_term", "iteration"])
     return [posterior.assign_coords(coords).assign(variables).assign_attrs(attrs), *runs]

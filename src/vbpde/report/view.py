@@ -14,7 +14,7 @@ import xarray as xr
 
 from vbpde.data.fields import coordinates_of, fields_of
 from vbpde.equations.profiles import RUN
-from vbpde.laws.stored import is_stated, law_of, solved_parts
+from vbpde.laws.stored import is_solved, is_stated, law_of, solved_parts
 from vbpde.report.meanings import reading_order
 from vbpde.report.record import Record, to_record
 from vbpde.terms.algebra import Term
@@ -75,6 +75,9 @@ def to_view(posterior: xr.Dataset) -> Record:
             "statements": stated["statements"],
             "functions": functions,
         }
+    if is_solved(posterior):
+        places = solved_parts(posterior)["places"]
+        view["parameters"] = [p | {"meaning": places.get(p["name"])} for p in view["parameters"]]
     fields, coordinates = fields_of(posterior), coordinates_of(posterior)
 
     def parse(name: str) -> Term:

@@ -174,6 +174,10 @@ class Selection:
             for key in (own for one in best for own in self._pruned(one)):
                 if key not in self.extended:
                     self._extend(key)
+            # A trial's scale may be too coarse to show how well its function can fit clean data.
+            longest = len(best[0]) if best else 0
+            waiting = [k for k in self._order() if k in self.promised and len(k) == longest]
+            self._redeem(waiting[:ADDED])
             if len(self.extended) == before:
                 break
         return self
