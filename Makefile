@@ -39,7 +39,7 @@ benchmarks: setup
 	.venv/bin/python -m pip install --quiet --constraint requirements.txt --editable '.[benchmarks]'
 	for name in foreign_physics varying wider_physics calibration correlated instruments \
 			'time_series --draws 5' 'accuracy --draws 5' 'experiments --draws 3' \
-			solved/kinds solved/sensors solved/against_classical \
+			solved/kinds solved/sensors solved/against_classical functions/study \
 			generalisation against_pysindy scale reading workflow_time; do \
 		set -- $$name; script=$$1; shift; \
 		.venv/bin/python benchmarks/$$script.py "$$@" $(if $(DATA),--data '$(DATA)') || failed=1; \
@@ -48,5 +48,7 @@ benchmarks: setup
 		.venv/bin/python benchmarks/$$name.py $(if $(DATA),--data '$(DATA)') \
 			$(if $(MEASURED),--measured '$(MEASURED)') || failed=1; \
 	done; \
-	$(if $(MEASURED),.venv/bin/python benchmarks/solved/references.py --measured '$(MEASURED)' || failed=1;) \
+	for name in $(if $(MEASURED),references discoveries); do \
+		.venv/bin/python benchmarks/solved/$$name.py --measured '$(MEASURED)' || failed=1; \
+	done; \
 	test -z "$$failed"
