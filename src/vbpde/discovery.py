@@ -71,7 +71,10 @@ def discover(
     inference = validate(InferenceSettings, {"pip_threshold": pip_threshold})
     method = validate(Method, method, "method")  # type: ignore[arg-type]
     stated = validate(dict[str, float], {} if instrument is None else instrument, "instrument")
-    check_poolable(runs := _standard_runs(data))
+    runs = _standard_runs(data)
+    if dictionary.inputs and discovering.is_series(runs[0], method, stated):
+        runs = with_same_fields(runs)  # an input may be constant in a control run
+    check_poolable(runs)
     discovering.catalogue_of(runs, dictionary, method)  # fail early
     named = {"instrument": stated} if stated else {}
     settings = encode(method=method, dictionary=dictionary, inference=inference, **named)

@@ -110,9 +110,9 @@ class Exploration:
     def begin(self) -> None:
         """Solve first guesses, until one is good.
 
-        A chaotic law gets shorter stretches. Where the sketches' own errors are not white, a
-        regression takes them for terms, so later guesses trust the samples less. The last is for a
-        record too coarse to be smoothed.
+        A chaotic law gets shorter stretches. The guesses rest on sketches, which are smooth curves
+        through the samples. A regression takes a sketch's own errors for terms, so later guesses
+        trust the samples less. The last is for a record too coarse to be smoothed.
         """
         self._guess(math.inf)
         is_cut = len(self.base.pieces) > len(self.base.seen.runs)
@@ -145,7 +145,11 @@ class Exploration:
     def _lower_order(self, law: Solved, index: int) -> None:
         """Try first order for an equation of second, which may be just its derivative."""
         own = law.proposal.equations[index]
-        if own.order == 2 and 1 in self.catalogue.time_orders and len(self.catalogue.evolving) > 1:
+        if (
+            own.order == 2
+            and 1 in self.proposer.orders(own.name)
+            and len(self.catalogue.evolving) > 1
+        ):
             lowered = law.proposal.with_equation(Equation(own.name, 1))
             selection = self.proposer.about(lowered, law.mode, index, 1.0)
             if selection.found and selection.excess < HOPELESS:

@@ -1,5 +1,7 @@
 """`discover` on time series, whose laws are solved. SciPy makes the data."""
 
+import re
+
 import numpy as np
 import pytest
 import sympy
@@ -155,6 +157,34 @@ def test_a_stated_instrument_is_refused_for_a_field():
     field = xr.DataArray(np.random.default_rng(0).normal(size=(40, 40)), dims=("t", "x"))
     with pytest.raises(vbpde.DataError, match="only for a time series"):
         vbpde.discover(field, instrument={"noise": 0.1})
+
+
+def decay():
+    return runs_of(lambda _, u: -0.5 * u, [[1], [-2]], np.linspace(0, 6, 40), "u")
+
+
+def test_a_forced_term_with_a_rate_sets_the_order():
+    (equation,) = equations(decay(), force_terms=["u*u_t"], max_power=1)
+    assert equation["lhs"] == "u_tt" and "u*u_t" in terms(equation)
+
+
+def test_a_forced_term_that_is_not_defined_is_named():
+    with pytest.raises(vbpde.DataError, match=r"log\(u\) are not finite"):
+        vbpde.discover(decay(), force_terms=["log(u)"])
+
+
+def test_an_excluded_power_does_not_return_with_a_fitted_exponent():
+    runs = runs_of(lambda _, u: u - u**2, [[0.05], [2]], np.linspace(0, 8, 60), "u")
+    (equation,) = equations(runs, exclude_terms=["u^2"])
+    assert not any(re.fullmatch(r"u\^[12]\.\d+|u\^2", name) for name in terms(equation))
+
+
+def test_an_input_may_be_constant_in_a_control_run():
+    t = np.linspace(0, 10, 80)
+    (driven,) = runs_of(lambda t, u: np.sin(t) + 0.3 * t - u, [[0]], t, "u")
+    (control,) = runs_of(lambda _, u: -u, [[2]], t, "u")
+    runs = [driven.assign(f=("t", np.sin(t) + 0.3 * t)), control.assign(f=("t", 0 * t))]
+    assert terms(equations(runs, inputs=["f"])[0]) == pytest.approx({"f": 1, "u": -1}, rel=0.02)
 
 
 def bump():

@@ -58,7 +58,7 @@ def _pips(choice: Choice) -> dict[str, float]:
 
 def _limits(choice: Choice) -> dict[str, float]:
     selection = choice.selection
-    estimate = selection.ranked(1)[0]
+    estimate = selection.of(choice.equation) or selection.ranked(1)[0]
     limits = selection.regression.limits(estimate, selection.terms).items()
     return {term.highest: own for term, own in limits}
 

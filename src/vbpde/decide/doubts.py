@@ -78,15 +78,18 @@ def _is_approximate(case: Case, choice: Choice) -> str:
     return checks.is_approximate(case, _cause(case, choice))
 
 
-def _sets(equations: Iterable[Equation]) -> str:
-    return listed(["{" + ", ".join(own.coefficients) + "}" for own in equations])
+def _sets(equations: Iterable[Equation], lhs: str) -> str:
+    """The terms of each, and its left side if that is another."""
+    return listed(
+        [f"{{{', '.join(e.coefficients)}}}" + f" for {e.lhs}" * (e.lhs != lhs) for e in equations]
+    )
 
 
 def _has_rivals(_: Case, choice: Choice) -> str:
     if rivals := choice.rivals:
         return (
-            f"Other terms fit the data about as well: {_sets(rivals[:3])}. A run that takes the "
-            "fields over a wider range may tell them apart."
+            f"Other terms fit the data about as well: {_sets(rivals[:3], choice.equation.lhs)}. "
+            "A run that takes the fields over a wider range may tell them apart."
         )
     if choice.probability < max(PROBABLE, choice.least):
         return f"These terms have a probability of only {choice.probability:.0%}."
@@ -117,6 +120,7 @@ def judge(case: Case, choice: Choice) -> tuple[Verdict, str]:
     """The lowest verdict that a check gives. An inadequate equation gets only the first reason."""
     found = [(level, reason) for level, check in CHECKS if (reason := check(case, choice))]
     if not found:
-        return "identified", "The equation fits to within the noise, and no rival fits as well."
+        bound = f"{checks.EXACT:.0%} of each field's sd" if case.misfits else "the noise"
+        return "identified", f"The equation fits to within {bound}, and no rival fits as well."
     level, first = found[0]
     return level, first if level == "inadequate" else " ".join(reason for _, reason in found)

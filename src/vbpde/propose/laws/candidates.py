@@ -33,6 +33,7 @@ FAR_ZERO = 20.0
 NEED_NO_ZERO = ("exponential", "shifted sine", "free function")
 UNLIKE = 30.0  # if one field's range is so many times another's, their difference is that field
 FASTEST_FORCING = 4.0  # times the data's own typical frequency
+LONGEST_FORCING = 1000.0  # radians in half the record, which bounds the number of trials
 FREE = Shape("free function", "{f}({z})", lambda _: {}, FREE_WEIGHT)
 
 
@@ -139,14 +140,14 @@ def _functions(
             for shape in WAVES:
                 trials = shape.trials(difference) or {}
                 yield Candidate("1", shape, text, odds * shape.weight, trials)
-    longest = max(FASTEST_FORCING * np.ptp(values[TIME]) / 2 / time_scale, 2)
+    longest = np.clip(FASTEST_FORCING * np.ptp(values[TIME]) / 2 / time_scale, 2, LONGEST_FORCING)
     yield Candidate("1", FORCING, TIME, FORCING.weight, shifted_wave(values[TIME], longest))
 
 
 def candidates_for(
     catalogue: Catalogue, name: str, order: int, values: Mapping[str, Array], time_scale: float
 ) -> list[Candidate]:
-    """The dictionary's terms, whose odds sum to 1, and what it grows by if the user lets it.
+    """The dictionary's terms, whose odds sum to 1, with the higher powers and functions.
 
     `values` are those that time, each field and each rate take in the data.
     """
@@ -188,6 +189,8 @@ def candidates_for(
                 continue
             term = parse(one.written({k: "0" if k == "p" else "1" for k in one.trials}))
             is_taken = str(term) in growth.excluded or (str(term) in known and not one.trials)
+            if one.shape.name == "power":  # it could stand in for any power that is excluded
+                is_taken |= any(own.startswith(f"{one.argument}^") for own in growth.excluded)
             if is_within(term, *growth[:2]) and not is_taken:
                 found.append(one)
     odds = [own.odds / sum(weights) * SCALE_ODDS ** bool(own.trials) for own in found]

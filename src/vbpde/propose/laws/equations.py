@@ -59,7 +59,7 @@ class Equation:
         return frozenset(names)
 
     def completed(self, candidates: Sequence[Candidate]) -> "Equation":
-        """With the lower powers that a power about a mean needs, lest the mean pass for a fact."""
+        """With the lower powers of each power about a mean, so that no law depends on that mean."""
         written = {own.highest: own for own in candidates if own.variables is not None}
         held = [own for own in self.terms if own.variables is not None]
         needed = {name for own in held for name in own.expanded({})} - {t.highest for t in held}
@@ -78,7 +78,7 @@ class Equation:
     def _of(self, parts: Mapping[Candidate, Values], order: Sequence[Candidate]) -> "Equation":
         if parts.keys() == set(self.terms):
             return self
-        terms = tuple(sorted(parts, key=order.index))
+        terms = tuple(sorted(parts, key=lambda own: [*order, own].index(own)))
         return replace(self, terms=terms, values=tuple(parts[own] for own in terms))
 
     @property

@@ -8,13 +8,14 @@ from functools import cache
 import numpy as np
 
 from vbpde.equations.catalogue import Catalogue
+from vbpde.errors import DataError
 from vbpde.laws.formulas import ONE, evaluate, substituted
 from vbpde.laws.parsing import parse_formula
 from vbpde.observe.sketch import Sketch
 from vbpde.propose.laws.candidates import FREE, Candidate, candidates_for
 from vbpde.propose.laws.equations import Equation, Proposal
 from vbpde.propose.laws.regression import Columns, Regression
-from vbpde.propose.laws.response import Guide, response
+from vbpde.propose.laws.response import Guide, response, spread_out
 from vbpde.propose.laws.selection import Selection
 from vbpde.score.mode import Mode
 from vbpde.score.model import Model
@@ -32,8 +33,7 @@ CURVE_POINTS = 60  # at which a free function starts from the terms that it repl
 
 def sampled(model: Model) -> Model:
     """With a few evenly spread stretches of a long record, which are enough to choose a law."""
-    most = max(MOST_STRETCHES, len(model.seen.runs))
-    kept = np.unique(np.linspace(0, len(model.pieces) - 1, most).round().astype(int))
+    kept = spread_out(model, max(MOST_STRETCHES, len(model.seen.runs)))
     return replace(model, pieces=[model.pieces[k] for k in kept])
 
 
@@ -64,6 +64,12 @@ class Proposer:
         }
         values[TIME] = np.concatenate([run.samples.t for run in self.base.seen.runs])
         return candidates_for(self.catalogue, name, order, values, self.base.scales.time)
+
+    def orders(self, name: str) -> list[int]:
+        """The orders in time that can hold every forced term, such as one with the field's rate."""
+        orders = self.catalogue.time_orders
+        forced = [sum(self.catalogue.question(name, order).forced) for order in orders]
+        return [order for order, count in zip(orders, forced) if count == max(forced)]
 
     def completed(self, law: Proposal) -> Proposal:
         equations = (own.completed(self.candidates(own.name, own.order)) for own in law.equations)
@@ -107,11 +113,17 @@ class Proposer:
         The field counts as at most so many independent `values`.
         """
         found, guide = list[Selection](), replace(self.sketch, misfit=misfit)
-        for order in self.catalogue.time_orders:
+        for order in self.orders(name):
             empty = Equation(name, order)
             selection = self._select(guide, [empty], empty, values).search(1)
             if selection.found and (not found or selection.deviance < found[0].deviance + FAR):
                 found.append(selection.search(SWEEPS))
+        if not found:
+            forced = [str(own) for own in selection.terms if own.is_forced]
+            raise DataError(
+                f"The forced terms {', '.join(forced)} are not finite on these data, or one is a "
+                "sum of the others. Force fewer, or crop the data to where they are defined."
+            )
         return sorted(found, key=lambda own: own.deviance)
 
     def roughly(self, name: str) -> list[Selection]:
@@ -122,7 +134,7 @@ class Proposer:
         """
         self.selections.clear()
         found = self.alone(name, FEW_VALUES[0], 1.0)
-        misfit = max(found[0].excess if found else 0, 1) ** 0.5
+        misfit = max(found[0].excess, 1) ** 0.5
         for values in FEW_VALUES:
             found = self.alone(name, values, misfit)
             empty = [own.found[()].deviance for own in found if () in own.found]
@@ -137,7 +149,7 @@ class Proposer:
         """
         self.selections.clear()
         searches = [self.alone(name, values) for name in self.catalogue.evolving]
-        if not all(own and own[0].excess < most_excess for own in searches):
+        if not all(own[0].excess < most_excess for own in searches):
             return []
         law = Proposal(tuple(own[0].ranked(1)[0].equation for own in searches), self.taken)
         for index in range(len(searches)):

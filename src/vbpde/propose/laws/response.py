@@ -25,6 +25,7 @@ from vbpde.terms.algebra import TIME
 
 MOST_STEPS = 500  # in all the stretches that are looked at
 MOST_STEPS_EACH = 250
+MOST_RUNS = 4  # that are looked at, whatever their steps
 MOST_POINTS = 8  # in a step that spans several of the solver's
 STEP = 1 / 20  # of a step of the grid, for the derivatives of a sketch
 CLOSE = 1.5  # a solution guides if its residuals are at most so many times the sketch's
@@ -52,7 +53,7 @@ class Guide:
     """The paths, each field's noise about them, and the fields whose path is a law's solution.
 
     A `misfit` multiplies the error that the equations are taken to have, beside that noise. If
-    there is one, only what the steps resolve counts: the rest is noise, and would dilute it.
+    there is one, variation that is faster than the steps is ignored as noise.
     """
 
     base: Model
@@ -65,8 +66,7 @@ class Guide:
     def of(cls, base: Model, mode: Mode | None = None) -> "Guide":
         """Each field follows the solution at `mode` if that is near the data, or else a sketch."""
         steps = max(min(len(own.stretch.solver.times), MOST_STEPS_EACH) for own in base.pieces)
-        count = min(len(base.pieces), max(MOST_STEPS // steps, min(len(base.seen.runs), 4)))
-        chosen = np.linspace(0, len(base.pieces) - 1, count).round().astype(int).tolist()
+        chosen = spread_out(base, max(MOST_STEPS // steps, min(len(base.seen.runs), MOST_RUNS)))
         finest = max(len(own.stretch.solver.times) for own in base.pieces)
         points = min(math.ceil(finest / MOST_STEPS_EACH), MOST_POINTS)
         paths, solved = [_path(base, index, points, None, ()) for index in chosen], list[str]()
@@ -87,6 +87,19 @@ class Guide:
         """Those of all paths, joined."""
         leaves = self.paths[0].values
         return {leaf: np.concatenate([own.values[leaf] for own in self.paths]) for leaf in leaves}
+
+
+def spread_out(model: Model, count: int) -> list[int]:
+    """So many of a model's stretches, shared out among its runs and evenly spread in each."""
+    runs = np.array([own.stretch.run for own in model.pieces])
+    if count >= len(runs):
+        return list(range(len(runs)))
+    owners = np.linspace(0, runs.max(), count).round() if count <= runs.max() else np.arange(count)
+    chosen = list[int]()
+    for run, share in enumerate(np.bincount(owners.astype(int) % (runs.max() + 1))):
+        own = np.flatnonzero(runs == run)
+        chosen += np.unique(own[np.linspace(0, len(own) - 1, share).round().astype(int)]).tolist()
+    return chosen
 
 
 def _rms(paths: Sequence[Path], name: str) -> float:

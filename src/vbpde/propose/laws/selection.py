@@ -49,6 +49,8 @@ class Selection:
         return self.found.get(key)
 
     def of(self, equation: Equation) -> Estimate | None:
+        if not set(equation.terms) <= set(self.terms):
+            return None
         return self.estimate(dict(zip(map(self.terms.index, equation.terms), equation.values)))
 
     def start_from(self, terms: Mapping[Candidate, Values]) -> None:
@@ -163,7 +165,7 @@ class Selection:
         first = [] if self.elbo.size else self._variational()
         for start in ([], *([own] for own in linear), linear, first):
             self.start_from({own: {} for own in start})
-        for _ in range(sweeps):
+        for _ in range(sweeps if self.found else 0):
             before, length = len(self.extended), 0
             while length <= len(self._order()[0]):
                 beam, length = self._beam(length), length + 1
