@@ -1,8 +1,8 @@
 """The stages of `fit`, and the one rule that chooses how a law is scored.
 
 The weak form is fastest where samples are dense and the law is linear in its unknowns. It is also
-the only way for several space axes, and for a law that ends in '+ ...'. Every other law is solved
-and compared with the samples.
+the only way for three space axes, for a movie whose law is not linear in its fields, and for a law
+that ends in '+ ...'. Every other law is solved and compared with the samples.
 """
 
 import json
@@ -24,6 +24,7 @@ from vbpde.laws.formulas import find
 from vbpde.laws.slips import slips
 from vbpde.laws.statements import Statements, read_statements, split_statements
 from vbpde.laws.stored import law_of
+from vbpde.movies import check_solvable, is_too_fine, solve_movies
 from vbpde.numerics.threads import single_threaded
 from vbpde.settings.definitions import DictionarySettings, InferenceSettings, PaperSettings
 from vbpde.terms.algebra import TIME
@@ -87,8 +88,14 @@ class StatedLaw:
         return [str(own) for own in self.statements.equalities]
 
     @property
+    def stored(self) -> dict[str, list[str]]:
+        """What is needed to read the law again."""
+        named = {"statements": self.texts, "fields": self.fields, "axes": self.axes}
+        return {key: list(own) for key, own in (named | {"known": self.known}).items()}
+
+    @property
     def needs_weak_form(self) -> bool:
-        return len(self.axes) > 2 or any(own.is_open for own in self.statements.equalities)
+        return len(self.axes) > 3 or any(own.is_open for own in self.statements.equalities)
 
     def check_weak_form(self, runs: Sequence[xr.Dataset], dictionary: DictionarySettings) -> None:
         """Raise the reason why the weak form cannot take the statements, if it cannot."""
@@ -96,11 +103,19 @@ class StatedLaw:
         if others or self.instrument:
             raise DataError(
                 "Starts, edges, bounds, priors and an instrument's errors can be stated only for "
-                "a time series or one space axis, and not beside '+ ...'. Remove them."
+                "a time series or up to two space axes, and not beside '+ ...'. Remove them."
             )
         numbers = [n for n in constants_of(runs[0]) if all(n in constants_of(run) for run in runs)]
         settings = with_known_numbers(dictionary, runs, self.equations)
         build_catalogue(self.fields, axes_of(runs[0]), settings, "weak", self.equations, numbers)
+
+    def _movies_suit_weak_form(self, runs: Sequence[xr.Dataset]) -> bool:
+        """Given that the weak form can take the statements."""
+        try:
+            check_solvable(law := law_of(self.stored), runs)
+            return is_too_fine(law, runs)
+        except DataError:
+            return True
 
     def suits_weak_form(self, runs: Sequence[xr.Dataset], dictionary: DictionarySettings) -> bool:
         has_mixed = any(
@@ -114,6 +129,8 @@ class StatedLaw:
             if self.needs_weak_form or any(vars(dictionary).values()):
                 raise
             return False
+        if len(self.axes) == 3 and not self.needs_weak_form:
+            return self._movies_suit_weak_form(runs)
         has_surface = any(
             len(call.parts) > 1
             for own in self.statements.equalities
@@ -156,7 +173,7 @@ def dictionaries_for(
     try:
         return _dictionaries(given, prepared, dictionary)
     except DataError as error:
-        if given.needs_weak_form:
+        if given.needs_weak_form or len(given.axes) > 2:
             raise
         return [nothing(runs[0], str(error))]
 
@@ -174,15 +191,15 @@ def solve(given: StatedLaw, runs: Sequence[xr.Dataset]) -> list[xr.Dataset]:
     from vbpde.score.model import Model
 
     LOG.info("Solving the law against the samples")
-    stated = {"statements": list(given.texts), "fields": list(given.fields)}
-    stated |= {"axes": list(given.axes), "known": list(given.known)}
-    law = law_of(stated)
+    law = law_of(stated := given.stored)
     check_instrument(given.instrument)
     runs = [without_faults(run, list(law.readings)) for run in runs]
+    notes = [*(note for run in runs for note in notes_of(run)), *given.warnings]
     with np.errstate(all="ignore"):  # wild trials overflow, and are then discarded
+        if len(law.space) > 1:
+            return solve_movies(law, runs, stated, given.instrument, notes)
         model = Model.of(law, observe(runs, law, given.known), given.instrument)
-        notes = [note for run in runs for note in notes_of(run)]
-        return solved_result(best_modes(search(model)), runs, stated, [*notes, *given.warnings])
+        return solved_result(best_modes(search(model)), runs, stated, notes)
 
 
 def _by_weak_form(

@@ -1,6 +1,7 @@
 """The `predict` stage for any result: each way of scoring a law has its own way to predict."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -35,11 +36,29 @@ def _departures(posterior: xr.Dataset, prediction: xr.Dataset, scenario: Scenari
                 break
 
 
+def _of_movie(
+    posterior: xr.Dataset, run: xr.Dataset, settings: PredictionSettings, scenario: Scenario
+) -> xr.Dataset:
+    """Plane waves serve the data's own start and edges. Others need the method of lines."""
+    from vbpde.differentiate import differentiate
+    from vbpde.predict.movie import opening, predict_movie, with_coefficients_of
+
+    if scenario.boundary == "data":
+        return predict_movie(posterior, run, settings, scenario)
+    times = run["t_sample"].values if scenario.times is None else scenario.times
+    edges = "dirichlet" if scenario.boundary == "stated" else scenario.boundary
+    smoothed = differentiate(opening(posterior, run, scenario.run))
+    own = with_coefficients_of(posterior, scenario.run)
+    return predict_terms(own, smoothed, settings, replace(scenario, times=times, boundary=edges))
+
+
 def predict(
     posterior: xr.Dataset, run: xr.Dataset, settings: PredictionSettings, scenario: Scenario
 ) -> xr.Dataset:
     """The attribute `message` says what went wrong, and where the law is extrapolated."""
-    if is_solved(posterior):
+    if is_solved(posterior) and "waves" in run:
+        prediction = _of_movie(posterior, run, settings, scenario)
+    elif is_solved(posterior):
         from vbpde.predict.solved import predict_solved  # Numba is slow to import
 
         prediction = predict_solved(posterior, run, settings, scenario)
@@ -52,6 +71,10 @@ def predict(
 def predict_for_report(posterior: xr.Dataset, runs: Sequence[xr.Dataset], index: int) -> xr.Dataset:
     """A solved law's curve is drawn between its samples too, where those are few."""
     run, seconds = runs[index], max(REPORT_SECONDS / len(runs), LEAST_SECONDS)
+    if "waves" in run:
+        return predict(
+            posterior, run, PredictionSettings(draws=0, max_frames=3), Scenario(run=index)
+        )
     if is_solved(posterior):
         recorded = run["t_sample"].values
         times = np.union1d(

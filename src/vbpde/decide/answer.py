@@ -72,7 +72,7 @@ def term_table(
     return variables | {"covariance": (("equation", "term", "other_term"), covariance)}, names
 
 
-def _posterior(
+def posterior_of(
     case: Case,
     runs: Sequence[xr.Dataset],
     stated: Record,
@@ -145,6 +145,32 @@ def _grid(samples: Samples, space: str) -> dict[str, Array]:
     return {f"{name}_sample": own for name, own in zip((TIME, space), axes)}
 
 
+def drawn_lanes(case: Case) -> Array:
+    """(unknown, lane): the mode, and then draws from the posterior that are shrunk towards it."""
+    deviations = np.pad(case.score.deviations(DRAWS), ((0, 0), (1, 0)))
+    return case.score.mode.linear.x[:, None] + SHRINK * deviations
+
+
+def fitted_run(case: Case, index: int, lanes: Array, data: xr.Dataset) -> xr.Dataset:
+    """One run's samples beside their fitted values, and the draws of the law's unknowns."""
+    linear, model = case.score.mode.linear, case.score.mode.model
+    pairs = [own for own in zip(model.pieces, linear.rows) if own[0].stretch.run == index]
+    variables: dict[str, Any] = {
+        f"sample_{key}": ("sample", np.concatenate([getattr(p.samples, key) for p, _ in pairs]))
+        for key in ("t", "x", "field", "values")
+    }
+    fitted = [rows.mean[: len(piece.samples)] for piece, rows in pairs]
+    variables["sample_fitted"] = "sample", np.concatenate(fitted)
+    values = model.priors.values(lanes[model.unknowns])
+    variables["draws"] = ("unknown", "draw"), np.reshape(list(values.values()), (-1, DRAWS + 1))
+    coords = {
+        "unknown": np.array([leaf.label for leaf in values], str),
+        "draw": np.arange(DRAWS + 1),
+    }
+    attrs = inherit(data) | {"shrink": SHRINK, "by_sensor": int(model.seen.by_sensor)}
+    return xr.Dataset(variables, coords, attrs)
+
+
 def solved_result(
     case: Case,
     data: Sequence[xr.Dataset],
@@ -156,28 +182,15 @@ def solved_result(
 
     An unknown within a term's name is spelled as its median, or else as in `spelling`.
     """
-    linear, model = case.score.mode.linear, case.score.mode.model
-    lanes = linear.x[:, None] + SHRINK * np.pad(case.score.deviations(DRAWS), ((0, 0), (1, 0)))
-    values, runs = model.priors.values(lanes[model.unknowns]), []
+    model, lanes, runs = case.score.mode.model, drawn_lanes(case), []
     for index, (run, own) in enumerate(zip(model.seen.runs, data)):
-        indices = [k for k, piece in enumerate(model.pieces) if piece.stretch.run == index]
-        pieces = [model.pieces[k] for k in indices]
-        fitted = [linear.rows[k].mean[: len(model.pieces[k].samples)] for k in indices]
-        variables: dict[str, Any] = {
-            f"sample_{key}": ("sample", np.concatenate([getattr(p.samples, key) for p in pieces]))
-            for key in ("t", "x", "field", "values")
-        }
-        variables["sample_fitted"] = "sample", np.concatenate(fitted)
-        variables["draws"] = ("unknown", "draw"), np.reshape(list(values.values()), (-1, DRAWS + 1))
         stretches = [
-            (piece.stretch, model.arguments(k, lanes)[1]) for k, piece in zip(indices, pieces)
+            (piece.stretch, model.arguments(k, lanes)[1])
+            for k, piece in enumerate(model.pieces)
+            if piece.stretch.run == index
         ]
-        variables |= stretch_variables(stretches, run.inputs)
-        attrs = inherit(own) | {"shrink": SHRINK, "by_sensor": int(model.seen.by_sensor)}
-        coords = {
-            "unknown": np.array([leaf.label for leaf in values], str),
-            "draw": np.arange(DRAWS + 1),
-        }
-        coords |= _grid(run.samples, model.law.space or "x")
-        runs.append(xr.Dataset(variables, coords, attrs))
-    return [with_ranges(_posterior(case, data, stated, warnings, spelling or {}), runs), *runs]
+        fitted = fitted_run(case, index, lanes, own).assign(
+            stretch_variables(stretches, run.inputs)
+        )
+        runs.append(fitted.assign_coords(_grid(run.samples, model.law.space or "x")))
+    return [with_ranges(posterior_of(case, data, stated, warnings, spelling or {}), runs), *runs]

@@ -49,7 +49,7 @@ def smooth_errors(mode: Mode) -> dict[str, tuple[float, float]]:
         share = math.sqrt(max(total - rough, 0)) / model.seen.moments[k, 1]
         if noise.memory > 1 and share > 3 * PRECISION:
             length = noise.memory * total / (total - rough) * np.mean(gaps[gaps > 0])
-            scale = model.scales.time if model.seen.by_sensor else model.scales.length
+            scale = model.scales.over(TIME if model.seen.by_sensor else model.law.space)
             found[name] = share, math.inf if rough == white else length / scale
     return found
 
@@ -124,7 +124,7 @@ def _is_ill_posed(case: Case) -> str:
         return ""
     system, typical = model.system, model.priors.sizes.typical
     values = {**model.arguments(0, case.score.mode.linear.x[:, None])[0], **typical}
-    waves = 1j * SHORT_WAVES[:, None] / model.scales.length
+    waves = 1j * SHORT_WAVES[:, None]
     symbols = np.zeros((len(waves), len(typical[symbol(TIME)]), *[len(system.states)] * 2), complex)
     for row, rate in enumerate(system.rates.values()):
         values |= {
@@ -133,6 +133,7 @@ def _is_ill_posed(case: Case) -> str:
         values |= {leaf: np.zeros(1) for leaf in find("field", rate) if leaf not in values}
         for leaf in filter(system.is_state, find("field", rate)):
             slope = evaluate(partial(rate, leaf), values) * waves ** orders_of(leaf)[1]
+            slope = slope / model.scales.over(leaf.axes.replace(TIME, ""))
             symbols[..., row, system.states.index(state_of(leaf))] += slope
     slow, fast = np.linalg.eigvals(np.nan_to_num(symbols)).real.max(axis=-1) * model.scales.time
     if np.mean((fast > 2 * slow) & (fast > SHORT_WAVES[0])) < 0.5:

@@ -131,7 +131,8 @@ class Estimates:
         k = seen.fields.index(name)
         smooth = self.case.smooth.get(name, [0.0])[0] * seen.moments[k, 1]
         is_stated = "noise" in linear.model.errors.stated
-        return math.sqrt(max(linear.variances(k).mean() - smooth**2 * (not is_stated), 0))
+        variance = max(linear.variances(k).mean() - smooth**2 * (not is_stated), 0)
+        return math.sqrt(variance * seen.pixels)
 
     def errors(self) -> Iterator[Record]:
         """The errors beyond white noise that the data show, and those that the user stated."""
@@ -155,7 +156,11 @@ class Estimates:
                     "size": case.smooth[name][0] * spread,
                 }
             elif noise.share:
-                yield {"kind": "proportional noise", "field": name, "size": noise.share}
+                yield {
+                    "kind": "proportional noise",
+                    "field": name,
+                    "size": noise.share * seen.pixels**0.5,
+                }
 
     def sensors(self) -> Iterator[Record]:
         model, (mean, covariance) = self.case.score.mode.model, self.case.score.moments

@@ -1,7 +1,7 @@
 """Score the points that a search proposes, and keep the modes that the data cannot tell apart."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -70,7 +70,7 @@ def _rank(case: Case) -> float:
     return TIE * _negatives(case) - case.score.log_evidence
 
 
-def best_modes(points: Iterable[tuple[Model, Array]]) -> Case:
+def best_modes(points: Iterable[tuple[Model, Array]], climb: Callable = find_mode) -> Case:
     """Climb from each point that lies in no mode found so far."""
     cases, tried = list[Case](), list[Array]()
     for model, x in points:
@@ -79,7 +79,7 @@ def best_modes(points: Iterable[tuple[Model, Array]]) -> Case:
         if is_tried or any(_is_in(case, model, x) for case in cases):
             continue
         tried.append(z)
-        mode = find_mode(model, x)
+        mode = climb(model, x)
         if mode and not any(_is_in(case, mode.model, mode.linear.x) for case in cases):
             cases.append(Case(Score.of(mode)))
         if len(tried) == MOST_CLIMBS:

@@ -29,7 +29,7 @@ MAX_TIME_ORDER = 4
 class Law:
     """Everything that the user has stated, with the part that each name plays."""
 
-    space: str  # the space axis, or '' for ordinary differential equations
+    space: str  # the space axes, or '' for ordinary differential equations
     equations: Mapping[Formula, Equality]  # as written, by the time derivative that each gives
     rates: Mapping[Formula, Formula]  # solved for those derivatives, without random forcing
     forcing: Mapping[Formula, Sequence[Formula]]  # what multiplies each white noise in each rate
@@ -51,6 +51,16 @@ class Law:
     def states(self) -> list[Formula]:
         """The fields that evolve, and their time derivatives below the highest."""
         return [field(name, TIME * k) for name, order in self.orders.items() for k in range(order)]
+
+    @property
+    def has_plane_waves(self) -> bool:
+        """Whether it is linear in its fields, and the same at all places and times."""
+        formulas = [*self.rates.values(), *self.readings.values()]
+        slopes = [partial(own, leaf) for own in formulas for leaf in find("field", own)]
+        is_uniform = {symbol(axis) for axis in TIME + self.space}.isdisjoint(nodes(*formulas))
+        switches = find("sign", *formulas)  # their slope is zero, but they are not constant
+        is_linear = not find("field", *slopes, *switches)
+        return is_linear and is_uniform and not (self.inputs or self.forcing)
 
     @property
     def phases(self) -> list[str]:
@@ -236,7 +246,7 @@ def build_law(statements: Statements, measured: Sequence[str], known: Collection
     letters = {letter for node in find("field", *written) for letter in node.axes} - {TIME}
     has_space = len(axes) > 1 and (letters or axes[1] not in known)
     law = Law(
-        axes[1] if has_space else "",
+        "".join(axes[1:]) if has_space else "",
         equations,
         {top: substituted(rate, dict.fromkeys(whites, ZERO)) for top, rate in solved.items()},
         forcing,

@@ -16,7 +16,7 @@ def named_terms(formula: Formula, fields: Sequence[str], space: str = "") -> dic
     """Each term's weight, by its name."""
     symbols = [node.label for node in find("symbol", formula)]
     try:
-        parsed = parse_expression(to_text(formula), fields, [TIME, space or "x", *symbols])
+        parsed = parse_expression(to_text(formula), fields, [TIME, *(space or "x"), *symbols])
     except DataError:  # a delay, or a function that terms lack
         return {to_text(formula, DIGITS): 1.0}
     return {

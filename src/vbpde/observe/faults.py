@@ -19,7 +19,7 @@ def without_faults(run: xr.Dataset, fields: list[str]) -> xr.Dataset:
     grids = [run.variables[axis].values for axis in axes_of(run)]
     if is_scattered(run) or not np.diff(grids[0]).all():
         return run
-    is_apart = len(grids) > 1 and len(grids[1]) <= FEW_PLACES
+    is_apart = len(grids) == 2 and len(grids[1]) <= FEW_PLACES
     for name in fields:
         values, notes, errors = run.variables[name].values.astype(float), list[str](), list[dict]()
         for part in values.T if is_apart else [values]:

@@ -66,6 +66,7 @@ class Observations:
     by_sensor: bool
     lines: Array
     warnings: Sequence[str] = ()
+    pixels: int = 1  # of which each sample is the mean
 
     @cached_property
     def moments(self) -> Array:

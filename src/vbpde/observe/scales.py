@@ -72,6 +72,12 @@ class Scales:
     domains: Sequence[tuple[float, float]]
     sketches: Sequence[Mapping[str, Sketch]]
     typical: Mapping[Formula, Array]
+    lengths: Mapping[str, float] | None = None  # along each space axis, if there are several
+
+    def over(self, axes: str) -> float:
+        """The product of the scales along these axes, by which a derivative divides a field."""
+        known = {TIME: self.time, **(self.lengths or {})}
+        return math.prod(known.get(axis, self.length) for axis in axes)
 
     @classmethod
     def of(cls, law: Law, seen: Observations) -> "Scales":

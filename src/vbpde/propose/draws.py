@@ -72,10 +72,9 @@ def _scale(own: Coordinate) -> float:
     return own.unit / FLAT if own.width == BROAD else own.unit
 
 
-def draws(model: Model, count: int, rng: np.random.Generator) -> Array:
-    """(unknown, draw). The first has every unknown at its natural scale. Later ones stray more."""
-    sources = [sketched(model, piece.stretch.run) for piece in model.pieces]
-    x = model.following(np.zeros(model.unknowns.stop), sources)[:, None].repeat(count, axis=1)
+def drawn_unknowns(model: Model, count: int, rng: np.random.Generator) -> Array:
+    """(coordinate, draw). The first has every unknown at its natural scale. Later ones stray."""
+    drawn = np.zeros((len(model.priors.coordinates), count))
     reach, frequencies = np.sqrt(np.linspace(0, 1, count)), _frequencies(model)
     peaks = _peaks(model) * model.scales.time if frequencies else np.empty(0)
     modes = {k for name in model.priors.ranges for k in model.priors.modes(name)[1:]}
@@ -94,7 +93,15 @@ def draws(model: Model, count: int, rng: np.random.Generator) -> Array:
                 )
                 sizes = np.where(chance < 0.7, at_peaks, np.abs(sizes))
             z = own.standard(own.origin + _scale(own) * sizes)
-        x[model.unknowns.start + index] = np.where(np.abs(z) < 4, z, normal)
+        drawn[index] = np.where(np.abs(z) < 4, z, normal)
+    return drawn
+
+
+def draws(model: Model, count: int, rng: np.random.Generator) -> Array:
+    """(unknown, draw): those, with starts and edges about the data's sketch."""
+    sources = [sketched(model, piece.stretch.run) for piece in model.pieces]
+    x = model.following(np.zeros(model.unknowns.stop), sources)[:, None].repeat(count, axis=1)
+    x[model.unknowns], reach = drawn_unknowns(model, count, rng), np.sqrt(np.linspace(0, 1, count))
     for state in model.law.states:
         size = (not model.law.space) * UNSURE if state.label in model.seen.fields else 1
         level = size * reach * rng.normal(size=count) / model.freedom(state)

@@ -10,7 +10,16 @@ from matplotlib.axes import Axes
 
 from vbpde.data.fields import SAMPLE, axes_of
 from vbpde.report.comparison import Comparison
-from vbpde.report.panels import BLUE, ORANGE, Panel, draw_field, draw_points, label, plane
+from vbpde.report.panels import (
+    BLUE,
+    ORANGE,
+    Panel,
+    colour_limits,
+    draw_field,
+    draw_points,
+    label,
+    plane,
+)
 from vbpde.terms.algebra import TIME
 
 TRACE_COLOURS = (BLUE, ORANGE, "#1b7837")
@@ -68,7 +77,7 @@ def data_panels(values: xr.DataArray, run: xr.Dataset) -> Iterator[Panel]:
 
 def comparison_panels(comparison: Comparison, run: xr.Dataset) -> Iterator[Panel]:
     data, difference, (_, first, *further) = comparison.data, comparison.difference, comparison.axes
-    limits = {"vmin": float(data.min()), "vmax": float(data.max())}
+    limits = colour_limits(data)
     signed = {"cmap": "RdBu_r", "vmin": -_reach(difference), "vmax": _reach(difference)}
     maps: list[tuple[str, xr.DataArray, dict[str, Any]]] = [
         (f"Data, {label(run, str(data.name))}", data, limits),

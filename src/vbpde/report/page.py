@@ -21,6 +21,7 @@ from vbpde.report.comparison import Comparison, measured
 from vbpde.report.panels import Panel
 from vbpde.report.record import Record
 from vbpde.report.solved import panels as solved
+from vbpde.report.solved.maps import movie_panels
 from vbpde.report.templates import render
 from vbpde.report.variation import variation_panels
 from vbpde.report.view import to_view
@@ -90,12 +91,21 @@ def _solved_run(run: xr.Dataset, prediction: xr.Dataset, law: Law) -> dict[str, 
                 "is_scattered": len(set(own["t"])) * len(set(own["x"])) > 2 * len(own["t"]),
                 "difference": float(np.sqrt(np.mean((own["values"] - own["fitted"]) ** 2))),
                 "spread": float(own["values"].std()),
-                "images": _images(solved.field_panels(run, index, name, law.space, curve)),
+                "images": _images(
+                    movie_panels(run, index, name, law.space)
+                    if len(law.space) > 1
+                    else solved.field_panels(run, index, name, law.space, curve)
+                ),
             }
         )
     hidden = [name for name in law.orders if name not in law.readings and is_ok and not law.forcing]
     unmeasured = _images(solved.unmeasured_panel(prediction, name, run) for name in hidden)
-    return {"fields": fields, "unmeasured": unmeasured, "stretches": run.sizes["stretch"]}
+    return {
+        "fields": fields,
+        "unmeasured": unmeasured,
+        "stretches": run.sizes["stretch"],
+        "side": run.attrs.get("cell_side", 1),
+    }
 
 
 def _solved_html(

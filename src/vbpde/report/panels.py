@@ -15,6 +15,7 @@ from vbpde.data.fields import sd_of
 from vbpde.equations.answers import Z95
 from vbpde.report.record import Record
 from vbpde.report.text import printable, with_uncertainty
+from vbpde.terms.algebra import TIME
 
 Panel = tuple[str, Callable[[Axes], None]]  # what it shows in words, and how it is drawn
 
@@ -30,6 +31,9 @@ STYLE: Any = {
 SHOWN_TERMS = 12
 MOST_PIXELS = 400
 MOST_POINTS = 20_000
+# A colour scale ends at most this share of its bulk beyond the quantiles that bound that bulk.
+WILD, ROOM = 0.002, 0.25
+SLENDER = 12  # a map keeps its proportions unless it is so many times longer than wide
 DOT_AREAS = (2.0, 30.0)  # in square points
 
 
@@ -48,6 +52,21 @@ def plane(values: xr.DataArray, time: float | None = None) -> xr.DataArray:
     return values.thin({dim: -(-size // MOST_PIXELS) for dim, size in values.sizes.items()})
 
 
+def colour_limits(values: Any) -> dict[str, float]:
+    """The range of the values, but for a few wild ones far beyond the rest."""
+    finite = np.asarray(values)[np.isfinite(np.asarray(values))]
+    if not finite.size:
+        return {}
+    low, high = np.quantile(finite, [WILD, 1 - WILD])
+    room = ROOM * (high - low) or np.inf
+    return {"vmin": max(finite.min(), low - room), "vmax": min(finite.max(), high + room)}
+
+
+def signed_colours(values: Any) -> dict[str, Any]:
+    reach = max(map(abs, colour_limits(values).values()), default=0.0) or 1.0
+    return {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach}
+
+
 def _edges(centres: np.ndarray) -> np.ndarray:
     extended = np.pad(centres, 1, "reflect", reflect_type="odd")
     return (extended[1:] + extended[:-1]) / 2
@@ -56,7 +75,7 @@ def _edges(centres: np.ndarray) -> np.ndarray:
 def draw_field(
     ax: Axes, values: xr.DataArray, title: str, labels: xr.Dataset, **colours: Any
 ) -> None:
-    across, up = values.dims
+    (across, up), colours = values.dims, colour_limits(values) | colours
     mesh = ax.pcolorfast(
         _edges(values[across].values), _edges(values[up].values), values.values.T, **colours
     )
@@ -75,12 +94,17 @@ def draw_points(
     """Scattered samples over two of their coordinates."""
     shown = values[:: 1 + values.size // MOST_POINTS]
     area = np.clip(MOST_POINTS / shown.size, *DOT_AREAS)
+    colours = colour_limits(shown) | colours
     dots = ax.scatter(shown[axes[0]], shown[axes[1]], c=shown, s=area, linewidths=0, **colours)
     _annotate(ax, dots, axes, title, labels)
 
 
 def _annotate(ax: Axes, mesh: Any, axes: Sequence[str], title: str, labels: xr.Dataset) -> None:
     ax.set(xlabel=label(labels, axes[0]), ylabel=label(labels, axes[1]), title=title)
+    units = {json.loads(labels.attrs.get("labels", "{}")).get(a, {}).get("unit") for a in axes}
+    width, height = ax.dataLim.size
+    if TIME not in axes and len(units) == 1 and 1 / SLENDER < width / height < SLENDER:
+        ax.set_aspect("equal")
     ax.locator_params(nbins=5)
     bar = ax.figure.colorbar(mesh, cax=ax.inset_axes((1.03, 0, 0.04, 1)), ticks=MaxNLocator(5))
     bar.formatter.set_powerlimits((-3, 4))  # type: ignore[attr-defined]
@@ -94,7 +118,7 @@ def draw_prediction(
     middle = float(prediction["t"][prediction.sizes["t"] // 2])
     mean, sd = (plane(own, middle) for own in (prediction[name], sd_of(prediction, name)))
     truth = reference.sel({k: mean[k].values for k in reference.dims}, method="nearest")
-    limits = {"vmin": float(truth.min()), "vmax": float(truth.max())}
+    limits = colour_limits(truth)
     draw_field(axes[0], truth, title, labels, **limits)
     if prediction.attrs["status"] != "ok":
         for ax in axes[1:]:

@@ -43,6 +43,8 @@ SIZE_PRIORS = {
     "frame gain": (0.002, 1.5),
     "frame timing": (0.001, 1.5),
 }
+# A lamp drifts and a dye bleaches, so the frames of a movie have larger errors, and these only.
+CAMERA_PRIORS = {"frame offset": (0.02, 2.0), "frame gain": (0.01, 1.6)}
 # The k-th mode of an unknown function has the sd amplitude / k^decay, in its natural scale.
 AMPLITUDE, DECAY = (math.log(0.5), 1.5), (3.0, 1.0)
 NEGLIGIBLE = -25.0  # the logarithm of a size that is stated to be zero
@@ -68,9 +70,9 @@ def check_instrument(stated: Mapping[str, float]) -> None:
             raise DataError(f"The size of '{kind}' is a standard deviation. Give 0 or more.")
 
 
-def _size(kind: str, owner: str, unit: float, stated: Mapping[str, float]) -> Size:
+def _size(kind: str, owner: str, unit: float, stated: Mapping[str, float], priors: Mapping) -> Size:
     if kind not in stated:
-        return Size(kind, owner, unit, math.log(SIZE_PRIORS[kind][0]), SIZE_PRIORS[kind][1])
+        return Size(kind, owner, unit, math.log(priors[kind][0]), priors[kind][1])
     return Size(kind, owner, unit, math.log(stated[kind] / unit) if stated[kind] else NEGLIGIBLE, 0)
 
 
@@ -96,9 +98,12 @@ class ErrorModel:
         priors: Priors,
         stated: Mapping[str, float],
     ) -> "ErrorModel":
-        kinds = SENSOR_KINDS if seen.by_sensor else FRAME_KINDS
+        kinds: Sequence[str] = SENSOR_KINDS if seen.by_sensor else FRAME_KINDS
         readings = sum(len(run.samples) for run in seen.runs) / len(seen.lines)
         usual = bool(law.space) and len(seen.lines) <= MOST_LINES and readings >= LEAST_READINGS
+        size_priors = SIZE_PRIORS
+        if len(law.space) > 1 and not seen.by_sensor:
+            kinds, usual, size_priors = tuple(CAMERA_PRIORS), True, CAMERA_PRIORS
         patterns = [
             k for k, kind in enumerate(kinds) if stated.get(kind, usual) and not law.forcing
         ]
@@ -109,7 +114,7 @@ class ErrorModel:
         sizes = list[Size]()
         for name, (_, spread) in zip(seen.fields, seen.moments):
             units = (spread, 1.0, scales.time, gap, 1.0)
-            sizes += [_size(kinds[k], name, units[k], stated) for k in patterns]
+            sizes += [_size(kinds[k], name, units[k], stated, size_priors) for k in patterns]
         own = seen.lines[:, :1].astype(int) * len(patterns) + np.arange(len(patterns))
         loadings = np.zeros((own.size + len(priors.names), len(sizes) + 2 * len(priors.ranges)))
         loadings[np.arange(own.size), own.ravel()] = 1

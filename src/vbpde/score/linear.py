@@ -12,6 +12,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -103,10 +104,10 @@ class Linear:
     weights: Sequence[Array] = ()
 
     @classmethod
-    def at(cls, model: Model, x: Array) -> "Linear":
+    def at(cls, model: Model, x: Array) -> Self:
         return cls(model, x, [rows_at(model, index, x, True) for index in range(len(model.pieces))])
 
-    def with_noise(self, noise: Sequence[Noise]) -> "Linear":
+    def with_noise(self, noise: Sequence[Noise]) -> Self:
         weights = [np.ones(len(own.mean)) for own in self.rows]
         for index, own in enumerate(weights):
             for k, field in enumerate(noise):
@@ -114,9 +115,12 @@ class Linear:
                 own[chosen] = ((field.memory + field.doubt) * field.variance(part)) ** -0.5
         return replace(self, noise=noise, weights=weights)
 
+    def _rows_at(self, x: Array, with_slopes: bool) -> list[Rows]:
+        return [rows_at(self.model, index, x, with_slopes) for index in range(len(self.rows))]
+
     def again_at(self, x: Array) -> "Linear":
         """About another point, with the same weights."""
-        return replace(self, x=x, rows=Linear.at(self.model, x).rows)
+        return replace(self, x=x, rows=self._rows_at(x, True))
 
     def moved(self, x: Array) -> "Linear":
         """With the residuals at `x`, but the same Jacobian and weights. It costs one solution."""
@@ -182,6 +186,11 @@ class Linear:
     def _departure(self) -> Array:
         return self.model.from_prior(self.x)
 
+    @property
+    def own_precision(self) -> float:
+        """Of the prior of the stretches' own unknowns."""
+        return 1.0
+
     def precision(self, sizes: Array) -> Array:
         """Of the shared unknowns' prior."""
         return np.exp(-2 * sizes @ self.model.errors.loadings.T)
@@ -189,33 +198,34 @@ class Linear:
     def cost(self, sizes: Array) -> float:
         """What is minimised: the bracket in the deviance, at this point."""
         shared, own = np.split(self._departure**2, [self.model.unknowns.stop])
-        cost = self.squares + self.precision(sizes) @ shared + own.sum()
+        cost = self.squares + self.precision(sizes) @ shared + self.own_precision * own.sum()
         return float(cost) if np.isfinite(cost) else math.inf
+
+    def _gram(self, index: int) -> Array:
+        """XᵀC⁻¹X for one stretch, where X = [J by its varied unknowns, by the shared ones, r]."""
+        model, rows, weights = self.model, self.rows[index], self.weights[index]
+        errors, count = model.unknowns.start, len(model.errors.patterns)
+        dense = np.empty((len(weights), rows.slopes.shape[1] + 1))
+        np.multiply(rows.slopes, weights[:, None], out=dense[:, :-1])
+        dense[:, -1] = rows.residuals * weights
+        size, gram = len(self.x[model.varied(index)]), np.zeros([dense.shape[1] + errors] * 2)
+        columns = np.r_[:size, size + errors : len(gram)]
+        gram[np.ix_(columns, columns)] = dense.T @ dense
+        gram[-1, -1] += rows.constant
+        lines, patterns = rows.samples.line, rows.patterns * weights[:, None]
+        ends = np.flatnonzero(np.diff(lines, prepend=-1, append=-1)) if count else ()
+        for begin, end in zip(ends, ends[1:]):  # a line's errors act on its own samples alone
+            own, part = (
+                slice(size + lines[begin] * count, size + (lines[begin] + 1) * count),
+                patterns[begin:end],
+            )
+            gram[own, own], gram[own, columns] = part.T @ part, part.T @ dense[begin:end]
+            gram[columns, own] = gram[own, columns].T
+        return gram
 
     @cached_property
     def _grams(self) -> list[Array]:
-        """XᵀC⁻¹X for each stretch, where X = [J by its own unknowns, by the shared ones, r]."""
-        model, grams = self.model, []
-        errors, count = model.unknowns.start, len(model.errors.patterns)
-        for piece, rows, weights in zip(model.pieces, self.rows, self.weights):
-            dense = np.empty((len(weights), rows.slopes.shape[1] + 1))
-            np.multiply(rows.slopes, weights[:, None], out=dense[:, :-1])
-            dense[:, -1] = rows.residuals * weights
-            size, gram = piece.stretch.size, np.zeros([dense.shape[1] + errors] * 2)
-            columns = np.r_[:size, size + errors : len(gram)]
-            gram[np.ix_(columns, columns)] = dense.T @ dense
-            gram[-1, -1] += rows.constant
-            lines, patterns = rows.samples.line, rows.patterns * weights[:, None]
-            ends = np.flatnonzero(np.diff(lines, prepend=-1, append=-1)) if count else ()
-            for begin, end in zip(ends, ends[1:]):  # a line's errors act on its own samples alone
-                own, part = (
-                    slice(size + lines[begin] * count, size + (lines[begin] + 1) * count),
-                    patterns[begin:end],
-                )
-                gram[own, own], gram[own, columns] = part.T @ part, part.T @ dense[begin:end]
-                gram[columns, own] = gram[own, columns].T
-            grams.append(gram)
-        return grams
+        return [self._gram(index) for index in range(len(self.rows))]
 
     def _reduce(self, damping: float) -> Reduced:
         total, eliminated, volume = 0.0, [], 0.0
@@ -256,6 +266,6 @@ class Linear:
         """The effective number of unknowns, over the number of samples."""
         gaussian = self.posterior(sizes)
         left = np.sum(gaussian.root[0] ** 2, axis=1) @ self.precision(sizes)
-        left += sum(np.sum(inverse**2) for inverse, _ in gaussian.reduced.eliminated)
+        left += self.own_precision * sum(np.sum(own**2) for own, _ in gaussian.reduced.eliminated)
         count = sum(len(piece.samples) for piece in self.model.pieces)
         return float(np.clip((len(self.x) - left) / count, 0, 1 - 1 / count))

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vbpde.forward.system import orders_of
 from vbpde.laws.balance import POWER, Aspect, Balance, Form
 from vbpde.laws.formulas import (
     ONE,
@@ -123,9 +122,8 @@ def _typical(
     formulas = [*law.states, *(side for pair in law.sides for side in pair)]
     for leaf in find("field", *formulas):
         if leaf.axes and field(leaf.label) in typical:
-            in_time, in_space = orders_of(leaf)
             spread = typical[field(leaf.label)].std()
-            typical[leaf] = spread * wave() / scales.time**in_time / scales.length**in_space
+            typical[leaf] = spread * wave() / scales.over(leaf.axes)
     return typical
 
 
@@ -186,7 +184,7 @@ def magnitudes_of(law: Law, scales: Scales) -> Magnitudes:
     twins = _twins(law, [*law.readings, *law.inputs])
     typical = _typical(law, scales, twins, {})
     offsets, gauges = _references(law, typical)
-    known, steps = dict(typical), {symbol(TIME): scales.time, symbol(law.space): scales.length}
+    known, steps = dict(typical), {symbol(axis): scales.over(axis) for axis in TIME + law.space}
 
     def measure(formula: Formula, aspect: Aspect) -> Form | None:
         if aspect == "rate" and formula in steps:

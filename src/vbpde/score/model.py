@@ -14,7 +14,7 @@ from vbpde.errors import DataError
 from vbpde.forward.filtering import filtered, forecast, noise_sd
 from vbpde.forward.solver import Solution
 from vbpde.forward.stretch import Source
-from vbpde.forward.system import System, first_order, orders_of, values_in_run
+from vbpde.forward.system import System, first_order, values_in_run
 from vbpde.laws.formulas import Formula, field
 from vbpde.laws.law import Law
 from vbpde.numerics.banded import Array
@@ -83,12 +83,12 @@ class Model:
 
     def spread(self, leaf: Formula) -> float:
         """How much a field or one of its derivatives varies."""
-        typical, (in_time, in_space) = self.priors.sizes.typical, orders_of(leaf)
+        typical = self.priors.sizes.typical
         if leaf.label in self.seen.fields:
             spread = self.seen.moments[self.seen.fields.index(leaf.label), 1]
         else:
             spread = typical[field(leaf.label)].std() if field(leaf.label) in typical else 1.0
-        return spread / self.scales.time**in_time / self.scales.length**in_space
+        return spread / self.scales.over(leaf.axes)
 
     def freedom(self, leaf: Formula) -> float:
         """The prior sd of a start or an edge, over the spread of its field."""
@@ -109,6 +109,10 @@ class Model:
         """Where the unknowns of each stretch stand."""
         ends = np.cumsum([self.unknowns.stop, *(piece.stretch.size for piece in self.pieces)])
         return [slice(*pair) for pair in zip(ends, ends[1:])]
+
+    def varied(self, index: int) -> slice:
+        """Those of a stretch's unknowns by which its readings are differentiated numerically."""
+        return self.own[index]
 
     @cached_property
     def standards(self) -> list[Array]:

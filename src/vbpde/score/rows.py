@@ -65,10 +65,10 @@ class Rows:
 
 def rows_at(model: Model, index: int, x: Array, with_slopes: bool) -> Rows:
     samples, errors = model.pieces[index].samples, model.line_errors(x)
-    free = np.r_[model.own[index], model.unknowns] if with_slopes else np.arange(0)
+    free = np.r_[model.varied(index), model.unknowns] if with_slopes else np.arange(0)
     # The law's unknowns get central differences, since an error in their columns would make a
     # combination that the data leave open look determined.
-    twice = free[model.pieces[index].stretch.size :][: len(free) * (not model.law.forcing)]
+    twice = np.r_[model.unknowns][: len(free) * (not model.law.forcing)]
     lanes = x[:, None].repeat(1 + len(free) + len(twice), axis=1)
     lanes[np.r_[free, twice], np.arange(1, lanes.shape[1])] += np.repeat(
         [STEP, -STEP], [len(free), len(twice)]

@@ -1,6 +1,7 @@
 """Weigh the samples by the noise that the residuals of a fit show."""
 
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -8,6 +9,8 @@ from vbpde.numerics.banded import Array
 from vbpde.score.errors import OFFSET
 from vbpde.score.linear import Linear
 from vbpde.score.noise import Residuals, estimate_noise, even_noise
+
+AnyLinear = TypeVar("AnyLinear", bound=Linear)
 
 DOUBT = 0.1  # the share of the correction for a sensor's errors that may itself be wrong
 
@@ -33,12 +36,13 @@ def _doubt(linear: Linear, field: int) -> float:
 
 
 def _beyond_offsets(linear: Linear, field: int) -> list[Residuals]:
-    """A field's residuals less each sensor's mean, which an offset of unknown size could explain.
+    """A field's residuals less each line's mean, which an offset of unknown size could explain.
 
     Otherwise an offset that is not yet fitted would pass for memory, and so never be fitted.
     """
     model, parts = linear.model, linear.residuals(field)
-    if not any(own.kind == "sensor offset" and own.sd for own in model.errors.sizes):
+    kind = "frame offset" if len(model.law.space) > 1 else "sensor offset"
+    if not any(own.kind == kind and own.sd for own in model.errors.sizes):
         return parts
     lines = np.concatenate([own.samples.line for own in parts])
     sums = np.bincount(lines, np.concatenate([own.values for own in parts]))
@@ -46,7 +50,7 @@ def _beyond_offsets(linear: Linear, field: int) -> list[Residuals]:
     return [replace(own, mean=own.mean + means[own.samples.line]) for own in parts]
 
 
-def reweighted(linear: Linear, sizes: Array, with_memory: bool) -> Linear:
+def reweighted(linear: AnyLinear, sizes: Array, with_memory: bool) -> AnyLinear:
     """With the noise that its residuals show."""
     model = linear.model
     if model.law.forcing:

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from vbpde.data.fields import sd_of
 from vbpde.equations.answers import Z95
 from vbpde.numerics.banded import Array
-from vbpde.report.panels import BLUE, GREY, ORANGE, Panel, draw_field, label
+from vbpde.report.panels import BLUE, GREY, ORANGE, Panel, draw_field, label, plane
 from vbpde.report.record import Record
 from vbpde.report.text import error_unit
 from vbpde.terms.algebra import TIME
@@ -104,8 +104,8 @@ def _draw_band(prediction: xr.Dataset, name: str, ax: Axes) -> None:
 def _draw_solution(
     prediction: xr.Dataset, name: str, run: xr.Dataset, title: str, ax: Axes
 ) -> None:
-    if prediction[name].ndim == 2:
-        draw_field(ax, prediction[name], title, run)
+    if prediction[name].ndim > 1:
+        draw_field(ax, plane(prediction[name]), title, run)
         return
     _draw_band(prediction, name, ax)
     ax.set(xlabel=label(run, TIME), ylabel=name, title=f"{title}, with its 95% band")

@@ -1,0 +1,65 @@
+"""The stage that solves a law against movies, and the rule for which movies it takes."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from vbpde.data.fields import is_scattered
+from vbpde.errors import DataError
+from vbpde.laws.law import Law
+from vbpde.observe.movie import Pixels, movies_of
+
+TOO_FINE = 0.01  # of the pattern's sd: with more unresolved, no law could be `identified`
+MANY_FRAMES, CLOSE = 12, 0.5  # a movie is dense with more frames, which differ by less of its sd
+
+
+def check_solvable(law: Law, runs: Sequence[xr.Dataset]) -> None:
+    """Raise the reason why the law cannot be solved against these movies, if it cannot."""
+    for own in (*law.starts, *law.edges):
+        raise DataError(
+            f"The start and the edges of a movie are always estimated. Remove '{own.text}'."
+        )
+    if not law.has_plane_waves or any(map(is_scattered, runs)):
+        raise DataError(
+            "With two space axes, bounds, priors, unmeasured fields, unknowns within a term and an "
+            "instrument's errors need samples on a grid, and a law that is linear in its fields, "
+            "with constant coefficients and no inputs. Otherwise write each equation as "
+            "'u_t = ...' or 'u_tt = ...', with each unknown as the factor of a term."
+        )
+
+
+def _is_dense(pixels: Pixels) -> bool:
+    def follows_closely(frames: np.ndarray) -> bool:
+        firsts = np.linspace(0, len(frames) - 2, MANY_FRAMES).astype(int)
+        pairs = np.ma.masked_invalid([frames[firsts], frames[firsts + 1]])
+        return bool(np.ma.diff(pairs, axis=0).std() < CLOSE * pairs.std())
+
+    return len(pixels.axes[0]) > MANY_FRAMES and all(map(follows_closely, pixels.fields))
+
+
+def is_too_fine(law: Law, runs: Sequence[xr.Dataset]) -> bool:
+    """Whether the movies are dense and have finer detail than the solver holds."""
+    movies = [Pixels.of(run, list(law.readings)) for run in runs]
+    return all(map(_is_dense, movies)) and any(own.unresolved > TOO_FINE for own in movies)
+
+
+def solve_movies(
+    law: Law,
+    runs: Sequence[xr.Dataset],
+    stated: dict[str, Any],
+    instrument: Mapping[str, float],
+    warnings: Sequence[str],
+) -> list[xr.Dataset]:
+    """Observe, propose, score and decide. Returns the posterior, and a dataset for each run."""
+    # Numba is slow to import, and the rule does without it.
+    from vbpde.decide.modes import best_modes
+    from vbpde.decide.movie import movie_result
+    from vbpde.propose.spectra import search_spectra
+    from vbpde.score.movies.mode import find_movie_mode
+    from vbpde.score.movies.model import MovieModel
+
+    check_solvable(law, runs)
+    model = MovieModel.of_movies(law, movies_of(runs, law, stated["known"]), instrument)
+    return movie_result(best_modes(search_spectra(model), find_movie_mode), runs, stated, warnings)

@@ -1,0 +1,1 @@
+"""What scoring a law needs for a movie: its clips, its normal equations and its mode."""

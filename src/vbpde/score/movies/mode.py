@@ -1,0 +1,126 @@
+"""Climb to a mode of a movie's posterior, and cut the movie anew if its clips do not suit that."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from vbpde.numerics.banded import Array
+from vbpde.score.mode import Mode
+from vbpde.score.movies.layout import JOINT
+from vbpde.score.movies.linear import MovieLinear
+from vbpde.score.movies.model import MovieModel
+from vbpde.score.noise import Noise
+from vbpde.score.sizes import likeliest_sizes
+from vbpde.score.weighting import reweighted
+
+ROUGH = 0.02  # of a field's sd: the noise that is assumed before there are residuals
+SETTLED = 0.5  # a gain in deviance that is left to the linearised posterior
+NEAR = 10.0  # and one at which the mode is near enough to correct its bias
+SLOW = 0.05  # of the cost: once a step promises less, the residuals are fit to show the noise
+STEADY = 0.08  # a relative change of the weights that is not worth making
+LONGEST = 0.3  # step along a coordinate, which is a factor of 3 in a coefficient
+SHARES = (1, 0.3, 0.1)  # of a step, tried in turn
+SHORTER = 3  # clips are tried that are so many times shorter
+BETTER = 0.6  # and they are kept if they leave under this share of the residuals' variance
+LEAST_FREEDOM = 4  # Student's tails for fewer would rest on one difference between two clips
+MOST_STEPS, MOST_REWEIGHTS, MOST_CUTS = 20, 4, 6
+
+
+def _started(model: MovieModel, z: Array) -> MovieLinear:
+    """With the law's coordinates at `z`, and the starts that fit best there."""
+    x = np.zeros(model.own[-1].stop)
+    x[model.unknowns] = z
+    noise = np.sqrt(np.max([own.noise for own in model.movies], axis=0))
+    guess = [Noise(sd) for sd in np.hypot(noise, ROUGH * model.seen.moments[:, 1])]
+    return MovieLinear.at(model, x).with_noise(guess).again_at(x)
+
+
+def _outruns(model: MovieModel, z: Array) -> bool:
+    """Whether the field travels so far that it takes up half of the joint in some box."""
+    for clip in model.clips:
+        needed = model.travel(clip.run, z).margin(np.ptp(clip.times))
+        margin = clip.box.periods / model.movies[clip.run].widths - 1
+        if (needed > margin + JOINT / 2).any():
+            return True
+    return False
+
+
+def _unexplained(linear: MovieLinear) -> float:
+    """The residuals' variance per degree of freedom, after a step of the linear model.
+
+    Each frame's offset and gain count as fitted, so that no estimate of their sizes matters.
+    """
+    free, weights = np.zeros(len(linear.model.errors.sizes)), np.concatenate(linear.weights)
+    return linear.posterior(free).squares[0] / (
+        np.sum(weights**2) * (1 - linear.fitted_share(free))
+    )
+
+
+def _with_shorter_clips(linear: MovieLinear) -> MovieLinear | None:
+    """A margin cannot stand for an edge that is driven back and forth, but new starts can."""
+    model, z = linear.model, linear.x[linear.model.unknowns]
+    longest = max(np.ptp(clip.times) for clip in model.clips)
+    shorter = model.cut_for(z, longest / SHORTER)
+    if max(np.ptp(clip.times) for clip in shorter.clips) > longest / 2:
+        return None
+    start = _started(shorter, z)
+    return (
+        start if start.is_finite and _unexplained(start) < BETTER * _unexplained(linear) else None
+    )
+
+
+def _stepped(linear: MovieLinear, sizes: Array) -> MovieLinear | None:
+    """After a Gauss-Newton step, or a share of one, if that lowers the cost."""
+    step = linear.posterior(sizes).step
+    step /= max(np.abs(step[linear.model.unknowns]).max(initial=0) / LONGEST, 1)
+    trials = (linear.again_at(linear.x + share * step) for share in SHARES)
+    return next((t for t in trials if t.is_finite and t.cost(sizes) < linear.cost(sizes)), None)
+
+
+def _climbed(linear: MovieLinear, may_cut: bool) -> Mode | MovieLinear:
+    """The mode, or else the point with other clips from which to start again."""
+    model, reweights = linear.model, 0
+    sizes = model.errors.means
+    for _ in range(MOST_STEPS):
+        z = linear.x[model.unknowns]
+        if may_cut and _outruns(model, z):
+            return _started(model.cut_for(z, model.detail.duration), z)
+        sizes = likeliest_sizes(linear, sizes, steps=3)[0]
+        promised = (cost := linear.cost(sizes)) - linear.posterior(sizes).squares[0]
+        moved = _stepped(linear, sizes) if promised > SETTLED else None
+        linear = moved or linear
+        if moved and promised > SLOW * cost:
+            continue
+        noisy = reweighted(linear, sizes, True) if reweights < MOST_REWEIGHTS else linear
+        is_smooth = any(own.memory > 1 for own in noisy.noise)
+        if may_cut and is_smooth and not reweights and (shorter := _with_shorter_clips(linear)):
+            return shorter
+        ratios = np.concatenate(noisy.weights) / np.concatenate(linear.weights)
+        if not reweights or np.abs(np.log(ratios)).mean() > STEADY:
+            linear, reweights = noisy.again_at(linear.x), reweights + 1
+        elif linear.tilt is None and promised < NEAR:
+            linear = linear.tilted()
+        elif not moved:
+            return Mode(linear, sizes, promised < 1 + SETTLED)
+    return Mode(linear, sizes)
+
+
+def _with_discord(mode: Mode) -> Mode:
+    """If the law misses something, its intervals must also cover the clips' disagreement."""
+    linear = mode.linear
+    assert isinstance(linear, MovieLinear)
+    squares, freedom = linear.discord()
+    if all(own.memory == 1 for own in linear.noise) or not squares > freedom > 0:
+        return mode
+    excess, freedom = squares / freedom - 1, max(freedom, LEAST_FREEDOM)
+    noise = [replace(own, doubt=own.memory * excess, freedom=freedom) for own in linear.noise]
+    return replace(mode, linear=replace(linear, tilt=None).with_noise(noise))
+
+
+def find_movie_mode(model: MovieModel, x: Array) -> Mode | None:
+    """The mode that is reached from the law's coordinates in `x`, if the law can be solved."""
+    reached: Mode | MovieLinear = _started(model.cut_for(z := x[model.unknowns]), z)
+    cuts = 0
+    while isinstance(reached, MovieLinear) and reached.is_finite:
+        reached, cuts = _climbed(reached, cuts < MOST_CUTS), cuts + 1
+    return _with_discord(reached) if isinstance(reached, Mode) else None

@@ -1,0 +1,130 @@
+"""The model of a movie. Its pieces are clips, and its lines are frames."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from vbpde.errors import DataError
+from vbpde.forward.clip import Clip
+from vbpde.forward.dispersion import Dispersion, Values
+from vbpde.forward.system import first_order, values_in_run
+from vbpde.laws.law import Law
+from vbpde.numerics.banded import Array
+from vbpde.observe.movie import Movie, movie_scales, observe_frames
+from vbpde.score.errors import CAMERA_PRIORS, GAIN, NOISE_KINDS, ErrorModel
+from vbpde.score.layout import Detail, Piece
+from vbpde.score.magnitudes import magnitudes_of
+from vbpde.score.model import Model
+from vbpde.score.movies.layout import Travel, box_for, cut
+from vbpde.score.priors import Priors
+
+MOST_FRAMES, LEAST_FRAMES = 96, 12  # of all runs and fields together, and of each run
+WIDER = 300  # a start's prior, over that in one axis, since its margin must make up the edges too
+
+
+def _per_cell(instrument: Mapping[str, float], side: int) -> dict[str, float]:
+    """The user states the noise of a pixel, and a cell is the mean of side² of them."""
+    for kind, size in instrument.items():
+        if size and kind not in (*NOISE_KINDS, *CAMERA_PRIORS):
+            raise DataError(
+                f"A movie is fitted with no '{kind}'. Leave it out: a camera's errors are "
+                f"{', '.join(CAMERA_PRIORS)} and noise."
+            )
+    white = ("noise", "proportional noise")
+    return {kind: size / side if kind in white else size for kind, size in instrument.items()}
+
+
+@dataclass(frozen=True)
+class MovieModel(Model):
+    movies: Sequence[Movie] = ()
+
+    @classmethod
+    def of_movies(
+        cls, law: Law, movies: Sequence[Movie], instrument: Mapping[str, float]
+    ) -> "MovieModel":
+        """It has no clips yet, since those depend on the values of the unknowns."""
+        frames = [np.arange(0, len(own.times), 1 + len(own.times) // MOST_FRAMES) for own in movies]
+        seen, scales = observe_frames(law, movies, frames), movie_scales(law, movies)
+        priors = Priors.of(law, seen, scales, magnitudes_of(law, scales))
+        errors = ErrorModel.of(law, seen, scales, priors, _per_cell(instrument, movies[0].side))
+        system = first_order(law, priors.shapes, None)
+        return cls(law, seen, scales, priors, errors, system, movies=movies)
+
+    @cached_property
+    def dispersion(self) -> Dispersion:
+        centres, sizes = np.transpose([(self.centre(s), self.spread(s)) for s in self.law.states])
+        return Dispersion(self.system, centres, sizes)
+
+    @property
+    def lengths(self) -> Array:
+        return np.array([self.scales.over(axis) for axis in self.law.space])
+
+    def values_in(self, run: int, z: Array) -> Values:
+        """The unknowns and known numbers of one run, from the law's coordinates (unknown, lane)."""
+        return values_in_run(self.law, self.priors.values(z), self.movies[run].numbers, run)
+
+    def travel(self, run: int, z: Array) -> Travel:
+        values = self.values_in(run, z[:, None])
+        return Travel.of(self.dispersion, values, self.lengths, self.movies[run].widths)
+
+    def cut_for(self, z: Array, longest: float = math.inf) -> "MovieModel":
+        """With clips that suit the law at the coordinates `z`, and last at most `longest`."""
+        most = max(MOST_FRAMES // (len(self.movies) * len(self.seen.fields)), LEAST_FRAMES)
+        states, clips, frames = len(self.law.states), [], []
+        for run, movie in enumerate(self.movies):
+            travel = self.travel(run, z)
+            parts = cut(movie.times, travel, math.ceil(states / len(movie.values)), most, longest)
+            margin = travel.margin(max(np.ptp(movie.times[own]) for own in parts))
+            box, cells = box_for(movie, margin, states, len(parts)), (movie.pitch, movie.side)
+            for own in parts:
+                clips.append(
+                    Clip(run, self.dispersion, box, movie.times[own], movie.centres, *cells)
+                )
+            frames.append(np.concatenate(parts))
+        seen, pieces = observe_frames(self.law, self.movies, frames), []
+        for clip in clips:
+            samples = seen.runs[clip.run].samples
+            inside = (samples.t >= clip.times[0]) & (samples.t <= clip.times[-1])
+            pieces.append(Piece(clip, samples.take(inside)))  # type: ignore[arg-type]
+        used, given = sum(map(len, frames)), sum(len(own.times) for own in self.movies)
+        note = f"To bound the time taken, {used} of the {given:,} frames were fitted."
+        seen = replace(seen, warnings=[note] * (used < given))
+        errors = ErrorModel.of(self.law, seen, self.scales, self.priors, self.errors.stated)
+        return replace(self, seen=seen, errors=errors, pieces=pieces, detail=Detail(longest))
+
+    @property
+    def clips(self) -> list[Clip]:
+        return [piece.stretch for piece in self.pieces]  # type: ignore[misc]
+
+    def varied(self, index: int) -> slice:
+        """None, since the readings' derivatives by a clip's start are known in closed form."""
+        return slice(0, 0)
+
+    @cached_property
+    def centring(self) -> Array:
+        """The matrix that takes from each frame's gain the mean gain of its clip and field.
+
+        That mean only rescales the start. Left free, it would grow to spare the start's prior.
+        """
+        matrix, patterns = np.eye(self.unknowns.stop), self.errors.patterns
+        for samples in (piece.samples for piece in self.pieces if GAIN in patterns):
+            for field in np.unique(samples.field):
+                own = np.unique(samples.line[samples.field == field]) * len(patterns)
+                matrix[np.ix_(*[own + patterns.index(GAIN)] * 2)] -= 1 / len(own)
+        return matrix
+
+    def line_errors(self, x: Array) -> Array:
+        return super().line_errors(self.centring @ x[: self.unknowns.stop])
+
+    @cached_property
+    def standards(self) -> list[Array]:
+        """A wave's prior sd is in proportion to 1 / (1 + (k × the field's length scale)²)."""
+        tables, freedoms = [], [WIDER * self.freedom(state) for state in self.law.states]
+        for clip in self.clips:
+            shape = 1 / (1 + np.sum((clip.box.waves.T * self.lengths) ** 2, axis=1))
+            sds = np.tile(np.outer(freedoms, shape / np.linalg.norm(shape)).ravel(), 2)
+            tables.append(np.array([0 * sds, sds])[..., None])
+        return tables
