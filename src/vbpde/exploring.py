@@ -13,9 +13,8 @@ import xarray as xr
 from vbpde.data.fields import fields_of, notes_of
 from vbpde.decide.checks import Case
 from vbpde.decide.discovered import discovered_result
-from vbpde.decide.doubts import Choice, is_forced
-from vbpde.decide.modes import best_modes
-from vbpde.decide.ranking import Ranking, Solved
+from vbpde.decide.doubts import Choice
+from vbpde.decide.ranking import Ranking, Solved, probabilities
 from vbpde.equations.catalogue import Catalogue
 from vbpde.errors import DataError
 from vbpde.laws.stored import law_of
@@ -25,11 +24,11 @@ from vbpde.observe.samples import observe
 from vbpde.observe.scales import Scales
 from vbpde.propose.descent import Descent
 from vbpde.propose.draws import free_unknowns
-from vbpde.propose.laws.equations import Proposal
+from vbpde.propose.laws.equations import Equation, Proposal
 from vbpde.propose.laws.proposer import Proposer, interpolating, sampled
 from vbpde.propose.laws.selection import Selection
 from vbpde.propose.pulling import shortened
-from vbpde.propose.search import EARLY_STEPS, MOST_SAMPLES, search
+from vbpde.propose.search import EARLY_STEPS, MOST_SAMPLES
 from vbpde.score.errors import check_instrument
 from vbpde.score.layout import Detail
 from vbpde.score.mode import Mode, find_mode
@@ -44,9 +43,12 @@ STRETCH = 30.0  # of the data's time scale: even a chaotic law can be followed f
 BEGINNINGS = 0.15, 0.3, 0.6  # shares of a stretch
 LONGER = 4.0  # the last law's stretches grow by this factor,
 WORSE = 1.1  # as long as its residuals grow by less than this one
-CAUTIOUS = 50  # the independent values of a field that a cautious guess counts on
+CAUTIOUS, COARSE_VALUES = 50, 16  # the independent values of a field that later guesses count on
 COARSE = 0.05  # of a field's sd: a sketch that is so far from the samples may have missed detail
-THROUGH = 10.0  # samples to one independent error of a spline that passes through them
+HOPELESS = 3.0  # times the noise's mean square: a guess that leaves more is not solved
+FOLLOWS = 0.1  # of a field's sd: a law that is so near the samples has good starts
+PROGRESS = 0.8  # the search climbs on while some field's residuals shrink by this factor
+SHORT = 3  # terms
 MOST_ROUNDS = 4
 # So many alternatives to an equation are solved at a time: of those that promise to beat it, and
 # of those within NEAR of it in deviance.
@@ -57,14 +59,23 @@ def _is_white(mode: Mode) -> bool:
     return all(own.memory == 1 for own in mode.linear.noise)
 
 
-def _by_degrees(model: Model, x: Array) -> Array:
-    """Fit the beginnings of the stretches first, which even a rough chaotic law can follow."""
-    free = free_unknowns(model)
+def _follows(mode: Mode) -> bool:
+    spreads = mode.model.seen.moments[:, 1]
+    return all(mode.linear.rms(k) < FOLLOWS * own for k, own in enumerate(spreads))
+
+
+def _by_degrees(model: Model, x: Array) -> Mode | None:
+    """Fit the beginnings of the stretches first, which even a rough chaotic law can follow.
+
+    The residuals count as white until the end, or a field that lags behind would lose its weight.
+    """
     for share in BEGINNINGS:
-        descent = Descent(shortened(model, share, MOST_SAMPLES), free)
+        descent = Descent(shortened(model, share, MOST_SAMPLES), free_unknowns(model))
         found = descent.descend(x[:, None], EARLY_STEPS)[0]
         x = found[:, 0] if found.size else x
-    return x
+    white = replace(model.errors, stated={**model.errors.stated, "misfit": 0.0})
+    mode = find_mode(replace(model, errors=white), x)
+    return mode and find_mode(replace(mode.model, errors=model.errors), mode.linear.x)
 
 
 class Exploration:
@@ -79,7 +90,7 @@ class Exploration:
         base = Model.of(law, observe(runs, law, catalogue.numbers), instrument)
         self.base = base.laid_out(Detail(duration=STRETCH * base.scales.time))
         self.proposer, self.ranking = Proposer(self.base, catalogue), Ranking()
-        self.tried, self.alternatives = set[Proposal](), cache(self._alternatives)
+        self.tried, self.alternatives = set[tuple[Proposal, bool]](), cache(self._alternatives)
 
     def stated(self, statements: Sequence[str]) -> dict[str, list[str]]:
         known = list(self.catalogue.numbers)
@@ -89,78 +100,100 @@ class Exploration:
         law, base = law_of(self.stated(statements)), self.base
         return sampled(Model.of(law, base.seen, self.instrument, base.scales, base.detail))
 
-    def solve(self, proposal: Proposal, near: Mode | None = None) -> None:
-        """Fit a law and rank it, unless that was tried. Its starts begin at those of `near`."""
-        if (proposal := self.proposer.completed(proposal)) in self.tried:
-            return
-        self.tried.add(proposal)
+    def solve(self, proposal: Proposal, near: Mode | None = None) -> Solved | None:
+        """Fit a law and rank it. Its starts begin at those of `near`.
+
+        A law that left more than white noise gets a second try, from the starts of a better one.
+        """
+        proposal = self.proposer.completed(proposal)
+        known, attempt = self.ranking.laws.get(proposal), (proposal, bool(near and _is_white(near)))
+        if attempt in self.tried or (known and (_is_white(known.mode) or not attempt[1])):
+            return known
+        self.tried.add(attempt)
         model = self.model(proposal.statements)
         sources = [sketched(self.proposer.base, piece.stretch.run) for piece in model.pieces]
         x = model.following(proposal.coordinates(model), sources)
-        if near and _is_white(near) and near.model.law.orders == model.law.orders:
+        if near and _follows(near) and near.model.law.orders == model.law.orders:
             x[model.unknowns.stop :] = near.linear.x[near.model.unknowns.stop :]
-        if not near and len(model.pieces) > len(model.seen.runs):
-            x = _by_degrees(model, x)
-        if np.isfinite(x).all() and (mode := find_mode(model, x)):
+        is_first = not near and len(model.pieces) > len(model.seen.runs)
+        if np.isfinite(x).all() and (mode := (_by_degrees if is_first else find_mode)(model, x)):
             fitted = proposal.at(model.priors.values(mode.linear.x[model.unknowns, None]))
             self.ranking.add(Solved(fitted, mode))
+        return self.ranking.laws.get(proposal)
+
+    def _guess(self, values: float) -> None:
+        for proposal in self.proposer.first(values, HOPELESS):
+            self.solve(proposal)
+
+    @property
+    def _is_found(self) -> bool:
+        """Whether a short law leaves only white noise. Enough terms can mimic any short record."""
+        law = self.ranking.closest if self.ranking.laws else None
+        return bool(
+            law
+            and _is_white(law.mode)
+            and all(len(own.terms) <= SHORT for own in law.proposal.equations)
+        )
 
     def begin(self) -> None:
-        """Solve first guesses, until one leaves only noise.
+        """Solve first guesses, until one is good.
 
         Where the sketches' own errors are not white, a regression takes them for terms. So the
         later guesses trust the samples less. The last is for a record too coarse to be smoothed.
         """
-        smooth, paths = self.proposer, self.proposer.sketch.paths
-        count = sum(len(t) for own in paths for t, _ in own.misses.values())
-        cautious = max(count / len(self.base.seen.fields) / CAUTIOUS, 2.0)
-        for memory in (1.0, cautious):
-            if not self.ranking.is_white:
-                for proposal in smooth.first(memory):
-                    self.solve(proposal)
-        spreads = self.base.seen.moments[:, 1]
-        if not self.ranking.is_white and max([*smooth.sketch.noise.values()] / spreads) > COARSE:
+        smooth, spreads = self.proposer, self.base.seen.moments[:, 1]
+        for values in (math.inf, CAUTIOUS):
+            if not self._is_found:
+                self._guess(values)
+        if not self._is_found and max([*smooth.sketch.noise.values()] / spreads) > COARSE:
             self.proposer, self.tried = Proposer(interpolating(self.base), self.catalogue), set()
             before = self.ranking.laws and self.ranking.closest
-            for proposal in self.proposer.first(THROUGH):
-                self.solve(proposal)
-            if before and self.ranking.closest is before:
-                self.proposer = smooth
-        if not self.ranking.laws:
-            raise DataError(
-                "No law with the forced terms can be solved on these data. Force fewer."
-            )
+            self._guess(COARSE_VALUES)
+            is_better = self.ranking.laws and self.ranking.closest is not before
+            self.proposer = self.proposer if is_better else smooth
 
     def _alternatives(self, law: Solved, index: int, memory: float) -> Selection:
         return self.proposer.about(law.proposal, law.mode, index, memory)
 
     def challenge(self, law: Solved, index: int, memory: float, reach: float = 0.0) -> Selection:
         """Solve the alternatives to one equation that promise to come within `reach` of it."""
-        own = law.proposal.equations[index]
         selection = self.alternatives(law, index, memory)
-        here = selection.of(own)
+        here = selection.of(law.proposal.equations[index])
         limit = (here.deviance if here else math.inf) + reach
         for other in selection.ranked(MOST_RIVALS + 1 if reach else MOST_LEADERS):
-            if other.deviance < limit:
+            if other.deviance < limit and (reach or selection.regression.excess(other) < HOPELESS):
                 self.solve(law.proposal.with_equation(other.equation), law.mode)
         return selection
 
-    def explore(self) -> tuple[Solved, list[Choice]]:
-        """The likeliest law, and the choice that was made for each field.
+    def _lower_order(self, law: Solved, index: int) -> None:
+        """Try first order for an equation of second, which may be just its derivative."""
+        own = law.proposal.equations[index]
+        if own.order == 2 and 1 in self.catalogue.time_orders and len(self.catalogue.evolving) > 1:
+            lowered = law.proposal.with_equation(Equation(own.name, 1))
+            selection = self.proposer.about(lowered, law.mode, index, 1.0)
+            if selection.found and selection.excess < HOPELESS:
+                self.solve(lowered.with_equation(selection.ranked(1)[0].equation), law.mode)
 
-        The search climbs one equation at a time. Then each equation meets its rivals, with the
-        others held. Free functions come last, since they are slow to solve.
-        """
-        ranking, indices = self.ranking, range(len(self.catalogue.evolving))
+    def explore(self) -> tuple[Solved, list[Choice]]:
+        """The likeliest law, and the choice that was made for each field."""
         LOG.info("Searching for terms")
         self.begin()
         LOG.info("Solving the likeliest laws against the samples")
-        for _ in range(MOST_ROUNDS):
-            centre = ranking.closest
-            for index in indices:
-                self.challenge(ranking.closest, index, 1.0)
-            if ranking.closest is centre:
+        for _ in range(MOST_ROUNDS if self.ranking.laws else 0):
+            centre = self.ranking.closest
+            for index in range(len(self.catalogue.evolving)):
+                self._lower_order(self.ranking.closest, index)
+                self.challenge(self.ranking.closest, index, 1.0)
+            if not np.any(self.ranking.closest.residuals < PROGRESS * centre.residuals):
                 break
+        return self._exact() if self.ranking.is_exact else self._approximate()
+
+    def _exact(self) -> tuple[Solved, list[Choice]]:
+        """Each equation of the leader meets its rivals, with the others held.
+
+        Free functions come last, since they are slow to solve.
+        """
+        ranking, indices = self.ranking, range(len(self.catalogue.evolving))
         for _ in range(MOST_ROUNDS):
             centre, noise = ranking.leader, ranking.noise
             selections = [self.challenge(centre, k, noise[k].memory, NEAR) for k in indices]
@@ -171,19 +204,23 @@ class Exploration:
                 self.solve(centre.proposal.with_equation(freed), centre.mode)
         odds = [ranking.equations(centre.proposal, index) for index in indices]
         best = reduce(Proposal.with_equation, (next(iter(own)) for own in odds), centre.proposal)
-        self.solve(best := self.proposer.untied(best), centre.mode)
-        law = ranking.laws.get(best, centre)
-        parts = zip(law.proposal.equations, odds, selections)
-        return law, [Choice(own, odds, selection) for own, odds, selection in parts]
+        law = self.solve(self.proposer.untied(best), centre.mode) or centre
+        return law, [Choice(*own) for own in zip(law.proposal.equations, odds, selections)]
 
-    def is_forced(self, law: Proposal) -> bool:
-        """Whether random forcing would account for what a law misses."""
-        try:
-            forced = law_of(self.stated(law.with_forcing))
-            model = Model.of(forced, self.base.seen, self.instrument, self.base.scales)
-            return is_forced(best_modes(search(model)).score.mode)
-        except DataError:
-            return False
+    def _approximate(self) -> tuple[Solved, list[Choice]]:
+        """If every law misses something, the weak form scores them, and only the best is solved."""
+        odds, selections = [], []
+        for found in map(self.proposer.roughly, self.catalogue.evolving):
+            estimates = [own for selection in found for own in selection.ranked(MOST_RIVALS)]
+            odds.append(probabilities({own.equation: -own.deviance / 2 for own in estimates}))
+            selections += found[:1]
+        for equations in zip(*odds):  # a law that blows up gives way to the next
+            if law := self.solve(self.proposer.untied(Proposal(equations, self.proposer.taken))):
+                return law, [Choice(*own) for own in zip(law.proposal.equations, odds, selections)]
+        raise DataError(
+            "None of the likeliest laws can be solved on these data. Force fewer terms, or give "
+            "the law that you expect to `fit`."
+        )
 
 
 def _relaid(mode: Mode, scales: Scales, duration: float) -> Mode | None:
@@ -216,8 +253,7 @@ def explore(
         exploration = Exploration(runs, catalogue, instrument)
         law, choices = exploration.explore()
         case = Case(Score.of(_whole(law.mode, exploration.proposer.base.scales)))
-        forced = bool(case.misfits) and exploration.is_forced(law.proposal)
-        choices = [replace(own, least=least, is_forced=forced) for own in choices]
+        choices = [replace(own, least=least) for own in choices]
         stated = exploration.stated(law.proposal.statements)
         notes = [note for run in runs for note in notes_of(run)]
         return discovered_result(case, law.proposal, choices, runs, stated, notes)

@@ -161,6 +161,8 @@ class Estimates:
                     "field": name,
                     "size": noise.share * seen.pixels**0.5,
                 }
+            elif noise.jitter:
+                yield {"kind": "frame timing", "field": name, "size": noise.jitter}
 
     def sensors(self) -> Iterator[Record]:
         model, (mean, covariance) = self.case.score.mode.model, self.case.score.moments

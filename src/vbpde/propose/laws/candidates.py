@@ -25,7 +25,8 @@ HIGHER_POWER_ODDS = 0.1  # and so does this for a power beyond the dictionary's
 PRODUCT_ODDS = (
     0.3  # multiplies those of a function, if a field multiplies it or it is of two others
 )
-FREE_WEIGHT = 0.1  # that of a free function, on the scale of the named ones' weights
+SCALE_ODDS = 0.3  # and this, if it has a scale to fit
+FREE_WEIGHT = 0.03  # that of a free function, on the scale of the named ones' weights
 # A zero that lies this many standard deviations from a field's mean is that of a scale, such as
 # kelvin. Powers are then taken about the mean, and only functions that need no zero are offered.
 FAR_ZERO = 20.0
@@ -167,11 +168,13 @@ def candidates_for(
             if not own.is_forced
         ]
     if growth := catalogue.growth:
-        for power in range(2, HIGHEST_POWER + 1):
-            term = term_of(*[field_of(name)] * power)
-            if term not in terms and catalogue.admits([term]):
-                found.append(_plain(term, HIGHER_POWER_ODDS * SYMBOL_ODDS**power, origins))
         own = [name, f"{name}_{TIME}"][:order]
+        powers = [term_of(*[field_of(name)] * power) for power in range(2, HIGHEST_POWER + 1)]
+        for term in (own for own in powers if own not in terms and catalogue.admits([own])):
+            found.append(_plain(term, HIGHER_POWER_ODDS * SYMBOL_ODDS ** complexity(term), origins))
+        drag = term_of(*[field_of(name, TIME)] * 2)
+        if order == 2 and drag not in terms and catalogue.admits([drag]):
+            found.append(_plain(drag, SYMBOL_ODDS ** complexity(drag), origins))
         parse = partial(parse_term, fields=fields, axes=[TIME])
         known = {*map(str, terms), *growth.excluded}
         for one in _functions(own, [*varying, *own[1:]], values, time_scale):
@@ -187,4 +190,5 @@ def candidates_for(
             is_taken = str(term) in growth.excluded or (str(term) in known and not one.trials)
             if is_within(term, *growth[:2]) and not is_taken:
                 found.append(one)
-    return [replace(own, odds=own.odds / sum(weights)) for own in found]
+    odds = [own.odds / sum(weights) * SCALE_ODDS ** bool(own.trials) for own in found]
+    return [replace(own, odds=value) for own, value in zip(found, odds)]

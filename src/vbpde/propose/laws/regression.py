@@ -1,7 +1,7 @@
 """One equation's terms as columns of a regression, and a quick estimate of any set's evidence."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -13,7 +13,7 @@ from vbpde.laws.parsing import Names, parse_formula
 from vbpde.numerics.banded import Array
 from vbpde.propose.laws.candidates import Candidate
 from vbpde.propose.laws.equations import COEFFICIENT, Equation, Values
-from vbpde.propose.laws.response import Guide, Response
+from vbpde.propose.laws.response import Guide, Response, triangle
 from vbpde.score.priors import BROAD, FLAT, NARROW, NATURAL
 from vbpde.terms.algebra import TIME
 
@@ -36,10 +36,10 @@ class Estimate:
 
 
 class Columns:
-    """The values of terms along a guide's paths."""
+    """The values of terms along a guide's paths, averaged over each step."""
 
     def __init__(self, guide: Guide) -> None:
-        self.known = {leaf: own[:, None] for leaf, own in guide.values.items()}
+        self.known = {leaf: own[..., None] for leaf, own in guide.values.items()}
         fields = [leaf.label for leaf in self.known if leaf.kind == "field" and not leaf.axes]
         self.names, self.formula = Names(fields, [TIME]), cache(self._formula)
 
@@ -49,7 +49,15 @@ class Columns:
     def __call__(self, term: Candidate, scales: Mapping[str, Array]) -> Array:
         """(step, lane), for each lane of the scales."""
         known = self.known | {symbol(f"scale{key}"): own for key, own in scales.items()}
-        return evaluate(self.formula(term), known) + 0 * self.known[symbol(TIME)]
+        return np.mean(evaluate(self.formula(term), known) + 0 * self.known[symbol(TIME)], axis=1)
+
+    def rate(self, equation: Equation) -> Array:
+        """Its left side."""
+        return self.known[field(equation.name, TIME * equation.order)][..., 0].mean(axis=1)
+
+    def joined(self, tables: Iterable[Array]) -> Array:
+        """Side by side. There may be none."""
+        return np.concatenate([np.empty((len(self.known[symbol(TIME)]), 0)), *tables], axis=1)
 
     def linearised(self, term: Candidate, values: Values) -> Array:
         """The term, and its derivative by each scale in widths of that scale's prior."""
@@ -95,16 +103,15 @@ class Regression:
         self.columns, self.empty, self.count = columns, empty, response.count / memory
         self.volume = response.volume / memory
         target, adjusting = response.target, [np.zeros((len(response.target), 0))]
+        self.rate = _rms(columns.rate(empty))
         for own in (empty, *others):
-            rate = columns.known[field(own.name, TIME * own.order)][:, 0]
             tables = [columns.linearised(*pair) for pair in zip(own.terms, own.values)]
             fitted = sum(t[:, 0] * v[COEFFICIENT] for t, v in zip(tables, own.values))
-            target = target + response.effects[own.name] @ np.nan_to_num(rate - fitted)
+            target = target + response.effects[own.name] @ np.nan_to_num(columns.rate(own) - fitted)
             adjusting += [response.effects[own.name] @ np.nan_to_num(table) for table in tables]
-            self.rate = _rms(rate) if own is empty else self.rate
         both = np.c_[response.effects[empty.name], target]
         basis = np.linalg.qr(np.concatenate(adjusting, axis=1))[0]
-        both = np.linalg.qr(both - basis @ (basis.T @ both), "r")
+        both = triangle(both - basis @ (basis.T @ both))
         self.effect, self.target, self.rest = both[:, :-1], both[:, -1], response.rest
         self.unit = self.count / response.count  # of the precision that the response states
 
@@ -116,19 +123,23 @@ class Regression:
             is_usable, factors, 1
         )
 
-    def deviance(self, squares: Array) -> Array:
+    def deviance(self, squares: Array | float) -> Array:
         """The noise's level is free, but never far below what the guide shows."""
         return self.count * np.log((squares + self.rest) / self.count * self.unit + 1e-4)
 
-    def precision(self, squares: Array) -> Array:
-        return self.count / (squares + self.rest + 1e-4 * self.count / self.unit)
+    def excess(self, estimate: Estimate) -> float:
+        """The mean square that a set leaves, over that of the noise."""
+        return (estimate.squares + self.rest) / self.count * self.unit
+
+    def precision(self, squares: Array | float) -> Array:
+        return np.asarray(self.count) / (squares + self.rest + 1e-4 * self.count / self.unit)
 
     def estimate(self, terms: Sequence[Candidate], values: Sequence[Values]) -> Estimate | None:
         """Gauss-Newton's method on the scales, with the coefficients solved for at each step."""
         subtracted = {name for own in terms for name in own.subtracted}
         if any(own.factor in subtracted and not own.shape for own in terms):
             return None  # the two fields on their own spell the same law
-        best, shrink, steps = None, 1.0, [{} for _ in terms]
+        best, shrink, steps = None, 1.0, [dict[str, float]() for _ in terms]
         for _ in range(MOST_STEPS):
             moved = [
                 {**own, **{k: own[k] + shrink * width(k, own) * v for k, v in step.items()}}
@@ -152,7 +163,7 @@ class Regression:
         if not all(is_within(t.trials, {k: v[k] for k in t.trials}) for t, v in zip(terms, values)):
             return None
         tables = [self.columns.linearised(*pair) for pair in zip(terms, values)]
-        plain = np.concatenate([self.columns.known[symbol(TIME)][:, :0], *tables], axis=1)
+        plain = self.columns.joined(tables)
         if not np.isfinite(plain).all() or _is_redundant(plain):
             return None
         owners = np.repeat(np.arange(len(terms)), [own.shape[1] for own in tables]).astype(int)
@@ -182,11 +193,7 @@ class Regression:
     def limits(self, estimate: Estimate, terms: Sequence[Candidate]) -> dict[Candidate, float]:
         """The far end of each plain term's 95% interval, if it were added to the equation."""
         terms = [own for own in terms if not own.shape and own not in estimate.equation.terms]
-        values = [
-            self.columns.known[symbol(TIME)][:, :0],
-            *(self.columns(own, {}) for own in terms),
-        ]
-        design, factors = self.design(np.concatenate(values, axis=1))
+        design, factors = self.design(self.columns.joined(self.columns(own, {}) for own in terms))
         design = design - estimate.basis @ (estimate.basis.T @ design)
         lengths = np.sum(design**2, axis=0) + SLAB**-2
         sds = (self.precision(estimate.squares) * lengths) ** -0.5
@@ -198,7 +205,7 @@ def _is_redundant(columns: Array) -> bool:
     """Whether some column is a sum of others, so that a shorter equation spells the same law."""
     if columns.shape[1] < 2:
         return False
-    apart = np.abs(np.linalg.qr(columns, "r").diagonal())
+    apart = np.abs(triangle(columns).diagonal())
     return bool((apart <= REDUNDANT * np.linalg.norm(columns[:, : len(apart)], axis=0)).any())
 
 
