@@ -24,8 +24,8 @@ from vbpde.infer import vb_infer
 from vbpde.laws.formulas import find
 from vbpde.laws.slips import slips
 from vbpde.laws.statements import Statements, read_statements, split_statements
-from vbpde.laws.stored import law_of
-from vbpde.movies import check_solvable, is_too_fine, solve_movies
+from vbpde.laws.stored import law_of, with_time
+from vbpde.movies import check_solvable, keeps_weak_form, solve_movies
 from vbpde.numerics.threads import single_threaded
 from vbpde.settings.definitions import DictionarySettings, InferenceSettings, PaperSettings
 from vbpde.terms.algebra import TIME
@@ -68,7 +68,7 @@ class StatedLaw:
         }
         placed = [name for name in held if re.search(rf"[_∂d(]{name}+\b|Δ|∇", " ".join(texts))]
         axes += [name for name in placed if name in "xyzr" and axes == [TIME]][:1]
-        statements = read_statements(texts, fields, axes)
+        statements = read_statements(texts, fields, with_time(axes))
         written = find(
             "symbol", *(side for e in statements.equalities for side in (e.left, e.right))
         )
@@ -100,6 +100,11 @@ class StatedLaw:
 
     def check_weak_form(self, runs: Sequence[xr.Dataset], dictionary: DictionarySettings) -> None:
         """Raise the reason why the weak form cannot take the statements, if it cannot."""
+        if TIME not in self.axes:
+            raise DataError(
+                "`fit` searches no dictionary for steady data. Write out every term, without "
+                "'+ ...' or a dictionary's settings, or use `discover` with --force-term."
+            )
         others = [own for own in self.statements.equalities if own.axis] + self.statements.beliefs
         if others or self.instrument:
             raise DataError(
@@ -114,7 +119,7 @@ class StatedLaw:
         """Given that the weak form can take the statements."""
         try:
             check_solvable(law := law_of(self.stored), runs)
-            return is_too_fine(law, runs)
+            return keeps_weak_form(law, runs)
         except DataError:
             return True
 
@@ -184,6 +189,7 @@ def solve(given: StatedLaw, runs: Sequence[xr.Dataset]) -> list[xr.Dataset]:
     from vbpde.propose.search import search
     from vbpde.score.errors import check_instrument
     from vbpde.score.model import Model
+    from vbpde.steady import solve_steady
 
     LOG.info("Solving the law against the samples")
     law = law_of(stated := given.stored)
@@ -191,6 +197,8 @@ def solve(given: StatedLaw, runs: Sequence[xr.Dataset]) -> list[xr.Dataset]:
     runs = [without_faults(run, list(law.readings)) for run in runs]
     notes = [*(note for run in runs for note in notes_of(run)), *given.warnings]
     with np.errstate(all="ignore"):  # wild trials overflow, and are then discarded
+        if law.is_steady:
+            return solve_steady(law, runs, stated, given.instrument, notes)
         if len(law.space) > 1:
             return solve_movies(law, runs, stated, given.instrument, notes)
         model = Model.of(law, observe(runs, law, given.known), given.instrument)

@@ -9,7 +9,9 @@ import xarray as xr
 from vbpde.data.fields import is_scattered
 from vbpde.errors import DataError
 from vbpde.laws.law import Law
+from vbpde.observe.cleanness import holds_to_noise
 from vbpde.observe.movie import Pixels, movies_of
+from vbpde.terms.algebra import TIME
 
 TOO_FINE = 0.01  # of the pattern's sd: with more unresolved, no law could be `identified`
 MANY_FRAMES, CLOSE = 12, 0.5  # a movie is dense with more frames, which differ by less of its sd
@@ -30,19 +32,23 @@ def check_solvable(law: Law, runs: Sequence[xr.Dataset]) -> None:
         )
 
 
-def _is_dense(pixels: Pixels) -> bool:
-    def follows_closely(frames: np.ndarray) -> bool:
+def _follows_closely(pixels: Pixels) -> bool:
+    def is_close(frames: np.ndarray) -> bool:
         firsts = np.linspace(0, len(frames) - 2, MANY_FRAMES).astype(int)
         pairs = np.ma.masked_invalid([frames[firsts], frames[firsts + 1]])
         return bool(np.ma.diff(pairs, axis=0).std() < CLOSE * pairs.std())
 
-    return len(pixels.axes[0]) > MANY_FRAMES and all(map(follows_closely, pixels.fields))
+    return all(map(is_close, pixels.fields))
 
 
-def is_too_fine(law: Law, runs: Sequence[xr.Dataset]) -> bool:
-    """Whether the movies are dense and have finer detail than the solver holds."""
+def keeps_weak_form(law: Law, runs: Sequence[xr.Dataset]) -> bool:
+    """Whether the movies are dense, and either clean or finer than the solver can hold."""
+    if any(run.sizes[TIME] <= MANY_FRAMES for run in runs):
+        return False
+    if all(holds_to_noise(run, *equation) for run in runs for equation in law.rates.items()):
+        return True
     movies = [Pixels.of(run, list(law.readings)) for run in runs]
-    return all(map(_is_dense, movies)) and any(own.unresolved > TOO_FINE for own in movies)
+    return all(map(_follows_closely, movies)) and any(own.unresolved > TOO_FINE for own in movies)
 
 
 def solve_movies(

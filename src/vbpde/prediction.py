@@ -6,10 +6,12 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from vbpde.data.fields import is_steady
 from vbpde.data.ranges import limits_of, ranges_of, span_text
 from vbpde.laws.stored import is_solved
 from vbpde.predict import Scenario
 from vbpde.predict import predict as predict_terms
+from vbpde.predict.steady import predict_steady
 from vbpde.settings.definitions import PredictionSettings
 
 __all__ = ["Scenario", "predict", "predict_for_report"]
@@ -56,7 +58,9 @@ def predict(
     posterior: xr.Dataset, run: xr.Dataset, settings: PredictionSettings, scenario: Scenario
 ) -> xr.Dataset:
     """The attribute `message` says what went wrong, and where the law is extrapolated."""
-    if is_solved(posterior) and "waves" in run:
+    if is_steady(run):
+        return predict_steady(posterior, run, scenario)
+    if "waves" in run:
         prediction = _of_movie(posterior, run, settings, scenario)
     elif is_solved(posterior):
         from vbpde.predict.solved import predict_solved  # Numba is slow to import
@@ -71,7 +75,7 @@ def predict(
 def predict_for_report(posterior: xr.Dataset, runs: Sequence[xr.Dataset], index: int) -> xr.Dataset:
     """A solved law's curve is drawn between its samples too, where those are few."""
     run, seconds = runs[index], max(REPORT_SECONDS / len(runs), LEAST_SECONDS)
-    if "waves" in run:
+    if is_steady(run) or "waves" in run:
         return predict(
             posterior, run, PredictionSettings(draws=0, max_frames=3), Scenario(run=index)
         )

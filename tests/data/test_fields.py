@@ -68,7 +68,7 @@ def test_moments_over_slabs(rng):
         (lambda u: u * np.nan, "missing"),
         (lambda u: u.assign_coords(x=u["x"].round()), "duplicate"),
         (lambda u: u.rename(t="a"), "is time"),
-        (lambda u: u[0], "space axes"),
+        (lambda u: u[0].rename(x="a"), "space axes"),
         (lambda u: u.values, "DataArray"),
     ],
 )

@@ -153,8 +153,11 @@ def test_the_rule_for_which_movies_are_solved():
         return np.sin(130 * x + 20 * y) * np.exp(-t)
 
     dense = np.linspace(0, 1, 20)
-    assert not is_weak(sampled(spots, dense), HEAT)
-    assert is_weak(sampled(fine, dense, (64, 64)), HEAT)
+    clean, bleaching = noisy(sampled(spots, dense)), np.exp(-0.05 * dense)[:, None, None]
+    assert is_weak(clean, HEAT) and is_weak(sampled(spots, dense), HEAT)
+    assert not is_weak((clean + 2) * bleaching, HEAT)
+    assert not is_weak(clean.where(clean["x"] + clean["y"] > 0.2), HEAT)
+    assert is_weak(sampled(fine, dense, (64, 64)) + bleaching, HEAT)
     assert not is_weak(sampled(fine, dense[::4], (64, 64)), HEAT)
     for law in (f"{HEAT} + r*u^2", f"{HEAT} + s*x", "u_t = D(t)*Δu", f"{HEAT} + ..."):
         assert is_weak(recovery(), law)
@@ -165,7 +168,7 @@ def test_the_rule_for_which_movies_are_solved():
     [
         ([HEAT, "u(x=0) = 1"], {}, "always estimated"),
         ([f"{HEAT} - u/(K + u)"], {}, "linear in its fields"),
-        ([HEAT], {"sensor lag": 0.1}, "a camera's errors are"),
+        ([HEAT], {"sensor lag": 0.1}, "frame offset, frame gain, noise"),
     ],
 )
 def test_what_a_movie_cannot_take_is_said(statements, instrument, message):

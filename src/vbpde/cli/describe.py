@@ -11,7 +11,7 @@ import xarray as xr
 
 from vbpde.data import storage
 from vbpde.data.coordinates import is_even
-from vbpde.data.fields import axes_of, constants_of, fields_of, is_scattered
+from vbpde.data.fields import axes_of, constants_of, fields_of, is_scattered, is_steady
 from vbpde.report.text import printable
 
 LISTED_POSITIONS = 16
@@ -99,6 +99,23 @@ def _draw_row(row: Any, data: xr.Dataset, name: str) -> None:
     row[1].legend(loc="upper left", bbox_to_anchor=(1, 1))
 
 
+def _draw_steady(row: Any, data: xr.Dataset, name: str) -> None:
+    """A map beside all samples along the first axis, or those alone for a line."""
+    from vbpde.report.panels import draw_field, draw_points, label, plane
+
+    (first, *others), values = axes_of(data), data[name]
+    places = values[first].broadcast_like(values).values.ravel()
+    shown = slice(None, None, 1 + values.size // MOST_POINTS)
+    row[len(others)].plot(places[shown], values.values.ravel()[shown], ".", markersize=3)
+    row[len(others)].set(xlabel=label(data, first), ylabel=label(data, name))
+    if not others:
+        row[1].set_axis_off()
+    elif is_scattered(data):
+        draw_points(row[0], values, axes_of(data), label(data, name), data)
+    else:
+        draw_field(row[0], plane(values), label(data, name), data)
+
+
 def draw(runs: Sequence[xr.Dataset], path: Path) -> None:
     """A row of panels for each field of each run, showing the samples as they were read."""
     import matplotlib
@@ -111,5 +128,6 @@ def draw(runs: Sequence[xr.Dataset], path: Path) -> None:
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script the font lacks
         figure = Figure(figsize=(11, 3.4 * len(shown)), layout="constrained")
         for row, (run, name) in zip(figure.subplots(len(shown), 2, squeeze=False), shown):
-            (_draw_row if axes_of(run)[1:] else _draw_series)(row, run, name)
+            timed = _draw_row if axes_of(run)[1:] else _draw_series
+            (_draw_steady if is_steady(run) else timed)(row, run, name)
         figure.savefig(scratch, dpi=110)

@@ -2,6 +2,7 @@
 
 Scattered samples have the one dimension `sample` instead, along which the fields and the
 coordinates lie, sorted by time. The times of a time series repeat if it holds replicates.
+Steady data have no time.
 `vbpde.data.standard` brings users' data into this form.
 """
 
@@ -15,6 +16,7 @@ import xarray as xr
 
 from vbpde.data.names import sd_name
 from vbpde.numerics.banded import Array, read_slab, slabs
+from vbpde.terms.algebra import TIME
 
 SAMPLE = "sample"
 
@@ -22,6 +24,11 @@ SAMPLE = "sample"
 def is_scattered(data: xr.Dataset) -> bool:
     """Whether a dataset in standard form holds scattered samples rather than a grid."""
     return SAMPLE in data.dims
+
+
+def is_steady(data: xr.Dataset) -> bool:
+    """Whether a dataset in standard form has one or two space axes, and no time."""
+    return TIME not in axes_of(data)
 
 
 def has_replicates(data: xr.Dataset) -> bool:

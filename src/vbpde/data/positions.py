@@ -14,6 +14,7 @@ from vbpde.terms.algebra import TIME
 # The mean square of successive differences over the variance is 2 for values in no order, and
 # reaches this for a smooth series only where its noise is as large as itself.
 JUMPY = 1.0
+MOST_STEADY_AXES = 2
 STEADY = 1e-6  # a smaller change of step, over the step, is rounding
 
 
@@ -77,8 +78,15 @@ def find_time(data: xr.Dataset, names: Sequence[Hashable]) -> Hashable | None:
     return None
 
 
-def time_among(data: xr.Dataset, names: Sequence[Hashable]) -> Hashable:
-    if (time := find_time(data, names)) is None:
+def are_steady(data: xr.Dataset, names: Sequence[Hashable]) -> bool:
+    """Whether these are one or two axes, all of which are named as places."""
+    is_placed = all(match_axes(name) not in ("", TIME) for name in names)
+    return 0 < len(names) <= MOST_STEADY_AXES and is_placed and find_time(data, names) is None
+
+
+def time_among(data: xr.Dataset, names: Sequence[Hashable]) -> Hashable | None:
+    """It is None for steady data."""
+    if (time := find_time(data, names)) is None and not are_steady(data, names):
         raise DataError(
             f"Cannot tell which of the axes {', '.join(map(str, names))} is time. Name it 't' or "
             "'time', or say which it is with --time NAME."
@@ -150,6 +158,11 @@ def locate(data: xr.Dataset, dims: Sequence[Hashable]) -> tuple[xr.Dataset, list
         space = _space_among(data, [name for name in names if name != time])
         if time is not None and not space and time != dims[0]:
             data = _swapped(data, dims[0], time)
+        if time is None and are_steady(data, space):
+            is_line = len(space) == 1 and data[space[0]].to_index().is_unique
+            if is_line and space[0] != dims[0]:
+                data = _swapped(data, dims[0], space[0])
+            return data, [] if is_line else space
         return data, [time, *space] if time is not None and space else []
     dims = list(dims)
     for index, dim in enumerate(dims):

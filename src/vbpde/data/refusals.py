@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import xarray as xr
 
-from vbpde.data.fields import axes_of, inherit
+from vbpde.data.fields import axes_of, inherit, is_steady
 from vbpde.errors import DataError
 
 REFUSED = "refused"
@@ -21,11 +21,11 @@ def check_made(outputs: Sequence[xr.Dataset]) -> None:
 
 
 def unless_series(stage: Callable[[xr.Dataset], xr.Dataset], run: xr.Dataset) -> xr.Dataset:
-    """The output of a stage of the weak form, which a time series can do without."""
+    """The output of a stage of the weak form, which a time series or steady data can do without."""
     try:
         check_made([run])
         return stage(run)
     except DataError as error:
-        if len(axes_of(run)) > 1:
+        if len(axes_of(run)) > 1 and not is_steady(run):
             raise
         return nothing(run, str(error))

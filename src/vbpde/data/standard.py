@@ -20,7 +20,7 @@ from vbpde.data.constants import (
 )
 from vbpde.data.fields import SAMPLE, axes_of, constants_of, fields_of, inherit
 from vbpde.data.names import axis_symbols, field_symbols, is_counting_name
-from vbpde.data.positions import find_time, locate, time_among
+from vbpde.data.positions import are_steady, find_time, locate, time_among
 from vbpde.data.replicates import lacks_digits, repeats
 from vbpde.data.units import usual_spelling
 from vbpde.errors import DataError
@@ -65,7 +65,7 @@ def _as_dataset(data: Any) -> xr.Dataset:
 
 def _check_fields(data: xr.Dataset, axes: Sequence[Hashable]) -> None:
     dims = field_dims(data)
-    timeless = len(axes) == 1 and find_time(data, axes) is None
+    timeless = len(axes) == 1 and find_time(data, axes) is None and not are_steady(data, axes)
     if not dims or timeless or len(axes) > 1 + MAX_SPACE_AXES:
         raise DataError(
             f"A field must be numbers over time and up to {MAX_SPACE_AXES} space axes, each with "
@@ -223,7 +223,7 @@ def standardize(data: Any) -> xr.Dataset:
     ]
     warnings += [note for name, own in data.items() for note in _piled_up(str(name), own.values)]
     symbols = axis_symbols(
-        scattered[0] if scattered else time_among(data, names),
+        scattered[0] if scattered and not are_steady(data, names) else time_among(data, names),
         {name: data[name].attrs for name in names},
     )
     order = sorted(names, key=lambda name: (symbols[name] != TIME, symbols[name]))

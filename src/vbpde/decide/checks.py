@@ -120,7 +120,7 @@ def listed(names: Sequence[str]) -> str:
 def _is_ill_posed(case: Case) -> str:
     """With coefficients frozen at typical values of the fields, do short waves grow fastest?"""
     model = case.score.mode.model
-    if not model.law.space:
+    if not model.law.space or model.law.is_steady:
         return ""
     system, typical = model.system, model.priors.sizes.typical
     values = {**model.arguments(0, case.score.mode.linear.x[:, None])[0], **typical}

@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from vbpde.data.fields import has_replicates, is_scattered
+from vbpde.data.fields import has_replicates, is_scattered, is_steady
 from vbpde.errors import DataError
 from vbpde.numerics.threads import single_threaded
 from vbpde.settings.definitions import DictionarySettings, PointwiseSettings
@@ -15,6 +15,11 @@ def differentiate(
 
     Each method is imported only when used, which halves the cost of a short workflow job.
     """
+    if is_steady(data):
+        raise DataError(
+            "The data have no time axis, which the weak form and the paper method need. Use the "
+            "default method, or say which axis is time with --time."
+        )
     if has_replicates(data):
         raise DataError(
             "The time series has repeated times, so it cannot be differentiated. `fit` takes "

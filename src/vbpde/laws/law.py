@@ -44,13 +44,20 @@ class Law:
 
     @property
     def orders(self) -> dict[str, int]:
-        """The order in time of each field that evolves."""
-        return {top.label: len(top.axes) for top in self.rates}
+        """The order in time of each field that has an equation."""
+        return {top.label: top.axes.count(TIME) for top in self.rates}
+
+    @property
+    def is_steady(self) -> bool:
+        """If so, each equation is solved for its highest derivative in space."""
+        return not any(self.orders.values())
 
     @property
     def states(self) -> list[Formula]:
         """The fields that evolve, and their time derivatives below the highest."""
-        return [field(name, TIME * k) for name, order in self.orders.items() for k in range(order)]
+        return [
+            field(name, TIME * k) for name, order in self.orders.items() for k in range(order or 1)
+        ]
 
     @property
     def has_plane_waves(self) -> bool:
@@ -83,6 +90,33 @@ class Law:
 def _time_derivatives(formula: Formula) -> list[Formula]:
     found = [node for node in find("field", formula) if set(node.axes) == {TIME}]
     return sorted(found, key=lambda node: -len(node.axes))
+
+
+def _by_space_derivative(equations: Sequence[Equality], fields: Collection[str]) -> dict:
+    """Each steady equation goes to its highest derivative of a field that has none yet."""
+    given: dict[Formula, Equality] = {}
+    for own in equations:
+        found = [node for node in find("field", own.left, own.right) if node.axes]
+        free = [node for node in found if all(node.label != top.label for top in given)]
+        if not free:
+            raise DataError(
+                f"'{own.text}' has no derivative of a field that lacks an equation. Give one "
+                f"equation for each field, as in 'u_xx = k*u'. The fields are {', '.join(fields)}."
+            )
+        given[max(free, key=lambda node: len(node.axes))] = own
+    return given
+
+
+def _check_steady(stated: Sequence[Equality]) -> None:
+    for own in stated:
+        parts = nodes(own.left, own.right)
+        is_timed = any(TIME in node.axes or node is symbol(TIME) for node in parts)
+        if is_timed or own.axis == TIME or Formula("call", label=NOISE) in parts:
+            raise DataError(
+                f"'{own.text}' speaks of time, but the data have no time axis. State a steady "
+                "law, such as 'u_xx = k*u'. If one of the axes is time, name it with --time, and "
+                "if each file holds one frame, give them all with --stack t."
+            )
 
 
 def _by_derivative(equations: Sequence[Equality], fields: Collection[str]) -> dict:
@@ -202,12 +236,18 @@ def _check_places(law: Law) -> None:
             raise DataError(f"'{own.text}' is no edge of a field that evolves in space. Remove it.")
 
 
-def build_law(statements: Statements, measured: Sequence[str], known: Collection[str]) -> Law:
+def build_law(
+    statements: Statements, measured: Sequence[str], known: Collection[str], is_steady: bool = False
+) -> Law:
     """The law for data with these measured fields and known numbers."""
     axes, stated = statements.names.axes, statements.equalities
     general = [own for own in stated if not own.axis]
-    seen = [own for own in general if own.left in map(field, measured)]
-    equations = _by_derivative([own for own in general if own not in seen], measured)
+    if is_steady:
+        _check_steady(stated)
+    seen = [own for own in general if own.left in map(field, measured) and not is_steady]
+    equations = (_by_space_derivative if is_steady else _by_derivative)(
+        [own for own in general if own not in seen], measured
+    )
     evolving = [top.label for top in equations]
     readings = {name: field(name) for name in measured if name in evolving}
     for own in seen:
@@ -258,6 +298,7 @@ def build_law(statements: Statements, measured: Sequence[str], known: Collection
         functions,
         *_beliefs(statements, [name for name in unknowns if name not in functions]),
     )
-    _check_derivatives(law)
+    if not is_steady:
+        _check_derivatives(law)
     _check_places(law)
     return law

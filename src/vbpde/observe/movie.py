@@ -74,6 +74,12 @@ class Pixels:
         return max(int(min(1 / (CELLS_PER_WAVE * self.band or 1e-9), most)), 1)
 
 
+def z_order(x: Array, y: Array) -> Array:
+    """The order of cells along a Z-order curve, where successive ones form ever larger squares."""
+    bits = range(int(max(x.max(), y.max(), 1)).bit_length())
+    return np.argsort(sum(((x >> k & 1) * 2 + (y >> k & 1)) << 2 * k for k in bits), kind="stable")
+
+
 def _slope(means: Array, axis: int) -> Array:
     """Per cell, by central differences, or one-sided ones beside a gap."""
     steps = np.diff(means, axis=axis, prepend=np.nan, append=np.nan)
@@ -125,10 +131,7 @@ class Movie:
 
     @cached_property
     def _order(self) -> Array:
-        """The cells along a Z-order curve, on which successive ones form ever larger squares."""
-        x, y = np.indices(self.values.shape[2:]).reshape(2, -1)
-        bits = range(max(self.values.shape[2:]).bit_length())
-        return np.argsort(sum(((x >> k & 1) * 2 + (y >> k & 1)) << 2 * k for k in bits))
+        return z_order(*np.indices(self.values.shape[2:]).reshape(2, -1))
 
     def samples(self, frames: Array, lines: Array) -> Samples:
         """Of those frames, given their `lines` (field, frame).

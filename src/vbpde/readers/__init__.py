@@ -13,7 +13,7 @@ import xarray as xr
 from vbpde.data.constants import carried_constants, split_scalars, with_constants
 from vbpde.data.coordinates import elapsed_seconds, is_temporal
 from vbpde.data.names import match_axes
-from vbpde.data.positions import find_time, locate
+from vbpde.data.positions import are_steady, find_time, locate
 from vbpde.data.standard import field_dims, standardize
 from vbpde.data.storage import PathLike
 from vbpde.data.units import is_time_unit
@@ -36,6 +36,8 @@ def _check_axes(data: xr.Dataset) -> None:
     """Refuse what `standardize` would, where a flag is the cure."""
     dims = field_dims(data)
     if locate(data, dims)[1] or not dims or find_time(data, dims) is not None:
+        return
+    if are_steady(data, dims):
         return
     if len(dims) == 1:
         raise DataError(

@@ -21,7 +21,7 @@ from vbpde.report.comparison import Comparison, measured
 from vbpde.report.panels import Panel
 from vbpde.report.record import Record
 from vbpde.report.solved import panels as solved
-from vbpde.report.solved.maps import movie_panels
+from vbpde.report.solved.maps import plane_panels
 from vbpde.report.templates import render
 from vbpde.report.variation import variation_panels
 from vbpde.report.view import to_view
@@ -92,7 +92,7 @@ def _solved_run(run: xr.Dataset, prediction: xr.Dataset, law: Law) -> dict[str, 
                 "difference": float(np.sqrt(np.mean((own["values"] - own["fitted"]) ** 2))),
                 "spread": float(own["values"].std()),
                 "images": _images(
-                    movie_panels(run, index, name, law.space)
+                    plane_panels(run, index, name, law.space)
                     if len(law.space) > 1
                     else solved.field_panels(run, index, name, law.space, curve)
                 ),
@@ -103,7 +103,7 @@ def _solved_run(run: xr.Dataset, prediction: xr.Dataset, law: Law) -> dict[str, 
     return {
         "fields": fields,
         "unmeasured": unmeasured,
-        "stretches": run.sizes["stretch"],
+        "stretches": run.sizes.get("stretch", 1),
         "side": run.attrs.get("cell_side", 1),
     }
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from vbpde.data.fields import axes_of, constants_of, coordinates_of, fields_of, notes_of
+from vbpde.data.fields import axes_of, constants_of, coordinates_of, fields_of, is_steady, notes_of
 from vbpde.data.ranges import ranges_of
 from vbpde.data.storage import FORMAT_VERSION
 from vbpde.equations.answers import Z95
@@ -37,7 +37,7 @@ def _meaning(posterior: xr.Dataset, lhs: str, term: Record) -> str | None:
     except DataError:  # a solved law may hold more than a term can, such as an unmeasured field
         return None
     known, has_space = constants_of(posterior), len(axes_of(posterior)) > 1
-    if len(left.axes) > 2:
+    if len(left.axes) > 2 or is_steady(posterior):
         return None
     names = (meaning(left, right, sign, known, has_space) for sign in signs or [term["mean"]])
     return " and ".join(dict.fromkeys(filter(None, names))) or None

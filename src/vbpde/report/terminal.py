@@ -73,7 +73,7 @@ def format_view(view: Record) -> str:
         *filter(None, [_paragraph(range_line(view))]),
         f"Noise standard deviation: {noise}",
     ]
-    if unit := view["symbols"]["t"]["unit"]:
+    if unit := view["symbols"].get("t", {}).get("unit"):
         lines.append(f"Time unit: {printable(unit)}")
     if searched := searched_line(view):
         lines.append(_paragraph(searched))

@@ -5,7 +5,7 @@ field's mean, plus its offset and noise. Frames have such errors where there are
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -70,6 +70,20 @@ def check_instrument(stated: Mapping[str, float]) -> None:
             raise DataError(f"The size of '{kind}' is a standard deviation. Give 0 or more.")
 
 
+def per_cell(stated: Mapping[str, float], pixels: int, kinds: Collection[str]) -> dict[str, float]:
+    """The user states the noise of a pixel, and a cell is the mean of several.
+
+    `kinds` are the only errors beside noise that such data are fitted with.
+    """
+    for kind in (own for own, size in stated.items() if size and own not in (*NOISE_KINDS, *kinds)):
+        raise DataError(
+            f"These data are fitted with no '{kind}'. Leave it out: the errors that can be stated "
+            f"are {', '.join([*kinds, 'noise'])}."
+        )
+    white = ("noise", "proportional noise")
+    return {kind: size / pixels**0.5 if kind in white else size for kind, size in stated.items()}
+
+
 def _size(kind: str, owner: str, unit: float, stated: Mapping[str, float], priors: Mapping) -> Size:
     if kind not in stated:
         return Size(kind, owner, unit, math.log(priors[kind][0]), priors[kind][1])
@@ -102,7 +116,9 @@ class ErrorModel:
         readings = sum(len(run.samples) for run in seen.runs) / len(seen.lines)
         usual = bool(law.space) and len(seen.lines) <= MOST_LINES and readings >= LEAST_READINGS
         size_priors = SIZE_PRIORS
-        if len(law.space) > 1 and not seen.by_sensor:
+        if law.is_steady:
+            kinds = ()
+        elif len(law.space) > 1:
             kinds, usual, size_priors = tuple(CAMERA_PRIORS), True, CAMERA_PRIORS
         patterns = [
             k for k, kind in enumerate(kinds) if stated.get(kind, usual) and not law.forcing

@@ -55,7 +55,7 @@ def _improved(linear: Linear, sizes: Array, damping: float) -> tuple[Array | Non
     return None, 0.0
 
 
-def _climbed(linear: Linear, sizes: Array, is_new: bool) -> Mode:
+def climbed(linear: Linear, sizes: Array, is_new: bool) -> Mode:
     """Gauss-Newton steps take turns with new estimates of the noise and of the errors' sizes.
 
     In a new fit the lines' errors are still in the residuals, where they would pass for memory. So
@@ -117,8 +117,8 @@ def _settled(linear: Linear, sizes: Array) -> Mode | None:
         if finer is not mode.model:
             linear = replace(linear, model=finer).again_at(linear.x)
         if not linear.is_finite:  # an ill-posed law blows up on a finer grid, so this one must do
-            return replace(_climbed(mode.linear, mode.sizes, False), solver_error=math.inf)
-        mode = _climbed(linear, mode.sizes, is_new and not turn)
+            return replace(climbed(mode.linear, mode.sizes, False), solver_error=math.inf)
+        mode = climbed(linear, mode.sizes, is_new and not turn)
     return replace(mode, solver_error=error)
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from vbpde.data.names import is_time_name, match_axes
+from vbpde.data.positions import MOST_STEADY_AXES
 from vbpde.errors import DataError, suggest
 from vbpde.readers.arrays.axes import slice_axes
 from vbpde.readers.request import listing
@@ -131,11 +132,17 @@ def _read_by_axes(table: Table, axes: Sequence[str]) -> xr.Dataset:
     if not clock or not (timeless or set(clock.columns) & set(given)):
         clock = next((Clock(table, [i]) for i in given if is_time_name(table.names[i])), None)
     space = [i for i in given if not clock or i not in clock.columns]
-    if clock is None and not table.request.settings.stack:
+    if clock is None and not (table.request.settings.stack or _is_steady(table, space)):
         raise _unclear(table)
     if clock and not space:
         return (read_sensor if table.request.settings.stack else read_series)(table, clock)
     return read_long(table, clock, space)
+
+
+def _is_steady(table: Table, space: Sequence[int]) -> bool:
+    """Whether a table without a clock has one or two columns named as places, and further ones."""
+    is_placed = all(match_axes(table.names[i]) not in ("", TIME) for i in space)
+    return is_placed and 0 < len(space) <= min(MOST_STEADY_AXES, len(table.columns) - 1)
 
 
 def _unclear(table: Table) -> DataError:
@@ -189,6 +196,8 @@ def _read_named(table: Table, axes: Sequence[str]) -> xr.Dataset:
         rest = [i for i in measurements(table, edge.columns) if i not in space]
         placed = request.settings.coordinates or request.settings.spacing or corner_axes(table)
         found = [Family(table, rest)] if len(rest) >= (1 if placed else MIN_FAMILY) else []
+    if not found and not clock and _is_steady(table, moving):
+        return read_long(table, None, moving)
     if not found:
         raise _unclear(table)
     return read_wide(_fields_among(found), edge, clock is not None and edge is clock)

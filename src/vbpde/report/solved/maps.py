@@ -6,16 +6,25 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from vbpde.report.panels import Panel, colour_limits, draw_field, label, signed_colours
+from vbpde.data.fields import is_steady
+from vbpde.numerics.banded import Array
+from vbpde.report.panels import Panel, colour_limits, draw_field, draw_points, label, signed_colours
 from vbpde.report.solved.panels import readings_of
 from vbpde.terms.algebra import TIME
 
 SHOWN = (0.0, 0.5, 1.0)  # shares of the way through the fitted frames
 
 
-def movie_panels(run: xr.Dataset, index: int, name: str, space: str) -> Iterator[Panel]:
+def _frame(run: xr.Dataset, space: str, numbers: Array, values: Array) -> xr.DataArray:
+    cells = {axis: run[f"{axis}_cell"].values for axis in space}
+    picture = np.full([len(at) for at in cells.values()], np.nan)
+    picture.flat[numbers.astype(int)] = values
+    return xr.DataArray(picture, cells)
+
+
+def plane_panels(run: xr.Dataset, index: int, name: str, space: str) -> Iterator[Panel]:
     """The frames share their colour scales, so that a pattern is seen to fade."""
-    own, cells = readings_of(run, index), {axis: run[f"{axis}_cell"].values for axis in space}
+    own = readings_of(run, index)
     difference, limits = own["values"] - own["fitted"], colour_limits(own["values"])
     maps = {
         f"Data, {label(run, name)}": (own["values"], limits),
@@ -24,8 +33,13 @@ def movie_panels(run: xr.Dataset, index: int, name: str, space: str) -> Iterator
     }
     for time in np.unique(np.quantile(np.unique(own["t"]), SHOWN, method="nearest")):
         for title, (values, colours) in maps.items():
-            picture, chosen = np.full([len(at) for at in cells.values()], np.nan), own["t"] == time
-            picture.flat[own["x"][chosen].astype(int)] = values[chosen]
-            frame = xr.DataArray(picture, cells)
-            frame = frame.assign_coords({TIME: time}) if TIME in run.attrs["axes"] else frame
-            yield title, partial(draw_field, values=frame, title=title, labels=run, **colours)
+            named, chosen = {"title": title, "labels": run, **colours}, own["t"] == time
+            if "sample_y" in run:  # scattered samples
+                places = own["x"], run["sample_y"].values[run["sample_field"].values == index]
+                coords = {axis: ("sample", at) for axis, at in zip(space, places)}
+                points = xr.DataArray(values, coords, "sample")
+                yield title, partial(draw_points, values=points, axes=space, **named)
+            else:
+                frame = _frame(run, space, own["x"][chosen], values[chosen])
+                frame = frame if is_steady(run) else frame.assign_coords({TIME: time})
+                yield title, partial(draw_field, values=frame, **named)

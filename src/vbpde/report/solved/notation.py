@@ -62,7 +62,7 @@ def to_sympy(law: Law, values: dict[str, float]) -> list[Any]:
     """Each rate with the unknown numbers put in. No text is ever evaluated."""
     import sympy
 
-    axes = [sympy.Symbol(axis) for axis in (TIME, *law.space)]
+    axes = [sympy.Symbol(axis) for axis in TIME * (not law.is_steady) + law.space]
     operations = {
         "+": sympy.Add,
         "-": lambda a, b: a - b,

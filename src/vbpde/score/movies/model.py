@@ -7,14 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from vbpde.errors import DataError
 from vbpde.forward.clip import Clip
 from vbpde.forward.dispersion import Dispersion, Values
 from vbpde.forward.system import first_order, values_in_run
 from vbpde.laws.law import Law
 from vbpde.numerics.banded import Array
 from vbpde.observe.movie import Movie, movie_scales, observe_frames
-from vbpde.score.errors import CAMERA_PRIORS, GAIN, NOISE_KINDS, ErrorModel
+from vbpde.score.errors import CAMERA_PRIORS, GAIN, ErrorModel, per_cell
 from vbpde.score.layout import Detail, Piece
 from vbpde.score.magnitudes import magnitudes_of
 from vbpde.score.model import Model
@@ -23,18 +22,6 @@ from vbpde.score.priors import Priors
 
 MOST_FRAMES, LEAST_FRAMES = 96, 12  # of all runs and fields together, and of each run
 WIDER = 300  # a start's prior, over that in one axis, since its margin must make up the edges too
-
-
-def _per_cell(instrument: Mapping[str, float], side: int) -> dict[str, float]:
-    """The user states the noise of a pixel, and a cell is the mean of side² of them."""
-    for kind, size in instrument.items():
-        if size and kind not in (*NOISE_KINDS, *CAMERA_PRIORS):
-            raise DataError(
-                f"A movie is fitted with no '{kind}'. Leave it out: a camera's errors are "
-                f"{', '.join(CAMERA_PRIORS)} and noise."
-            )
-    white = ("noise", "proportional noise")
-    return {kind: size / side if kind in white else size for kind, size in instrument.items()}
 
 
 @dataclass(frozen=True)
@@ -49,7 +36,9 @@ class MovieModel(Model):
         frames = [np.arange(0, len(own.times), 1 + len(own.times) // MOST_FRAMES) for own in movies]
         seen, scales = observe_frames(law, movies, frames), movie_scales(law, movies)
         priors = Priors.of(law, seen, scales, magnitudes_of(law, scales))
-        errors = ErrorModel.of(law, seen, scales, priors, _per_cell(instrument, movies[0].side))
+        errors = ErrorModel.of(
+            law, seen, scales, priors, per_cell(instrument, seen.pixels, CAMERA_PRIORS)
+        )
         system = first_order(law, priors.shapes, None)
         return cls(law, seen, scales, priors, errors, system, movies=movies)
 
