@@ -46,7 +46,8 @@ def discover(
 
     Args:
         data: a DataArray, a Dataset of fields, or a list of either for several runs of one system.
-            Dimensions are named, in any order; one is time. NaN marks a missing sample.
+            Dimensions are named, in any order; one is time, unless all are places and the data
+            are steady. NaN marks a missing sample.
         method: "weak", which needs no tuning, or "paper", the pointwise method as published,
             whose equation is judged by the weak form.
         max_derivative, max_power: bounds on the space derivatives and powers. Unless both are

@@ -68,4 +68,10 @@ def solve_movies(
 
     check_solvable(law, runs)
     model = MovieModel.of_movies(law, movies_of(runs, law, stated["known"]), instrument)
+    if (share := max(own.unresolved for own in model.movies)) > TOO_FINE:
+        note = (
+            f"Detail of {share:.0%} of the pattern's sd is finer than the solver holds, and counts "
+            "as an error of the law. Crop the movie to the part that matters, which resolves more."
+        )
+        warnings = [*warnings, note]
     return movie_result(best_modes(search_spectra(model), find_movie_mode), runs, stated, warnings)

@@ -112,6 +112,12 @@ def test_a_law_that_lacks_a_term_is_not_identified():
     assert equation(vbpde.fit(noisy(u), HEAT))["verdict"] != "identified"
 
 
+def test_a_strip_that_its_edges_govern_gives_no_sure_answer():
+    result = vbpde.fit(noisy(sampled(spots, [0, 0.2, 0.5, 1], (100, 6))), HEAT)
+    own = result.parameters["D"]
+    assert equation(result)["verdict"] != "identified" or own.low < 0.01 < own.high
+
+
 def test_no_unit_origin_or_direction_matters(fitted):
     u = 1000 * noisy(recovery()) + 3e5
     u = u.assign_coords(t=60 * u["t"] + 1e6, x=7 - 20 * u["x"], y=20 * u["y"] - 400)

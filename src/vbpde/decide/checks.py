@@ -269,6 +269,11 @@ def _needs_unusual_errors(case: Case) -> str:
 
 
 def has_not_converged(case: Case) -> str:
+    if case.score.mode.solver_error > INACCURATE and len(case.score.mode.model.law.space) > 1:
+        return (
+            "The field crosses the whole region of interest within a few frames, so what "
+            "comes in at its edges cannot be estimated. Use a larger region, or closer frames."
+        )
     if case.score.mode.solver_error > INACCURATE:
         return (
             "The solver reached its limit before its error was below the noise. The solution may "

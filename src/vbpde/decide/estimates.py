@@ -144,6 +144,10 @@ class Estimates:
         for own, deviance in zip(sizes, without):
             if own.kind in kinds and (deviance - here > SHOWN or not own.sd):
                 size = case.size(own.kind, own.owner) * own.unit
+                if own.sd and len(mode.model.law.space) > 1:  # a camera's drift is part of it
+                    lines = seen.lines[:, 0] == seen.fields.index(own.owner)
+                    errors = mode.model.line_errors(mode.linear.x)
+                    size = errors[lines, FRAME_KINDS.index(own.kind)].std()
                 axis = {"axis": mode.model.law.space} if own.kind == "sensor position" else {}
                 yield {"kind": own.kind, "field": own.owner, "size": float(size), **axis}
         for name, noise, (_, spread) in zip(seen.fields, mode.linear.noise, seen.moments):

@@ -13,7 +13,7 @@ from vbpde.errors import DataError
 from vbpde.laws.formulas import field, symbol
 from vbpde.laws.law import Law
 from vbpde.numerics.banded import Array
-from vbpde.observe.detail import Detail
+from vbpde.observe.fineness import Fineness
 from vbpde.observe.samples import Observations, Run, Samples
 from vbpde.observe.scales import Scales
 from vbpde.terms.algebra import TIME
@@ -49,8 +49,8 @@ class Pixels:
         return cls(axes, [own[tuple(kept)] for own in fields])
 
     @cached_property
-    def details(self) -> list[Detail]:
-        return [Detail.of(own) for own in self.fields if not np.isnan(own).all()]
+    def details(self) -> list[Fineness]:
+        return [Fineness.of(own) for own in self.fields if not np.isnan(own).all()]
 
     @property
     def finest(self) -> float:
@@ -113,6 +113,7 @@ class Movie:
     band: Array  # the highest frequency along each axis, in cycles per unit of length
     noise: Array  # roughly, the variance of each field's noise in a cell
     numbers: Mapping[str, float]
+    unresolved: float  # the share of the pattern's sd that is too fine for the solver
 
     @classmethod
     def of(cls, pixels: Pixels, side: int, numbers: Mapping[str, float]) -> "Movie":
@@ -123,7 +124,9 @@ class Movie:
         pitch, noise = np.array([np.diff(own).mean() for own in axes]), np.zeros(len(values))
         noise[~np.isnan(values).all(axis=(1, 2, 3))] = [own.noise for own in pixels.details]
         band = pixels.band / pitch
-        return cls(times, centres, values, side, pitch, band, noise / side**2, numbers)
+        return cls(
+            times, centres, values, side, pitch, band, noise / side**2, numbers, pixels.unresolved
+        )
 
     @property
     def widths(self) -> Array:

@@ -24,14 +24,14 @@ from vbpde.terms.algebra import TIME
 OPENING = 16  # frames of the first clip, from which a smooth copy is made
 
 
-def _clips(law: Law, run: xr.Dataset, number: int) -> Iterator[tuple[Clip, Array]]:
+def _clips(law: Law, run: xr.Dataset) -> Iterator[tuple[Clip, Array]]:
     """Each, read at the pixels, with its start over the draws."""
     system, rest = first_order(law, Shapes({}, []), None), run["waves"].values
     pixels = [run[f"{axis}_sample"].values for axis in law.space]
     for own in map(json.loads, run["stretches"].values):
         dispersion = Dispersion(system, np.array(own["centres"]), np.array(own["sizes"]))
         box, times = Box(**own["box"]), np.array(own["times"])
-        clip = Clip(number, dispersion, box, times, pixels, np.zeros(2), 1)
+        clip = Clip(0, dispersion, box, times, pixels, np.zeros(2), 1)
         yield clip, rest[: clip.size]
         rest = rest[clip.size :]
 
@@ -59,7 +59,7 @@ def predict_movie(
     _check_times(times, recorded)
     unknowns = {symbol(str(name)): own for name, own in zip(run["unknown"].values, draws)}
     numbers = {name: constants_of(run)[name] for name in stored["known"]}
-    values, clips = values_in_run(law, unknowns, numbers, scenario.run), list(_clips(law, run, 0))
+    values, clips = values_in_run(law, unknowns, numbers, scenario.run), list(_clips(law, run))
     formulas = {name: field(name) for name in law.orders} | dict(
         clips[0][0].dispersion.system.readings
     )

@@ -191,7 +191,7 @@ class MovieLinear(Linear):
     def _reduce(self, damping: float) -> Reduced:
         """A start needs no damping."""
         total, eliminated, volume = np.sum(self._grams, axis=0), [], 0.0
-        centring = self.model.centring
+        mixing = self.model.mixing
         for index, (own, inverse) in enumerate(zip(self.model.own, self._inverses)):
             crossed = self._crossed(index)
             used, rest = (
@@ -202,10 +202,10 @@ class MovieLinear(Linear):
             total[np.ix_(used, used)] -= rest[:, used].T @ rest[:, used]
             total[-1, -1] += self.own_precision * self.x[own] @ self.x[own]
             volume -= np.log(inverse.diagonal() ** 2 * self.own_precision).sum()
-            rest[:, used[:-1]] = rest[:, used[:-1]] @ centring[np.ix_(used[:-1], used[:-1])]
+            rest[:, :-1] = rest[:, used[:-1]] @ mixing[used[:-1]]
             eliminated.append((inverse, rest))
-        total[:-1] = centring @ total[:-1]
-        total[:, :-1] = total[:, :-1] @ centring
+        total[:-1] = mixing.T @ total[:-1]
+        total[:, :-1] = total[:, :-1] @ mixing
         slopes, added = self._tilt
         total[self.model.unknowns, -1] -= slopes / 2
         total[-1, self.model.unknowns] -= slopes / 2

@@ -105,6 +105,15 @@ def _climbed(linear: MovieLinear, may_cut: bool) -> Mode | MovieLinear:
     return Mode(linear, sizes)
 
 
+def _checked(mode: Mode) -> Mode:
+    """If the field crosses the region within a clip, the margin decides the fit, and is no guide."""
+    model = mode.model
+    assert isinstance(model, MovieModel)
+    travels = ((model.travel(c.run, mode.linear.x[model.unknowns]), c) for c in model.clips)
+    is_lost = any((own.within(np.ptp(clip.times)) > 1).any() for own, clip in travels)
+    return replace(mode, solver_error=np.inf) if is_lost else mode
+
+
 def _with_discord(mode: Mode) -> Mode:
     """If the law misses something, its intervals must also cover the clips' disagreement."""
     linear = mode.linear
@@ -123,4 +132,4 @@ def find_movie_mode(model: MovieModel, x: Array) -> Mode | None:
     cuts = 0
     while isinstance(reached, MovieLinear) and reached.is_finite:
         reached, cuts = _climbed(reached, cuts < MOST_CUTS), cuts + 1
-    return _with_discord(reached) if isinstance(reached, Mode) else None
+    return _checked(_with_discord(reached)) if isinstance(reached, Mode) else None

@@ -21,6 +21,7 @@ from vbpde.score.movies.layout import Travel, box_for, cut
 from vbpde.score.priors import Priors
 
 MOST_FRAMES, LEAST_FRAMES = 96, 12  # of all runs and fields together, and of each run
+DRIFT = 3.0  # the prior rms of the steady drift in a run, over that of the flicker
 WIDER = 300  # a start's prior, over that in one axis, since its margin must make up the edges too
 
 
@@ -93,20 +94,31 @@ class MovieModel(Model):
         return slice(0, 0)
 
     @cached_property
-    def centring(self) -> Array:
-        """The matrix that takes from each frame's gain the mean gain of its clip and field.
+    def mixing(self) -> Array:
+        """The matrix that gives the frames' errors from independent ones.
 
-        That mean only rescales the start. Left free, it would grow to spare the start's prior.
+        It adds a steady drift over each run, unless the size is stated. It then takes from each
+        gain the mean of its clip, which only rescales the start, and would grow to spare its prior.
         """
-        matrix, patterns = np.eye(self.unknowns.stop), self.errors.patterns
+        lines, patterns = self.seen.lines, self.errors.patterns
+        matrix, kinds = np.eye(self.unknowns.stop), list(CAMERA_PRIORS)
+        for key in np.unique(lines[:, :2], axis=0):
+            own = np.flatnonzero((lines[:, :2] == key).all(axis=1))
+            trend = (lines[own, 2] - lines[own, 2].mean()) / lines[own, 2].std()
+            for k in (
+                k for k, kind in enumerate(patterns) if kinds[kind] not in self.errors.stated
+            ):
+                block = np.ix_(*[own * len(patterns) + k] * 2)
+                matrix[block] += DRIFT * np.outer(trend, trend) / len(own) ** 0.5
         for samples in (piece.samples for piece in self.pieces if GAIN in patterns):
             for field in np.unique(samples.field):
                 own = np.unique(samples.line[samples.field == field]) * len(patterns)
-                matrix[np.ix_(*[own + patterns.index(GAIN)] * 2)] -= 1 / len(own)
+                own += patterns.index(GAIN)
+                matrix[own] -= matrix[own].mean(axis=0)
         return matrix
 
     def line_errors(self, x: Array) -> Array:
-        return super().line_errors(self.centring @ x[: self.unknowns.stop])
+        return super().line_errors(self.mixing @ x[: self.unknowns.stop])
 
     @cached_property
     def standards(self) -> list[Array]:

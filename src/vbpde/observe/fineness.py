@@ -35,7 +35,7 @@ def tapered(frames: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Detail:
+class Fineness:
     """`beyond` is the share of the pattern's sd that lies past each of `frequencies`.
 
     Those are in cycles per pixel. `noise` is the variance of a pixel's white noise.
@@ -46,7 +46,7 @@ class Detail:
     noise: float
 
     @classmethod
-    def of(cls, frames: Array) -> "Detail":
+    def of(cls, frames: Array) -> "Fineness":
         """That of the most detailed among a few of the frames (frame, x, y)."""
         chosen = np.unique(np.linspace(0, len(frames) - 1, PROBED).round().astype(int))
         size, longest = frames[0].size, max(frames.shape[1:])
