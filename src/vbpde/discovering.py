@@ -1,14 +1,16 @@
 """The inference stage of `discover`, and the one rule that chooses how its laws are scored.
 
-The laws of a time series are solved and compared with the samples. Those of a field, and of a
-series so long that the weak form serves as well, are scored by the weak form.
+The weak form scores the laws of a field. It also scores those of a long time series with no inputs,
+if some law describes it with no error but white noise. The laws of any other time series
+are solved and compared with the samples.
 """
 
-from collections.abc import Mapping, Sequence
+import json
+from collections.abc import Callable, Mapping, Sequence
 
 import xarray as xr
 
-from vbpde.data.fields import axes_of, constants_of, fields_of, is_steady
+from vbpde.data.fields import axes_of, constants_of, fields_of, is_scattered, is_steady
 from vbpde.equations.candidates import build_catalogue
 from vbpde.equations.catalogue import Catalogue
 from vbpde.errors import DataError
@@ -16,23 +18,23 @@ from vbpde.fitting import is_dense
 from vbpde.laws.stored import with_time
 from vbpde.numerics.threads import single_threaded
 from vbpde.settings.definitions import DictionarySettings, InferenceSettings, Method
+from vbpde.terms.algebra import TIME
+
+LONG_SERIES = 2000  # samples in each run
 
 
-def may_be_solved(run: xr.Dataset, method: str, instrument: Mapping[str, float]) -> bool:
-    """Whether a run or its stage is a time series or steady, and the method is the default."""
-    is_series = method != "paper" and (len(axes_of(run)) == 1 or is_steady(run))
-    if instrument and not is_series:
+def is_series(run: xr.Dataset, method: str, instrument: Mapping[str, float]) -> bool:
+    """Whether a run, or what a stage made of it, is a time series for the default method.
+
+    Steady data count as one, since they are solved too.
+    """
+    found = method != "paper" and (len(axes_of(run)) == 1 or is_steady(run))
+    if instrument and not found:
         raise DataError(
-            "`discover` takes the sizes of an instrument's errors only for a time series and the "
-            "default method. Leave them out, or give them to `fit`."
+            "`discover` takes the sizes of an instrument's errors only for a time series or steady "
+            "data, and the default method. Leave them out, or give them to `fit`."
         )
-    return is_series
-
-
-def is_solved(runs: Sequence[xr.Dataset], method: str, instrument: Mapping[str, float]) -> bool:
-    """Whether the laws are solved against the samples, which a stated instrument needs."""
-    is_series = may_be_solved(runs[0], method, instrument)
-    return is_series and (bool(instrument) or is_steady(runs[0]) or not all(map(is_dense, runs)))
+    return found
 
 
 def catalogue_of(
@@ -44,18 +46,35 @@ def catalogue_of(
     )
 
 
+def _leaves_white_noise(posterior: xr.Dataset) -> bool:
+    errors = any(json.loads(own) for own in posterior["errors"].values)
+    return not errors and "inadequate" not in posterior["verdict"].values
+
+
 @single_threaded
-def by_solving(
+def infer_series(
     runs: Sequence[xr.Dataset],
+    by_weak_form: Callable[[], xr.Dataset],
     dictionary: DictionarySettings,
     inference: InferenceSettings,
     instrument: Mapping[str, float],
 ) -> list[xr.Dataset]:
-    """The posterior, followed by a dataset for each run."""
+    """The posterior, followed by a dataset for each run if the laws were solved."""
+    if is_steady(runs[0]):
+        from vbpde.steady import discover_steady
+
+        catalogue = catalogue_of(runs, dictionary, "weak")
+        return discover_steady(runs, catalogue, dictionary, instrument, inference.pip_threshold)
+    if all(map(is_dense, runs)) and not instrument:  # too long to be solved whole
+        return [by_weak_form()]
+    is_long = all(not is_scattered(run) and run.sizes[TIME] >= LONG_SERIES for run in runs)
+    if is_long and not instrument and not set(dictionary.inputs) & set(fields_of(runs[0])):
+        try:
+            if _leaves_white_noise(posterior := by_weak_form()):
+                return [posterior]
+        except DataError:
+            pass  # solving asks less of the samples
     from vbpde.exploring import explore  # Numba is slow to import
-    from vbpde.steady import discover_steady
 
     catalogue = catalogue_of(runs, dictionary, "weak")
-    if is_steady(runs[0]):
-        return discover_steady(runs, catalogue, dictionary, instrument, inference.pip_threshold)
     return explore(runs, catalogue, instrument, inference.pip_threshold)

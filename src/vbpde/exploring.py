@@ -18,64 +18,32 @@ from vbpde.decide.ranking import Ranking, Solved, probabilities
 from vbpde.equations.catalogue import Catalogue
 from vbpde.errors import DataError
 from vbpde.laws.stored import law_of
-from vbpde.numerics.banded import Array
 from vbpde.observe.faults import without_faults
 from vbpde.observe.samples import observe
-from vbpde.observe.scales import Scales
-from vbpde.propose.descent import Descent
-from vbpde.propose.draws import free_unknowns
 from vbpde.propose.laws.equations import Equation, Proposal
 from vbpde.propose.laws.proposer import Proposer, interpolating, sampled
 from vbpde.propose.laws.selection import Selection
-from vbpde.propose.pulling import shortened
-from vbpde.propose.search import EARLY_STEPS, MOST_SAMPLES
+from vbpde.propose.laws.stretches import LONGER, by_degrees, follows, is_chaotic, is_white, whole
 from vbpde.score.errors import check_instrument
 from vbpde.score.layout import Detail
 from vbpde.score.mode import Mode, find_mode
 from vbpde.score.model import Model
 from vbpde.score.scoring import Score
-from vbpde.score.sources import relaid, sketched
+from vbpde.score.sources import sketched
 from vbpde.terms.algebra import TIME
 
 LOG = logging.getLogger("vbpde")
 
 STRETCH = 30.0  # of the data's time scale: even a chaotic law can be followed for so long
-BEGINNINGS = 0.15, 0.3, 0.6  # shares of a stretch
-LONGER = 4.0  # the last law's stretches grow by this factor,
-WORSE = 1.1  # as long as its residuals grow by less than this one
 CAUTIOUS, COARSE_VALUES = 50, 16  # the independent values of a field that later guesses count on
 COARSE = 0.05  # of a field's sd: a sketch that is so far from the samples may have missed detail
 HOPELESS = 3.0  # times the noise's mean square: a guess that leaves more is not solved
-FOLLOWS = 0.1  # of a field's sd: a law that is so near the samples has good starts
 PROGRESS = 0.8  # the search climbs on while some field's residuals shrink by this factor
 SHORT = 3  # terms
 MOST_ROUNDS = 4
 # So many alternatives to an equation are solved at a time: of those that promise to beat it, and
 # of those within NEAR of it in deviance.
 MOST_LEADERS, MOST_RIVALS, NEAR = 3, 10, 14.0
-
-
-def _is_white(mode: Mode) -> bool:
-    return all(own.memory == 1 for own in mode.linear.noise)
-
-
-def _follows(mode: Mode) -> bool:
-    spreads = mode.model.seen.moments[:, 1]
-    return all(mode.linear.rms(k) < FOLLOWS * own for k, own in enumerate(spreads))
-
-
-def _by_degrees(model: Model, x: Array) -> Mode | None:
-    """Fit the beginnings of the stretches first, which even a rough chaotic law can follow.
-
-    The residuals count as white until the end, or a field that lags behind would lose its weight.
-    """
-    for share in BEGINNINGS:
-        descent = Descent(shortened(model, share, MOST_SAMPLES), free_unknowns(model))
-        found = descent.descend(x[:, None], EARLY_STEPS)[0]
-        x = found[:, 0] if found.size else x
-    white = replace(model.errors, stated={**model.errors.stated, "misfit": 0.0})
-    mode = find_mode(replace(model, errors=white), x)
-    return mode and find_mode(replace(mode.model, errors=model.errors), mode.linear.x)
 
 
 class Exploration:
@@ -87,9 +55,13 @@ class Exploration:
         self.fields, self.catalogue, self.instrument = fields_of(runs[0]), catalogue, instrument
         inputs = " + ".join(name for name in self.fields if name not in catalogue.evolving)
         law = law_of(self.stated([f"{name}_{TIME} = {inputs or 0}" for name in catalogue.evolving]))
-        base = Model.of(law, observe(runs, law, catalogue.numbers), instrument)
-        self.base = base.laid_out(Detail(duration=STRETCH * base.scales.time))
-        self.proposer, self.ranking = Proposer(self.base, catalogue), Ranking()
+        self.base = Model.of(law, observe(runs, law, catalogue.numbers), instrument)
+        self._cut(STRETCH * self.base.scales.time)
+
+    def _cut(self, duration: float) -> None:
+        """Begin afresh, with stretches of this duration."""
+        self.base = self.base.laid_out(Detail(duration=duration))
+        self.proposer, self.ranking = Proposer(self.base, self.catalogue), Ranking()
         self.tried, self.alternatives = set[tuple[Proposal, bool]](), cache(self._alternatives)
 
     def stated(self, statements: Sequence[str]) -> dict[str, list[str]]:
@@ -106,17 +78,17 @@ class Exploration:
         A law that left more than white noise gets a second try, from the starts of a better one.
         """
         proposal = self.proposer.completed(proposal)
-        known, attempt = self.ranking.laws.get(proposal), (proposal, bool(near and _is_white(near)))
-        if attempt in self.tried or (known and (_is_white(known.mode) or not attempt[1])):
+        known, attempt = self.ranking.laws.get(proposal), (proposal, bool(near and is_white(near)))
+        if attempt in self.tried or (known and (is_white(known.mode) or not attempt[1])):
             return known
         self.tried.add(attempt)
         model = self.model(proposal.statements)
         sources = [sketched(self.proposer.base, piece.stretch.run) for piece in model.pieces]
         x = model.following(proposal.coordinates(model), sources)
-        if near and _follows(near) and near.model.law.orders == model.law.orders:
+        if near and follows(near) and near.model.law.orders == model.law.orders:
             x[model.unknowns.stop :] = near.linear.x[near.model.unknowns.stop :]
         is_first = not near and len(model.pieces) > len(model.seen.runs)
-        if np.isfinite(x).all() and (mode := (_by_degrees if is_first else find_mode)(model, x)):
+        if np.isfinite(x).all() and (mode := (by_degrees if is_first else find_mode)(model, x)):
             fitted = proposal.at(model.priors.values(mode.linear.x[model.unknowns, None]))
             self.ranking.add(Solved(fitted, mode))
         return self.ranking.laws.get(proposal)
@@ -126,25 +98,30 @@ class Exploration:
             self.solve(proposal)
 
     @property
+    def _is_short(self) -> bool:
+        """Whether the best law so far is too short to be a mere mimic of the record."""
+        equations = self.ranking.closest.proposal.equations if self.ranking.laws else None
+        return bool(equations and all(len(own.terms) <= SHORT for own in equations))
+
+    @property
     def _is_found(self) -> bool:
-        """Whether a short law leaves only white noise. Enough terms can mimic any short record."""
-        law = self.ranking.closest if self.ranking.laws else None
-        return bool(
-            law
-            and _is_white(law.mode)
-            and all(len(own.terms) <= SHORT for own in law.proposal.equations)
-        )
+        return self._is_short and is_white(self.ranking.closest.mode)
 
     def begin(self) -> None:
         """Solve first guesses, until one is good.
 
-        Where the sketches' own errors are not white, a regression takes them for terms. So the
-        later guesses trust the samples less. The last is for a record too coarse to be smoothed.
+        A chaotic law gets shorter stretches. Where the sketches' own errors are not white, a
+        regression takes them for terms, so later guesses trust the samples less. The last is for a
+        record too coarse to be smoothed.
         """
+        self._guess(math.inf)
+        is_cut = len(self.base.pieces) > len(self.base.seen.runs)
+        if is_cut and self._is_short and is_chaotic(self.ranking.closest.mode):
+            self._cut(self.base.detail.duration / LONGER)
+            self._guess(math.inf)
+        if not self._is_found:
+            self._guess(CAUTIOUS)
         smooth, spreads = self.proposer, self.base.seen.moments[:, 1]
-        for values in (math.inf, CAUTIOUS):
-            if not self._is_found:
-                self._guess(values)
         if not self._is_found and max([*smooth.sketch.noise.values()] / spreads) > COARSE:
             self.proposer, self.tried = Proposer(interpolating(self.base), self.catalogue), set()
             before = self.ranking.laws and self.ranking.closest
@@ -223,26 +200,6 @@ class Exploration:
         )
 
 
-def _relaid(mode: Mode, scales: Scales, duration: float) -> Mode | None:
-    """The fit of the whole record in stretches of this duration, from that at `mode`."""
-    model, x = replace(mode.model, scales=scales), mode.linear.x
-    solutions = [model.solve(index, x[:, None]) for index in range(len(model.pieces))]
-    return find_mode(*relaid(model, x, solutions, replace(model.detail, duration=duration)))
-
-
-def _whole(mode: Mode, scales: Scales) -> Mode:
-    """The fit of all samples, in the longest stretches that the law can follow."""
-    model, fields = mode.model, range(len(mode.model.seen.fields))
-    if len(model.laid_out(model.detail).pieces) > len(model.pieces):
-        mode = _relaid(mode, scales, model.detail.duration) or mode
-    while len(mode.model.pieces) > len(model.seen.runs):
-        new = _relaid(mode, scales, LONGER * mode.model.detail.duration)
-        if not new or any(not new.linear.rms(k) < WORSE * mode.linear.rms(k) for k in fields):
-            break
-        mode = new
-    return mode
-
-
 def explore(
     runs: Sequence[xr.Dataset], catalogue: Catalogue, instrument: Mapping[str, float], least: float
 ) -> list[xr.Dataset]:
@@ -252,7 +209,7 @@ def explore(
     with np.errstate(all="ignore"):  # wild trials overflow, and are then discarded
         exploration = Exploration(runs, catalogue, instrument)
         law, choices = exploration.explore()
-        case = Case(Score.of(_whole(law.mode, exploration.proposer.base.scales)))
+        case = Case(Score.of(whole(law.mode, exploration.proposer.base.scales)))
         choices = [replace(own, least=least) for own in choices]
         stated = exploration.stated(law.proposal.statements)
         notes = [note for run in runs for note in notes_of(run)]

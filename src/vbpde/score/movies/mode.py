@@ -106,7 +106,7 @@ def _climbed(linear: MovieLinear, may_cut: bool) -> Mode | MovieLinear:
 
 
 def _checked(mode: Mode) -> Mode:
-    """If the field crosses the region within a clip, the margin decides the fit, and is no guide."""
+    """If the field crosses the region within a clip, the margin decides the fit."""
     model = mode.model
     assert isinstance(model, MovieModel)
     travels = ((model.travel(c.run, mode.linear.x[model.unknowns]), c) for c in model.clips)
