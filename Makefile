@@ -39,7 +39,7 @@ benchmarks: setup
 	.venv/bin/python -m pip install --quiet --constraint requirements.txt --editable '.[benchmarks]'
 	for name in foreign_physics varying wider_physics calibration correlated instruments \
 			'time_series --draws 5' 'accuracy --draws 5' 'experiments --draws 3' \
-			solved/kinds solved/sensors solved/against_classical \
+			solved/kinds solved/sensors solved/against_classical solved/movies solved/steady \
 			generalisation against_pysindy scale reading workflow_time; do \
 		set -- $$name; script=$$1; shift; \
 		.venv/bin/python benchmarks/$$script.py "$$@" $(if $(DATA),--data '$(DATA)') || failed=1; \
