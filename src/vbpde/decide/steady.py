@@ -141,7 +141,7 @@ def as_discovered(
     )
     keys = "verdict", "reason", "probability", "alternatives"
     variables |= {key: ("equation", list(own)) for key, own in zip(keys, zip(*rows))}
-    attrs = {"parameters": "[]", SOLVED: json.dumps(solved | {"is_discovered": True})}
+    attrs = {"parameters": "[]", SOLVED: json.dumps(solved | {"is_discovered": True, "places": {}})}
     posterior = posterior.drop_dims(["term", "other_term"]).assign_coords(
         term=terms, other_term=terms
     )
