@@ -10,11 +10,12 @@ from collections.abc import Callable, Mapping, Sequence
 
 import xarray as xr
 
-from vbpde.data.fields import axes_of, constants_of, fields_of, is_scattered
+from vbpde.data.fields import axes_of, constants_of, fields_of, is_scattered, is_steady
 from vbpde.equations.candidates import build_catalogue
 from vbpde.equations.catalogue import Catalogue
 from vbpde.errors import DataError
 from vbpde.fitting import is_dense
+from vbpde.laws.stored import with_time
 from vbpde.numerics.threads import single_threaded
 from vbpde.settings.definitions import DictionarySettings, InferenceSettings, Method
 from vbpde.terms.algebra import TIME
@@ -23,12 +24,15 @@ LONG_SERIES = 2000  # samples in each run
 
 
 def is_series(run: xr.Dataset, method: str, instrument: Mapping[str, float]) -> bool:
-    """Whether a run, or what a stage made of it, is a time series for the default method."""
-    found = method != "paper" and len(axes_of(run)) == 1
+    """Whether a run, or what a stage made of it, is a time series for the default method.
+
+    Steady data count as one, since they are solved too.
+    """
+    found = method != "paper" and (len(axes_of(run)) == 1 or is_steady(run))
     if instrument and not found:
         raise DataError(
-            "`discover` takes the sizes of an instrument's errors only for a time series and the "
-            "default method. Leave them out, or give them to `fit`."
+            "`discover` takes the sizes of an instrument's errors only for a time series or steady "
+            "data, and the default method. Leave them out, or give them to `fit`."
         )
     return found
 
@@ -37,7 +41,9 @@ def catalogue_of(
     runs: Sequence[xr.Dataset], settings: DictionarySettings, method: Method
 ) -> Catalogue:
     numbers = [name for name in constants_of(runs[0]) if all(name in constants_of(r) for r in runs)]
-    return build_catalogue(fields_of(runs[0]), axes_of(runs[0]), settings, method, (), numbers)
+    return build_catalogue(
+        fields_of(runs[0]), with_time(axes_of(runs[0])), settings, method, (), numbers
+    )
 
 
 def _leaves_white_noise(posterior: xr.Dataset) -> bool:
@@ -54,6 +60,11 @@ def infer_series(
     instrument: Mapping[str, float],
 ) -> list[xr.Dataset]:
     """The posterior, followed by a dataset for each run if the laws were solved."""
+    if is_steady(runs[0]):
+        from vbpde.steady import discover_steady
+
+        catalogue = catalogue_of(runs, dictionary, "weak")
+        return discover_steady(runs, catalogue, dictionary, instrument, inference.pip_threshold)
     if all(map(is_dense, runs)) and not instrument:  # too long to be solved whole
         return [by_weak_form()]
     is_long = all(not is_scattered(run) and run.sizes[TIME] >= LONG_SERIES for run in runs)

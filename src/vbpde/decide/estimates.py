@@ -131,7 +131,8 @@ class Estimates:
         k = seen.fields.index(name)
         smooth = self.case.smooth.get(name, [0.0])[0] * seen.moments[k, 1]
         is_stated = "noise" in linear.model.errors.stated
-        return math.sqrt(max(linear.variances(k).mean() - smooth**2 * (not is_stated), 0))
+        variance = max(linear.variances(k).mean() - smooth**2 * (not is_stated), 0)
+        return math.sqrt(variance * seen.pixels)
 
     def errors(self) -> Iterator[Record]:
         """The errors beyond white noise that the data show, and those that the user stated."""
@@ -143,6 +144,10 @@ class Estimates:
         for own, deviance in zip(sizes, without):
             if own.kind in kinds and (deviance - here > SHOWN or not own.sd):
                 size = case.size(own.kind, own.owner) * own.unit
+                if own.sd and len(mode.model.law.space) > 1:  # a camera's drift is part of it
+                    lines = seen.lines[:, 0] == seen.fields.index(own.owner)
+                    errors = mode.model.line_errors(mode.linear.x)
+                    size = errors[lines, FRAME_KINDS.index(own.kind)].std()
                 axis = {"axis": mode.model.law.space} if own.kind == "sensor position" else {}
                 yield {"kind": own.kind, "field": own.owner, "size": float(size), **axis}
         for name, noise, (_, spread) in zip(seen.fields, mode.linear.noise, seen.moments):
@@ -155,7 +160,11 @@ class Estimates:
                     "size": case.smooth[name][0] * spread,
                 }
             elif noise.share:
-                yield {"kind": "proportional noise", "field": name, "size": noise.share}
+                yield {
+                    "kind": "proportional noise",
+                    "field": name,
+                    "size": noise.share * seen.pixels**0.5,
+                }
             elif noise.jitter:
                 yield {"kind": "frame timing", "field": name, "size": noise.jitter}
 
