@@ -1,8 +1,8 @@
 """The inference stage of `discover`, and the one rule that chooses how its laws are scored.
 
 The weak form scores the laws of a field. It also scores those of a long time series with no inputs,
-if some law describes it with no error but white noise. The laws of any other time series
-are solved and compared with the samples.
+if some law describes it with no error but white noise. The laws of any other time series, and
+of steady data, are solved and compared with the samples.
 """
 
 import json
@@ -23,11 +23,8 @@ from vbpde.terms.algebra import TIME
 LONG_SERIES = 2000  # samples in each run
 
 
-def is_series(run: xr.Dataset, method: str, instrument: Mapping[str, float]) -> bool:
-    """Whether a run, or what a stage made of it, is a time series for the default method.
-
-    Steady data count as one, since they are solved too.
-    """
+def may_be_solved(run: xr.Dataset, method: str, instrument: Mapping[str, float]) -> bool:
+    """Whether a run or a stage's output is a time series or steady, for the default method."""
     found = method != "paper" and (len(axes_of(run)) == 1 or is_steady(run))
     if instrument and not found:
         raise DataError(
@@ -52,7 +49,7 @@ def _leaves_white_noise(posterior: xr.Dataset) -> bool:
 
 
 @single_threaded
-def infer_series(
+def solve_or_regress(
     runs: Sequence[xr.Dataset],
     by_weak_form: Callable[[], xr.Dataset],
     dictionary: DictionarySettings,

@@ -73,7 +73,7 @@ def discover(
     method = validate(Method, method, "method")  # type: ignore[arg-type]
     stated = validate(dict[str, float], {} if instrument is None else instrument, "instrument")
     runs = _standard_runs(data)
-    if dictionary.inputs and discovering.is_series(runs[0], method, stated):
+    if dictionary.inputs and discovering.may_be_solved(runs[0], method, stated):
         runs = with_same_fields(runs)  # an input may be constant in a control run
     check_poolable(runs)
     discovering.catalogue_of(runs, dictionary, method)  # fail early
@@ -89,8 +89,8 @@ def discover(
         dictionaries = [build_dictionary(run, dictionary) for run in prepared]
         return vb_infer(dictionaries, inference, PaperSettings())
 
-    if discovering.is_series(runs[0], method, stated):
-        posterior, *solved = discovering.infer_series(
+    if discovering.may_be_solved(runs[0], method, stated):
+        posterior, *solved = discovering.solve_or_regress(
             runs, by_regression, dictionary, inference, stated
         )
     else:

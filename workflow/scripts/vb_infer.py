@@ -1,7 +1,7 @@
 from vbpde.workflow.job import job
 from vbpde.data.refusals import check_made
 from vbpde.data.storage import restore
-from vbpde.discovering import infer_series, is_series
+from vbpde.discovering import may_be_solved, solve_or_regress
 from vbpde.infer import vb_infer
 from vbpde.paper.verdict import judged
 from vbpde.settings.definitions import DictionarySettings, InferenceSettings, PaperSettings
@@ -16,8 +16,10 @@ with job(snakemake) as this:
         check_made(dictionaries)
         return vb_infer(dictionaries, inference, PaperSettings(**this.settings.get("paper", {})))
 
-    if is_series(dictionaries[0], method, instrument):
-        this.save(infer_series(restore(other), by_regression, dictionary, inference, instrument))
+    if may_be_solved(dictionaries[0], method, instrument):
+        this.save(
+            solve_or_regress(restore(other), by_regression, dictionary, inference, instrument)
+        )
     elif method == "paper":
         this.save([judged(by_regression(), restore(other), dictionary, inference)])
     else:

@@ -6,13 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from vbpde.data.coordinates import is_even
-from vbpde.numerics.banded import Array, Banded, read_slab
-from vbpde.numerics.stencils import has_one_step, window_starts
+from vbpde.numerics.banded import Array, read_slab
+from vbpde.numerics.stencils import ORDER, annihilator
 
 # The likelihood takes the noise as at least this share of a field's standard deviation, so that a
 # solver's or an instrument's own small error is not read as physics.
 NOISE_FLOOR = 2e-3
-ORDER = 8
 WHITE_RATIO = 1.2
 SAMPLES = 2**17  # enough to fix σ to half a per cent
 
@@ -25,17 +24,6 @@ def sample_lines(values: Array, axis: int, samples: int) -> Array:
     golden = (np.arange(count) * (math.sqrt(5) - 1) / 2 + 0.5) % 1  # never aliases with a grid
     picked = np.arange(lines) if count == lines else np.sort((golden * lines).astype(int))
     return read_slab(moved, (slice(None), *np.unravel_index(picked, moved.shape[1:])))
-
-
-def annihilator(grid: Array, order: int) -> Banded:
-    """Divided differences scaled to unit length: zero on polynomials below `order`."""
-    order = min(order, len(grid) - 1)
-    starts = np.unique(window_starts(np.arange(len(grid)), order + 1, len(grid)))
-    nodes = grid[starts[: 1 if has_one_step(grid) else None, None] + np.arange(order + 1)]
-    nodes = (nodes - nodes[:, :1]) / (nodes[:, -1:] - nodes[:, :1])
-    weights = 1 / (nodes[:, :, None] - nodes[:, None, :] + np.eye(order + 1)).prod(axis=2)
-    weights /= np.linalg.norm(weights, axis=1)[:, None]
-    return Banded.from_rows(starts, np.broadcast_to(weights, (len(starts), order + 1)), len(grid))
 
 
 def _mean_square(lines: Array, grid: Array, order: int) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from vbpde.numerics.banded import Array, Banded
 
 SAME_STEP = 1e-9  # steps that differ by less than this share differ by rounding alone
+ORDER = 8  # of a difference in which a smooth field leaves no trace
 
 
 def has_one_step(grid: Array) -> bool:
@@ -60,3 +61,14 @@ def interpolation_matrix(grid: Array, points: Array, width: int = 6) -> Banded:
     nodes = grid[starts[:, None] + np.arange(width)]
     weights = polynomial_weights(nodes, points[:, None], width - 1)
     return Banded.from_rows(starts, weights[:, 0], len(grid))
+
+
+def annihilator(grid: Array, order: int) -> Banded:
+    """Divided differences scaled to unit length: zero on polynomials below `order`."""
+    order = min(order, len(grid) - 1)
+    starts = np.unique(window_starts(np.arange(len(grid)), order + 1, len(grid)))
+    nodes = grid[starts[: 1 if has_one_step(grid) else None, None] + np.arange(order + 1)]
+    nodes = (nodes - nodes[:, :1]) / (nodes[:, -1:] - nodes[:, :1])
+    weights = 1 / (nodes[:, :, None] - nodes[:, None, :] + np.eye(order + 1)).prod(axis=2)
+    weights /= np.linalg.norm(weights, axis=1)[:, None]
+    return Banded.from_rows(starts, np.broadcast_to(weights, (len(starts), order + 1)), len(grid))

@@ -7,8 +7,8 @@ import numpy as np
 
 from vbpde.data.coordinates import is_even
 from vbpde.errors import DataError
-from vbpde.noise.level import ORDER, annihilator
 from vbpde.numerics.banded import Array, apply_each
+from vbpde.numerics.stencils import ORDER, annihilator
 from vbpde.weakform.patch import Patch
 from vbpde.weakform.quadrature import EXTRA_DEGREE, function_count, weak_derivatives
 
