@@ -148,7 +148,7 @@ def test_the_gradient_against_differences(rng):
     """By every unknown: sensors' errors, coefficients, a function's modes, the start and edges."""
     model, x = model_of(heat(frames=20, points=5, end=0.03), "u_t = (D(u)*u_x)_x - V*u/(2 + u)")
     x = x + 1e-2 * rng.normal(size=len(x))
-    linear = Linear.at(model.laid_out(Detail(steps=4)), x)
+    linear = Linear.at(model.laid_out(Detail(steps=16)), x)  # which resolve the highest mode
     linear = replace(linear, weights=[np.ones(100)])
     (gram,), (own,) = linear._grams, model.own
     gradient = np.empty(len(x))
