@@ -105,7 +105,8 @@ def test_data_flows_one_way():
         "readers/__init__.py": {"readers"},
         "differentiate/__init__.py": {"paper", "noise", "smoothing"},
         "dictionary/__init__.py": {"dictionary", "paper", "weakform"},
-        "infer/__init__.py": {"infer", "paper", "instrument", "weakform", "regression"},
+        "infer/__init__.py": {"infer", "paper", "instrument", "weakform", "regression"}
+        | {"hypotheses", "propose", "score", "decide"},
         "baseline.py": {"regression"},
         "predict/__init__.py": {"predict", "solvers"},
     }

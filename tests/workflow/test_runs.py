@@ -239,7 +239,7 @@ def test_oddly_named_files_and_a_stack(tmp_path):
     ("file", "expected"),
     [
         (
-            "infer/beam.py",
+            "propose/weak/beam.py",
             runs(["vb_infer"]) | predictions() | TABLES | PLOTS | mine("vb_infer") | REPORT,
         ),
         ("solvers/spectral.py", None),

@@ -60,9 +60,10 @@ def score(fit: xr.Dataset, truth: Sequence[Equation] | None) -> Row:
         ]
         equation = "; ".join([*solved_parts(fit)["statements"], *values])
         if not is_stated(fit):
-            formulas = solved_parts(fit)["formulas"].items()
-            written = zip(formulas, solved_parts(fit)["statements"])
-            equation = "; ".join(f"{lhs} = {own}" if own else text for (lhs, own), text in written)
+            equation = "; ".join(
+                f"{lhs} = " + (" + ".join(f"{t['mean']:.5g} {t['name']}" for t in terms) or "0")
+                for lhs, terms in solved_parts(fit)["terms"].items()
+            ).replace("+ -", "- ")
         verdict = str(min(fit["verdict"].values, key=VERDICTS.index))
         return {"algorithm": "solved", "equation": equation, "verdict": verdict}
     equations = equations_of(fit)

@@ -19,6 +19,12 @@ from vbpde.weakform.basis import highest_orders
 VARYING = "varying coefficients"
 
 
+def _is_wieldy(proposal: Proposal) -> bool:
+    """A long equation with curves is slow to fit, and only ever mimics some other error."""
+    curves = len(proposal.problem.varying(proposal.support))
+    return not curves or curves + length_of(proposal.problem, proposal.support) <= LONG + 1
+
+
 class GrowingSearch(Search):
     def __init__(self, likelihood: Likelihood, problems: Sequence[Problem]) -> None:
         super().__init__(likelihood, problems)
@@ -107,7 +113,9 @@ class GrowingSearch(Search):
         laws, before = self.laws, np.inf
         while (fit := laws.best(problem)).chi_square < before / 2:
             before = fit.chi_square
-            for rank, proposal in enumerate(function_proposals(laws, fit, LONG)):
+            for rank, proposal in enumerate(
+                filter(_is_wieldy, function_proposals(laws, fit, LONG))
+            ):
                 self._earlier = set(laws.fits)
                 if tried := self._try(proposal, screened=False):
                     any(map(self._try, pruned(laws, tried)))
