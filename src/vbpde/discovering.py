@@ -16,6 +16,7 @@ from vbpde.equations.catalogue import Catalogue
 from vbpde.errors import DataError
 from vbpde.fitting import is_dense
 from vbpde.laws.stored import with_time
+from vbpde.movies import discover_movies
 from vbpde.numerics.threads import single_threaded
 from vbpde.settings.definitions import DictionarySettings, InferenceSettings, Method
 from vbpde.terms.algebra import TIME
@@ -24,12 +25,12 @@ LONG_SERIES = 2000  # samples in each run
 
 
 def may_be_solved(run: xr.Dataset, method: str, instrument: Mapping[str, float]) -> bool:
-    """Whether a run or a stage's output is a time series or steady, for the default method."""
-    found = method != "paper" and (len(axes_of(run)) == 1 or is_steady(run))
+    """Whether the method is the default, and a run or a stage's output has few enough axes."""
+    found = method != "paper" and len(axes_of(run)) <= 3
     if instrument and not found:
         raise DataError(
-            "`discover` takes the sizes of an instrument's errors only for a time series or steady "
-            "data, and the default method. Leave them out, or give them to `fit`."
+            "`discover` takes the sizes of an instrument's errors only for the default method and "
+            "up to two space axes. Leave them out."
         )
     return found
 
@@ -62,6 +63,13 @@ def solve_or_regress(
 
         catalogue = catalogue_of(runs, dictionary, "weak")
         return discover_steady(runs, catalogue, dictionary, instrument, inference.pip_threshold)
+    if len(axes_of(runs[0])) == 3:
+        catalogue = catalogue_of(runs, dictionary, "weak")
+        return discover_movies(runs, by_weak_form, catalogue, instrument, inference.pip_threshold)
+    if len(axes_of(runs[0])) == 2:
+        if instrument:
+            raise DataError("Give the sizes of an instrument's errors to `fit`, for a field.")
+        return [by_weak_form()]
     if all(map(is_dense, runs)) and not instrument:  # too long to be solved whole
         return [by_weak_form()]
     is_long = all(not is_scattered(run) and run.sizes[TIME] >= LONG_SERIES for run in runs)

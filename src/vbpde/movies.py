@@ -1,12 +1,13 @@
 """The stage that solves a law against movies, and the rule for which movies it takes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from vbpde.data.fields import is_scattered
+from vbpde.equations.catalogue import Catalogue
 from vbpde.errors import DataError
 from vbpde.laws.law import Law
 from vbpde.observe.cleanness import holds_to_noise
@@ -75,3 +76,16 @@ def solve_movies(
         )
         warnings = [*warnings, note]
     return movie_result(best_modes(search_spectra(model), find_movie_mode), runs, stated, warnings)
+
+
+def discover_movies(
+    runs: Sequence[xr.Dataset],
+    by_weak_form: Callable[[], xr.Dataset],
+    catalogue: Catalogue,
+    instrument: Mapping[str, float],
+    least: float,
+) -> list[xr.Dataset]:
+    """The posterior of the weak form. `least` is the probability that a law needs."""
+    if instrument:
+        raise DataError("Give the sizes of an instrument's errors to `fit`, for a movie.")
+    return [by_weak_form()]

@@ -155,7 +155,7 @@ def test_a_chaotic_record_too_coarse_to_smooth():
 
 def test_a_stated_instrument_is_refused_for_a_field():
     field = xr.DataArray(np.random.default_rng(0).normal(size=(40, 40)), dims=("t", "x"))
-    with pytest.raises(vbpde.DataError, match="only for a time series"):
+    with pytest.raises(vbpde.DataError, match="to `fit`"):
         vbpde.discover(field, instrument={"noise": 0.1})
 
 

@@ -1,5 +1,5 @@
 from vbpde.workflow.job import job
-from vbpde.data.refusals import unless_series
+from vbpde.data.refusals import or_refusal
 from vbpde.data.storage import restore
 from vbpde.differentiate import differentiate
 from vbpde.settings.definitions import DictionarySettings, PointwiseSettings
@@ -11,4 +11,4 @@ with job(snakemake) as this:
         pointwise = dictionary, PointwiseSettings(**this.settings["pointwise"])
         this.save([differentiate(run, pointwise) for run in runs])
     else:
-        this.save([unless_series(differentiate, run) for run in runs])
+        this.save([or_refusal(differentiate, run) for run in runs])

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import xarray as xr
 
-from vbpde.data.fields import axes_of, inherit, is_steady
+from vbpde.data.fields import inherit
 from vbpde.errors import DataError
 
 REFUSED = "refused"
@@ -20,12 +20,13 @@ def check_made(outputs: Sequence[xr.Dataset]) -> None:
         raise DataError(output.attrs[REFUSED])
 
 
-def unless_series(stage: Callable[[xr.Dataset], xr.Dataset], run: xr.Dataset) -> xr.Dataset:
-    """The output of a stage of the weak form, which a time series or steady data can do without."""
+def or_refusal(stage: Callable[[xr.Dataset], xr.Dataset], run: xr.Dataset) -> xr.Dataset:
+    """The output of a stage of the weak form, or the reason why there is none.
+
+    A law that is solved does without that output, so the reason is raised only where it is needed.
+    """
     try:
         check_made([run])
         return stage(run)
     except DataError as error:
-        if len(axes_of(run)) > 1 and not is_steady(run):
-            raise
         return nothing(run, str(error))
