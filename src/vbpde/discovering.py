@@ -79,7 +79,7 @@ def solve_or_regress(
                 return [posterior]
         except DataError:
             pass  # solving asks less of the samples
-    from vbpde.exploring import explore  # Numba is slow to import
+    from vbpde.exploring.series import explore  # Numba is slow to import
 
     catalogue = catalogue_of(runs, dictionary, "weak")
     return explore(runs, catalogue, instrument, inference.pip_threshold)

@@ -9,11 +9,11 @@ from itertools import combinations
 import numpy as np
 
 from vbpde.equations.answers import Verdict
-from vbpde.forward.system import orders_of, state_of
-from vbpde.laws.formulas import ZERO, Formula, evaluate, find, partial, symbol
+from vbpde.laws.formulas import ZERO, Formula, symbol
 from vbpde.numerics.banded import Array
 from vbpde.observe.sketch import PRECISION
 from vbpde.score.errors import FRAME_KINDS, SENSOR_KINDS
+from vbpde.score.ill_posed import is_ill_posed
 from vbpde.score.mode import Mode
 from vbpde.score.rows import STEP
 from vbpde.score.scoring import Score
@@ -30,7 +30,6 @@ MINOR = 0.1  # of its natural scale: an unknown that is known so well is determi
 # An estimate is in conflict within this share of its interval from a bound, or so many sds from
 # the mean of its prior.
 PRESSED, UNUSUAL_PRIOR = 0.4, 3.5
-SHORT_WAVES = np.array([1e2, 1e3])  # wavenumbers, over the field's own
 INACCURATE = 0.5  # the solver's error, over the residual
 
 
@@ -118,25 +117,7 @@ def listed(names: Sequence[str]) -> str:
 
 
 def _is_ill_posed(case: Case) -> str:
-    """With coefficients frozen at typical values of the fields, do short waves grow fastest?"""
-    model = case.score.mode.model
-    if not model.law.space or model.law.is_steady:
-        return ""
-    system, typical = model.system, model.priors.sizes.typical
-    values = {**model.arguments(0, case.score.mode.linear.x[:, None])[0], **typical}
-    waves = 1j * SHORT_WAVES[:, None]
-    symbols = np.zeros((len(waves), len(typical[symbol(TIME)]), *[len(system.states)] * 2), complex)
-    for row, rate in enumerate(system.rates.values()):
-        values |= {
-            leaf: values[Formula("field", label=leaf.label)] for leaf in find("delayed", rate)
-        }
-        values |= {leaf: np.zeros(1) for leaf in find("field", rate) if leaf not in values}
-        for leaf in filter(system.is_state, find("field", rate)):
-            slope = evaluate(partial(rate, leaf), values) * waves ** orders_of(leaf)[1]
-            slope = slope / model.scales.over(leaf.axes.replace(TIME, ""))
-            symbols[..., row, system.states.index(state_of(leaf))] += slope
-    slow, fast = np.linalg.eigvals(np.nan_to_num(symbols)).real.max(axis=-1) * model.scales.time
-    if np.mean((fast > 2 * slow) & (fast > SHORT_WAVES[0])) < 0.5:
+    if not is_ill_posed(case.score.mode.model, case.score.mode.linear.x):
         return ""
     return (
         "The law is ill-posed with these values: the shorter a wave, the faster it grows, as "
@@ -255,7 +236,7 @@ def _conflicts_with_statement(case: Case) -> str:
     )
 
 
-def _needs_unusual_errors(case: Case) -> str:
+def needs_unusual_errors(case: Case) -> str:
     kinds = [
         own.kind
         for own in case.score.mode.model.errors.sizes
@@ -292,7 +273,7 @@ CHECKS: list[tuple[Verdict, Callable[[Case], str]]] = [
     ("ambiguous", _is_undetermined),
     ("ambiguous", _conflicts_with_statement),
     ("ambiguous", is_approximate),
-    ("ambiguous", _needs_unusual_errors),
+    ("ambiguous", needs_unusual_errors),
     ("ambiguous", has_not_converged),
 ]
 

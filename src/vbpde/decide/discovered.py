@@ -60,7 +60,7 @@ def _limits(choice: Choice) -> dict[str, float]:
     selection = choice.selection
     estimate = selection.of(choice.equation) or selection.ranked(1)[0]
     limits = selection.regression.limits(estimate, selection.terms).items()
-    return {term.highest: own for term, own in limits}
+    return {term.highest: own for term, own in limits if term.is_single}
 
 
 def _spelling(case: Case, law: Proposal) -> dict[str, str]:

@@ -1,6 +1,6 @@
 """The verdict on one discovered equation, from a table of named checks."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from vbpde.decide import checks
@@ -17,6 +17,10 @@ RANDOM_FORCING = (
     "What it leaves looks like random forcing. To allow for that, give `fit` the law that you "
     "expect, with '+ s*noise()'."
 )
+IN_A_FIELD = (
+    "The cause may be a coefficient that varies, a field that was not measured, or a term that "
+    "the dictionary lacks. `fit` can test each of these."
+)
 SMOOTH_CAUSE = (
     "What it leaves is smoother than random forcing would make it. The cause may be a "
     "field that was not measured, or a term that the dictionary lacks."
@@ -31,6 +35,7 @@ class Choice:
     probabilities: Mapping[Equation, float]
     selection: Selection
     least: float = 0.5  # the PIP that a term needs
+    lookalikes: Sequence[Equation] = ()  # rivals whatever their probability; see `kinematic.py`
 
     @property
     def probability(self) -> float:
@@ -48,7 +53,8 @@ class Choice:
     def others(self) -> dict[Equation, float]:
         """The other equations, likeliest first. Those that expand to the same terms are one."""
         firsts, merged = dict[tuple, Equation](), dict[Equation, float]()
-        for own, probability in {self.equation: 0.0, **self.probabilities}.items():
+        unscored = dict.fromkeys([self.equation, *self.lookalikes], 0.0)
+        for own, probability in {**unscored, **self.probabilities}.items():
             first = firsts.setdefault((own.lhs, own.names), own)
             merged[first] = merged.get(first, 0.0) + probability
         del merged[self.equation]
@@ -56,10 +62,13 @@ class Choice:
 
     @property
     def rivals(self) -> list[Equation]:
-        return [own for own, p in self.others.items() if p > RIVAL * self.probability]
+        least = RIVAL * self.probability
+        return [own for own, p in self.others.items() if p > least or own in self.lookalikes]
 
 
 def _cause(case: Case, choice: Choice) -> str:
+    if case.score.mode.model.law.space:
+        return IN_A_FIELD
     return RANDOM_FORCING if is_forced(case.score.mode, choice.equation.name) else SMOOTH_CAUSE
 
 
@@ -112,6 +121,7 @@ CHECKS: list[tuple[Verdict, Callable[[Case, Choice], str]]] = [
     ("ambiguous", _is_approximate),
     ("ambiguous", _has_free_function),
     ("ambiguous", _has_rivals),
+    ("ambiguous", lambda case, _: checks.needs_unusual_errors(case)),
     ("ambiguous", lambda case, _: checks.has_not_converged(case)),
 ]
 

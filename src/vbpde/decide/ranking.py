@@ -9,7 +9,7 @@ import numpy as np
 from vbpde.decide.checks import misfits_of
 from vbpde.numerics.banded import Array
 from vbpde.propose.laws.equations import Equation, Proposal
-from vbpde.score.evidence import log_evidence
+from vbpde.score.evidence import counted, log_evidence
 from vbpde.score.mode import Mode
 from vbpde.score.noise import Noise
 from vbpde.score.spectrum import smooth_gain
@@ -44,11 +44,11 @@ class Ranking:
         self._noises = dict[int, tuple[tuple[float, float], Noise]]()
 
     def add(self, law: Solved) -> None:
-        """Of two fits of one law, the better is kept."""
-        known = self.laws.get(law.proposal, law)
-        self.laws[law.proposal] = max(law, known, key=lambda own: own.score_with_misfit)
-        for k, noise in enumerate(law.mode.linear.noise):
-            rank = noise.memory, law.residuals[k]
+        """It takes the place of any earlier fit of the same law."""
+        self.laws[law.proposal] = law
+        noises = law.mode.linear.noise
+        for k, noise in enumerate(counted(law.mode, noises) if law.mode.model.law.space else noises):
+            rank = noise.memory + noise.doubt, law.residuals[k]
             if k not in self._noises or rank < self._noises[k][0]:
                 self._noises[k] = rank, noise
                 self._scores.clear()

@@ -50,10 +50,18 @@ def _rough_steps(stretch: Stretch, fine: Solution) -> Array | slice:
     return errors >= min(ROUGH * errors.max(), np.quantile(errors, 1 - LEAST_HALVED))
 
 
-def resolved(stretch: Stretch, solve: Solve, read: Read) -> tuple[Stretch, float]:
+def _work(stretch: Stretch) -> int:
+    solver = stretch.solver
+    return len(solver.times) * (len(solver.system.states) * solver.mesh.count) ** 2
+
+
+def resolved(
+    stretch: Stretch, solve: Solve, read: Read, most_work: float = math.inf
+) -> tuple[Stretch, float]:
     """The stretch, refined until the rms error of its samples is below 1, and that error.
 
-    Each round mends the larger of the errors in time and in space. It ends early at the limits.
+    Each round mends the larger of the errors in time and in space. It ends early at the limits,
+    or before the steps times the square of the unknowns in each exceed `most_work`.
     """
     most_steps = len(stretch.solver.times) + MOST_WORK // max(stretch.solver.mesh.count, 8)
     while True:
@@ -65,9 +73,9 @@ def resolved(stretch: Stretch, solve: Solve, read: Read) -> tuple[Stretch, float
             np.sqrt(np.mean((others - here) ** 2, axis=1)), nan=np.inf
         )
         allowed = min(max(len(times) * count**2 / CHEAP, 1), LAXEST)
-        if in_space > max(in_time, allowed) and MORE_NODES * count <= MOST_NODES:
-            stretch = finer
-        elif in_time > max(allowed, in_space / 10) and len(times) < most_steps:
-            stretch = with_times(stretch, halved(times, _rough_steps(stretch, fine)))
-        else:
+        if not (in_space > max(in_time, allowed) and MORE_NODES * count <= MOST_NODES):
+            is_rough = in_time > max(allowed, in_space / 10) and len(times) < most_steps
+            finer = with_times(stretch, halved(times, _rough_steps(stretch, fine))) if is_rough else stretch
+        if finer is stretch or _work(finer) > most_work:
             return stretch, float(max(in_time, in_space))
+        stretch = finer

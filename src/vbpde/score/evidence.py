@@ -6,18 +6,34 @@ if their samples are weighted alike, so here those are given, and only the noise
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtr
 
 from vbpde.observe.sketch import PRECISION
+from vbpde.score.linear import Linear, Reduced
 from vbpde.score.mode import Mode
 from vbpde.score.noise import Noise
 from vbpde.score.sizes import integrate_sizes, likeliest_sizes
 
+LEAST_VALUES = 50
+UNSEEN_PRICE = 1.5  # as for the splines that a fit adds
 
-def log_evidence(mode: Mode, noise: Sequence[Noise]) -> dict[str, float]:
-    """Its parts, which add up: the likelihood, and the Occam factors of unknowns and of sizes.
+
+def counted(mode: Mode, noise: Sequence[Noise]) -> list[Noise]:
+    """The noise, with a memory so short that each field has at least a few independent values.
+
+    A poor law leaves residuals that agree over the whole record. If those counted as one or two
+    values, no better law could stand out against it.
+    """
+    counts = (sum(len(own.samples) for own in mode.linear.residuals(k)) for k in range(len(noise)))
+    shares = (min(max(n / LEAST_VALUES, 1) / (o.memory + o.doubt), 1) for n, o in zip(counts, noise))
+    return [replace(o, memory=s * o.memory, doubt=s * o.doubt) for s, o in zip(shares, noise)]
+
+
+def at_own_level(mode: Mode, noise: Sequence[Noise]) -> tuple[Linear, float]:
+    """The mode with this kind of noise at the level that it leaves, and its log likelihood.
 
     A field with n samples and the memory τ has n / τ independent ones. Its log likelihood is
     -n / (2τ) × ln(the mean square of its standardised residuals), up to a constant.
@@ -29,10 +45,37 @@ def log_evidence(mode: Mode, noise: Sequence[Noise]) -> dict[str, float]:
         level = np.mean((residuals**2 + floor) / given.variances(k))
         fit -= len(residuals) / (own.memory + own.doubt) * math.log(level) / 2
         scaled.append(own.times(level**0.5))
-    linear = mode.linear.with_noise(scaled)
+    return mode.linear.with_noise(scaled), float(fit)
+
+
+def _price_of_splines(linear: Linear, reduced: Reduced) -> float:
+    """What the starts and edges of a field cost, in the place of their Occam factor.
+
+    Their prior is only a wide guess, and hundreds of splines would make it decide between laws: a
+    law would win by needing one edge fewer, or by forgetting its start sooner. So each spline that
+    the data determine has a fixed price. Where a sensor measures it, that is Akaike's, which is
+    twice what it gains by fitting noise. A slope at an edge or an initial velocity is measured by
+    none and can mimic what a law misses, so its price does not shrink with the samples' weight.
+    """
+    model, total = linear.model, 0.0
+    share = np.mean([1 / (own.memory + own.doubt) for own in linear.noise])
+    for piece, (inverse, _) in zip(model.pieces, reduced.eliminated):
+        prices = np.full(piece.stretch.size, UNSEEN_PRICE)
+        for leaf, index in piece.stretch.parts():
+            if leaf.label in model.seen.fields and not leaf.axes:
+                prices[index] = share
+        total += prices @ (1 - np.sum(inverse**2, axis=0))
+    return total
+
+
+def log_evidence(mode: Mode, noise: Sequence[Noise]) -> dict[str, float]:
+    """Its parts, which add up: the likelihood, and the Occam factors of unknowns and of sizes."""
+    model, (linear, fit) = mode.model, at_own_level(mode, noise)
     sizes = likeliest_sizes(linear, mode.sizes, steps=3)[0]
     gaussian = linear.posterior(sizes)
     occam = -(gaussian.squares[0] - linear.squares + gaussian.volume[0]) / 2
     occam -= np.log(2 * ndtr(model.priors.peaks)).sum()
+    if len(model.law.space) == 1 and not model.law.is_steady:
+        occam += gaussian.reduced.volume / 2 - _price_of_splines(linear, gaussian.reduced)
     of_sizes = integrate_sizes(linear, sizes)[1] if model.errors.blocks else 0.0
-    return {"fit": float(fit), "unknowns": float(occam), "sizes": of_sizes}
+    return {"fit": fit, "unknowns": float(occam), "sizes": of_sizes}

@@ -20,7 +20,7 @@ from vbpde.laws.formulas import factors, nodes, symbol
 from vbpde.laws.law import Law
 from vbpde.numerics.banded import Array
 from vbpde.numerics.bsplines import Basis
-from vbpde.observe.samples import Observations, Samples
+from vbpde.observe.samples import MOST_SAMPLES, Observations, Samples
 from vbpde.observe.scales import Scales
 
 SPARE = 1.3  # splines, over the number that the data's own sketch needs
@@ -39,13 +39,21 @@ class Piece:
 
 @dataclass(frozen=True)
 class Detail:
-    """The longest stretch, and factors on the numbers of splines and of steps."""
+    """The longest stretch, and factors on the numbers of splines and of steps.
+
+    Of each run of a field, at most so many `stretches` and `samples` are used. If the layout
+    `is_trial`, many laws are compared on it. The stretches are then the same for every law,
+    whichever edges it needs, and a fit gives up sooner, since most of those laws are wrong.
+    """
 
     duration: float = math.inf
     start: float = 1.0
     edges: float = 1.0
     steps: float = 1.0
     is_stiff: bool = False
+    stretches: int = MOST_STRETCHES
+    samples: int = MOST_SAMPLES
+    is_trial: bool = False
 
 
 def _split(times: Array, longest: Array) -> Array:
@@ -160,10 +168,9 @@ def lay_out(
     """`sizes` are those of the system's states."""
     for index, run in enumerate(seen.runs):
         samples, domain, needs = run.samples, scales.domains[index], _needs(seen, scales, index)
-        parts = _parts(
-            np.unique(samples.t), [needs.edges[e.side] for e in system.free_edges], detail
-        )
-        most = min(len(parts), MOST_STRETCHES * (1 if law.space else 10))
+        sides = (0, 1) if detail.is_trial else [edge.side for edge in system.free_edges]
+        parts = _parts(np.unique(samples.t), [needs.edges[side] for side in sides], detail)
+        most = min(len(parts), detail.stretches * (1 if law.space else 10))
         splines = min(math.ceil(detail.start * needs.start), MOST_START_SPLINES) if law.space else 1
         start = Basis.over(
             np.union1d(samples.x, domain) if law.space else np.array([-1.0, 1.0]), splines
@@ -173,6 +180,8 @@ def lay_out(
         for number in np.linspace(0, len(parts) - 1, most).round().astype(int):
             times = parts[number]
             inside = samples.take((samples.t >= times[0]) & (samples.t <= times[-1]))
+            if detail.is_trial:
+                inside = inside.thinned(detail.samples // most)
             times = np.union1d(
                 times, [e.at for e in law.starts[:1] if not number and e.at < times[0]]
             )

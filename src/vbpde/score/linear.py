@@ -262,6 +262,26 @@ class Linear:
         volume = reduced.volume + _log_determinant(factor) - np.log(precision).sum(axis=1)
         return Gaussian(reduced, factor, pull, least - np.sum(pull**2, axis=1), volume)
 
+    def gram_of(self, slopes: Sequence[Array], sizes: Array) -> Array:
+        """XᵀC⁻¹X for X = [other slopes in the place of the law's, r], given for each stretch.
+
+        Starts, edges and the lines' errors are integrated out.
+        """
+        rows = [
+            replace(old, slopes=np.c_[old.slopes[:, : own.stop - own.start], new])
+            for old, own, new in zip(self.rows, self.model.own, slopes)
+        ]
+        gram, count = replace(self, rows=rows)._reduced.gram, self.model.unknowns.start
+        gram = _with_prior(gram, self.x[:count], self.precision(sizes)[:count])
+        rest = np.linalg.solve(cholesky(gram[:count, :count]), gram[:count, count:])
+        return gram[count:, count:] - rest.T @ rest
+
+    @property
+    def independent(self) -> float:
+        """The number of independent values that the samples count as."""
+        counts = (sum(len(own.samples) for own in self.residuals(k)) for k in range(len(self.noise)))
+        return sum(n / (own.memory + own.doubt) for n, own in zip(counts, self.noise))
+
     def fitted_share(self, sizes: Array) -> float:
         """The effective number of unknowns, over the number of samples."""
         gaussian = self.posterior(sizes)

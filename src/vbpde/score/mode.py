@@ -24,6 +24,8 @@ MOST_STEPS, MOST_REWEIGHTS, MOST_ROUNDS = 40, 15, 4
 # The solver's error may be this share of the noise over the root of the number of samples, since
 # it may add up over all of them. That is kept between the other two shares of the noise.
 TOLERANCE, LEAST_TOLERANCE, MOST_TOLERANCE = 0.3, 0.02, 0.1
+TRIAL_STEPS, TRIAL_WORK = 8, 6e5  # the limits on a climb and on its grids, where many laws are tried
+MOST_APPROACHES, CLOSE = 8, 3.0  # steps, and the gain in deviance that may be left to a linear one
 PRICE = 3.0  # the deviance that each further spline must gain
 
 
@@ -62,7 +64,7 @@ def climbed(linear: Linear, sizes: Array, is_new: bool) -> Mode:
     the residuals count as even, independent noise for as long as each step halves them.
     """
     damping = 0.0
-    for turn in range(MOST_STEPS):
+    for turn in range(TRIAL_STEPS if linear.model.detail.is_trial else MOST_STEPS):
         before = np.concatenate(linear.weights)
         if turn < MOST_REWEIGHTS:
             linear = reweighted(linear, sizes, not is_new)
@@ -80,6 +82,22 @@ def climbed(linear: Linear, sizes: Array, is_new: bool) -> Mode:
     return Mode(linear, sizes, linear.cost(sizes) - linear.posterior(sizes).squares[0] < 1)
 
 
+def approached(linear: Linear, sizes: Array) -> Mode | None:
+    """A point so near the mode that the evidence can take the last step as linear.
+
+    The noise, the sizes and the grids stay as they are, which makes this far cheaper than a climb.
+    """
+    damping = 0.0
+    for _ in range(MOST_APPROACHES):
+        if not linear.is_finite or linear.cost(sizes) - linear.posterior(sizes).squares[0] < CLOSE:
+            break
+        x, damping = _improved(linear, sizes, damping)
+        if x is None:
+            break
+        linear = linear.again_at(x)
+    return Mode(linear, sizes) if linear.is_finite else None
+
+
 def _with_resolution(linear: Linear) -> tuple[Model, float]:
     """The model with grids that are fine enough at this point, and the solver's error."""
     model, errors = linear.model, linear.model.line_errors(linear.x)
@@ -92,11 +110,11 @@ def _with_resolution(linear: Linear) -> tuple[Model, float]:
     def read(samples: Samples, solution: Solution) -> Array:
         return model.readings(solution, samples, errors)[:, 0] / (share * noise[samples.field])
 
-    pieces, worst = [], 0.0
+    pieces, worst, most_work = [], 0.0, TRIAL_WORK if model.detail.is_trial else math.inf
     for index, piece in enumerate(model.pieces):
         values, own = model.arguments(index, linear.x[:, None])
         solve = partial(Stretch.solve, values=values, own=own)
-        stretch, error = resolved(piece.stretch, solve, partial(read, piece.samples))
+        stretch, error = resolved(piece.stretch, solve, partial(read, piece.samples), most_work)
         pieces.append(piece if stretch is piece.stretch else replace(piece, stretch=stretch))
         worst = max(worst, error * share)
     is_same = all(new is old for new, old in zip(pieces, model.pieces))
@@ -143,11 +161,16 @@ def _with_more_splines(mode: Mode) -> Mode | None:
 
 
 def find_mode(model: Model, x: Array) -> Mode | None:
-    """The mode that is reached from `x`, or None if the law cannot be solved there.
+    """The mode that is reached from `x`, or None if the law cannot be solved there."""
+    return refined(Linear.at(model, x), model.errors.means)
+
+
+def refined(linear: Linear, sizes: Array) -> Mode | None:
+    """The mode that is reached from this point, on grids that are fine enough.
 
     While the residuals are smooth, starts and edges get more splines if those earn their price.
     """
-    mode = _settled(Linear.at(model, x), model.errors.means)
+    mode, model = _settled(linear, sizes), linear.model
     has_splines = model.law.space and any(piece.stretch.size for piece in model.pieces)
     for _ in range(MOST_ROUNDS if has_splines else 0):
         if mode is None or all(own.memory == 1 for own in mode.linear.noise):

@@ -12,7 +12,7 @@ from vbpde.score.layout import Detail
 from vbpde.score.model import Model
 
 
-def _trajectories(solutions: Sequence[Solution], otherwise: Source) -> Source:
+def trajectories(solutions: Sequence[Solution], otherwise: Source) -> Source:
     """The first lane of each solution of one run, and `otherwise` at times that none covers."""
 
     def source(leaf: Formula, t: Array, x: Array) -> Array:
@@ -47,7 +47,7 @@ def relaid(
     """The model laid out anew, and the point in it that follows the solutions of its pieces."""
     new, runs = model.laid_out(detail), [piece.stretch.run for piece in model.pieces]
     sources = [
-        _trajectories([s for s, run in zip(solutions, runs) if run == own], sketched(model, own))
+        trajectories([s for s, run in zip(solutions, runs) if run == own], sketched(model, own))
         for own in (piece.stretch.run for piece in new.pieces)
     ]
     return new, new.following(x, sources)

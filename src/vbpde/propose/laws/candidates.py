@@ -30,7 +30,7 @@ FREE_WEIGHT = 0.03  # that of a free function, on the scale of the named ones' w
 # A zero that lies this many standard deviations from a field's mean is that of a scale, such as
 # kelvin. Powers are then taken about the mean, and only functions that need no zero are offered.
 FAR_ZERO = 20.0
-NEED_NO_ZERO = ("exponential", "shifted sine", "free function")
+NEED_NO_ZERO = ("exponential", "shifted sine", "free function", "periodic forcing")
 UNLIKE = 30.0  # if one field's range is so many times another's, their difference is that field
 FASTEST_FORCING = 4.0  # times the data's own typical frequency
 LONGEST_FORCING = 1000.0  # radians in half the record, which bounds the number of trials
@@ -42,6 +42,8 @@ class Candidate:
     """`factor`, times a function of `argument` if it has a `shape`. A forced one has infinite odds.
 
     `variables` are the fields and rates that `factor` multiplies, if that is all that it does.
+    If it `is_flux`, the factor is a second derivative along `space`, and the function stands
+    inside the outer one, as a diffusivity does.
     """
 
     factor: str
@@ -50,12 +52,16 @@ class Candidate:
     odds: float = field(default=1.0, compare=False)
     trials: Trials = field(default_factory=dict, compare=False)
     variables: tuple[str, ...] | None = field(default=None, compare=False)
+    space: str = field(default="", compare=False)
+    is_flux: bool = False
 
     def written(self, scales: Mapping[str, str]) -> str:
         """The term as text, with each scale spelled as given."""
         if not self.shape:
             return self.factor
         function = self.shape.written(self.argument, scales)
+        if self.is_flux:
+            return f"({function}*{self.factor[:-1]})_{self.space}"
         return function if self.factor == "1" else f"{self.factor}*{function}"
 
     def expanded(self, scales: Mapping[str, float], digits: int = 3) -> dict[str, float]:
@@ -65,7 +71,12 @@ class Candidate:
         """
         spelling = {key: f"({scales[key]:.{digits}g})" for key in self.trials}
         text = self.factor if self.shape is FREE else self.written(spelling)
-        return _expanded(text)
+        return _expanded(text, self.space)
+
+    @property
+    def needs_zero(self) -> bool:
+        """Whether it is a function that changes if its argument's zero is moved."""
+        return bool(self.shape and self.shape.name not in NEED_NO_ZERO)
 
     @property
     def subtracted(self) -> list[str]:
@@ -74,10 +85,21 @@ class Candidate:
         return list(match.groups()) if match else []
 
     @property
+    def is_single(self) -> bool:
+        """Whether it is one plain term, perhaps about a mean, and no sum of several."""
+        return self.variables is not None or (not self.shape and len(self.expanded({})) == 1)
+
+    @property
     def highest(self) -> str:
         """The name of a plain term. A power about a mean goes by the plain power."""
         text = self.factor if self.variables is None else "*".join(self.variables) or "1"
-        return next(iter(_expanded(text)))
+        return next(iter(_expanded(text, self.space)))
+
+    @property
+    def highest_derivative(self) -> int:
+        """The highest order in space."""
+        suffixes = re.findall(rf"_({self.space}+){TIME}*\b", self.factor) if self.space else []
+        return max(map(len, suffixes), default=0)
 
     @property
     def cost(self) -> float:
@@ -93,11 +115,12 @@ class Candidate:
 
 
 @lru_cache(maxsize=4096)
-def _expanded(text: str) -> dict[str, float]:
+def _expanded(text: str, space: str) -> dict[str, float]:
     """Any name may pass for a field here, since only the spelling is wanted."""
-    fields = [own.removesuffix(f"_{TIME}") for own in re.findall(rf"\b{NAME}\b(?!\()", text)]
-    fields = [own for own in fields if own != TIME]
-    return named_terms(parse_formula(text, Names(fields, [TIME])), fields)
+    axes = [TIME, *space]
+    stems = (Names((), axes).split(own)[0] for own in re.findall(rf"(?<![\w)]){NAME}\b(?!\()", text))
+    fields = [own for own in stems if own not in axes]
+    return named_terms(parse_formula(text, Names(fields, axes)), fields, space)
 
 
 def _plain(term: Term, weight: float, origins: Mapping[str, float]) -> Candidate:
@@ -108,9 +131,9 @@ def _plain(term: Term, weight: float, origins: Mapping[str, float]) -> Candidate
     return Candidate("*".join(parts) or "1", odds=weight, variables=names)
 
 
-def _origins(values: Mapping[str, Array], terms: Sequence[Term]) -> dict[str, float]:
+def _origins(values: Mapping[str, Array], terms: Sequence[Term], far: float) -> dict[str, float]:
     """Powers about a mean hold all lower ones, so the dictionary must have those."""
-    origins = {k: float(v.mean()) for k, v in values.items() if abs(v.mean()) > FAR_ZERO * v.std()}
+    origins = {k: float(v.mean()) for k, v in values.items() if abs(v.mean()) > far * v.std()}
     lowered = {
         Term(tuple((f, p - (f == own)) for f, p in term.factors if (f, p) != (own, 1)))
         for term in terms
@@ -145,7 +168,8 @@ def _functions(
 
 
 def candidates_for(
-    catalogue: Catalogue, name: str, order: int, values: Mapping[str, Array], time_scale: float
+    catalogue: Catalogue, name: str, order: int, values: Mapping[str, Array], time_scale: float,
+    space: str = "", far: float = FAR_ZERO,
 ) -> list[Candidate]:
     """The dictionary's terms, whose odds sum to 1, with the higher powers and functions.
 
@@ -155,7 +179,7 @@ def candidates_for(
     terms = [catalogue.terms[j] for j in question.columns]
     fields = [key for key in values if key != TIME and not key.endswith(f"_{TIME}")]
     varying = [key for key in fields if np.ptp(values[key])]
-    origins = _origins({key: values[key] for key in varying}, terms)
+    origins = _origins({key: values[key] for key in varying}, terms, far)
     weights = [SYMBOL_ODDS ** complexity(term) for term in terms]
     found = [
         _plain(term, math.inf, {}) if is_forced else _plain(term, weight, origins)
@@ -176,13 +200,13 @@ def candidates_for(
         drag = term_of(*[field_of(name, TIME)] * 2)
         if order == 2 and drag not in terms and catalogue.admits([drag]):
             found.append(_plain(drag, SYMBOL_ODDS ** complexity(drag), origins))
-        parse = partial(parse_term, fields=fields, axes=[TIME])
+        parse = partial(parse_term, fields=fields, axes=[TIME, *space])
         known = {*map(str, terms), *growth.excluded}
         for one in _functions(own, [*varying, *own[1:]], values, time_scale):
             if not one.shape:
                 found += [one] * (one.expanded({}).keys() <= set(map(str, terms)))
                 continue
-            if one.argument in origins and one.shape.name not in NEED_NO_ZERO:
+            if one.argument in origins and one.needs_zero:
                 continue
             if one.shape is FREE:
                 found += [one] * (growth.max_power is None)
@@ -194,4 +218,4 @@ def candidates_for(
             if is_within(term, *growth[:2]) and not is_taken:
                 found.append(one)
     odds = [own.odds / sum(weights) * SCALE_ODDS ** bool(own.trials) for own in found]
-    return [replace(own, odds=value) for own, value in zip(found, odds)]
+    return [replace(own, odds=value, space=space) for own, value in zip(found, odds)]

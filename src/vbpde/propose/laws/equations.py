@@ -58,6 +58,11 @@ class Equation:
                 names |= {str(replace(term, shape=shape)) for shape in pair}
         return frozenset(names)
 
+    @property
+    def highest_derivative(self) -> int:
+        """The highest order in space."""
+        return max((term.highest_derivative for term in self.terms), default=0)
+
     def completed(self, candidates: Sequence[Candidate]) -> "Equation":
         """With the lower powers of each power about a mean, so that no law depends on that mean."""
         written = {own.highest: own for own in candidates if own.variables is not None}

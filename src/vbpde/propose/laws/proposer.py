@@ -1,7 +1,7 @@
 """Propose the laws of a time series: a first guess, and the alternatives to any law."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 
@@ -9,11 +9,11 @@ import numpy as np
 
 from vbpde.equations.catalogue import Catalogue
 from vbpde.errors import DataError
-from vbpde.laws.formulas import ONE, evaluate, substituted
 from vbpde.laws.parsing import parse_formula
 from vbpde.observe.sketch import Sketch
-from vbpde.propose.laws.candidates import FREE, Candidate, candidates_for
+from vbpde.propose.laws.candidates import Candidate, candidates_for
 from vbpde.propose.laws.equations import Equation, Proposal
+from vbpde.propose.laws.offer import Offer
 from vbpde.propose.laws.regression import Columns, Regression
 from vbpde.propose.laws.response import Guide, response, spread_out
 from vbpde.propose.laws.selection import Selection
@@ -28,7 +28,6 @@ FAR = 30.0  # in deviance: a second order that is so far behind after one sweep 
 FEW_VALUES = 16, 50, 200
 CLEAR = 10.0  # in deviance: terms stand out if they beat the empty equation by this
 KEPT = 12  # sets that one regression hands on to the next
-CURVE_POINTS = 60  # at which a free function starts from the terms that it replaces
 
 
 def sampled(model: Model) -> Model:
@@ -53,7 +52,7 @@ class Proposer:
     def __init__(self, base: Model, catalogue: Catalogue) -> None:
         self.base = sampled(base.laid_out(replace(base.detail, steps=GUIDE_STEPS)))
         self.catalogue, self.sketch = catalogue, Guide.of(self.base)
-        self.candidates, self.selections = cache(self._candidates), dict[str, Selection]()
+        self.offer, self.selections = Offer(catalogue, cache(self._candidates)), dict[str, Selection]()
         self.taken = frozenset([*base.law.orders, *base.law.inputs, *catalogue.numbers])
 
     def _candidates(self, name: str, order: int) -> list[Candidate]:
@@ -64,20 +63,6 @@ class Proposer:
         }
         values[TIME] = np.concatenate([run.samples.t for run in self.base.seen.runs])
         return candidates_for(self.catalogue, name, order, values, self.base.scales.time)
-
-    def orders(self, name: str) -> list[int]:
-        """The orders in time that can hold every forced term, such as one with the field's rate."""
-        orders = self.catalogue.time_orders
-        forced = [sum(self.catalogue.question(name, order).forced) for order in orders]
-        return [order for order, count in zip(orders, forced) if count == max(forced)]
-
-    def completed(self, law: Proposal) -> Proposal:
-        equations = (own.completed(self.candidates(own.name, own.order)) for own in law.equations)
-        return replace(law, equations=tuple(equations))
-
-    def untied(self, law: Proposal) -> Proposal:
-        equations = (own.untied(self.candidates(own.name, own.order)) for own in law.equations)
-        return replace(law, equations=tuple(equations))
 
     def _select(
         self,
@@ -92,12 +77,12 @@ class Proposer:
         It starts from what did well before, and from the other equations' terms, since what one
         field loses another often gains.
         """
-        columns, others = Columns(guide), [one for one in equations if one is not own]
+        columns, others = Columns(guide.values), [one for one in equations if one is not own]
         rates = {one.name: parse_formula(one.right_side, columns.names) for one in equations}
         linear = response(guide, {one.name: one.order for one in equations}, rates)
         memory = max(linear.count / len(equations) / values, memory)
         regression = Regression(columns, linear, Equation(own.name, own.order), others, memory)
-        selection = Selection(regression, self.candidates(own.name, own.order))
+        selection = Selection(regression, self.offer.candidates(own.name, own.order))
         if last := self.selections.get(own.lhs):
             for equation in (own, *(one.equation for one in last.ranked(KEPT))):
                 selection.of(equation)
@@ -113,7 +98,7 @@ class Proposer:
         The field counts as at most so many independent `values`.
         """
         found, guide = list[Selection](), replace(self.sketch, misfit=misfit)
-        for order in self.orders(name):
+        for order in self.offer.orders(name):
             empty = Equation(name, order)
             selection = self._select(guide, [empty], empty, values).search(1)
             if selection.found and (not found or selection.deviance < found[0].deviance + FAR):
@@ -164,31 +149,3 @@ class Proposer:
         guide, own = Guide.of(self.base, mode), law.equations[index]
         return self._select(guide, law.equations, own, memory=memory).search(SWEEPS)
 
-    def freed(self, own: Equation) -> Iterator[Equation]:
-        """The equation with a free function in the place of a named one, or of several powers."""
-        columns = Columns(self.sketch)
-        for free in (one for one in self.candidates(own.name, own.order) if one.shape is FREE):
-            pairs = list(zip(own.terms, own.values))
-            kept = [pair for pair in pairs if not _is_part(pair[0], free)]
-            parts = [pair for pair in pairs if _is_part(pair[0], free)]
-            bent = [term for term, _ in parts if free.argument in (term.variables or ())]
-            if len(bent) < 2 and not any(term.shape for term, _ in parts):
-                continue
-            part = replace(own, terms=tuple(dict(parts)), values=tuple(dict(parts).values()))
-            factor, argument, replaced = (
-                parse_formula(text, columns.names)
-                for text in (free.factor, free.argument, part.right_side)
-            )
-            seen = columns.known[argument]
-            points = np.linspace(seen.min(), seen.max(), CURVE_POINTS)
-            curve = evaluate(substituted(replaced, {factor: ONE}), {argument: points})
-            terms, values = zip(*kept, (free, {}))
-            yield Equation(own.name, own.order, terms, values, {free: (points, curve)})
-
-
-def _is_part(term: Candidate, free: Candidate) -> bool:
-    """Whether a term is the free function's factor times some function of its argument."""
-    if term.shape:
-        return (term.factor, term.argument) == (free.factor, free.argument)
-    rest = [name for name in term.variables or () if name != free.argument]
-    return term.variables is not None and not term.is_forced and (rest or ["1"]) == [free.factor]

@@ -13,7 +13,7 @@ from vbpde.laws.parsing import Names, parse_formula
 from vbpde.numerics.banded import Array
 from vbpde.propose.laws.candidates import Candidate
 from vbpde.propose.laws.equations import COEFFICIENT, Equation, Values
-from vbpde.propose.laws.response import Guide, Response, triangle
+from vbpde.propose.laws.response import Response, triangle
 from vbpde.score.priors import BROAD, FLAT, NARROW, NATURAL
 from vbpde.terms.algebra import TIME
 
@@ -36,12 +36,15 @@ class Estimate:
 
 
 class Columns:
-    """The values of terms along a guide's paths, averaged over each step."""
+    """The values of terms, from those of the fields and axes over (step, point in the step).
 
-    def __init__(self, guide: Guide) -> None:
-        self.known = {leaf: own[..., None] for leaf, own in guide.values.items()}
-        fields = [leaf.label for leaf in self.known if leaf.kind == "field" and not leaf.axes]
-        self.names, self.formula = Names(fields, [TIME]), cache(self._formula)
+    They are averaged over each step.
+    """
+
+    def __init__(self, values: Mapping[Formula, Array], space: str = "") -> None:
+        self.known = {leaf: own[..., None] for leaf, own in values.items()}
+        fields = [leaf.label for leaf in self.known if leaf.kind == "field"]
+        self.names, self.formula = Names(fields, [TIME, *space]), cache(self._formula)
 
     def _formula(self, term: Candidate) -> Formula:
         return parse_formula(term.written({key: f"scale{key}" for key in term.trials}), self.names)

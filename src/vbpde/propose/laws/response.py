@@ -153,7 +153,7 @@ class Response:
     target: Array
     rest: float
     volume: float
-    count: int
+    count: float
 
 
 def response(guide: Guide, orders: Mapping[str, int], rates: Mapping[str, Formula]) -> Response:

@@ -13,6 +13,7 @@ from vbpde.propose.laws.candidates import FREE, Candidate
 from vbpde.propose.laws.equations import Equation, Values
 from vbpde.propose.laws.regression import SLAB, Estimate, Regression, coefficient_cost
 from vbpde.regression.variational import Prior, Statistics, variational_bayes
+from vbpde.score.linear import JITTER
 
 MOST_TERMS = 7  # beside those that are forced
 WIDTH = 3  # sets that are extended, of each length and each number of functions
@@ -76,8 +77,9 @@ class Selection:
         energy = regression.target @ regression.target + regression.rest
         cross, rows = design.T @ regression.target, math.ceil(regression.count)
         odds = np.array([1e9 if own.is_forced else -own.cost for own in plain])
+        gram = design.T @ design
         posterior = variational_bayes(
-            Statistics(design.T @ design, cross, energy, rows),
+            Statistics(gram + JITTER * np.diag(gram.diagonal()), cross, energy, rows),
             Prior(odds, 1.0, 1e-4, 1e-4),
             np.ones(len(plain)),
             tau=1.0,
@@ -154,6 +156,12 @@ class Selection:
             if not self._redeem(beam):
                 break
         return [key for key in beam if key in self.found]
+
+    def best_of(self, length: int) -> Estimate | None:
+        """The best set of this many terms that a beam from the shorter ones finds."""
+        for key in (own for own in self._beam(length - 1) if own not in self.extended):
+            self._extend(key)
+        return min(map(self.found.__getitem__, self._beam(length)), key=lambda own: own.deviance, default=None)
 
     def search(self, sweeps: int) -> "Selection":
         """Go so many times from short sets to long.

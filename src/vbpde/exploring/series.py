@@ -22,6 +22,7 @@ from vbpde.observe.faults import without_faults
 from vbpde.observe.samples import observe
 from vbpde.propose.laws.equations import Equation, Proposal
 from vbpde.propose.laws.proposer import Proposer, interpolating, sampled
+from vbpde.propose.laws.regression import Columns
 from vbpde.propose.laws.selection import Selection
 from vbpde.propose.laws.stretches import LONGER, by_degrees, follows, is_chaotic, is_white, whole
 from vbpde.score.errors import check_instrument
@@ -77,7 +78,7 @@ class Exploration:
 
         A law that left more than white noise gets a second try, from the starts of a better one.
         """
-        proposal = self.proposer.completed(proposal)
+        proposal = self.proposer.offer.completed(proposal)
         known, attempt = self.ranking.laws.get(proposal), (proposal, bool(near and is_white(near)))
         if attempt in self.tried or (known and (is_white(known.mode) or not attempt[1])):
             return known
@@ -90,7 +91,8 @@ class Exploration:
         is_first = not near and len(model.pieces) > len(model.seen.runs)
         if np.isfinite(x).all() and (mode := (by_degrees if is_first else find_mode)(model, x)):
             fitted = proposal.at(model.priors.values(mode.linear.x[model.unknowns, None]))
-            self.ranking.add(Solved(fitted, mode))
+            fits = filter(None, [Solved(fitted, mode), known])
+            self.ranking.add(max(fits, key=lambda own: own.score_with_misfit))
         return self.ranking.laws.get(proposal)
 
     def _guess(self, values: float) -> None:
@@ -147,7 +149,7 @@ class Exploration:
         own = law.proposal.equations[index]
         if (
             own.order == 2
-            and 1 in self.proposer.orders(own.name)
+            and 1 in self.proposer.offer.orders(own.name)
             and len(self.catalogue.evolving) > 1
         ):
             lowered = law.proposal.with_equation(Equation(own.name, 1))
@@ -181,11 +183,11 @@ class Exploration:
             if ranking.leader is centre:
                 break
         for equation in centre.proposal.equations:
-            for freed in self.proposer.freed(equation):
+            for freed in self.proposer.offer.freed(equation, Columns(self.proposer.sketch.values)):
                 self.solve(centre.proposal.with_equation(freed), centre.mode)
         odds = [ranking.equations(centre.proposal, index) for index in indices]
         best = reduce(Proposal.with_equation, (next(iter(own)) for own in odds), centre.proposal)
-        law = self.solve(self.proposer.untied(best), centre.mode) or centre
+        law = self.solve(self.proposer.offer.untied(best), centre.mode) or centre
         return law, [Choice(*own) for own in zip(law.proposal.equations, odds, selections)]
 
     def _approximate(self) -> tuple[Solved, list[Choice]]:
@@ -196,7 +198,7 @@ class Exploration:
             odds.append(probabilities({own.equation: -own.deviance / 2 for own in estimates}))
             selections += found[:1]
         for equations in zip(*odds):  # a law that blows up gives way to the next
-            if law := self.solve(self.proposer.untied(Proposal(equations, self.proposer.taken))):
+            if law := self.solve(self.proposer.offer.untied(Proposal(equations, self.proposer.taken))):
                 return law, [Choice(*own) for own in zip(law.proposal.equations, odds, selections)]
         raise DataError(
             "None of the likeliest laws can be solved on these data. Force fewer terms, or give "

@@ -1,0 +1,1 @@
+"""Discovery by solving: the loops that propose laws, solve them and rank them."""

@@ -1,0 +1,104 @@
+"""Propose the laws of a field: first guesses, and the alternatives to any law that was solved."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import cache
+
+import numpy as np
+
+from vbpde.equations.catalogue import Catalogue
+from vbpde.laws.formulas import Formula, field, find, symbol
+from vbpde.propose.fields.candidates import field_candidates
+from vbpde.propose.fields.sensitivity import response_about
+from vbpde.propose.fields.surface import weak_regression
+from vbpde.propose.laws.candidates import FREE
+from vbpde.propose.laws.equations import Equation, Proposal
+from vbpde.propose.laws.offer import Offer
+from vbpde.propose.laws.regression import Columns, Regression
+from vbpde.propose.laws.response import Response
+from vbpde.propose.laws.selection import Selection
+from vbpde.score.evidence import counted
+from vbpde.score.mode import Mode
+from vbpde.score.model import Model
+from vbpde.terms.algebra import TIME
+
+SWEEPS = 2  # of a search from short sets to long
+ROUGH_VALUES = 150  # the independent values that the regression on a surface counts as
+GUESSES = {2: (1, 2, 3, 4), 3: (2,), 8: (3,)}  # by their highest derivative, how many terms they hold
+
+
+class FieldProposer:
+    """`base` is the model of any law for these samples."""
+
+    def __init__(self, base: Model, catalogue: Catalogue) -> None:
+        self.base, self.space = base, base.law.space
+        self.taken = frozenset([*base.law.orders, *base.law.inputs, *catalogue.numbers, self.space])
+        rates = [field(name, TIME) for name in catalogue.evolving]
+        values = weak_regression(base, [*map(field, [*base.law.orders, *base.law.inputs]), *rates])
+        self.columns = Columns(values[0], self.space)
+        seen = {str(k): v.ravel() for k, v in values[0].items() if k.label not in catalogue.numbers}
+
+        def candidates(name: str, order: int) -> list:
+            return field_candidates(catalogue, name, order, seen, base.scales.time, self.space)
+
+        self.offer = Offer(catalogue, cache(candidates))
+
+    def _leaves(self, equations: Sequence[Equation]) -> list[Formula]:
+        """The fields, derivatives and known numbers that these equations' candidates hold."""
+        terms = (term for own in equations for term in self.offer.candidates(own.name, own.order))
+        formulas = [self.columns.formula(term) for term in terms if term.shape is not FREE]
+        lefts = [field(own.name, TIME * own.order) for own in equations]
+        return list(dict.fromkeys([*find("field", *formulas), *lefts]))
+
+    def _guesses(self, name: str, order: int) -> Iterator[Equation | None]:
+        """The best sets of plain terms in the weak form of a surface, and the usual linear laws.
+
+        High derivatives readily fit the surface's own errors, so the first sets do without them.
+        """
+        empty = Equation(name, order)
+        values, averages = weak_regression(self.base, self._leaves([empty]))
+        columns, count = Columns(values, self.space), len(averages)
+        effects = {name: averages * math.sqrt(count) / np.linalg.norm(averages @ columns.rate(empty))}
+        response = Response(effects, np.zeros(count), 0.0, 0.0, count)
+        regression = Regression(columns, response, empty, (), count / ROUGH_VALUES)
+        plain = [own for own in self.offer.candidates(name, order) if not own.shape]
+        for highest, lengths in GUESSES.items():
+            terms = [own for own in plain if own.is_forced or own.highest_derivative <= highest]
+            selection = Selection(regression, terms).search(1)
+            for length in lengths:
+                estimate = selection.best_of(len(selection.forced) + length)
+                yield estimate and estimate.equation
+        value, slope, bend, third = (str(field(name, self.space * k)) for k in range(4))
+        linear = [[bend], [slope], ["1", value, slope, bend], [slope, third]]
+        for names in linear if order == 1 else linear[:1]:
+            held = {k: {} for k, own in enumerate(selection.terms) if own.highest in names and own.variables is not None}
+            estimate = selection.estimate({**selection.forced, **held})
+            yield estimate and estimate.equation
+
+    def first(self) -> list[Proposal]:
+        """Guesses for each order in time. A field that lacks a guess takes one of its others."""
+        found = []
+        for order in self.offer.catalogue.time_orders:
+            table = []
+            for name in self.offer.catalogue.evolving:
+                orders = self.offer.orders(name)
+                guesses = list(self._guesses(name, order if order in orders else orders[0]))
+                table.append([own or next(filter(None, guesses), None) for own in guesses])
+            found += [Proposal(own, self.taken) for own in zip(*table) if all(own)]
+        return list(dict.fromkeys(map(self.offer.completed, found)))
+
+    def about(self, law: Proposal, mode: Mode) -> list[Selection]:
+        """The alternatives to each equation of a law that was solved."""
+        offered = {own.name: self.offer.candidates(own.name, own.order) for own in law.equations}
+        named = {k: [own for own in terms if own.shape is not FREE] for k, terms in offered.items()}
+        leaves = [*self._leaves(law.equations), *map(symbol, self.offer.catalogue.numbers)]
+        linear = mode.linear.with_noise(counted(mode, mode.linear.noise))
+        columns, response = response_about(linear, mode.sizes, leaves, named)
+        found = []
+        for own in law.equations:
+            others = [one for one in law.equations if one is not own]
+            regression = Regression(columns, response, Equation(own.name, own.order), others)
+            selection = Selection(regression, named[own.name])
+            selection.start_from(dict(zip(own.terms, own.values)))
+            found.append(selection.search(SWEEPS))
+        return found
