@@ -59,7 +59,9 @@ def _solved(order, terms, level, swing, duration, rng):
     linear = sum((c * WAVES ** (len(k) - 2) for k, c in stiff.items()), 0 * WAVES)
 
     def rates(t, state):
-        fields = {"u" + "_" * (k > 0) + "x" * k: np.fft.irfft(WAVES**k * state[0]) for k in range(3)}
+        fields = {
+            "u" + "_" * (k > 0) + "x" * k: np.fft.irfft(WAVES**k * state[0]) for k in range(3)
+        }
         fields["u_t"] = np.fft.irfft(state[-1])
         top = strength * np.sin(tones * t + phases).sum(axis=1) @ heaters
         top = top + sum(c * _value(k, fields) for k, c in terms.items() if k not in stiff)
@@ -104,7 +106,10 @@ def problem(seed):
         t = np.linspace(0.02, 0.98, rng.integers(80, 400)) * duration
         x = np.linspace(*ARC, rng.integers(5, 13))
         x[1:-1] += rng.uniform(-0.25, 0.25, len(x) - 2) * (x[1] - x[0])
-        lags, shifts = sized(2e-4, 2e-3, len(x)) * duration, sized(0.003, 0.03, len(x)) * (x[1] - x[0])
+        lags, shifts = (
+            sized(2e-4, 2e-3, len(x)) * duration,
+            sized(0.003, 0.03, len(x)) * (x[1] - x[0]),
+        )
         u = field.ev(t[:, None] - lags, x + shifts)
         u = u + (u - u.mean()) * sized(0.002, 0.02, len(x)) + u.std() * sized(0.003, 0.1, len(x))
     else:
@@ -117,7 +122,9 @@ def problem(seed):
 
     def converted(term):
         fields = sum(int(part.partition("^")[2] or 1) for part in term.split("*"))
-        spatial = sum(part.count("x") * int(part.partition("^")[2] or 1) for part in term.split("*"))
+        spatial = sum(
+            part.count("x") * int(part.partition("^")[2] or 1) for part in term.split("*")
+        )
         return unit ** (1 - fields) * metre**spatial * second ** (term.count("t") - order)
 
     data = xr.Dataset({"u": (("t", "x"), u * unit)}, {"t": t * second, "x": x * metre})

@@ -1,16 +1,18 @@
 """The inference stage of `discover`, and the one rule that chooses how its laws are scored.
 
-The weak form scores the laws of a field. It also scores those of a long time series with no inputs,
-if some law describes it with no error but white noise. The laws of any other time series, and
-of steady data, are solved and compared with the samples.
+The weak form scores the laws of dense data. It is tried first on other records that are long, and
+stands if some law describes them with no error but white noise. Otherwise the laws are solved and
+compared with the samples. Movies have a rule of their own, in `movies.py`.
 """
 
 import json
 from collections.abc import Callable, Mapping, Sequence
 
+import numpy as np
 import xarray as xr
 
 from vbpde.data.fields import axes_of, constants_of, fields_of, is_scattered, is_steady
+from vbpde.data.smoothed import FEW_SAMPLES
 from vbpde.equations.candidates import build_catalogue
 from vbpde.equations.catalogue import Catalogue
 from vbpde.errors import DataError
@@ -19,7 +21,6 @@ from vbpde.laws.stored import with_time
 from vbpde.movies import discover_movies
 from vbpde.numerics.threads import single_threaded
 from vbpde.settings.definitions import DictionarySettings, InferenceSettings, Method
-from vbpde.terms.algebra import TIME
 
 LONG_SERIES = 2000  # samples in each run
 
@@ -44,9 +45,19 @@ def catalogue_of(
     )
 
 
-def _leaves_white_noise(posterior: xr.Dataset) -> bool:
-    errors = any(json.loads(own) for own in posterior["errors"].values)
-    return not errors and "inadequate" not in posterior["verdict"].values
+def _if_white(by_weak_form: Callable[[], xr.Dataset]) -> list[xr.Dataset]:
+    """The weak form's posterior, if it has one that leaves no error but white noise."""
+    try:
+        posterior = by_weak_form()
+    except DataError:  # solving asks less of the samples
+        return []
+    has_errors = any(json.loads(own) for own in posterior["errors"].values)
+    return [] if has_errors or "inadequate" in posterior["verdict"].values else [posterior]
+
+
+def _counts(runs: Sequence[xr.Dataset]) -> list[int]:
+    """The fewest samples that any run has along each axis."""
+    return [min(len(np.unique(run[axis].values)) for run in runs) for axis in axes_of(runs[0])]
 
 
 @single_threaded
@@ -58,28 +69,31 @@ def solve_or_regress(
     instrument: Mapping[str, float],
 ) -> list[xr.Dataset]:
     """The posterior, followed by a dataset for each run if the laws were solved."""
+    catalogue, least = catalogue_of(runs, dictionary, "weak"), inference.pip_threshold
     if is_steady(runs[0]):
-        from vbpde.steady import discover_steady
+        from vbpde.steady import discover_steady  # Numba is slow to import
 
-        catalogue = catalogue_of(runs, dictionary, "weak")
-        return discover_steady(runs, catalogue, dictionary, instrument, inference.pip_threshold)
+        return discover_steady(runs, catalogue, dictionary, instrument, least)
     if len(axes_of(runs[0])) == 3:
-        catalogue = catalogue_of(runs, dictionary, "weak")
-        return discover_movies(runs, by_weak_form, catalogue, instrument, inference.pip_threshold)
-    if len(axes_of(runs[0])) == 2:
-        if instrument:
-            raise DataError("Give the sizes of an instrument's errors to `fit`, for a field.")
+        return discover_movies(runs, by_weak_form, catalogue, instrument, least)
+    if all(map(is_dense, runs)) and not instrument:
         return [by_weak_form()]
-    if all(map(is_dense, runs)) and not instrument:  # too long to be solved whole
-        return [by_weak_form()]
-    is_long = all(not is_scattered(run) and run.sizes[TIME] >= LONG_SERIES for run in runs)
-    if is_long and not instrument and not set(dictionary.inputs) & set(fields_of(runs[0])):
-        try:
-            if _leaves_white_noise(posterior := by_weak_form()):
-                return [posterior]
-        except DataError:
-            pass  # solving asks less of the samples
-    from vbpde.exploring.series import explore  # Numba is slow to import
+    frames, *places = _counts(runs)
+    if not places:
+        has_inputs = set(dictionary.inputs) & set(fields_of(runs[0]))
+        is_long = frames >= LONG_SERIES and not (has_inputs or any(map(is_scattered, runs)))
+        if is_long and not instrument and (found := _if_white(by_weak_form)):
+            return found
+        from vbpde.exploring.series import explore
 
-    catalogue = catalogue_of(runs, dictionary, "weak")
-    return explore(runs, catalogue, instrument, inference.pip_threshold)
+        return explore(runs, catalogue, instrument, least)
+    may_be_weak = places[0] > FEW_SAMPLES and not instrument
+    if may_be_weak and frames > FEW_SAMPLES and (found := _if_white(by_weak_form)):
+        return found
+    from vbpde.exploring.fields import explore_fields
+
+    solved = explore_fields(runs, catalogue, instrument, least)
+    # Only the weak form offers coefficients that vary, which a few detailed frames can show.
+    if may_be_weak and frames <= FEW_SAMPLES and solved[0]["explained"].min() < 1:
+        return _if_white(by_weak_form) or solved
+    return solved

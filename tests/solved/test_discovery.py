@@ -153,10 +153,10 @@ def test_a_chaotic_record_too_coarse_to_smooth():
     assert list(map(terms, found)) == [pytest.approx(own, rel=1e-3) for own in truth]
 
 
-def test_a_stated_instrument_is_refused_for_a_field():
+def test_a_stated_instrument_is_refused_for_the_paper_method():
     field = xr.DataArray(np.random.default_rng(0).normal(size=(40, 40)), dims=("t", "x"))
-    with pytest.raises(vbpde.DataError, match="to `fit`"):
-        vbpde.discover(field, instrument={"noise": 0.1})
+    with pytest.raises(vbpde.DataError, match="only for the default method"):
+        vbpde.discover(field, "paper", instrument={"noise": 0.1})
 
 
 def decay():

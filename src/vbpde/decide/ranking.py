@@ -43,12 +43,14 @@ class Ranking:
         self.laws, self._scores = dict[Proposal, Solved](), dict[Solved, float]()
         self._noises = dict[int, tuple[tuple[float, float], Noise]]()
 
+    def _noises_of(self, law: Solved) -> list[tuple[tuple[float, float], Noise]]:
+        """Each field's, with its rank. The lowest is shared."""
+        return [((own.memory, rms), own) for own, rms in zip(law.mode.linear.noise, law.residuals)]
+
     def add(self, law: Solved) -> None:
         """It takes the place of any earlier fit of the same law."""
         self.laws[law.proposal] = law
-        noises = law.mode.linear.noise
-        for k, noise in enumerate(counted(law.mode, noises) if law.mode.model.law.space else noises):
-            rank = noise.memory + noise.doubt, law.residuals[k]
+        for k, (rank, noise) in enumerate(self._noises_of(law)):
             if k not in self._noises or rank < self._noises[k][0]:
                 self._noises[k] = rank, noise
                 self._scores.clear()
@@ -86,6 +88,17 @@ class Ranking:
             if own.proposal.with_equation(centre.equations[index]) == centre
         ]
         return probabilities({own.proposal.equations[index]: self.score(own) for own in laws})
+
+
+class FieldRanking(Ranking):
+    """The noise is that of the law with the smallest residuals.
+
+    A poor law leaves the field's own waves, which cancel in sums and so seem to have little memory.
+    """
+
+    def _noises_of(self, law: Solved) -> list[tuple[tuple[float, float], Noise]]:
+        noises = counted(law.mode, law.mode.linear.noise)
+        return [((rms, own.memory), own) for own, rms in zip(noises, law.residuals)]
 
 
 def probabilities(scores: Mapping[Equation, float]) -> dict[Equation, float]:

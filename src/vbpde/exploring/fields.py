@@ -6,53 +6,57 @@ beats it and its rivals have been scored.
 
 import logging
 import math
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, reduce
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from vbpde.data.fields import axes_of, fields_of, notes_of
+from vbpde.data.fields import axes_of, notes_of
 from vbpde.decide.checks import Case
 from vbpde.decide.discovered import discovered_result
 from vbpde.decide.doubts import Choice
 from vbpde.decide.kinematic import lookalikes
-from vbpde.decide.ranking import Ranking, Solved
+from vbpde.decide.ranking import Solved
 from vbpde.equations.catalogue import Catalogue
 from vbpde.errors import DataError
-from vbpde.laws.stored import law_of
+from vbpde.exploring.trials import Trials
+from vbpde.numerics.banded import Array
 from vbpde.observe.faults import without_faults
-from vbpde.observe.samples import observe
 from vbpde.propose.fields.proposer import FieldProposer
-from vbpde.propose.fields.starts import fit_near, rough_fit
+from vbpde.propose.fields.starts import rough_fit
 from vbpde.propose.laws.equations import Equation, Proposal
+from vbpde.propose.laws.regression import Estimate
 from vbpde.propose.laws.selection import Selection
 from vbpde.propose.laws.stretches import is_white
 from vbpde.score.errors import check_instrument
 from vbpde.score.evidence import UNSEEN_PRICE
-from vbpde.score.ill_posed import is_ill_posed
-from vbpde.score.layout import Detail
-from vbpde.score.mode import Mode, find_mode, refined
 from vbpde.score.model import Model
 from vbpde.score.scoring import Score
-from vbpde.score.sources import relaid
-from vbpde.terms.algebra import TIME
 
 LOG = logging.getLogger("vbpde")
 
-CHOOSING_SAMPLES, CHOOSING_STRETCHES = 12_000, 3  # in all runs together; more only cost time
+LEAST_SAMPLES = 2, 3  # frames and places: the first frame and the outer sensors test no law
 CONTENDING = 10.0  # a guess whose rough deviance is within this of the best is fitted in full
-BETWEEN_FRAMES = 2.5  # splines of an edge for each frame; with fewer, false terms make up for them
-MOST_ROUNDS, MOST_STEPS = 6, 2  # of a climb, and the better laws that are tried in each round
-LOOKED_AT, MOST_RIVALS, NEAR = 30, 8, 10.0  # alternatives, and the deviance that they may lag by
+MOST_ROUNDS = 6  # of a climb
+LOOKED_AT, MOST_RIVALS, NEAR = 30, 3, 9.0  # alternatives, those of one kind, and their greatest lag
+TRIES = 3  # laws that cannot be solved count as much as one that can
 DECISIVE = 5.0  # a law whose log probability is so much higher ends the search about the last one
-import os
-import time
 
-DEBUG=os.environ.get("DEBUG")
 
 Form = tuple[tuple[int, int], ...]
+
+
+class Guess(NamedTuple):
+    """A law that was fitted roughly, to the point `x` of its model."""
+
+    deviance: float
+    proposal: Proposal
+    model: Model
+    x: Array
 
 
 def _slopes_at_edges(equation: Equation) -> int:
@@ -65,121 +69,120 @@ def _form(law: Proposal) -> Form:
     return tuple((own.order, _slopes_at_edges(own)) for own in law.equations)
 
 
+def _is_diffusion(law: Proposal) -> bool:
+    """Nearly every field diffuses, so the regression about this law is the most neutral."""
+    held = (term for own in law.equations for term in own.terms if not term.is_forced)
+    is_first_order = all(own.order == 1 for own in law.equations)
+    return is_first_order and all(
+        t.highest_derivative == 2 and len(t.variables or "") == 1 for t in held
+    )
+
+
 class FieldExploration:
-    """The laws that are tried on some runs. All are solved against the same samples."""
+    def __init__(self, trials: Trials) -> None:
+        self.trials, self.ranking = trials, trials.ranking
+        self.proposer = FieldProposer(trials.base, trials.catalogue)
+        self.alternatives = cache(self._alternatives)
 
-    def __init__(
-        self, runs: Sequence[xr.Dataset], catalogue: Catalogue, instrument: Mapping[str, float]
-    ) -> None:
-        self.fields, self.axes, self.catalogue = fields_of(runs[0]), axes_of(runs[0]), catalogue
-        inputs = "".join(f" + {name}" for name in self.fields if name not in catalogue.evolving)
-        spread = [f"{k}_{TIME} = {k}_{self.axes[1] * 2}{inputs}" for k in catalogue.evolving]
-        law = law_of(self.stated(spread))
-        self.whole = Model.of(law, observe(runs, law, catalogue.numbers), instrument)
-        detail = Detail(
-            edges=1.0 if self.whole.seen.by_sensor else BETWEEN_FRAMES,
-            stretches=math.ceil(CHOOSING_STRETCHES / len(runs)),
-            samples=CHOOSING_SAMPLES // len(runs),
-            is_trial=True,
-        )
-        self.base = self.whole.laid_out(detail)
-        self.proposer, self.ranking = FieldProposer(self.base, catalogue), Ranking()
-        self.tried, self.resolved = set[Proposal](), set[Solved]()
+    def solve(self, proposal: Proposal, centre: Solved) -> Solved | None:
+        return self.trials.solve_near(self.proposer.offer.completed(proposal), centre)
 
-    def stated(self, statements: Sequence[str]) -> dict[str, list[str]]:
-        known = list(self.catalogue.numbers)
-        return {"statements": [*statements], "fields": self.fields, "axes": self.axes, "known": known}
+    def guesses(self) -> list[Guess]:
+        """The first guesses that could be fitted roughly, best first."""
+        found = []
+        for proposal in self.proposer.first():
+            model = self.trials.model(proposal)
+            if fit := rough_fit(model, proposal.coordinates(model)):
+                fitted = proposal.at(model.priors.values(fit[1][model.unknowns, None]))
+                found.append(Guess(fit[0] + 2 * proposal.cost, fitted, model, fit[1]))
+        return sorted(found, key=lambda own: own.deviance)
 
-    def model(self, proposal: Proposal, detail: Detail) -> Model:
-        law, base = law_of(self.stated(proposal.statements)), self.base
-        return Model.of(law, base.seen, base.errors.stated, base.scales, detail)
+    def roots(self, guesses: Sequence[Guess]) -> Iterator[Solved]:
+        """The guesses to climb from, each fitted in full.
 
-    def _add(self, proposal: Proposal, mode: Mode | None) -> Solved | None:
-        """Rank a law, unless it could not be solved or is ill-posed."""
-        if not mode or is_ill_posed(mode.model, mode.linear.x):
-            return None
-        values = mode.model.priors.values(mode.linear.x[mode.model.unknowns, None])
-        self.ranking.add(law := Solved(proposal.at(values), mode))
-        if DEBUG: n=mode.linear.noise[0]; print(f"{time.process_time():.1f} {[e.lhs for e in law.proposal.equations]} {[{k:float('%.3g'%v) for k,v in e.coefficients.items()} for e in law.proposal.equations]} rms {law.residuals/mode.model.seen.moments[:,1]} mem {n.memory:.1f}+{n.doubt:.1f} score {self.ranking.score(law):.1f} lead {self.ranking.score(self.ranking.leader):.1f} cost {law.proposal.cost:.1f} own {len(mode.linear.x)} grid {mode.model.pieces[0].stretch.solver.mesh.count}x{len(mode.model.pieces[0].stretch.solver.times)}",flush=True)
-        return law
+        They are the best of each form that contends, that of the plainest form, since a richer one
+        can mimic it, and diffusion. Once a law leaves only noise, no richer form is tried.
+        """
+        forms, limit = set[Form](), math.inf
+        plainest = min((_form(own.proposal) for own in guesses), default=())
+        for deviance, guess, model, x in guesses:
+            form, best = _form(guess), self.ranking.laws and self.ranking.leader
+            is_wanted = form not in forms and (deviance < limit or form == plainest)
+            is_wanted &= not (best and is_white(best.mode) and form > _form(best.proposal))
+            if (is_wanted or _is_diffusion(guess)) and (law := self.trials.solve(guess, model, x)):
+                forms, limit = forms | {form}, min(limit, deviance + CONTENDING)
+                yield law
 
-    def begin(self) -> None:
-        """Fit every first guess roughly, and the best of each form in full if it contends."""
-        fits = []
-        for guess in self.proposer.first():
-            model = self.model(guess, self.base.detail)
-            if found := rough_fit(model, guess.coordinates(model)):
-                fits.append((found[0] + 2 * guess.cost, guess, model, found[1]))
-            if DEBUG: print(f"  {time.process_time():.1f} guess", guess.statements, found and round(fits[-1][0],1),flush=True)
-        limit = math.inf
-        for deviance, guess, model, x in sorted(fits, key=lambda own: own[0]):
-            # The plainest form is always fitted, since a richer one can mimic it.
-            is_wanted = deviance < limit or _form(guess) == min(_form(own[1]) for own in fits)
-            if is_wanted and _form(guess) not in map(_form, self.ranking.laws):
-                self.tried.add(guess)
-                if law := self._add(guess, find_mode(model, x)):
-                    self.resolved.add(law)
-                    limit = min(limit, deviance + CONTENDING)
-        if not self.resolved:
+    def _promises(
+        self, centre: Solved, own: Equation, selection: Selection
+    ) -> list[tuple[float, Equation]]:
+        """Other equations, each with the deviance by which it would lag behind `own`, best first.
+
+        The regression does not know the price of the further edges that a high derivative needs.
+        """
+        splines = sum(len(one) for p in centre.mode.model.pieces for one in p.stretch.edge_bases)
+
+        def deviance(estimate: Estimate) -> float:
+            slopes = _slopes_at_edges(estimate.equation)
+            return estimate.deviance + 2 * UNSEEN_PRICE * splines * slopes
+
+        selection.ranked(LOOKED_AT)  # that estimates those which are only promised so far
+        others = sorted(selection.found.values(), key=deviance)
+        level = deviance(selection.of(own) or others[0]) if others else 0.0
+        return [(deviance(one) - level, one.equation) for one in others if one.equation != own]
+
+    def _alternatives(self, centre: Solved) -> list[Selection]:
+        return self.proposer.about(centre.proposal, centre.mode)
+
+    def challenge(self, centre: Solved) -> Solved:
+        """Solve the alternatives to each equation that promise most. Returns the best law.
+
+        Those of the leader include its rivals, and not only the laws that promise to beat it.
+        """
+        most, reach = (MOST_RIVALS, NEAR) if centre is self.ranking.leader else (1, 0.0)
+        pairs = zip(centre.proposal.equations, self.alternatives(centre))
+        queue = [
+            (lag, own, new)
+            for own, found in pairs
+            for lag, new in self._promises(centre, own, found)
+        ]
+        laws, spent = [centre], Counter[tuple[str, bool, bool]]()
+        for lag, own, new in sorted(queue, key=lambda each: each[0]):
+            if lag > reach or self.ranking.score(laws[-1]) > self.ranking.score(centre) + DECISIVE:
+                break
+            # The regression is surest of plain terms that it adds, so each kind has its own share.
+            kind = own.name, set(own.terms) < set(new.terms), any(one.shape for one in new.terms)
+            if spent[kind] < most * TRIES:
+                law = self.solve(centre.proposal.with_equation(new), centre)
+                laws, spent[kind] = laws + [law] * bool(law), spent[kind] + (TRIES if law else 1)
+        return self.trials.best_of(laws)
+
+    def climb(self, law: Solved) -> None:
+        """Go from a law to the best of its alternatives, until none is better."""
+        for _ in range(MOST_ROUNDS):
+            law, before = self.challenge(law), law
+            if law is before:
+                break
+
+    def explore(self) -> tuple[Solved, list[Choice]]:
+        """The likeliest law, and the choice that was made for each field."""
+        LOG.info("Solving the likeliest laws against the samples")
+        for root in self.roots(guesses := self.guesses()):
+            best = self.ranking.leader
+            if not (is_white(best.mode) and _form(root.proposal) == _form(best.proposal)):
+                self.climb(root)
+            self.climb(self.trials.leader())
+        if not self.ranking.laws:
             raise DataError(
                 "None of the likeliest laws can be solved on these data. Force fewer terms, or "
                 "give the law that you expect to `fit`."
             )
-
-    def solve(self, proposal: Proposal, centre: Solved) -> Solved | None:
-        """Fit a law on the grids of a similar one, and rank it."""
-        proposal = self.proposer.offer.completed(proposal)
-        if proposal not in self.tried:
-            self.tried.add(proposal)
-            model = self.model(proposal, centre.mode.model.detail)
-            self._add(proposal, fit_near(model, proposal.coordinates(model), centre.mode))
-        return self.ranking.laws.get(proposal)
-
-    def leader(self, form: Form | None = None) -> Solved:
-        """The likeliest law, or the likeliest of a form, on grids that are fine enough for it."""
-        while True:
-            laws = (own for own in self.ranking.laws.values() if form in (None, _form(own.proposal)))
-            if (law := max(laws, key=self.ranking.score)) in self.resolved:
-                return law
-            self.resolved.add(self._add(law.proposal, refined(law.mode.linear, law.mode.sizes)) or law)
-
-    def _edge_price(self, centre: Solved, equation: Equation) -> float:
-        """The deviance of the further edges that an equation's highest derivative needs."""
-        splines = sum(len(own) for p in centre.mode.model.pieces for own in p.stretch.edge_bases)
-        return 2 * UNSEEN_PRICE * splines * _slopes_at_edges(equation)
-
-    def challenge(self, centre: Solved) -> list[Selection]:
-        """Solve the alternatives to each equation that promise to come near it, best first."""
-        selections = self.proposer.about(centre.proposal, centre.mode)
-        promises = []
-        for own, selection in zip(centre.proposal.equations, selections):
-            here = selection.of(own)
-            limit = here.deviance + self._edge_price(centre, own) if here else 0.0
-            for other in selection.ranked(LOOKED_AT):
-                lag = other.deviance + self._edge_price(centre, other.equation) - limit
-                promises += [(lag, other.equation)] * (other.equation != own)
-        promises.sort(key=lambda own: own[0])
-        if DEBUG: print(f"  {time.process_time():.1f} promises", [(round(l,1),list(map(str,e.terms))) for l,e in promises[:8]],flush=True)
-        most, reach = (MOST_RIVALS, NEAR) if centre is self.ranking.leader else (MOST_STEPS, 0)
-        for equation in [own for lag, own in promises if lag < reach][: most * len(selections)]:
-            law = self.solve(centre.proposal.with_equation(equation), centre)
-            if law and self.ranking.score(law) > self.ranking.score(centre) + DECISIVE:
-                break
-        return selections
-
-    def explore(self) -> tuple[Solved, list[Choice]]:
-        """The likeliest law, and the choice that was made for each field."""
-        LOG.info("Searching for terms")
-        self.begin()
-        LOG.info("Solving the likeliest laws against the samples")
-        challenge = cache(self.challenge)
-        for form in [None, *sorted(set(map(_form, self.ranking.laws))), None]:
-            if form and is_white((best := self.leader()).mode) and form > _form(best.proposal):
-                continue  # a richer form has nothing left to explain
-            for _ in range(MOST_ROUNDS):
-                selections = challenge(centre := self.leader(form))
-                if self.leader(form) is centre:
-                    break
+        # The regression about one law cannot foresee a quite different one that fits as well.
+        for guess in (own for own in guesses if own.deviance < guesses[0].deviance + CONTENDING):
+            if guess.proposal.cost < (centre := self.trials.leader()).proposal.cost + NEAR / 2:
+                self.solve(guess.proposal, centre)
+        self.climb(self.trials.leader())
+        selections = self.alternatives(centre := self.trials.leader())
         offer = self.proposer.offer
         for equation in centre.proposal.equations:
             for freed in offer.freed(equation, self.proposer.columns):
@@ -190,28 +193,24 @@ class FieldExploration:
         parts = zip(law.proposal.equations, odds, selections)
         return law, [Choice(*own, lookalikes=lookalikes(own[0], own[2])) for own in parts]
 
-    def on_all_samples(self, mode: Mode) -> Mode:
-        """The fit of the whole record, as `fit` would make it."""
-        model, x = mode.model, mode.linear.x
-        solutions = [model.solve(index, x[:, None]) for index in range(len(model.pieces))]
-        detail = replace(self.whole.detail, start=model.detail.start, edges=model.detail.edges)
-        whole, x = relaid(model, x, solutions, detail)
-        if sum(len(p.samples) for p in whole.pieces) == sum(len(p.samples) for p in model.pieces):
-            return refined(mode.linear, mode.sizes) or mode
-        return find_mode(whole, x) or mode
-
 
 def explore_fields(
     runs: Sequence[xr.Dataset], catalogue: Catalogue, instrument: Mapping[str, float], least: float
 ) -> list[xr.Dataset]:
     """The posterior, and a dataset for each run. `least` is the PIP that a term needs."""
     check_instrument(instrument)
+    for axis, least_count in zip(axes_of(runs[0]), LEAST_SAMPLES):
+        if (count := min(len(np.unique(run[axis].values)) for run in runs)) < least_count:
+            raise DataError(
+                f"The axis '{axis}' has too few samples to discover a law: {count}, where at least "
+                f"{least_count} are needed. Crop less, or give `fit` the law with its edges."
+            )
     runs = [without_faults(run, list(catalogue.evolving)) for run in runs]
     with np.errstate(all="ignore"):  # wild trials overflow, and are then discarded
-        exploration = FieldExploration(runs, catalogue, instrument)
-        law, choices = exploration.explore()
-        case = Case(Score.of(exploration.on_all_samples(law.mode)))
+        trials = Trials(runs, catalogue, instrument)
+        law, choices = FieldExploration(trials).explore()
+        case = Case(Score.of(trials.on_all_samples(law.mode)))
         choices = [replace(own, least=least) for own in choices]
-        stated = exploration.stated(law.proposal.statements)
+        stated = trials.stated(law.proposal.statements)
         notes = [note for run in runs for note in notes_of(run)]
         return discovered_result(case, law.proposal, choices, runs, stated, notes)

@@ -198,7 +198,9 @@ class Exploration:
             odds.append(probabilities({own.equation: -own.deviance / 2 for own in estimates}))
             selections += found[:1]
         for equations in zip(*odds):  # a law that blows up gives way to the next
-            if law := self.solve(self.proposer.offer.untied(Proposal(equations, self.proposer.taken))):
+            if law := self.solve(
+                self.proposer.offer.untied(Proposal(equations, self.proposer.taken))
+            ):
                 return law, [Choice(*own) for own in zip(law.proposal.equations, odds, selections)]
         raise DataError(
             "None of the likeliest laws can be solved on these data. Force fewer terms, or give "

@@ -75,7 +75,11 @@ def resolved(
         allowed = min(max(len(times) * count**2 / CHEAP, 1), LAXEST)
         if not (in_space > max(in_time, allowed) and MORE_NODES * count <= MOST_NODES):
             is_rough = in_time > max(allowed, in_space / 10) and len(times) < most_steps
-            finer = with_times(stretch, halved(times, _rough_steps(stretch, fine))) if is_rough else stretch
+            finer = (
+                with_times(stretch, halved(times, _rough_steps(stretch, fine)))
+                if is_rough
+                else stretch
+            )
         if finer is stretch or _work(finer) > most_work:
             return stretch, float(max(in_time, in_space))
         stretch = finer

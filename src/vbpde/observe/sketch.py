@@ -72,7 +72,8 @@ class Sketch:
         if len(groups) > 1 and len(order) < LEAST_IN_LINE * len(groups):
             groups = np.array_split(order, math.isqrt(len(order) // 2) or 1)
         lines = [(along[own], samples.values[own]) for own in groups]
-        probed = {0, (len(lines) - 1) // 2, len(lines) // 2, len(lines) - 1}
+        liveliest = int(np.argmax([values.std() for _, values in lines]))  # others may be nodes
+        probed = {0, (len(lines) - 1) // 2, len(lines) // 2, len(lines) - 1, liveliest}
         bases = {k: spline_basis(*lines[k], PRECISION * spread, in_time) for k in probed}
         finest, curves = max(bases.values()), []
         for index, (points, values) in enumerate(lines):

@@ -28,7 +28,9 @@ def counted(mode: Mode, noise: Sequence[Noise]) -> list[Noise]:
     values, no better law could stand out against it.
     """
     counts = (sum(len(own.samples) for own in mode.linear.residuals(k)) for k in range(len(noise)))
-    shares = (min(max(n / LEAST_VALUES, 1) / (o.memory + o.doubt), 1) for n, o in zip(counts, noise))
+    shares = (
+        min(max(n / LEAST_VALUES, 1) / (o.memory + o.doubt), 1) for n, o in zip(counts, noise)
+    )
     return [replace(o, memory=s * o.memory, doubt=s * o.doubt) for s, o in zip(shares, noise)]
 
 
@@ -53,19 +55,19 @@ def _price_of_splines(linear: Linear, reduced: Reduced) -> float:
 
     Their prior is only a wide guess, and hundreds of splines would make it decide between laws: a
     law would win by needing one edge fewer, or by forgetting its start sooner. So each spline that
-    the data determine has a fixed price. Where a sensor measures it, that is Akaike's, which is
-    twice what it gains by fitting noise. A slope at an edge or an initial velocity is measured by
-    none and can mimic what a law misses, so its price does not shrink with the samples' weight.
+    the data determine has a fixed price. Where a sensor measures it, that is Akaike's, with the
+    correction for few samples, which is twice what it gains by fitting noise. A slope at an edge or
+    an initial velocity is measured by none and can mimic what a law misses, so its price does not
+    shrink with the samples' weight.
     """
-    model, total = linear.model, 0.0
-    share = np.mean([1 / (own.memory + own.doubt) for own in linear.noise])
+    model, seen, unseen = linear.model, 0.0, 0.0
     for piece, (inverse, _) in zip(model.pieces, reduced.eliminated):
-        prices = np.full(piece.stretch.size, UNSEEN_PRICE)
+        determined, is_seen = 1 - np.sum(inverse**2, axis=0), np.zeros(piece.stretch.size, bool)
         for leaf, index in piece.stretch.parts():
-            if leaf.label in model.seen.fields and not leaf.axes:
-                prices[index] = share
-        total += prices @ (1 - np.sum(inverse**2, axis=0))
-    return total
+            is_seen[index] |= leaf.label in model.seen.fields and not leaf.axes
+        seen, unseen = seen + determined[is_seen].sum(), unseen + determined[~is_seen].sum()
+    count = sum(len(piece.samples) for piece in model.pieces)
+    return seen * linear.independent / max(count - seen - 1, 1) + unseen * UNSEEN_PRICE
 
 
 def log_evidence(mode: Mode, noise: Sequence[Noise]) -> dict[str, float]:
@@ -77,5 +79,7 @@ def log_evidence(mode: Mode, noise: Sequence[Noise]) -> dict[str, float]:
     occam -= np.log(2 * ndtr(model.priors.peaks)).sum()
     if len(model.law.space) == 1 and not model.law.is_steady:
         occam += gaussian.reduced.volume / 2 - _price_of_splines(linear, gaussian.reduced)
+        # The solver's own error could be what fits, so it counts as a further residual.
+        fit -= linear.independent * math.log1p(mode.solver_error**2) / 2
     of_sizes = integrate_sizes(linear, sizes)[1] if model.errors.blocks else 0.0
     return {"fit": fit, "unknowns": float(occam), "sizes": of_sizes}

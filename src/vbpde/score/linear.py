@@ -279,7 +279,9 @@ class Linear:
     @property
     def independent(self) -> float:
         """The number of independent values that the samples count as."""
-        counts = (sum(len(own.samples) for own in self.residuals(k)) for k in range(len(self.noise)))
+        counts = (
+            sum(len(own.samples) for own in self.residuals(k)) for k in range(len(self.noise))
+        )
         return sum(n / (own.memory + own.doubt) for n, own in zip(counts, self.noise))
 
     def fitted_share(self, sizes: Array) -> float:

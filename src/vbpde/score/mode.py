@@ -24,7 +24,10 @@ MOST_STEPS, MOST_REWEIGHTS, MOST_ROUNDS = 40, 15, 4
 # The solver's error may be this share of the noise over the root of the number of samples, since
 # it may add up over all of them. That is kept between the other two shares of the noise.
 TOLERANCE, LEAST_TOLERANCE, MOST_TOLERANCE = 0.3, 0.02, 0.1
-TRIAL_STEPS, TRIAL_WORK = 8, 6e5  # the limits on a climb and on its grids, where many laws are tried
+TRIAL_STEPS, TRIAL_WORK = (
+    8,
+    6e5,
+)  # the limits on a climb and on its grids, where many laws are tried
 MOST_APPROACHES, CLOSE = 8, 3.0  # steps, and the gain in deviance that may be left to a linear one
 PRICE = 3.0  # the deviance that each further spline must gain
 

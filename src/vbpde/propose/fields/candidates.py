@@ -82,7 +82,7 @@ def field_candidates(
     for member in _members(catalogue, name, order, values, space):
         if len(member) > 1 or str(*member) not in known:
             text = f"({format_expression(member)})" if len(member) > 1 else str(*member)
-            text = text.replace(f"{space}^-", f"1/{space}^")
+            text = text.replace(f"{space}^-1", f"1/{space}").replace(f"{space}^-", f"1/{space}^")
             odds = FAMILY_ODDS * _weight(member, distances) / total
             found.append(Candidate(text, odds=odds, space=space))
     return found

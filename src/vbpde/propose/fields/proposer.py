@@ -24,7 +24,6 @@ from vbpde.terms.algebra import TIME
 
 SWEEPS = 2  # of a search from short sets to long
 ROUGH_VALUES = 150  # the independent values that the regression on a surface counts as
-GUESSES = {2: (1, 2, 3, 4), 3: (2,), 8: (3,)}  # by their highest derivative, how many terms they hold
 
 
 class FieldProposer:
@@ -53,26 +52,34 @@ class FieldProposer:
     def _guesses(self, name: str, order: int) -> Iterator[Equation | None]:
         """The best sets of plain terms in the weak form of a surface, and the usual linear laws.
 
-        High derivatives readily fit the surface's own errors, so the first sets do without them.
+        High derivatives readily fit the surface's own errors, so the first sets do without them. It
+        underrates diffusion, so some sets hold that in any case.
         """
         empty = Equation(name, order)
         values, averages = weak_regression(self.base, self._leaves([empty]))
         columns, count = Columns(values, self.space), len(averages)
-        effects = {name: averages * math.sqrt(count) / np.linalg.norm(averages @ columns.rate(empty))}
+        effects = {
+            name: averages * math.sqrt(count) / np.linalg.norm(averages @ columns.rate(empty))
+        }
         response = Response(effects, np.zeros(count), 0.0, 0.0, count)
         regression = Regression(columns, response, empty, (), count / ROUGH_VALUES)
         plain = [own for own in self.offer.candidates(name, order) if not own.shape]
-        for highest, lengths in GUESSES.items():
+        value, slope, bend, third = (str(field(name, self.space * k)) for k in range(4))
+        diffusion = [own for own in plain if own.factor == bend]
+        for highest, held, lengths in (2, [], (1, 2)), (2, diffusion, (1, 2, 3)), (8, [], (2, 3)):
             terms = [own for own in plain if own.is_forced or own.highest_derivative <= highest]
-            selection = Selection(regression, terms).search(1)
+            selection = Selection(regression, terms, held).search(1)
             for length in lengths:
                 estimate = selection.best_of(len(selection.forced) + length)
                 yield estimate and estimate.equation
-        value, slope, bend, third = (str(field(name, self.space * k)) for k in range(4))
-        linear = [[bend], [slope], ["1", value, slope, bend], [slope, third]]
+        linear = [[bend], [slope], [value], ["1", value, slope, bend], [slope, third]]
         for names in linear if order == 1 else linear[:1]:
-            held = {k: {} for k, own in enumerate(selection.terms) if own.highest in names and own.variables is not None}
-            estimate = selection.estimate({**selection.forced, **held})
+            named = {
+                k: {}
+                for k, own in enumerate(selection.terms)
+                if own.highest in names and own.variables is not None
+            }
+            estimate = selection.estimate({**selection.forced, **named})
             yield estimate and estimate.equation
 
     def first(self) -> list[Proposal]:

@@ -19,6 +19,7 @@ from vbpde.score.sources import sketched, trajectories
 
 DRAWS, STEPS = 6, 6  # further values that are tried, and steps that are taken from the best
 ROUGH_SAMPLES, ROUGH_VALUES = 1000, 40  # that a rough fit looks at, and that they count as
+ROUGH_SCALES = 12  # of the time scale; over longer, the errors of an edge would resonate
 
 
 def rough_fit(model: Model, guess: Array) -> tuple[float, Array] | None:
@@ -26,7 +27,10 @@ def rough_fit(model: Model, guess: Array) -> tuple[float, Array] | None:
     sources = [Surface(model, piece.stretch.run) for piece in model.pieces]
     x = model.following(np.zeros(model.unknowns.stop), sources)[:, None].repeat(DRAWS + 1, axis=1)
     x[model.unknowns] = np.c_[guess, drawn_unknowns(model, DRAWS, np.random.default_rng(0))]
-    short = shortened(model, 1.0, ROUGH_SAMPLES // len(model.pieces))
+    span = max(np.ptp(piece.samples.t) for piece in model.pieces)
+    short = shortened(
+        model, min(ROUGH_SCALES * model.scales.time / span, 1), ROUGH_SAMPLES // len(model.pieces)
+    )
     x = x[:, [not is_ill_posed(model, own) for own in x.T]]
     if not x.size:
         return None
@@ -48,7 +52,9 @@ def fit_near(model: Model, guess: Array, other: Mode) -> Mode | None:
         pieces.append(replace(piece, stretch=stretch))
         sources.append(trajectories([old.solve(index, x[:, None])], sketched(old, stretch.run)))
     model, shared = replace(model, pieces=pieces), np.r_[x[: old.unknowns.start], guess]
-    is_alike = model.system.free_edges == old.system.free_edges and model.law.orders == old.law.orders
+    is_alike = (
+        model.system.free_edges == old.system.free_edges and model.law.orders == old.law.orders
+    )
     x = np.r_[shared, x[old.unknowns.stop :]] if is_alike else model.following(shared, sources)
     if not np.isfinite(x).all() or is_ill_posed(model, x):
         return None

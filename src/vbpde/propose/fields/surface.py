@@ -44,7 +44,9 @@ class Surface:
         run, (in_time, in_space) = self.model.seen.runs[self.run], orders_of(leaf)
         if leaf.label in run.inputs:
             grid = np.meshgrid(t, x, indexing="ij")
-            values = run.inputs[leaf.label].at(grid[0].reshape(-1, 1), grid[1].ravel(), orders_of(leaf))
+            values = run.inputs[leaf.label].at(
+                grid[0].reshape(-1, 1), grid[1].ravel(), orders_of(leaf)
+            )
             return values.reshape(len(t), len(x))
         sketch = self.model.scales.sketches[self.run][leaf.label]
         along, across = ((t, in_time), (x, in_space))[:: 1 if sketch.in_time else -1]

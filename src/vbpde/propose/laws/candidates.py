@@ -118,7 +118,9 @@ class Candidate:
 def _expanded(text: str, space: str) -> dict[str, float]:
     """Any name may pass for a field here, since only the spelling is wanted."""
     axes = [TIME, *space]
-    stems = (Names((), axes).split(own)[0] for own in re.findall(rf"(?<![\w)]){NAME}\b(?!\()", text))
+    stems = (
+        Names((), axes).split(own)[0] for own in re.findall(rf"(?<![\w)]){NAME}\b(?!\()", text)
+    )
     fields = [own for own in stems if own not in axes]
     return named_terms(parse_formula(text, Names(fields, axes)), fields, space)
 
@@ -168,8 +170,13 @@ def _functions(
 
 
 def candidates_for(
-    catalogue: Catalogue, name: str, order: int, values: Mapping[str, Array], time_scale: float,
-    space: str = "", far: float = FAR_ZERO,
+    catalogue: Catalogue,
+    name: str,
+    order: int,
+    values: Mapping[str, Array],
+    time_scale: float,
+    space: str = "",
+    far: float = FAR_ZERO,
 ) -> list[Candidate]:
     """The dictionary's terms, whose odds sum to 1, with the higher powers and functions.
 

@@ -52,7 +52,10 @@ class Proposer:
     def __init__(self, base: Model, catalogue: Catalogue) -> None:
         self.base = sampled(base.laid_out(replace(base.detail, steps=GUIDE_STEPS)))
         self.catalogue, self.sketch = catalogue, Guide.of(self.base)
-        self.offer, self.selections = Offer(catalogue, cache(self._candidates)), dict[str, Selection]()
+        self.offer, self.selections = (
+            Offer(catalogue, cache(self._candidates)),
+            dict[str, Selection](),
+        )
         self.taken = frozenset([*base.law.orders, *base.law.inputs, *catalogue.numbers])
 
     def _candidates(self, name: str, order: int) -> list[Candidate]:
@@ -148,4 +151,3 @@ class Proposer:
         """The alternatives to one equation of a law that was solved."""
         guide, own = Guide.of(self.base, mode), law.equations[index]
         return self._select(guide, law.equations, own, memory=memory).search(SWEEPS)
-

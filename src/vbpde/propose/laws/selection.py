@@ -26,9 +26,17 @@ Scales = Mapping[int, Values]  # for each of them
 
 
 class Selection:
-    """`found` has every set that was estimated. `elbo` is the trace of the variational bound."""
+    """`found` has every set that was estimated. `elbo` is the trace of the variational bound.
 
-    def __init__(self, regression: Regression, candidates: Sequence[Candidate]) -> None:
+    Every set holds the forced terms, and those that are `held`.
+    """
+
+    def __init__(
+        self,
+        regression: Regression,
+        candidates: Sequence[Candidate],
+        held: Sequence[Candidate] = (),
+    ) -> None:
         self.regression, self.terms = regression, [own for own in candidates if own.shape != FREE]
         tables = [regression.columns(own, own.trials) for own in self.terms]
         sizes = [own.shape[1] for own in tables]
@@ -37,7 +45,9 @@ class Selection:
         self.firsts = np.cumsum([0, *sizes])
         self.costs = np.repeat([2 * t.cost + SCALE_COST * len(t.trials) for t in self.terms], sizes)
         self.is_plain = np.array([not own.shape for own in self.terms])
-        self.forced: Scales = {k: {} for k, own in enumerate(self.terms) if own.is_forced}
+        self.forced: Scales = {
+            k: {} for k, own in enumerate(self.terms) if own.is_forced or own in held
+        }
         self.found, self.extended, self.elbo = dict[Key, Estimate](), set[Key](), np.empty(0)
         self.promised = dict[Key, tuple[float, Scales]]()  # sets that are not estimated yet
 
@@ -161,7 +171,11 @@ class Selection:
         """The best set of this many terms that a beam from the shorter ones finds."""
         for key in (own for own in self._beam(length - 1) if own not in self.extended):
             self._extend(key)
-        return min(map(self.found.__getitem__, self._beam(length)), key=lambda own: own.deviance, default=None)
+        return min(
+            map(self.found.__getitem__, self._beam(length)),
+            key=lambda own: own.deviance,
+            default=None,
+        )
 
     def search(self, sweeps: int) -> "Selection":
         """Go so many times from short sets to long.
