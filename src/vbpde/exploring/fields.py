@@ -154,7 +154,8 @@ class FieldExploration:
             kind = own.name, set(own.terms) < set(new.terms), any(one.shape for one in new.terms)
             if spent[kind] < most * TRIES:
                 law = self.solve(centre.proposal.with_equation(new), centre)
-                laws, spent[kind] = laws + [law] * bool(law), spent[kind] + (TRIES if law else 1)
+                laws += [law] if law else []
+                spent[kind] += TRIES if law else 1
         return self.trials.best_of(laws)
 
     def climb(self, law: Solved) -> None:
@@ -188,8 +189,8 @@ class FieldExploration:
             for freed in offer.freed(equation, self.proposer.columns):
                 self.solve(centre.proposal.with_equation(freed), centre)
         odds = [self.ranking.equations(centre.proposal, k) for k in range(len(selections))]
-        best = reduce(Proposal.with_equation, (next(iter(own)) for own in odds), centre.proposal)
-        law = self.solve(offer.untied(best), centre) or centre
+        joined = reduce(Proposal.with_equation, (next(iter(own)) for own in odds), centre.proposal)
+        law = self.solve(offer.untied(joined), centre) or centre
         parts = zip(law.proposal.equations, odds, selections)
         return law, [Choice(*own, lookalikes=lookalikes(own[0], own[2])) for own in parts]
 

@@ -16,7 +16,7 @@ from vbpde.propose.laws.equations import Equation, Proposal
 from vbpde.propose.laws.offer import Offer
 from vbpde.propose.laws.regression import Columns, Regression
 from vbpde.propose.laws.response import Response
-from vbpde.propose.laws.selection import Selection
+from vbpde.propose.laws.selection import Scales, Selection
 from vbpde.score.evidence import counted
 from vbpde.score.mode import Mode
 from vbpde.score.model import Model
@@ -71,16 +71,16 @@ class FieldProposer:
             selection = Selection(regression, terms, held).search(1)
             for length in lengths:
                 estimate = selection.best_of(len(selection.forced) + length)
-                yield estimate and estimate.equation
+                yield estimate.equation if estimate else None
         linear = [[bend], [slope], [value], ["1", value, slope, bend], [slope, third]]
         for names in linear if order == 1 else linear[:1]:
-            named = {
+            named: Scales = {
                 k: {}
                 for k, own in enumerate(selection.terms)
                 if own.highest in names and own.variables is not None
             }
             estimate = selection.estimate({**selection.forced, **named})
-            yield estimate and estimate.equation
+            yield estimate.equation if estimate else None
 
     def first(self) -> list[Proposal]:
         """Guesses for each order in time. A field that lacks a guess takes one of its others."""
