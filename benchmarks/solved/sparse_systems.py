@@ -25,6 +25,7 @@ def _laws(draw):
     return {
         "diffusion": (1, diffusion, 0, 1, 8),
         "drift": (1, {"u_x": -draw(0.6), "u_xx": draw(0.1)}, 0, 1, 6),
+        "advection": (1, {"u_x": -draw(0.8)}, 0, 1, 6),
         "loss": (1, diffusion | {"u": -draw(0.4)}, 0, 1, 6),
         "Burgers": (1, {"u*u_x": -draw(0.8), "u_xx": draw(0.15)}, 0, 1, 4),
         "Fisher": (1, slow | {"u": rate, "u^2": -rate}, 0.3, 0.15, 3),

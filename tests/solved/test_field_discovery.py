@@ -106,3 +106,9 @@ def test_an_input_and_a_stated_instrument():
 def test_two_sensors_are_refused():
     with pytest.raises(vbpde.DataError, match="too few samples to discover a law: 2"):
         vbpde.discover(measured(TIMES, SENSORS[:2], u=thermal_waves()[:, :2]))
+
+
+def test_two_frames_cannot_be_explained_by_a_free_velocity():
+    t, x = np.array([0.0, 1.0]), np.linspace(0, 3, 40)
+    u = sum(np.exp(-0.1 * k**2 * t[:, None]) * np.sin(k * x + k) for k in (1, 3, 4))
+    assert terms(vbpde.discover(measured(t, x, u=u))) == pytest.approx({"u_xx": 0.1}, rel=0.02)

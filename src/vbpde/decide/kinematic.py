@@ -5,27 +5,32 @@ Systems settle into such states, so it is no coincidence if a longer law fits ju
 prior would then choose the short one, though the data cannot decide.
 """
 
+from collections.abc import Iterable
+
+from vbpde.decide.ranking import Solved
+from vbpde.propose.laws.candidates import Candidate
 from vbpde.propose.laws.equations import Equation
-from vbpde.propose.laws.selection import Selection
 
 MORE_TERMS = 2  # that a lookalike may have
-AS_WELL = 6.0  # the deviance of its fit, above that of the kinematic equation
+AS_WELL = 1.02  # times the kinematic law's rms residual
 
 
-def lookalikes(equation: Equation, selection: Selection) -> list[Equation]:
-    """If the equation is kinematic, the best one with higher derivatives that can do without it."""
-    terms, regression = equation.terms, selection.regression
-    is_linear = all(own.variables is not None and len(own.variables) < 2 for own in terms)
-    here = selection.of(equation)
-    if not (here and is_linear and equation.highest_derivative < 2):
+def kinematic_term(equation: Equation) -> Candidate | None:
+    """Its u_x or else its u, if it is of first order and holds nothing but those and a constant."""
+    slope = {f"{equation.name}_{own.space}" for own in equation.terms}
+    held = [own for own in equation.terms if own.variables != ()]
+    is_plain = all(own.is_single and own.highest in {equation.name, *slope} for own in held)
+    if equation.order > 1 or not is_plain:
+        return None
+    return max(held, key=lambda own: own.highest_derivative, default=None)
+
+
+def lookalikes(leader: Solved, index: int, laws: Iterable[Solved]) -> list[Equation]:
+    """If one equation is kinematic, those that fit as well without its term."""
+    own = leader.proposal.equations[index]
+    if not (term := kinematic_term(own)) or term.is_forced:
         return []
-    held = [own for own in terms if own.variables and not own.is_forced]
-    found = list[Equation]()
-    for dropped in held[-1:]:
-        others = [own for own in selection.terms if own != dropped and not own.shape]
-        without = Selection(regression, others).search(2)
-        for length in range(1, len(terms) + MORE_TERMS + 1):
-            if (own := without.best_of(length)) and own.equation.highest_derivative >= 2:
-                loss = regression.deviance(own.squares) - regression.deviance(here.squares)
-                found += [own.equation] * bool(loss < AS_WELL)
-    return found[:1]
+    close = (law for law in laws if law.residuals[index] < AS_WELL * leader.residuals[index])
+    others = (law.proposal.equations[index] for law in close)
+    most = len(own.terms) + MORE_TERMS
+    return [one for one in others if term not in one.terms and len(one.terms) <= most]

@@ -7,7 +7,7 @@ beats it and its rivals have been scored.
 import logging
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, reduce
 from typing import NamedTuple
@@ -19,7 +19,7 @@ from vbpde.data.fields import axes_of, notes_of
 from vbpde.decide.checks import Case
 from vbpde.decide.discovered import discovered_result
 from vbpde.decide.doubts import Choice
-from vbpde.decide.kinematic import lookalikes
+from vbpde.decide.kinematic import MORE_TERMS, kinematic_term, lookalikes
 from vbpde.decide.ranking import Solved
 from vbpde.equations.catalogue import Catalogue
 from vbpde.errors import DataError
@@ -79,6 +79,8 @@ def _is_diffusion(law: Proposal) -> bool:
 
 
 class FieldExploration:
+    """The search. It chooses which laws are solved, and changes no score."""
+
     def __init__(self, trials: Trials) -> None:
         self.trials, self.ranking = trials, trials.ranking
         self.proposer = FieldProposer(trials.base, trials.catalogue)
@@ -87,10 +89,10 @@ class FieldExploration:
     def solve(self, proposal: Proposal, centre: Solved) -> Solved | None:
         return self.trials.solve_near(self.proposer.offer.completed(proposal), centre)
 
-    def guesses(self) -> list[Guess]:
-        """The first guesses that could be fitted roughly, best first."""
+    def guesses(self, proposals: Iterable[Proposal]) -> list[Guess]:
+        """Those that can be fitted roughly, best first."""
         found = []
-        for proposal in self.proposer.first():
+        for proposal in proposals:
             model = self.trials.model(proposal)
             if fit := rough_fit(model, proposal.coordinates(model)):
                 fitted = proposal.at(model.priors.values(fit[1][model.unknowns, None]))
@@ -165,10 +167,25 @@ class FieldExploration:
             if law is before:
                 break
 
-    def explore(self) -> tuple[Solved, list[Choice]]:
-        """The likeliest law, and the choice that was made for each field."""
-        LOG.info("Solving the likeliest laws against the samples")
-        for root in self.roots(guesses := self.guesses()):
+    def _solve_unlike(self, guesses: Sequence[Guess]) -> None:
+        """The regression about a law cannot foresee a quite different one that fits as well.
+
+        So the contending guesses are solved, and for a kinematic equation, those without its term.
+        """
+        centre = self.trials.leader()
+        for guess in (own for own in guesses if own.deviance < guesses[0].deviance + CONTENDING):
+            if guess.proposal.cost < centre.proposal.cost + NEAR / 2:
+                self.solve(guess.proposal, centre)
+        for own in (law := self.trials.leader().proposal).equations:
+            if term := kinematic_term(own):
+                others = self.proposer.without(own.name, term, len(own.terms) + MORE_TERMS)
+                proposals = map(self.proposer.offer.completed, map(law.with_equation, others))
+                for guess in self.guesses(proposals)[:1]:
+                    self.trials.solve(*guess[1:])
+
+    def search(self) -> Solved:
+        """The likeliest law, once its rivals have been solved."""
+        for root in self.roots(guesses := self.guesses(self.proposer.first())):
             best = self.ranking.leader
             if not (is_white(best.mode) and _form(root.proposal) == _form(best.proposal)):
                 self.climb(root)
@@ -178,27 +195,31 @@ class FieldExploration:
                 "None of the likeliest laws can be solved on these data. Force fewer terms, or "
                 "give the law that you expect to `fit`."
             )
-        # The regression about one law cannot foresee a quite different one that fits as well.
-        for guess in (own for own in guesses if own.deviance < guesses[0].deviance + CONTENDING):
-            if guess.proposal.cost < (centre := self.trials.leader()).proposal.cost + NEAR / 2:
-                self.solve(guess.proposal, centre)
+        self._solve_unlike(guesses)
         self.climb(self.trials.leader())
-        selections = self.alternatives(centre := self.trials.leader())
-        offer = self.proposer.offer
+        centre = self.trials.leader()
         for equation in centre.proposal.equations:
-            for freed in offer.freed(equation, self.proposer.columns):
+            for freed in self.proposer.offer.freed(equation, self.proposer.columns):
                 self.solve(centre.proposal.with_equation(freed), centre)
+        return centre
+
+    def choices(self, centre: Solved) -> tuple[Solved, list[Choice]]:
+        """The law of each field's likeliest equation, with the others held at `centre`."""
+        selections = self.alternatives(centre)
         odds = [self.ranking.equations(centre.proposal, k) for k in range(len(selections))]
         joined = reduce(Proposal.with_equation, (next(iter(own)) for own in odds), centre.proposal)
-        law = self.solve(offer.untied(joined), centre) or centre
-        parts = zip(law.proposal.equations, odds, selections)
-        return law, [Choice(*own, lookalikes=lookalikes(own[0], own[2])) for own in parts]
+        law = self.solve(self.proposer.offer.untied(joined), centre) or centre
+        return law, [
+            Choice(*own, lookalikes=lookalikes(law, index, self.ranking.laws.values()))
+            for index, own in enumerate(zip(law.proposal.equations, odds, selections))
+        ]
 
 
 def explore_fields(
     runs: Sequence[xr.Dataset], catalogue: Catalogue, instrument: Mapping[str, float], least: float
 ) -> list[xr.Dataset]:
     """The posterior, and a dataset for each run. `least` is the PIP that a term needs."""
+    LOG.info("Solving the likeliest laws against the samples")
     check_instrument(instrument)
     for axis, least_count in zip(axes_of(runs[0]), LEAST_SAMPLES):
         if (count := min(len(np.unique(run[axis].values)) for run in runs)) < least_count:
@@ -209,7 +230,8 @@ def explore_fields(
     runs = [without_faults(run, list(catalogue.evolving)) for run in runs]
     with np.errstate(all="ignore"):  # wild trials overflow, and are then discarded
         trials = Trials(runs, catalogue, instrument)
-        law, choices = FieldExploration(trials).explore()
+        exploration = FieldExploration(trials)
+        law, choices = exploration.choices(exploration.search())
         case = Case(Score.of(trials.on_all_samples(law.mode)))
         choices = [replace(own, least=least) for own in choices]
         stated = trials.stated(law.proposal.statements)

@@ -67,7 +67,9 @@ def _price_of_splines(linear: Linear, reduced: Reduced) -> float:
             is_seen[index] |= leaf.label in model.seen.fields and not leaf.axes
         seen, unseen = seen + determined[is_seen].sum(), unseen + determined[~is_seen].sum()
     count = sum(len(piece.samples) for piece in model.pieces)
-    return seen * linear.independent / max(count - seen - 1, 1) + unseen * UNSEEN_PRICE
+    return (seen * linear.independent + unseen * UNSEEN_PRICE * count) / max(
+        count - seen - unseen - 1, 1
+    )
 
 
 def log_evidence(mode: Mode, noise: Sequence[Noise]) -> dict[str, float]:

@@ -13,11 +13,11 @@ from vbpde.score.model import Model
 
 
 def trajectories(solutions: Sequence[Solution], otherwise: Source) -> Source:
-    """The first lane of each solution of one run, and `otherwise` at times that none covers."""
+    """The first lane of each solution of one run, and `otherwise` wherever none gives a value."""
 
     def source(leaf: Formula, t: Array, x: Array) -> Array:
         values = otherwise(leaf, t, x)
-        for solution in solutions:
+        for solution in (own for own in solutions if own.solver.system.is_state(leaf)):
             inside = (t >= solution.solver.times[0]) & (t <= solution.solver.times[-1])
             points = (axis.ravel() for axis in np.meshgrid(t[inside], x, indexing="ij"))
             values[inside] = solution.read(leaf, *points)[:, 0].reshape(-1, len(x))

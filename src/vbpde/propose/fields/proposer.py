@@ -11,7 +11,7 @@ from vbpde.laws.formulas import Formula, field, find, symbol
 from vbpde.propose.fields.candidates import field_candidates
 from vbpde.propose.fields.sensitivity import response_about
 from vbpde.propose.fields.surface import weak_regression
-from vbpde.propose.laws.candidates import FREE
+from vbpde.propose.laws.candidates import FREE, Candidate
 from vbpde.propose.laws.equations import Equation, Proposal
 from vbpde.propose.laws.offer import Offer
 from vbpde.propose.laws.regression import Columns, Regression
@@ -49,21 +49,30 @@ class FieldProposer:
         lefts = [field(own.name, TIME * own.order) for own in equations]
         return list(dict.fromkeys([*find("field", *formulas), *lefts]))
 
+    def _on_surface(self, name: str, order: int) -> tuple[Regression, list[Candidate]]:
+        """The weak form of a surface through the samples, and the plain terms."""
+        empty = Equation(name, order)
+        values, averages = weak_regression(self.base, self._leaves([empty]))
+        columns, count = Columns(values, self.space), len(averages)
+        effect = averages * math.sqrt(count) / np.linalg.norm(averages @ columns.rate(empty))
+        response = Response({name: effect}, np.zeros(count), 0.0, 0.0, count)
+        plain = [own for own in self.offer.candidates(name, order) if not own.shape]
+        return Regression(columns, response, empty, (), count / ROUGH_VALUES), plain
+
+    def without(self, name: str, term: Candidate, most: int) -> Iterator[Equation]:
+        """The best guess of each length for a first-order equation that lacks this term."""
+        regression, plain = self._on_surface(name, 1)
+        selection = Selection(regression, [own for own in plain if own != term]).search(1)
+        estimates = (selection.best_of(len(selection.forced) + k) for k in range(1, most + 1))
+        return (own.equation for own in estimates if own)
+
     def _guesses(self, name: str, order: int) -> Iterator[Equation | None]:
-        """The best sets of plain terms in the weak form of a surface, and the usual linear laws.
+        """The best sets of plain terms on the surface, and the usual linear laws.
 
         High derivatives readily fit the surface's own errors, so the first sets do without them. It
         underrates diffusion, so some sets hold that in any case.
         """
-        empty = Equation(name, order)
-        values, averages = weak_regression(self.base, self._leaves([empty]))
-        columns, count = Columns(values, self.space), len(averages)
-        effects = {
-            name: averages * math.sqrt(count) / np.linalg.norm(averages @ columns.rate(empty))
-        }
-        response = Response(effects, np.zeros(count), 0.0, 0.0, count)
-        regression = Regression(columns, response, empty, (), count / ROUGH_VALUES)
-        plain = [own for own in self.offer.candidates(name, order) if not own.shape]
+        regression, plain = self._on_surface(name, order)
         value, slope, bend, third = (str(field(name, self.space * k)) for k in range(4))
         diffusion = [own for own in plain if own.factor == bend]
         for highest, held, lengths in (2, [], (1, 2)), (2, diffusion, (1, 2, 3)), (8, [], (2, 3)):
