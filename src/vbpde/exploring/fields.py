@@ -20,7 +20,7 @@ from vbpde.decide.checks import Case
 from vbpde.decide.discovered import discovered_result
 from vbpde.decide.doubts import Choice
 from vbpde.decide.kinematic import MORE_TERMS, kinematic_term, lookalikes
-from vbpde.decide.ranking import Solved
+from vbpde.decide.ranking import Solved, counted, temperature_of
 from vbpde.equations.catalogue import Catalogue
 from vbpde.errors import DataError
 from vbpde.exploring.trials import Trials
@@ -126,7 +126,9 @@ class FieldExploration:
 
         def deviance(estimate: Estimate) -> float:
             slopes = _slopes_at_edges(estimate.equation)
-            return estimate.deviance + 2 * UNSEEN_PRICE * splines * slopes
+            return (
+                estimate.deviance + 2 * UNSEEN_PRICE * splines * slopes / self.ranking.temperature
+            )
 
         selection.ranked(LOOKED_AT)  # that estimates those which are only promised so far
         others = sorted(selection.found.values(), key=deviance)
@@ -134,7 +136,8 @@ class FieldExploration:
         return [(deviance(one) - level, one.equation) for one in others if one.equation != own]
 
     def _alternatives(self, centre: Solved) -> list[Selection]:
-        return self.proposer.about(centre.proposal, centre.mode)
+        mode = centre.mode
+        return self.proposer.about(centre.proposal, mode, counted(mode), temperature_of(mode))
 
     def challenge(self, centre: Solved) -> Solved:
         """Solve the alternatives to each equation that promise most. Returns the best law.

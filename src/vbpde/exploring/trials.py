@@ -58,12 +58,12 @@ class Trials:
         law, base = law_of(self.stated(proposal.statements)), self.base
         return Model.of(law, base.seen, base.errors.stated, base.scales, detail or base.detail)
 
-    def _add(self, proposal: Proposal, mode: Mode | None) -> Solved | None:
+    def _add(self, proposal: Proposal, mode: Mode | None, is_full: bool = True) -> Solved | None:
         """Rank a law, unless it could not be solved or is ill-posed."""
         if not mode or is_ill_posed(mode.model, mode.linear.x):
             return None
         values = mode.model.priors.values(mode.linear.x[mode.model.unknowns, None])
-        self.ranking.add(law := Solved(proposal.at(values), mode))
+        self.ranking.add(law := Solved(proposal.at(values), mode), is_full)
         return law
 
     def solve(self, proposal: Proposal, model: Model, x: Array) -> Solved | None:
@@ -80,7 +80,7 @@ class Trials:
         if proposal not in self.tried:
             self.tried.add(proposal)
             model = self.model(proposal, centre.mode.model.detail)
-            self._add(proposal, fit_near(model, proposal.coordinates(model), centre.mode))
+            self._add(proposal, fit_near(model, proposal.coordinates(model), centre.mode), False)
         return self.ranking.laws.get(proposal)
 
     def best_of(self, laws: Iterable[Solved]) -> Solved:

@@ -6,7 +6,6 @@ if their samples are weighted alike, so here those are given, and only the noise
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtr
@@ -17,24 +16,10 @@ from vbpde.score.mode import Mode
 from vbpde.score.noise import Noise
 from vbpde.score.sizes import integrate_sizes, likeliest_sizes
 
-LEAST_VALUES = 50
 UNSEEN_PRICE = 1.5  # as for the splines that a fit adds
 
 
-def counted(mode: Mode, noise: Sequence[Noise]) -> list[Noise]:
-    """The noise, with a memory so short that each field has at least a few independent values.
-
-    A poor law leaves residuals that agree over the whole record. If those counted as one or two
-    values, no better law could stand out against it.
-    """
-    counts = (sum(len(own.samples) for own in mode.linear.residuals(k)) for k in range(len(noise)))
-    shares = (
-        min(max(n / LEAST_VALUES, 1) / (o.memory + o.doubt), 1) for n, o in zip(counts, noise)
-    )
-    return [replace(o, memory=s * o.memory, doubt=s * o.doubt) for s, o in zip(shares, noise)]
-
-
-def at_own_level(mode: Mode, noise: Sequence[Noise]) -> tuple[Linear, float]:
+def _at_own_level(mode: Mode, noise: Sequence[Noise]) -> tuple[Linear, float]:
     """The mode with this kind of noise at the level that it leaves, and its log likelihood.
 
     A field with n samples and the memory τ has n / τ independent ones. Its log likelihood is
@@ -74,7 +59,7 @@ def _price_of_splines(linear: Linear, reduced: Reduced) -> float:
 
 def log_evidence(mode: Mode, noise: Sequence[Noise]) -> dict[str, float]:
     """Its parts, which add up: the likelihood, and the Occam factors of unknowns and of sizes."""
-    model, (linear, fit) = mode.model, at_own_level(mode, noise)
+    model, (linear, fit) = mode.model, _at_own_level(mode, noise)
     sizes = likeliest_sizes(linear, mode.sizes, steps=3)[0]
     gaussian = linear.posterior(sizes)
     occam = -(gaussian.squares[0] - linear.squares + gaussian.volume[0]) / 2

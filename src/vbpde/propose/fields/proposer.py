@@ -17,9 +17,9 @@ from vbpde.propose.laws.offer import Offer
 from vbpde.propose.laws.regression import Columns, Regression
 from vbpde.propose.laws.response import Response
 from vbpde.propose.laws.selection import Scales, Selection
-from vbpde.score.evidence import counted
 from vbpde.score.mode import Mode
 from vbpde.score.model import Model
+from vbpde.score.noise import Noise
 from vbpde.terms.algebra import TIME
 
 SWEEPS = 2  # of a search from short sets to long
@@ -103,17 +103,21 @@ class FieldProposer:
             found += [Proposal(own, self.taken) for own in zip(*table) if all(own)]
         return list(dict.fromkeys(map(self.offer.completed, found)))
 
-    def about(self, law: Proposal, mode: Mode) -> list[Selection]:
+    def about(
+        self, law: Proposal, mode: Mode, noise: Sequence[Noise], temperature: float
+    ) -> list[Selection]:
         """The alternatives to each equation of a law that was solved."""
         offered = {own.name: self.offer.candidates(own.name, own.order) for own in law.equations}
         named = {k: [own for own in terms if own.shape is not FREE] for k, terms in offered.items()}
         leaves = [*self._leaves(law.equations), *map(symbol, self.offer.catalogue.numbers)]
-        linear = mode.linear.with_noise(counted(mode, mode.linear.noise))
+        linear = mode.linear.with_noise(noise)
         columns, response = response_about(linear, mode.sizes, leaves, named)
         found = []
         for own in law.equations:
             others = [one for one in law.equations if one is not own]
-            regression = Regression(columns, response, Equation(own.name, own.order), others)
+            regression = Regression(
+                columns, response, Equation(own.name, own.order), others, temperature
+            )
             selection = Selection(regression, named[own.name])
             selection.start_from(dict(zip(own.terms, own.values)))
             found.append(selection.search(SWEEPS))
