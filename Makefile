@@ -39,7 +39,7 @@ benchmarks: setup
 	.venv/bin/python -m pip install --quiet --constraint requirements.txt --editable '.[benchmarks]'
 	for name in foreign_physics varying wider_physics calibration correlated instruments \
 			'time_series --draws 5' 'accuracy --draws 5' 'experiments --draws 3' \
-			solved/kinds solved/sensors solved/against_classical functions/study \
+			solved/kinds solved/sensors solved/sparse solved/against_classical functions/study \
 			solved/movies solved/steady \
 			generalisation against_pysindy scale reading workflow_time; do \
 		set -- $$name; script=$$1; shift; \

@@ -107,10 +107,10 @@ def wells(folder):
     return data.rename({next(iter(data)): "u"})
 
 
-def solitons(folder):
+def solitons(folder, run=1):
     """One run, in the depth h and the time √(h/g)."""
     depth, x = 0.032, loadmat(folder / "solitons" / "x_coordinates.mat")["x_coordinates"].ravel()
-    u = loadmat(folder / "solitons" / "train_1.mat")["y_coordinates"]
+    u = loadmat(folder / "solitons" / f"train_{run}.mat")["y_coordinates"]
     t = 0.02 * np.arange(len(u)) / np.sqrt(depth / 9.81)
     return xr.Dataset({"u": (("t", "x"), u / depth)}, {"t": t, "x": x / depth})
 
