@@ -1,16 +1,21 @@
 """The `predict` stage for any result: each way of scoring a law has its own way to predict."""
 
-from collections.abc import Iterator, Sequence
+import json
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
-from vbpde.data.fields import is_steady
+from vbpde.data.fields import constants_of, fields_of, is_steady, sd_of
 from vbpde.data.ranges import limits_of, ranges_of, span_text
+from vbpde.data.smoothed import Smoothed
+from vbpde.errors import DataError
 from vbpde.laws.stored import is_solved
+from vbpde.numerics.banded import apply_each
 from vbpde.predict import Scenario
 from vbpde.predict import predict as predict_terms
+from vbpde.predict.band import Scatter, errors_in, grid_slopes, reading_name, scatters_of
 from vbpde.predict.steady import predict_steady
 from vbpde.settings.definitions import PredictionSettings
 
@@ -18,9 +23,13 @@ __all__ = ["Scenario", "predict", "predict_for_report"]
 
 REPORT_SECONDS, LEAST_SECONDS = 30.0, 10.0  # for the predictions of all runs, and of each
 REPORT_FRAMES, REPORT_VALUES = 251, 30_000  # few sensors leave room for more frames
+CHECKED_DRAWS, CHECKED_FRAMES = 2, 50  # enough for the mean square of what an equation misses
+OF_EQUATION = ("equation", "steady source")  # the weak form's errors that a solution adds up
+
+Scatters = Mapping[str, Scatter]
 
 
-def _departures(posterior: xr.Dataset, prediction: xr.Dataset, scenario: Scenario) -> Iterator[str]:
+def departures(posterior: xr.Dataset, prediction: xr.Dataset, scenario: Scenario) -> Iterator[str]:
     """A sentence for each field whose start or solution leaves the range that the data cover."""
     for name, seen in ranges_of(posterior).items():
         if name not in prediction:
@@ -45,6 +54,11 @@ def _of_movie(
     from vbpde.differentiate import differentiate
     from vbpde.predict.movie import opening, predict_movie, with_coefficients_of
 
+    if scenario.is_response:
+        raise DataError(
+            "A movie's law has no inputs, and its edges cannot be stated. Leave them out, and "
+            "choose a `boundary` if you wish."
+        )
     if scenario.boundary == "data":
         return predict_movie(posterior, run, settings, scenario)
     times = run["t_sample"].values if scenario.times is None else scenario.times
@@ -54,21 +68,74 @@ def _of_movie(
     return predict_terms(own, smoothed, settings, replace(scenario, times=times, boundary=edges))
 
 
+def _with_numbers(run: xr.Dataset, scenario: Scenario) -> tuple[xr.Dataset, Scenario]:
+    """An input that is one of the run's known numbers, such as a viscosity, replaces it."""
+    numbers, inputs = constants_of(run), dict(scenario.inputs)
+    for name in numbers.keys() & inputs.keys():
+        if np.ptp(values := inputs.pop(name)[2]):
+            raise DataError(f"The law takes '{name}' as one number in each run. Give it one.")
+        numbers[name] = float(values[0])
+    return run.assign_attrs(constants=json.dumps(numbers)), replace(scenario, inputs=inputs)
+
+
+def _missed(posterior: xr.Dataset, run: xr.Dataset, index: int, scatters: Scatters) -> Scatters:
+    """With what an equation's solution leaves of its own smoothed data, beyond the known errors."""
+    settings = PredictionSettings(draws=CHECKED_DRAWS, max_frames=CHECKED_FRAMES)
+    own, data = predict_terms(posterior, run, settings, Scenario(run=index)), Smoothed.of(run)
+    modes = [axis.modes_at(own[axis.name].values) for axis in data.axes]
+    found = dict(scatters)
+    for name in fields_of(own) if own.attrs["status"] == "ok" else ():
+        scatter, mean = scatters[name], own[name].values
+        known = scatter.variance(mean, grid_slopes(own[name], scatter)) - scatter.noise.sd**2
+        squares = (apply_each(modes, data.spline[data.fields.index(name)]) - mean) ** 2
+        excess = np.nanmean(squares - known - sd_of(own, name).values ** 2)
+        found[name] = scatter.missing(max(excess, 0.0) ** 0.5)
+    return found
+
+
+def with_reading_band(prediction: xr.Dataset, scatters: Scatters) -> xr.Dataset:
+    """With `u_reading_sd` for each measured field, where the solver gives only values on a grid."""
+    fields, bands = fields_of(prediction), {}
+    for name in (name for name in fields if name in scatters):
+        own, scatter = prediction[name], scatters[name]
+        variance = scatter.variance(own.values, grid_slopes(own, scatter))
+        bands[f"{reading_name(name, fields)}_sd"] = (sd_of(prediction, name) ** 2 + variance) ** 0.5
+    return prediction.assign(bands)
+
+
+def scatters_for(posterior: xr.Dataset, run: xr.Dataset, index: int, is_exact: bool) -> Scatters:
+    """Unless a weak-form equation `is_exact`, it is solved once to see how far off it is."""
+    scatters = scatters_of(posterior, [run])
+    return (
+        scatters if is_solved(posterior) or is_exact else _missed(posterior, run, index, scatters)
+    )
+
+
+def _is_exact(posterior: xr.Dataset) -> bool:
+    kinds = {kind for name in fields_of(posterior) for kind, _ in errors_in(posterior, name)}
+    return kinds.isdisjoint(OF_EQUATION) and "inadequate" not in posterior["verdict"].values
+
+
 def predict(
     posterior: xr.Dataset, run: xr.Dataset, settings: PredictionSettings, scenario: Scenario
 ) -> xr.Dataset:
     """The attribute `message` says what went wrong, and where the law is extrapolated."""
+    is_exact = _is_exact(posterior) or posterior.attrs["method"] == "paper"
+    scatters = scatters_for(posterior, run, scenario.run, is_exact)
     if is_steady(run):
-        return predict_steady(posterior, run, scenario)
+        return with_reading_band(predict_steady(posterior, run, scenario), scatters)
+    run, scenario = _with_numbers(run, scenario)
     if "waves" in run:
-        prediction = _of_movie(posterior, run, settings, scenario)
-    elif is_solved(posterior):
-        from vbpde.predict.solved import predict_solved  # Numba is slow to import
+        prediction = with_reading_band(_of_movie(posterior, run, settings, scenario), scatters)
+    elif is_solved(posterior) or scenario.is_response:
+        from vbpde.predict.restated import restated  # Numba is slow to import
+        from vbpde.predict.solved import predict_solved
 
-        prediction = predict_solved(posterior, run, settings, scenario)
+        stored = (posterior, run) if is_solved(posterior) else restated(posterior, run)
+        prediction = predict_solved(*stored, settings, scenario, scatters)
     else:
-        prediction = predict_terms(posterior, run, settings, scenario)
-    notes = [prediction.attrs["message"], *_departures(posterior, prediction, scenario)]
+        prediction = with_reading_band(predict_terms(posterior, run, settings, scenario), scatters)
+    notes = [prediction.attrs["message"], *departures(posterior, prediction, scenario)]
     return prediction.assign_attrs(message=" ".join(filter(None, notes)))
 
 

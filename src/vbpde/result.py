@@ -1,7 +1,8 @@
 """What `discover` and `fit` return."""
 
+import json
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
@@ -11,7 +12,9 @@ import xarray as xr
 from vbpde.data import storage
 from vbpde.data.arguments import as_times, on_grid
 from vbpde.data.fields import axes_of
+from vbpde.data.matching import matched_inputs
 from vbpde.data.ranges import with_ranges
+from vbpde.equations.answers import Z95
 from vbpde.errors import DataError
 from vbpde.laws.stored import is_solved, is_stated
 from vbpde.report.folder import save_result, write_folder
@@ -21,7 +24,7 @@ from vbpde.report.solved import notation
 from vbpde.report.terminal import format_view
 from vbpde.report.view import to_view
 from vbpde.settings.definitions import Boundary, PredictionSettings
-from vbpde.settings.validation import validate
+from vbpde.settings.validation import listed, validate
 
 if TYPE_CHECKING:
     import sympy
@@ -50,9 +53,32 @@ class Result:
 
     @property
     def parameters(self) -> dict[str, Parameter]:
-        """The unknowns of `fit`, by name. For an unknown function, that is its average."""
-        listed = self.to_dict()["parameters"]
-        return {own["name"]: Parameter(*(own[key] for key in Parameter._fields)) for own in listed}
+        """Every number that was estimated, by name. For a function, that is its average.
+
+        Those are the unknowns of `fit`, and the scales within discovered terms. The coefficient of
+        a discovered term goes by the term's name, such as "u_xx", or by "v_t: u_xx" if there are
+        several equations.
+        """
+        record = self.to_dict()
+        found = [*record["parameters"], *self._coefficients(record)]
+        return {own["name"]: Parameter(*(own[key] for key in Parameter._fields)) for own in found}
+
+    def _coefficients(self, record: dict[str, Any]) -> Iterator[dict[str, Any]]:
+        """Of the terms that were searched for, unless one is fixed or has a name of its own."""
+        named = {(own["mean"], own["sd"]) for own in record["parameters"]}
+        for equation in record["equations"]:
+            is_searched = len(equation["pips"]) > len(equation["terms"])
+            is_discovered = not is_stated(self.posterior) and "equations" not in self._settings
+            prefix = f"{equation['lhs']}: " * (len(record["equations"]) > 1)
+            for term in equation["terms"] if is_searched or is_discovered else ():
+                mean, sd = term["mean"], term["sd"]
+                if sd and named.isdisjoint({(mean, sd), (-mean, sd)}):
+                    ends = {"low": mean - Z95 * sd, "high": mean + Z95 * sd}
+                    yield term | ends | {"name": prefix + term["name"]}
+
+    @property
+    def _settings(self) -> dict[str, Any]:
+        return json.loads(self.posterior.attrs.get("settings", "{}"))
 
     def to_dict(self) -> dict[str, Any]:
         """What `vbpde discover --json` prints."""
@@ -140,6 +166,8 @@ class Result:
         draws: int = PredictionSettings.draws,
         time_limit: float = PredictionSettings.time_limit,
         run: int = 0,
+        inputs: Any = None,
+        edges: str | Sequence[str] = (),
     ) -> xr.Dataset:
         """Simulate the equations, and draws from their posterior, on the data's grid.
 
@@ -154,31 +182,62 @@ class Result:
             draws: posterior draws behind the standard deviation.
             time_limit: seconds after which to give up.
             run: which of several pooled runs gives the grid, start and edges.
+            inputs: new values of the law's inputs and known numbers, as a Dataset or a mapping
+                from names to DataArrays or numbers. Their times are then the default `times`.
+            edges: statements such as "u(x=0) = q" or "u_x(x=50) = -h*u". Each replaces the
+                condition on its field at its side, and may hold inputs and the law's unknowns.
 
         Returns:
-            The mean `u` and standard deviation `u_sd` of each field. If the equation blows up or
+            The mean `u` and standard deviation `u_sd` of each field, and for a measured field the
+            standard deviation `u_reading_sd` of a reading, which adds the noise, the instrument's
+            errors, what the law misses and any random forcing. If the equation blows up or
             is ill-posed they are NaN, `attrs["status"]` is not "ok", and a warning says why.
             A warning also says if the start or the mean leaves the range that the data cover.
         """
         from vbpde.prediction import Scenario, predict
 
         settings = validate(PredictionSettings, {"draws": draws, "time_limit": time_limit})
-        edges = boundary or ("data" if start is None else "dirichlet")
-        edges = validate(Literal[Boundary, "data"], edges, "boundary")  # type: ignore[arg-type]
+        kind = boundary or ("data" if start is None else "dirichlet")
+        kind = validate(Literal[Boundary, "data"], kind, "boundary")  # type: ignore[arg-type]
         if start is not None and boundary is None and is_solved(self.posterior):
-            edges = "stated"  # type: ignore[assignment]
-        if start is not None and edges == "data":
+            kind = "stated"  # type: ignore[assignment]
+        if start is not None and kind == "data":
             raise DataError("A new start cannot have the data's edges. Choose another boundary.")
         scenario = Scenario(
             None if start is None else self._on_grid(start, self._run(run)),
             None if times is None else as_times(times, self._run(run)),
-            edges,
+            kind,
             run,
+            {} if inputs is None else matched_inputs(inputs, self._run(run)),
+            validate(tuple[str, ...], listed(edges), "edges"),
         )
         prediction = predict(self.posterior, self._run(run), settings, scenario)
         if prediction.attrs["message"]:
             warnings.warn(prediction.attrs["message"], stacklevel=2)
         return prediction
+
+    def validate(self, run: Any) -> xr.Dataset:
+        """Check the law on a run that it was not fitted to.
+
+        The law's unknowns keep their values. Only the run's start is estimated, and any edge that
+        the law does not state.
+
+        Args:
+            run: a DataArray or Dataset with the same fields, inputs and units as the fitted data.
+
+        Returns:
+            On that run's samples, what `predict` gives, and the expected reading `u_reading`. That
+            differs from `u` where the run shares sensors whose errors the fit has measured. The
+            attribute `error` is the rms of the samples less `u_reading`, over their standard
+            deviation. `in_band` is the share of them within the 95% band of a reading.
+        """
+        from vbpde.validating import validate_run
+
+        self._run(0)  # that says why there are none
+        validation = validate_run(self.posterior, self._runs, run)
+        if validation.attrs["message"]:
+            warnings.warn(validation.attrs["message"], stacklevel=2)
+        return validation
 
     def _run(self, index: int) -> xr.Dataset:
         if not 0 <= index < len(self._runs):

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from dataclasses import field as default
 
 import numpy as np
 
@@ -21,12 +22,19 @@ class Scenario:
 
     `start` maps `u`, and for a second-order equation maybe `u_t`, to values on the data's grid.
     `run` is the data's index among pooled runs, for coefficients that differ between them.
+    `inputs` holds the time, place and value of each sample of an input, and `edges` are statements.
     """
 
     start: Mapping[str, Array] | None = None
     times: Array | None = None
     boundary: str = "data"
     run: int = 0
+    inputs: Mapping[str, tuple[Array, Array, Array]] = default(default_factory=dict)
+    edges: Sequence[str] = ()
+
+    @property
+    def is_response(self) -> bool:
+        return bool(self.inputs or self.edges)
 
 
 def check_start(lefts: Sequence[Factor], data: Smoothed, start: Mapping[str, Array]) -> None:
