@@ -16,6 +16,7 @@ include: "workflow/rules/common.smk"
 include: "workflow/rules/data.smk"
 include: "workflow/rules/discovery.smk"
 include: "workflow/rules/results.smk"
+include: "workflow/rules/using.smk"
 
 
 onstart:

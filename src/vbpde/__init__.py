@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from vbpde.discovery import discover, fit
     from vbpde.errors import DataError
+    from vbpde.ranking import rank
     from vbpde.readers import load
     from vbpde.result import Result
 
 __version__ = "0.1.0"
-__all__ = ["DataError", "Result", "discover", "fit", "load"]
+__all__ = ["DataError", "Result", "discover", "fit", "load", "rank"]
 
 _HOMES = {
     "DataError": "errors",
@@ -22,6 +23,7 @@ _HOMES = {
     "discover": "discovery",
     "fit": "discovery",
     "load": "readers",
+    "rank": "ranking",
 }
 
 

@@ -10,16 +10,13 @@ import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from vbpde.data import storage
 from vbpde.data.fields import axes_of, constants_of, fields_of, is_scattered, notes_of
 from vbpde.data.matching import matched_run
-from vbpde.data.replacement import replacing
 from vbpde.data.standard import standardize
 from vbpde.decide.checks import smooth_errors
 from vbpde.differentiate import differentiate
@@ -34,7 +31,6 @@ from vbpde.predict import Scenario, predict
 from vbpde.predict.band import Scatter, reading_name, scatters_of
 from vbpde.predict.restated import restated
 from vbpde.prediction import departures, scatters_for, with_reading_band
-from vbpde.report.record import to_json
 from vbpde.settings.definitions import PredictionSettings
 from vbpde.terms.algebra import variables
 from vbpde.validation.beliefs import Calibration, fresh, likeliest
@@ -42,7 +38,6 @@ from vbpde.validation.fitted import fitted_samples
 from vbpde.validation.held import Held, released
 from vbpde.validation.reading import read_at_samples
 
-OUTPUT_FILES = ("validation.json", "validation.nc")
 CHANGED = (
     "The errors of this run's sensors are not those that the fit found, so the band allows for any "
     "of their usual size. Either the sensors were moved or replaced, or the law is off."
@@ -130,7 +125,7 @@ def _with_scores(validation: xr.Dataset, run: xr.Dataset) -> xr.Dataset:
     for name in (name for name in fields if reading_name(name, fields) in validation):
         key, values = reading_name(name, fields), run[name].values
         misses, sd = np.abs(values - validation[key].values), validation[f"{key}_sd"].values
-        present, given = ~np.isnan(misses), given + np.count_nonzero(~np.isnan(values))
+        present, given = ~np.isnan(misses), given + int(run[name].count())
         errors.append(misses[present] / np.nanstd(values))
         inside.append(misses[present] <= Z95 * sd[present])
     count, notes = sum(map(len, errors)), [validation.attrs["message"]]
@@ -167,37 +162,3 @@ def validate_run(posterior: xr.Dataset, runs: Sequence[xr.Dataset], data: Any) -
         message=" ".join(filter(None, notes)),
         warnings=json.dumps(notes_of(run)),
     )
-
-
-def to_record(named: Sequence[tuple[str, xr.Dataset]]) -> dict[str, Any]:
-    """What `vbpde validate --json` prints: the figures of all runs together, and of each."""
-
-    def finite(value: float) -> float | None:
-        return float(value) if math.isfinite(value) else None
-
-    runs = [
-        {
-            "file": name,
-            "error": finite(own.attrs["error"]),
-            "in_band": float(own.attrs["in_band"]),
-            "samples": int(own.attrs["samples"]),
-            "stretches": int(own.attrs.get("stretches", 0)),
-            "drift": float(own.attrs["drift"]) if "drift" in own.attrs else None,
-            "status": own.attrs["status"],
-            "warnings": [*filter(None, [own.attrs["message"]]), *notes_of(own)],
-        }
-        for name, own in named
-    ]
-    squares, shares = np.mean([(v.attrs["error"] ** 2, v.attrs["in_band"]) for _, v in named], 0)
-    return {
-        "format_version": storage.FORMAT_VERSION,
-        "error": finite(math.sqrt(squares)),
-        "in_band": float(shares),
-        "runs": runs,
-    }
-
-
-def write_validations(folder: Path, named: Sequence[tuple[str, xr.Dataset]]) -> None:
-    with replacing(folder, OUTPUT_FILES) as scratch:
-        storage.write_text(scratch / OUTPUT_FILES[0], to_json(to_record(named)))
-        storage.save([own for _, own in named], scratch / OUTPUT_FILES[1])

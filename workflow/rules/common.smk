@@ -11,7 +11,7 @@ from vbpde.settings.definitions import encode
 from vbpde.workflow.config import NAME, load_config
 from vbpde.workflow.inputs import fingerprint, is_watchable
 from vbpde.workflow.lock import lock_folder
-from vbpde.workflow.plan import Plan
+from vbpde.workflow.plan import Plan, file_megabytes
 from vbpde.workflow.sizes import cropped_megabytes
 from vbpde.workflow.sources import source_digest
 
@@ -33,6 +33,7 @@ RUN = os.path.join(CASE, "{method}")
 wildcard_constraints:
     system=NAME,
     dataset=NAME,
+    member=NAME,
     noise=r"[0-9.e+-]+",
     seed=r"\d+",
     method="weak|paper",
@@ -91,7 +92,10 @@ def cost(rule, resource):
 
     def amount(wildcards, attempt):
         case = case_of(wildcards)
-        size = megabytes(case) if case else len(PLAN.cases(CONFIG.systems))
+        if "member" in wildcards.keys():
+            size = file_megabytes(PLAN.member_files(wildcards.dataset, wildcards.member))
+        else:
+            size = megabytes(case) if case else len(PLAN.cases(CONFIG.systems))
         return round((base + per_megabyte * size) * 2 ** (attempt - 1))
 
     return amount
@@ -104,8 +108,7 @@ def fits(cases, methods, files=("posterior.nc", "baseline.nc")):
 def all_targets():
     targets = []
     for name in CONFIG.datasets:
-        targets.append(result("datasets", name, "summary.csv"))
-        targets += fits([f"datasets/{name}"], PLAN.dataset_methods(name), ["report.html"])
+        targets += [result("datasets", name, file) for file in PLAN.dataset_targets(name)]
     if CONFIG.systems:
         targets += [result("summary.csv"), result("figures", "recovery.png")]
         targets += [result("figures", name, "pips.png") for name in CONFIG.systems]

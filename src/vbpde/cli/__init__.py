@@ -22,9 +22,16 @@ FIT_EXAMPLES = """\
   vbpde fit rate.csv --equation 's_t = j - V*s/(K + s)' --equation 'K > 0'
   vbpde fit rod.nc --equation 'u_t = D*u_xx; u_x(x=50) = 0' --instrument 'sensor lag=0'
   vbpde fit run1.nc run2.nc --equation 'u_t = -u*u_x + nu*u_xx + ...' --json
+  vbpde fit wells/*.csv --each --equation 'u_t = r*u*(1 - u/K)' --output plate
   vbpde fit channel.nc --equation 'u_t = -c(x)*u_x + D*u_xx'
   vbpde fit pair.nc --equation 'u_t = D*u_xx - k*u*v' --equation 'v_t = D*v_xx + k*u*v'\
 """
+RANK_EXAMPLES = """\
+  vbpde rank rod.nc --law 'Fick: u_t = D*u_xx' --law 'with loss: u_t = D*u_xx - k*u; k > 0'
+  vbpde rank a.csv b.csv --law 'linear: s_t = -k*s' --law 'uptake: s_t = -V*s/(K + s)' --json"""
+VALIDATE_EXAMPLES = """\
+  vbpde validate report/result.nc tuesday.nc
+  vbpde validate report/result.nc run2.csv run3.csv --output checked"""
 INSPECT_EXAMPLES = """\
   vbpde inspect soil.xlsx --plot soil.png
   vbpde inspect rod.csv --columns 'thermistor_*' --coordinates x=3,8,13,18,23
@@ -42,8 +49,42 @@ def _add_command(commands: Any, name: str, purpose: str, examples: str) -> argpa
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
+    if name == "validate":
+        command.usage = "vbpde validate RESULT FILE... [options]"
+        command.add_argument("result", metavar="RESULT", help="A result.nc, or the folder with it")
     flags.add_reading(command)
     return command
+
+
+def _law(text: str) -> tuple[str, str]:
+    name, _, statements = (part.strip() for part in text.partition(":"))
+    if not (name and statements):
+        raise argparse.ArgumentTypeError(f"write '{text}' with a name, like 'Fick: u_t = D*u_xx'")
+    return name, statements
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or not int(text):
+        raise argparse.ArgumentTypeError(f"give a whole number from 1 up, not '{text}'")
+    return int(text)
+
+
+def _add_each(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("many files")
+    group.add_argument(
+        "--each",
+        action="store_true",
+        help="Analyse every file on its own, and give one table of their parameters. With "
+        "--output that is parameters.csv, and only files that have changed are analysed again",
+    )
+    group.add_argument(
+        "--jobs", metavar="N", type=_count, help="Files to analyse at once (default: all cores)"
+    )
+
+
+def _add_output(command: argparse.ArgumentParser, written: str) -> None:
+    command.add_argument("--json", action="store_true", help="Print JSON, and nothing else")
+    command.add_argument("--output", metavar="DIR", type=Path, help=f"Write {written} here")
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -59,6 +100,7 @@ def build_parser() -> argparse.ArgumentParser:
     flags.add_output(discover)
     flags.add_terms(discover)
     flags.add_instrument(discover)
+    _add_each(discover)
     discover.add_argument(
         "--method",
         choices=["weak", "paper"],
@@ -71,6 +113,26 @@ def build_parser() -> argparse.ArgumentParser:
     fit.usage = "vbpde fit FILE... --equation TEXT [options]"
     flags.add_equations(fit)
     flags.add_output(fit)
+    _add_each(fit)
+
+    purpose = "give the probability of each of several laws that you state"
+    rank = _add_command(commands, "rank", purpose, RANK_EXAMPLES)
+    rank.usage = "vbpde rank FILE... --law 'NAME: TEXT' --law 'NAME: TEXT' [options]"
+    rank.add_argument(
+        "--law",
+        dest="laws",
+        metavar="'NAME: TEXT'",
+        type=_law,
+        action="append",
+        required=True,
+        help="A name, and a law's statements as for `fit`, joined by ';'. Repeat it for each law",
+    )
+    flags.add_instrument(rank)
+    _add_output(rank, "ranking.json, and each law's report under laws/,")
+
+    purpose = "check a stored result on runs that it was not fitted to"
+    validate = _add_command(commands, "validate", purpose, VALIDATE_EXAMPLES)
+    _add_output(validate, "validation.json and validation.nc")
 
     purpose = "show what is understood of a file, without analysing it"
     inspect = _add_command(commands, "inspect", purpose, INSPECT_EXAMPLES)
@@ -99,12 +161,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show
     try:
-        from vbpde.cli.commands import analyse, inspect
+        from vbpde.cli.commands import COMMANDS
 
-        if (command := options.pop("command")) == "inspect":
-            inspect(**options)
-        else:
-            analyse(command, **options)
+        COMMANDS[options.pop("command")](**options)
         sys.stdout.flush()
     except BrokenPipeError:  # as under `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -107,7 +107,7 @@ def score_files(paths: Iterable[str], truths: Mapping[str, Sequence[Equation]]) 
     return sorted(rows, key=lambda row: [values.index(row[key]) for key, values in order.items()])
 
 
-def _cell(value: Any) -> Any:
+def cell(value: Any) -> Any:
     if isinstance(value, list):
         return json.dumps([float(f"{number:.4g}") for number in value])
     if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")):
@@ -119,7 +119,7 @@ def write_summary(rows: Iterable[Row], path: storage.PathLike) -> None:
     text = io.StringIO()
     writer = csv.DictWriter(text, COLUMNS, lineterminator="\n")
     writer.writeheader()
-    writer.writerows({key: _cell(value) for key, value in row.items()} for row in rows)
+    writer.writerows({key: cell(value) for key, value in row.items()} for row in rows)
     storage.write_text(path, text.getvalue())
 
 

@@ -121,7 +121,7 @@ def _of_solved(posterior: xr.Dataset, runs: Sequence[xr.Dataset], name: str, sd:
     """Noise that rests on few samples is widened to hold 95% of Student's distribution."""
     errors = errors_in(posterior, name)
     parts = residuals_of(runs, list(posterior["field"].values).index(name))
-    seen = [*ranges_of(posterior)[name].values()]
+    seen = np.array([*ranges_of(posterior)[name].values()])  # for a run that lacks the field
     values = np.concatenate([own.samples.values for own in parts] or [seen])
     has_jitter = len(axes_of(posterior)) == 1 and errors.pop(("frame timing", ""), 0)
     noise = Noise(sd)

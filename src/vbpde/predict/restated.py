@@ -38,7 +38,7 @@ def _modes(axis: Axis, points: Array, order: int) -> Array:
     """(point, mode): the derivative of that order of the smooth copy's basis."""
     if not order:
         return axis.modes_at(points)
-    grid = np.linspace(*axis.samples[[0, -1]], POINTS_PER_MODE * len(axis.whitener))
+    grid = np.linspace(axis.samples[0], axis.samples[-1], POINTS_PER_MODE * len(axis.whitener))
     return make_interp_spline(grid, axis.modes_at(grid), DEGREE)(points, order)
 
 
@@ -51,7 +51,7 @@ def _softness(law: Law, source: Source, t: Array, x: Array, numbers: dict) -> It
     for sign in signs_in(law):
         known = {leaf: source(leaf, t, x) for leaf in find("field", sign)}
         known |= {symbol(TIME): t[:, None], symbol(law.space): x}
-        known |= {symbol(name): np.float64(value) for name, value in numbers.items()}
+        known |= {symbol(name): np.array(value) for name, value in numbers.items()}
         yield SOFTNESS * float(np.std(evaluate(sign.parts[0], known)))
 
 
@@ -70,7 +70,7 @@ def restated(posterior: xr.Dataset, smoothed: xr.Dataset) -> tuple[xr.Dataset, x
             "axis, have `fit` solve the law by stating a bound, a start or an edge."
         )
     data = Smoothed.of(smoothed)
-    members, statements, draws = draw_members(posterior, data, DRAWS), [], {}
+    members, statements, draws = draw_members(posterior, data, DRAWS), [], dict[str, Array]()
     spare = (name for k in count() if (name := f"coefficient{k}") not in (*fields, *numbers))
     for lhs, terms in members.equations.items():
         named = dict(zip(terms, spare))
@@ -92,9 +92,9 @@ def restated(posterior: xr.Dataset, smoothed: xr.Dataset) -> tuple[xr.Dataset, x
         nodes = nodes_for(splines, system.depth)
         mesh = Mesh(float(x[0]), float(x[-1]), nodes, system.depth, middle, 2 * float(np.ptp(x)))
     grid = np.linspace(t[0], t[-1], max(LEAST_STEPS, round(STEPS_PER_SPLINE * in_time)))
-    places = [own.ravel() for own in np.meshgrid(grid, cells[1], indexing="ij")]
+    times, places = (own.ravel() for own in np.meshgrid(grid, cells[1], indexing="ij"))
     inputs = {
-        name: Input.of(name, *places, sources[0](field(name), grid, cells[1]).ravel())
+        name: Input.of(name, times, places, sources[0](field(name), grid, cells[1]).ravel())
         for name in law.inputs
     }
     sizes = np.array([sources[0](state, *cells).std() for state in system.states])
@@ -104,7 +104,11 @@ def restated(posterior: xr.Dataset, smoothed: xr.Dataset) -> tuple[xr.Dataset, x
 
     variables = stretch_variables([(stretch, own)], inputs)
     variables["draws"] = ("unknown", "draw"), np.reshape([*draws.values()], (-1, len(sources)))
-    coords = {"unknown": np.array([*draws], str), "t_sample": t, f"{law.space or 'x'}_sample": x}
+    coords: dict[str, Array] = {
+        "unknown": np.array([*draws], np.str_),
+        "t_sample": t,
+        f"{law.space or 'x'}_sample": x,
+    }
     stated["known"] = [name for name in numbers if symbol(name) in used]
     stored = json.dumps(stated | {"shapes": vars(shapes), "middle": middle})
     run = xr.Dataset(variables, coords, inherit(smoothed) | {"shrink": SHRINK})

@@ -169,7 +169,7 @@ def _given_profile(solver: Solver, values: Values, start: Mapping[str, Array], x
 
 
 def _free_edges(stretch: Restarted, parts: Sequence[Part], values: Values) -> Array:
-    """The stretch's unknowns. An edge with one spline keeps its start, and others follow `parts`."""
+    """Its unknowns. An edge with one spline keeps its start, and any other follows `parts`."""
     own, old = np.zeros((stretch.size, parts[0][1].shape[1])), parts[0][0].solver
     for edge, index in stretch.edges.items():
         leaf = field(edge.state.label, edge.state.axes + old.system.space * edge.order)
@@ -303,7 +303,7 @@ def predict_solved(
                 )
                 for name, formula in added.items():
                     variances[name][chosen] += np.maximum(spread.read(formula, *points), 0)
-        fields = {}
+        fields = dict[str, Array]()
         for name, table in tables.items():
             squares = ((table[..., 1:] - table[..., :1]) ** 2).sum(axis=-1)
             sd = np.sqrt(squares / drawn) / run.attrs["shrink"]

@@ -101,7 +101,7 @@ class Held:
         found = next(filter(None, (posed.climb(*point) for point in points)), None)
         count = max(map(len, draws.values()), default=2) - 1
         deviations = [draws[own.name][1:] / own.unit for own in coordinates]
-        return found and (found, np.reshape(deviations, (len(coordinates), count)))
+        return (found, np.reshape(deviations, (len(coordinates), count))) if found else None
 
 
 def released(held: Mode) -> Mode:

@@ -147,7 +147,7 @@ def read_at_samples(
     fields = {name: formulas.field(name) for name in model.law.orders} | dict(model.system.readings)
     found = dict[str, Array]()
     for chunk in _chunks(model, lanes, run):
-        parts = {}
+        parts = dict[str, Array]()
         for name, formula in fields.items():
             own = chunk.read(formula)
             sd = np.linalg.norm(own[:, 1:] - own[:, :1], axis=1) / (SHRINK * DRAWS**0.5)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -25,6 +25,7 @@ from vbpde.settings.definitions import (
 )
 from vbpde.settings.validation import listed, validate
 from vbpde.terms.algebra import TIME
+from vbpde.workflow.paths import expanded
 
 NAME = r"[A-Za-z0-9][A-Za-z0-9_.-]*"  # names become folders
 CONFIG_VERSION = 1
@@ -67,6 +68,9 @@ class Dataset(Settings):
     dictionary: DictionarySettings = setting(DictionarySettings(), "The candidate terms")
     methods: tuple[Method, ...] = setting((), "By default weak alone, if `methods` lists it")
     paper: tuple[PaperTuning, ...] = setting((), "The paper method's settings, as one entry")
+    each: bool = setting(False, "Analyse every file of `path` on its own")
+    laws: dict[str, tuple[str, ...]] = setting({}, "The statements of rival laws to rank, by name")
+    validate: tuple[str, ...] = setting((), "Files of further runs to check the result on")
 
 
 @dataclass(frozen=True)
@@ -96,7 +100,10 @@ def _datasets(raw: Any) -> Any:
         given = dict(value) if isinstance(value, Mapping) else {"path": value}
         if isinstance(read := given.get("read"), Mapping) and "columns" in read:
             given["read"] = {**read, "columns": listed(read["columns"])}
-        return given | {key: listed(given[key]) for key in ("path", "equations") if key in given}
+        if isinstance(laws := given.get("laws"), Mapping):
+            given["laws"] = {name: listed(own) for name, own in laws.items()}
+        lists = ("path", "equations", "validate")
+        return given | {key: listed(given[key]) for key in lists if key in given}
 
     if isinstance(raw, Mapping):
         return {name: entry(value) for name, value in raw.items()}
@@ -120,6 +127,16 @@ def _within(key: str) -> Iterator[None]:
         raise DataError(f"In '{key}': {error}") from None
 
 
+def _check_dataset(dataset: Dataset) -> None:
+    for key in ("equations", "laws", "each") if "paper" in dataset.methods else ():
+        if getattr(dataset, key):
+            raise DataError(f"only the weak method takes `{key}`. Remove paper from its `methods`.")
+    if dataset.each and (dataset.laws or dataset.validate):
+        raise DataError("`each` does not go with `laws` or `validate`. Make two data sets.")
+    if dataset.laws and dataset.validate and not dataset.equations:
+        raise DataError("`laws` give no one result to `validate`. State that law in `equations`.")
+
+
 def load_config(raw: Mapping[str, Any]) -> Config:
     config = validate(Config, {**raw, "datasets": _datasets(raw.get("datasets"))})
     for key in ("systems", "noise_levels", "seeds", "methods"):
@@ -134,11 +151,8 @@ def load_config(raw: Mapping[str, Any]) -> Config:
                 f"The name '{name}' becomes a folder. Use only letters, digits, _ . and -."
             )
     for name, dataset in config.datasets.items():
-        if dataset.equations and "paper" in dataset.methods:
-            raise DataError(
-                f"In 'datasets.{name}': only the weak method fits `equations`. Remove paper from "
-                "its `methods`."
-            )
+        with _within(f"datasets.{name}"):
+            _check_dataset(dataset)
     if re.search(r"[{}]", config.results_dir):
         raise DataError("'results_dir' cannot hold braces, which Snakemake reads as wildcards.")
     for name in config.systems:
@@ -153,4 +167,8 @@ def load_config(raw: Mapping[str, Any]) -> Config:
             build_catalogue(
                 parsed.fields, [TIME, *parsed.space_axes], definition.dictionary, "weak"
             )
-    return config
+    datasets = {
+        name: replace(own, path=tuple(expanded(own.path)), validate=tuple(expanded(own.validate)))
+        for name, own in config.datasets.items()
+    }
+    return replace(config, datasets=datasets)

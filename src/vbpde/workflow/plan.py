@@ -8,16 +8,25 @@ import dataclasses
 import math
 import os
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 from vbpde.errors import DataError, suggest
 from vbpde.settings.definitions import encode
 from vbpde.workflow.config import Config, Dataset, Definition, PaperTuning
 from vbpde.workflow.inputs import files_of
+from vbpde.workflow.paths import folders_of
+
+OF_FIT = ("max_derivative", "max_power", "add_terms", "exclude_terms")  # of a dictionary
 
 
 def level_name(noise: float) -> str:
     return repr(float(noise)).removesuffix(".0")
+
+
+def file_megabytes(files: Sequence[str]) -> float:
+    """Roughly the size of the fields in these files, which may be packed or compressed."""
+    return 4 * sum(map(os.path.getsize, files)) / 1e6
 
 
 class Plan:
@@ -44,6 +53,39 @@ class Plan:
     def dataset_fits(self, name: str) -> list[str]:
         """The baselines select terms, so they have no part in fitting a named equation."""
         return ["posterior.nc"] + ([] if self.config.datasets[name].equations else ["baseline.nc"])
+
+    def dataset_targets(self, name: str) -> list[str]:
+        """The last files that are made of a data set, within its folder."""
+        own, methods = self.config.datasets[name], self.dataset_methods(name)
+        if own.each:
+            return ["parameters.csv"]
+        files = ["report.html", *["validation.json"] * bool(own.validate)]
+        single = ["summary.csv", *(f"{method}/{file}" for method in methods for file in files)]
+        return ["ranking.json"] * bool(own.laws) + single * bool(own.equations or not own.laws)
+
+    @cached_property
+    def members(self) -> dict[str, dict[str, str]]:
+        """For each data set with `each`, its files by the names of their folders."""
+        return {
+            name: {folder: path for path, folder in folders_of(own.path).items()}
+            for name, own in self.config.datasets.items()
+            if own.each
+        }
+
+    def member_files(self, name: str, member: str) -> list[str]:
+        return files_of([self.members[name][member]], self.config.datasets[name].read)
+
+    def member_settings(self, name: str, member: str) -> str:
+        """With the arguments of `fit` or `discover`."""
+        own = self.config.datasets[name]
+        options = dataclasses.asdict(own.dictionary) | dataclasses.asdict(self.config.inference)
+        if own.equations:
+            options = {key: options[key] for key in OF_FIT} | {"equations": own.equations}
+        options["instrument"] = own.instrument
+        return encode(path=self.members[name][member], read=own.read, options=options)
+
+    def validation_files(self, name: str) -> list[str]:
+        return files_of(self.config.datasets[name].validate, self.config.datasets[name].read)
 
     def is_fitted(self, case: str) -> bool:
         return bool(getattr(self.entry(case), "equations", ()))
@@ -109,8 +151,8 @@ class Plan:
     def megabytes(self, case: str) -> float:
         """The size of a case's fields, known before any file exists, as grouped jobs need."""
         entry = self.entry(case)
-        if isinstance(entry, Dataset):  # files may be packed or compressed
-            return 4 * sum(map(os.path.getsize, self.files(case))) / 1e6
+        if isinstance(entry, Dataset):
+            return file_megabytes(self.files(case))
         system = entry.simulation
         samples = math.prod(count for _, _, count in system.grid.values())
         return 8 * samples * (len(system.equations) + len(system.inputs)) / 1e6

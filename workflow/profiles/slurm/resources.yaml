@@ -16,3 +16,7 @@ plot_system: {threads: 1, mem_mb: [400, 3], runtime: [5, 0.005]}
 plot_study: {threads: 1, mem_mb: [300, 0.1], runtime: [1, 0.001]}
 summarize_dataset: {threads: 1, mem_mb: [300, 0], runtime: [1, 0]}
 report_dataset: {threads: 1, mem_mb: [500, 6], runtime: [2, 0.01]}
+rank: {threads: 1, mem_mb: [1200, 16], runtime: [30, 0.1]}
+validate: {threads: 1, mem_mb: [1200, 16], runtime: [20, 0.05]}
+analyse_file: {threads: 1, mem_mb: [1200, 16], runtime: [20, 0.07]}
+list_parameters: {threads: 1, mem_mb: [300, 0], runtime: [1, 0]}

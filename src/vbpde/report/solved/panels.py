@@ -8,9 +8,10 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from vbpde.data.fields import sd_of
+from vbpde.data.fields import fields_of, sd_of
 from vbpde.equations.answers import Z95
 from vbpde.numerics.banded import Array
+from vbpde.predict.band import noise_in, reading_name, residuals_of
 from vbpde.report.panels import BLUE, GREY, ORANGE, Panel, draw_field, label, plane
 from vbpde.report.record import Record
 from vbpde.report.text import error_unit
@@ -18,6 +19,7 @@ from vbpde.terms.algebra import TIME
 
 GAP = 30  # typical steps, over which no line is drawn
 MOST_LINES, MOST_POINTS = 8, 1500  # in a panel
+SHADE = 0.25  # the opacity of a band
 
 
 def readings_of(run: xr.Dataset, index: int) -> dict[str, Array]:
@@ -59,6 +61,8 @@ def _draw_samples(
     own = readings_of(run, index)
     lines = list(_lines(run, own, space))
     stride = 1 + sum(len(line[0]) for line in lines) // MOST_POINTS
+    (part,) = residuals_of([run], index)
+    reach = Z95 * np.sqrt(noise_in([part]).variance(part))  # of a reading about its fitted value
     for chosen, points, caption, colour in lines:
         values = own["values"][chosen] - residual * own["fitted"][chosen]
         size = 6 if len(chosen) < 60 else 2
@@ -71,6 +75,11 @@ def _draw_samples(
             alpha=0.6,
             label=caption,
         )
+        if residual or curve is None:
+            centre = own["fitted"][chosen] * (not residual)
+            (at, low), (_, high) = (_broken(points, centre + s * reach[chosen]) for s in (-1, 1))
+            shade, share = (GREY, len(lines)) if residual or len(lines) == 1 else (colour, 1)
+            ax.fill_between(at, low, high, fc=shade, alpha=SHADE / share, zorder=0)
         if not residual and curve is None:
             line = colour if len(lines) > 1 else ORANGE
             ax.plot(*_broken(points, own["fitted"][chosen]), color=line, linewidth=0.8)
@@ -80,7 +89,8 @@ def _draw_samples(
         _draw_band(curve, name, ax)
     axis = TIME if run.attrs["by_sensor"] else space
     ax.set(xlabel=label(run, axis), ylabel=label(run, name))
-    ax.set_title("Data minus fit" if residual else "Data (points) and fit (lines)")
+    title = "Data minus fit" if residual else "Data and fit"
+    ax.set_title(f"{title}, with the 95% band of a reading")
     ax.locator_params(nbins=5)
     if len(lines) > 1:
         ax.figure.legend(
@@ -97,7 +107,13 @@ def _draw_band(prediction: xr.Dataset, name: str, ax: Axes) -> None:
     mean, sd = prediction[name], sd_of(prediction, name)
     ax.plot(mean[TIME], mean, color=ORANGE, linewidth=0.9)
     limits = ax.get_ylim()
-    ax.fill_between(mean[TIME], mean - Z95 * sd, mean + Z95 * sd, fc=ORANGE, alpha=0.2)
+    ax.fill_between(mean[TIME], mean - Z95 * sd, mean + Z95 * sd, fc=ORANGE, alpha=SHADE)
+    if (key := f"{reading_name(name, fields_of(prediction))}_sd") in prediction:
+        low, high = mean - Z95 * prediction[key], mean + Z95 * prediction[key]
+        ax.fill_between(mean[TIME], low, high, fc=GREY, alpha=SHADE, zorder=0)
+        ax.legend(
+            ax.collections, ["band of the law", "band of a reading"], fontsize=7, frameon=False
+        )
     ax.set_ylim(np.clip(ax.get_ylim(), *(limits + np.ptp(limits) * np.array([-1, 1]))))
 
 

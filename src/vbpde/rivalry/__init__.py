@@ -1,0 +1,1 @@
+"""Laws that a user states as rivals. `vbpde.ranking` puts these parts together."""
