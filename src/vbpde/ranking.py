@@ -34,7 +34,7 @@ from vbpde.numerics.threads import single_threaded
 from vbpde.report.record import to_json
 from vbpde.report.text import printable
 from vbpde.result import Result
-from vbpde.rivalry.contrast import DECISIVE, advice, contrasts
+from vbpde.rivalry.contrast import advice, contrasts
 from vbpde.rivalry.weak import Coefficients, with_all_terms
 from vbpde.settings.definitions import DictionarySettings, InferenceSettings, encode
 from vbpde.settings.validation import listed, validate
@@ -43,6 +43,7 @@ from vbpde.workflow.paths import folder_names
 LOG = logging.getLogger("vbpde")
 
 RECORD, LAWS = "ranking.json", "laws"  # what is written: a file, and a folder for the results
+DECISIVE = 20.0  # odds that settle the question; a law within them is a rival
 WIDTH = 96  # of the terminal's text
 
 
@@ -230,6 +231,7 @@ def _by_solving(laws: Mapping[str, StatedLaw], runs: Sequence[xr.Dataset]) -> di
     from vbpde.decide.modes import best_modes
     from vbpde.observe.faults import without_faults
     from vbpde.rivalry.evidence import shared_evidences
+    from vbpde.rivalry.screening import screened
     from vbpde.solving import pose
 
     read = {name: list(law_of(given.stored).readings) for name, given in laws.items()}
@@ -247,7 +249,8 @@ def _by_solving(laws: Mapping[str, StatedLaw], runs: Sequence[xr.Dataset]) -> di
     for name, own in posed.items():
         LOG.info("Solving %s against the samples", name)
         try:
-            cases[name] = best_modes(own.search(own.model), own.climb)
+            is_line = len(own.model.law.space) == 1 and not own.model.law.is_steady
+            cases[name] = best_modes(own.search(own.model), screened if is_line else own.climb)
         except DataError as error:
             entries[name] = _unsolved(laws[name], runs, str(error))
     LOG.info("Comparing the laws")

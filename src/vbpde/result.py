@@ -172,7 +172,7 @@ class Result:
         """Simulate the equations, and draws from their posterior, on the data's grid.
 
         Args:
-            start: the fields at `times[0]`: an array or DataArray, or a mapping from names to them.
+            start: the fields at `times[0]`: a number, array or DataArray, or a mapping to them.
                 `u_t` may be given for a second-order equation, and is otherwise zero. By default
                 the simulation starts from the data's smoothed first frame.
             times: ascending numbers in the data's unit, or durations. By default the data's times.
@@ -250,4 +250,6 @@ class Result:
     def _on_grid(self, start: Any, run: xr.Dataset) -> dict[str, np.ndarray]:
         if not isinstance(start, Mapping):
             start = {str(self.posterior["equation"].values[0]).rpartition("_")[0]: start}
-        return {str(name): on_grid(values, run) for name, values in start.items()}
+        shape = [run.sizes[f"{axis}_sample"] for axis in axes_of(run)[1:]]
+        given = {str(name): on_grid(values, run) for name, values in start.items()}
+        return {name: own if own.ndim else np.full(shape, own) for name, own in given.items()}

@@ -147,15 +147,18 @@ def _fitted_profile(fitted: Part, values: Values) -> Profile:
     return profile
 
 
-def _given_profile(solver: Solver, values: Values, start: Mapping[str, Array], x: Array) -> Profile:
-    """A user's start at the places `x`. Beyond those, it passes through ends that are fixed."""
-    mesh, curves = solver.mesh, {}
+def _given_profile(solver: Solver, values: Values, scenario: Scenario, x: Array) -> Profile:
+    """A user's start at the places `x`. Beyond those, it passes through the law's fixed ends.
+
+    A new edge may be a sudden change, so the start is not bent to meet it.
+    """
+    mesh, start, curves = solver.mesh, scenario.start or {}, {}
     if mesh.count == 1:
         return lambda leaf, _: np.reshape(start.get(str(leaf), 0.0), (1, 1))
     for state in solver.system.states:
         known = dict(zip(x, start.get(str(state), np.zeros(len(x)))))
         for side, place in enumerate((mesh.low, mesh.high)):
-            if pinned := solver.system.pinned.get((state, side)):
+            if not scenario.edges and (pinned := solver.system.pinned.get((state, side))):
                 end = solver.at_points(pinned, dict(values), solver.times[:1], np.array([place]))
                 known.setdefault(place, end[0, 0])
         known |= {mesh.high: known[x[0]]} if mesh.is_periodic else {}
@@ -211,7 +214,7 @@ def _anew(
         fitted = [own.edge_bases[side] for own, _ in parts]
         bases[side] = Basis(np.unique(np.concatenate([b.breaks for b in fitted])), fitted[0].degree)
     profile = (
-        _given_profile(solver, values, scenario.start, x)
+        _given_profile(solver, values, scenario, x)
         if scenario.start
         else _fitted_profile(parts[0], values)
     )

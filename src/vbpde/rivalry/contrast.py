@@ -15,7 +15,7 @@ from vbpde.prediction import Scenario, predict
 from vbpde.settings.definitions import PredictionSettings
 from vbpde.terms.algebra import TIME
 
-DECISIVE = 20.0  # odds that settle the question
+TELLING = 1.0  # sds of a reading: a smaller difference takes many readings to see
 DRAWS, FRAMES, MOVIE_FRAMES = 8, 201, 9  # of a prediction
 NEAR_PEAK = 0.5  # of the largest squared difference: readings there are at least half as telling
 
@@ -73,7 +73,7 @@ def contrasts(one: Fitted, other: Fitted) -> list[Record]:
 
 
 def advice(points: Sequence[Record], runs: int) -> str:
-    """In words. A reading where two laws differ by z sds adds z²/2 to the log odds, on average."""
+    """Those points in words."""
     sentences = []
     for own in points:
         place = ", ".join(f"{axis} = {value:.4g}" for axis, value in own["at"].items())
@@ -86,10 +86,8 @@ def advice(points: Sequence[Record], runs: int) -> str:
     if not points:
         return "Their predictions do not differ, or could not be computed."
     own = points[-1]
-    span = f"{own['low']:.3g} to {own['high']:.3g}"
-    readings = math.ceil(2 * math.log(DECISIVE) / own["sds"] ** 2)
-    return (
-        f"{' '.join(sentences)} The difference is near that size where {own['field']} is {span}. "
-        f"It would take about {readings:,} independent reading{'s' * (readings > 1)} there to tell "
-        "them apart."
-    )
+    span = " to ".join(dict.fromkeys(f"{own[end]:.3g}" for end in ("low", "high")))
+    sentences.append(f"The difference is near that size where {own['field']} is {span}.")
+    if own["sds"] < TELLING:
+        sentences.append("It is so slight that a run under other conditions may say more.")
+    return " ".join(sentences)

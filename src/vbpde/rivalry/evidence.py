@@ -16,6 +16,7 @@ from scipy.special import ndtr
 
 from vbpde.numerics.banded import Array
 from vbpde.observe.sketch import PRECISION
+from vbpde.rivalry.screening import unrefined
 from vbpde.score.errors import SIZE_PRIORS, ErrorModel
 from vbpde.score.layout import Piece
 from vbpde.score.linear import Linear
@@ -63,7 +64,8 @@ def _laid_out_as(mode: Mode, reference: Mode) -> Mode:
     solutions = [model.solve(index, x[:, None]) for index in range(len(model.pieces))]
     new, x = relaid(model, x, solutions, detail)
     white = replace(new.errors, stated={**new.errors.stated, "misfit": 0.0})  # it adds no splines
-    return find_mode(replace(new, errors=white), x) or mode
+    climb = find_mode if math.isfinite(mode.solver_error) else unrefined
+    return climb(replace(new, errors=white), x) or mode
 
 
 def _keys(piece: Piece, fields: Sequence[str]) -> Array:
