@@ -15,7 +15,7 @@ SMALL = yaml.safe_load((ROOT / "tests" / "workflow" / "small.yaml").read_text())
 
 class Checkout:
     def __init__(self, folder, **config):
-        self.folder = Path(folder)
+        self.folder, self.flags = Path(folder), []
         for name in ("src", "workflow", "profiles", "examples"):
             shutil.copytree(
                 ROOT / name, self.folder / name, ignore=shutil.ignore_patterns("*.egg-info")
@@ -25,6 +25,10 @@ class Checkout:
         self.config = SMALL | config
         path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
         self.environment = os.environ | {"PYTHONPATH": str(self.folder / "src"), "PATH": path}
+
+    def move_to(self, folder):
+        """Work in another folder from now on, with this copy's Snakefile."""
+        self.flags, self.folder = ["--snakefile", str(self.folder / "Snakefile")], Path(folder)
 
     def start(self, *flags, **changes):
         (self.folder / "test.yaml").write_text(yaml.safe_dump(self.config | changes))
@@ -37,6 +41,7 @@ class Checkout:
                 "test.yaml",
                 "--cores",
                 "2",
+                *self.flags,
                 *flags,
             ],
             cwd=self.folder,

@@ -29,6 +29,8 @@ OF_SENSORS = {
     "nonlinearity": (0.003, 0.03),
 }
 OF_FRAMES = {"offset": (0.002, 0.03), "gain": (0.003, 0.05), "timing": (0.003, 0.05)}
+OF_DENSE = [f"sensor {kind}" for kind in ("offset", "gain", "lag", "position")]
+OF_DENSE += [f"frame {kind}" for kind in OF_FRAMES]
 
 
 def noisy(rng, u, level):
@@ -79,6 +81,27 @@ def in_frames(kind, rng):
     return law, run(), run()
 
 
+def densely(kind, rng):
+    """Diffusion and drift from random waves, sampled so densely that the weak form fits it."""
+    p, noise = around(rng, {"D": 0.1, "c": 0.5}), between(rng, 0.005, 0.03)
+    owner, _, error = kind.partition(" ")
+    size, k = between(rng, 0.005, 0.04), np.array([0.5, 0.9, 1.4, 2.1])
+
+    def run():
+        t, x = np.linspace(0, 5, rng.integers(40, 70))[:, None], np.linspace(0, 10, 64)
+        errors = dict.fromkeys(("offset", "gain", "lag", "timing", "position"), 0.0)
+        errors[error] = size * rng.normal(size=(x if owner == "sensor" else t).shape)
+        at, place = t + errors["lag"] + errors["timing"], x + errors["position"]
+        waves = (
+            np.exp(-p["D"] * q**2 * at) * np.cos(q * (place - p["c"] * at) + 7 * rng.random())
+            for q in k
+        )
+        u = sum(waves) * (1 + errors["gain"]) + errors["offset"]
+        return xr.DataArray(noisy(rng, u, noise), {"t": t[:, 0], "x": x})
+
+    return "u_t = D*u_xx - c*u_x", run(), run()
+
+
 def in_series(kind, rng):
     """A damped pendulum. With a `misfit`, the law lacks a small quadratic drag."""
     p, noise = around(rng, {"k": 4, "g": 0.2}), between(rng, 0.005, 0.05)
@@ -118,6 +141,7 @@ KINDS = {
     "Random forcing": forced,
     **{f"Frame {kind}": partial(in_frames, kind) for kind in OF_FRAMES},
     **{f"Sensor {kind}": partial(on_rod, kind) for kind in OF_SENSORS},
+    **{f"Weak form, {kind}": partial(densely, kind) for kind in OF_DENSE},
 }
 
 

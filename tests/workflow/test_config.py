@@ -43,6 +43,7 @@ def rod(**changes):
             },
             "only the weak method",
         ),
+        ({"datasets": {"a": {"path": "*.nc", "each": True, "validate": "b.nc"}}}, "two data sets"),
         (rod(boundary="dirichlt"), "Did you mean 'dirichlet'"),
         (rod(equations=["u_t = u_yy"]), "definitions.rod.*'u_yy' is not"),
         (rod(start={"v": "1"}), "no state"),

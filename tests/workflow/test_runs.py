@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import csv
 import hashlib
 import json
 import os
@@ -141,9 +142,8 @@ def test_three_doors_discover_the_same_law_of_a_short_series(tmp_path, capsys):
         path := str(tmp_path / "a.csv"), np.c_[t, u], delimiter=",", header="t,u", comments=""
     )
     known = {"noise": 0.01}
-    checkout = Checkout(
-        tmp_path, systems=[], datasets={"mine": {"path": path, "instrument": known}}
-    )
+    entry = {"path": path, "instrument": known, "validate": path}
+    checkout = Checkout(tmp_path, systems=[], datasets={"mine": entry})
     checkout.run()
     main(["discover", path, "--instrument", "noise=0.01", "--json"])
     assert (
@@ -152,6 +152,34 @@ def test_three_doors_discover_the_same_law_of_a_short_series(tmp_path, capsys):
         == json.loads(checkout.read(f"{MINE}/weak/result.json"))
     )
     assert "u_t = -0." in checkout.read(f"{MINE}/summary.csv")
+    main(["validate", str(tmp_path / "results" / MINE / "weak"), path, "--json"])
+    assert capsys.readouterr().out == checkout.read(f"{MINE}/weak/validation.json")
+
+
+def test_laws_are_put_to_work_from_a_folder_of_ones_own(tmp_path):
+    checkout, own = Checkout(tmp_path / "vbpde"), tmp_path / "own"
+    own.mkdir()
+    t, law = np.linspace(0, 4, 20), "u_t = -k*u"
+    u = noisy(xr.DataArray(3 * np.exp(-0.7 * t), {"t": t}, name="u"), 0.02)
+    u.to_netcdf(own / "well 1.nc")
+    (own / "well 2.nc").write_text("not NetCDF")
+    datasets = {
+        "plate": {"path": "well*.nc", "each": True, "equations": law},
+        "rivals": {"path": "well 1.nc", "laws": {"first order": law}},
+    }
+    checkout.config |= {"systems": [], "datasets": datasets}
+    checkout.move_to(own)
+    checkout.run()
+    good, bad = csv.DictReader(checkout.read("datasets/plate/parameters.csv").splitlines())
+    assert float(good["mean"]) == vbpde.fit(u, law).parameters["k"].mean
+    assert bad["file"] == "well 2.nc" and bad["verdict"].startswith("failed: ")
+    ranking = vbpde.rank(u, {"first order": law}).to_dict()
+    assert json.loads(checkout.read("datasets/rivals/ranking.json")) == ranking
+    u[1:].to_netcdf(own / "well 2.nc")
+    assert checkout.pending() == {
+        "datasets/plate/files/well_2/analyse_file",
+        "datasets/plate/list_parameters",
+    }
 
 
 def test_files_describe_themselves(done):

@@ -52,7 +52,11 @@ class Restarted(Stretch):
     def start(self, values: Values, own: Array) -> Array:
         mesh, states = self.solver.mesh, self.solver.system.states
         nodal = np.array([mesh.project(partial(self.profile, state)) for state in states])
-        return nodal[..., : own.shape[1]] + np.zeros(own.shape[1])
+        start = nodal[..., : own.shape[1]] + np.zeros(own.shape[1])
+        for (state, side), formula in self.solver.system.pinned.items():  # it jumps at once
+            place = self.solver.times[:1], mesh.nodes[[-side]]
+            start[states.index(state), -side] = self.solver.at_points(formula, dict(values), *place)
+        return start
 
 
 def _check_times(

@@ -15,6 +15,7 @@ from vbpde.predict.band import noise_in, reading_name, residuals_of
 from vbpde.report.panels import BLUE, GREY, ORANGE, Panel, draw_field, label, plane
 from vbpde.report.record import Record
 from vbpde.report.text import error_unit
+from vbpde.score.noise import Noise
 from vbpde.terms.algebra import TIME
 
 GAP = 30  # typical steps, over which no line is drawn
@@ -62,7 +63,9 @@ def _draw_samples(
     lines = list(_lines(run, own, space))
     stride = 1 + sum(len(line[0]) for line in lines) // MOST_POINTS
     (part,) = residuals_of([run], index)
-    reach = Z95 * np.sqrt(noise_in([part]).variance(part))  # of a reading about its fitted value
+    is_forecast = curve is None and not space  # its slope is that of the noise, and no signal's
+    noise = Noise(part.values.std()) if is_forecast else noise_in([part])
+    reach = Z95 * np.sqrt(noise.variance(part))  # of a reading about its fitted value
     for chosen, points, caption, colour in lines:
         values = own["values"][chosen] - residual * own["fitted"][chosen]
         size = 6 if len(chosen) < 60 else 2
