@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -78,14 +79,14 @@ def _with_numbers(run: xr.Dataset, scenario: Scenario) -> tuple[xr.Dataset, Scen
     return run.assign_attrs(constants=json.dumps(numbers)), replace(scenario, inputs=inputs)
 
 
-def _missed(posterior: xr.Dataset, run: xr.Dataset, index: int, scatters: Scatters) -> Scatters:
-    """With what an equation's solution leaves of its own smoothed data, beyond the known errors."""
-    settings = PredictionSettings(draws=CHECKED_DRAWS, max_frames=CHECKED_FRAMES)
+def with_misfit(posterior: xr.Dataset, run: xr.Dataset, index: int, seconds: float) -> Scatters:
+    """The scatter of readings, with what an equation's solution leaves of its own smoothed data."""
+    settings = PredictionSettings(CHECKED_DRAWS, seconds, CHECKED_FRAMES)
     own, data = predict_terms(posterior, run, settings, Scenario(run=index)), Smoothed.of(run)
     modes = [axis.modes_at(own[axis.name].values) for axis in data.axes]
-    found = dict(scatters)
+    found = scatters_of(posterior, [run])
     for name in fields_of(own) if own.attrs["status"] == "ok" else ():
-        scatter, mean = scatters[name], own[name].values
+        scatter, mean = found[name], own[name].values
         known = scatter.variance(mean, grid_slopes(own[name], scatter)) - scatter.noise.sd**2
         squares = (apply_each(modes, data.spline[data.fields.index(name)]) - mean) ** 2
         excess = np.nanmean(squares - known - sd_of(own, name).values ** 2)
@@ -103,38 +104,36 @@ def with_reading_band(prediction: xr.Dataset, scatters: Scatters) -> xr.Dataset:
     return prediction.assign(bands)
 
 
-def scatters_for(posterior: xr.Dataset, run: xr.Dataset, index: int, is_exact: bool) -> Scatters:
-    """Unless a weak-form equation `is_exact`, it is solved once to see how far off it is."""
-    scatters = scatters_of(posterior, [run])
-    return (
-        scatters if is_solved(posterior) or is_exact else _missed(posterior, run, index, scatters)
-    )
-
-
-def _is_exact(posterior: xr.Dataset) -> bool:
+def _scatters(posterior: xr.Dataset, run: xr.Dataset, index: int, seconds: float) -> Scatters:
+    """An equation of the weak form that is not exact is solved once more, to see how far off."""
     kinds = {kind for name in fields_of(posterior) for kind, _ in errors_in(posterior, name)}
-    return kinds.isdisjoint(OF_EQUATION) and "inadequate" not in posterior["verdict"].values
+    is_exact = kinds.isdisjoint(OF_EQUATION) and "inadequate" not in posterior["verdict"].values
+    if is_exact or posterior.attrs["method"] != "weak":
+        return scatters_of(posterior, [run])
+    return with_misfit(posterior, run, index, seconds)
 
 
 def predict(
     posterior: xr.Dataset, run: xr.Dataset, settings: PredictionSettings, scenario: Scenario
 ) -> xr.Dataset:
     """The attribute `message` says what went wrong, and where the law is extrapolated."""
-    is_exact = _is_exact(posterior) or posterior.attrs["method"] == "paper"
-    scatters = scatters_for(posterior, run, scenario.run, is_exact)
+    scatters = partial(_scatters, posterior, run, scenario.run, settings.time_limit)
     if is_steady(run):
-        return with_reading_band(predict_steady(posterior, run, scenario), scatters)
+        return with_reading_band(predict_steady(posterior, run, scenario), scatters())
     run, scenario = _with_numbers(run, scenario)
     if "waves" in run:
-        prediction = with_reading_band(_of_movie(posterior, run, settings, scenario), scatters)
+        prediction = with_reading_band(_of_movie(posterior, run, settings, scenario), scatters())
     elif is_solved(posterior) or scenario.is_response:
         from vbpde.predict.restated import restated  # Numba is slow to import
         from vbpde.predict.solved import predict_solved
 
-        stored = (posterior, run) if is_solved(posterior) else restated(posterior, run)
-        prediction = predict_solved(*stored, settings, scenario, scatters)
+        solved, own = (posterior, run) if is_solved(posterior) else restated(posterior, run)
+        prediction = predict_solved(solved, own, settings, scenario, scatters())
     else:
-        prediction = with_reading_band(predict_terms(posterior, run, settings, scenario), scatters)
+        prediction = predict_terms(posterior, run, settings, scenario)
+        is_ok = prediction.attrs["status"] == "ok"
+        found = scatters() if is_ok else scatters_of(posterior, [run])
+        prediction = with_reading_band(prediction, found)
     notes = [prediction.attrs["message"], *departures(posterior, prediction, scenario)]
     return prediction.assign_attrs(message=" ".join(filter(None, notes)))
 

@@ -30,7 +30,7 @@ from vbpde.observe.faults import without_faults
 from vbpde.predict import Scenario, predict
 from vbpde.predict.band import Scatter, reading_name, scatters_of
 from vbpde.predict.restated import restated
-from vbpde.prediction import departures, scatters_for, with_reading_band
+from vbpde.prediction import departures, with_misfit, with_reading_band
 from vbpde.settings.definitions import PredictionSettings
 from vbpde.terms.algebra import variables
 from vbpde.validation.beliefs import Calibration, fresh, likeliest
@@ -107,8 +107,11 @@ def _from_smooth_copy(
     used |= {lhs.name for lhs, _ in equations}
     needed = ([k for k in names(posterior) if k in used] for names in (fields_of, constants_of))
     run = matched_run(data, posterior, *needed)
-    prediction = predict(posterior, differentiate(run), PredictionSettings(), Scenario())
-    prediction = with_reading_band(prediction, scatters_for(posterior, runs[0], 0, is_exact=False))
+    settings = PredictionSettings()
+    prediction = predict(posterior, differentiate(run), settings, Scenario())
+    prediction = with_reading_band(
+        prediction, with_misfit(posterior, runs[0], 0, settings.time_limit)
+    )
     fields = fields_of(prediction)
     prediction = prediction.assign(
         {reading_name(name, fields): prediction[name] for name in fields}

@@ -24,7 +24,7 @@ def listed(ranking, key):
 
 def test_the_odds_are_those_of_an_integral_over_the_priors():
     u = noisy(xr.DataArray(2 * np.exp(-0.5 * T), {"t": T}), 0.6)
-    priors = {"slow": (0.5, 0.02), "fast": (0.7, 0.05)}
+    priors = {"slow": (0.48, 0.02), "fast": (0.66, 0.05)}
     laws = {name: f"{LINEAR}; u(t=0) = 2; k = {m} +- {s}" for name, (m, s) in priors.items()}
     z = np.linspace(-6, 6, 601)[:, None]
 
