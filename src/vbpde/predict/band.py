@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import stdtrit
 
-from vbpde.data.fields import axes_of
+from vbpde.data.fields import axes_of, fields_of
 from vbpde.data.ranges import ranges_of
 from vbpde.equations.answers import Z95
 from vbpde.laws.stored import is_solved, solved_parts
@@ -140,21 +140,21 @@ def _of_solved(posterior: xr.Dataset, runs: Sequence[xr.Dataset], name: str, sd:
     return scatter.missing(errors.get(("misfit", ""), 0.0) * scatter.spread)
 
 
-def _of_weak_form(
-    posterior: xr.Dataset, runs: Sequence[xr.Dataset], name: str, sd: float
-) -> Scatter:
+def _of_weak_form(posterior: xr.Dataset, runs: Sequence[xr.Dataset], name: str) -> Scatter:
     """The weak form does not say how far off a solution is. That is for the caller to add."""
     errors = errors_in(posterior, name)
     values = np.concatenate([run["observed"].sel(field=name).values.ravel() for run in runs])
+    sd = float(np.mean([run["noise_sd"].sel(field=name).values ** 2 for run in runs])) ** 0.5
     smooth = errors.get(("correlated noise", ""), 0.0)
     return Scatter(Noise(sd), smooth, _of_instrument(errors), np.nanmean(values), np.nanstd(values))
 
 
 def scatters_of(posterior: xr.Dataset, runs: Sequence[xr.Dataset]) -> dict[str, Scatter]:
     """For each measured field, from a result and some of its stored runs."""
-    of_field = _of_solved if is_solved(posterior) else _of_weak_form
+    if not is_solved(posterior):
+        return {name: _of_weak_form(posterior, runs, name) for name in fields_of(runs[0])}
     noise = zip(map(str, posterior["field"].values), posterior["noise_sd"].values)
-    return {name: of_field(posterior, runs, name, float(sd)) for name, sd in noise}
+    return {name: _of_solved(posterior, runs, name, float(sd)) for name, sd in noise}
 
 
 def grid_slopes(values: xr.DataArray, scatter: Scatter) -> dict[str, Array]:
