@@ -48,6 +48,7 @@ def test_the_config_examples_are_valid():
     assert [(c.systems, list(c.datasets)) for c in map(load_config, examples)] == [
         (("fisher",), []),
         ((), ["tank", "gel", "rod"]),
+        ((), ["rivals", "rig", "plate"]),
     ]
 
 

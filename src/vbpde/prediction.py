@@ -107,8 +107,8 @@ def with_reading_band(prediction: xr.Dataset, scatters: Scatters) -> xr.Dataset:
 def _scatters(posterior: xr.Dataset, run: xr.Dataset, index: int, seconds: float) -> Scatters:
     """An equation of the weak form that is not exact is solved once more, to see how far off."""
     kinds = {kind for name in fields_of(posterior) for kind, _ in errors_in(posterior, name)}
-    is_weak = posterior.attrs.get("method") == "weak"
-    if not is_weak or (kinds.isdisjoint(OF_EQUATION) and "inadequate" not in posterior["verdict"]):
+    is_exact = kinds.isdisjoint(OF_EQUATION) and "inadequate" not in posterior.get("verdict", ())
+    if is_exact or posterior.attrs["method"] != "weak":
         return scatters_of(posterior, [run])
     return with_misfit(posterior, run, index, seconds)
 
