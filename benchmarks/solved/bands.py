@@ -168,7 +168,7 @@ def rods(folder: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(add_help=False)
     parser.add_argument("--measured", type=Path)
-    chosen = seeds(__doc__, 15)
+    chosen = seeds(__doc__, 10)
     print_row(["Error", "In the band", "Least", "Runs from 85% to 99%"], is_header=True)
     for kind in KINDS:
         table = np.transpose(in_parallel(partial(run, kind), chosen))

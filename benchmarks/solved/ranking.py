@@ -134,7 +134,7 @@ def cells(sets: list[list[float]]) -> list[object]:
 
 
 def main() -> None:
-    chosen, everything = seeds(__doc__, 30), []
+    chosen, everything = seeds(__doc__, 40), []
     print_row(["Family", "Sets", "In doubt", "Leader's probability", "Leader is true"], True)
     for family in FAMILIES:
         everything += (sets := in_parallel(partial(run, family), chosen))

@@ -158,6 +158,8 @@ def _conclusion(laws: Sequence[dict[str, Any]]) -> str:
         )
     if best["verdict"] == "inadequate":
         return f"{best['name']} fits best, but it is inadequate, so do not rely on its lead."
+    if len(laws) == 1:
+        return f"{best['name']} is the only law, so its probability says nothing."
     if close:
         return f"{best['name']} is the likeliest, but the data do not rule out {close}."
     return f"{best['name']} leads each other law by odds of over {DECISIVE:.0f} to 1."

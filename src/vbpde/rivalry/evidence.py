@@ -14,6 +14,7 @@ from functools import reduce
 import numpy as np
 from scipy.special import ndtr
 
+from vbpde.errors import DataError
 from vbpde.numerics.banded import Array
 from vbpde.observe.sketch import PRECISION
 from vbpde.rivalry.screening import unrefined
@@ -79,6 +80,10 @@ def _shared_samples(modes: Sequence[Mode]) -> list[Masks]:
     """A delayed input or the limit on stretches makes a law leave samples out."""
     keys = [[_keys(piece, own.model.seen.fields) for piece in own.model.pieces] for own in modes]
     common = reduce(np.intersect1d, map(np.concatenate, keys))
+    if not common.size:
+        raise DataError(
+            "The laws were fitted to different parts of so long a record. Crop it with --crop."
+        )
     return [[np.isin(part, common) for part in own] for own in keys]
 
 

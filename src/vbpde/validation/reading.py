@@ -10,6 +10,8 @@ import xarray as xr
 from vbpde.data.fields import axes_of, fields_of
 from vbpde.data.names import sd_name
 from vbpde.decide.answer import DRAWS, SHRINK
+from vbpde.forward.clip import Frames
+from vbpde.forward.solver import Solution
 from vbpde.laws import formulas
 from vbpde.laws.formulas import Formula
 from vbpde.numerics.banded import Array
@@ -48,6 +50,18 @@ def _split(index: Array) -> list[Array]:
     return [index[first : first + CHUNK] for first in range(0, len(index), CHUNK)]
 
 
+def _misread(
+    solution: Solution, t: Array, x: Array, formula: Formula, errors: Array
+) -> tuple[Array, dict[str, Array]]:
+    t, x = t - errors[:, DELAY], x + errors[:, SHIFT]
+    return solution.read(formula, t, x), slopes_of(solution, formula, t, x)
+
+
+def _pixels(frames: Frames, time: float, formula: Formula) -> Array:
+    (lanes,) = frames.pictures(formula, np.array([time]))
+    return lanes.reshape(len(lanes), -1).T
+
+
 def _of_line(model: Model, lanes: Array, run: xr.Dataset) -> Iterator[Chunk]:
     """A sample belongs to the last stretch that begins before it, if that reaches so far."""
     t, x, _ = flat(run, fields_of(run)[0], model.law.space)
@@ -60,16 +74,16 @@ def _of_line(model: Model, lanes: Array, run: xr.Dataset) -> Iterator[Chunk]:
                 model.law, model.priors.shapes, stretch.solver, values, stretch.start(values, own)
             )
 
-        def misread(at: Array, formula: Formula, errors: Array, own=solution) -> tuple:  # type: ignore[no-untyped-def]
-            points = t[at] - errors[:, DELAY], x[at] + errors[:, SHIFT]
-            return own.read(formula, *points), slopes_of(own, formula, *points)
-
         following = np.r_[kept[kept > piece.samples.t.max()], np.inf][0]
         for at in _split(np.flatnonzero((t >= piece.samples.t.min()) & (t < following))):
             read = partial(solution.read, t=t[at], x=x[at])
             forced = {name: np.maximum(read(own)[:, 0], 0) for name, own in variances.items()}
             yield Chunk(
-                at, (x if model.seen.by_sensor else t)[at], read, partial(misread, at), forced
+                at,
+                (x if model.seen.by_sensor else t)[at],
+                read,
+                partial(_misread, solution, t[at], x[at]),
+                forced,
             )
 
 
@@ -78,13 +92,9 @@ def _of_movie(model: MovieModel, lanes: Array, run: xr.Dataset) -> Iterator[Chun
     count = len(pixels[0]) * len(pixels[1])
     for index, clip in enumerate(model.clips):
         frames = replace(clip, centres=pixels, side=1).solve(*model.arguments(index, lanes))
-
-        def read(formula: Formula, time: float, own=frames) -> Array:  # type: ignore[no-untyped-def]
-            return own.pictures(formula, np.array([time])).reshape(-1, count).T
-
         for time in clip.times:
             at = np.searchsorted(times, time) * count + np.arange(count)
-            yield Chunk(at, np.full(count, time), partial(read, time=time))
+            yield Chunk(at, np.full(count, time), partial(_pixels, frames, time))
 
 
 def _of_steady(model: SteadyModel, lanes: Array, run: xr.Dataset) -> Iterator[Chunk]:
