@@ -14,11 +14,13 @@ from functools import reduce
 import numpy as np
 from scipy.special import ndtr
 
+from vbpde.decide.ranking import counted
 from vbpde.errors import DataError
 from vbpde.numerics.banded import Array
 from vbpde.observe.sketch import PRECISION
 from vbpde.rivalry.screening import unrefined
 from vbpde.score.errors import SIZE_PRIORS, ErrorModel
+from vbpde.score.evidence import log_evidence
 from vbpde.score.layout import Piece
 from vbpde.score.linear import Linear
 from vbpde.score.mode import Mode, find_mode
@@ -152,6 +154,19 @@ def _evidence(mode: Mode, noise: Sequence[Noise], masks: Masks, is_filtered: boo
     return total + _integrated(_weighted(mode.linear, scaled, masks), mode.sizes)
 
 
+def _is_on_a_line(mode: Mode) -> bool:
+    return len(mode.model.law.space) == 1 and not mode.model.law.is_steady
+
+
+def _evidence_on_a_line(mode: Mode, noise: Sequence[Noise], masks: Masks) -> float:
+    """A field's starts and edges have the fixed price that they have in `discover`."""
+    model, linear = mode.model, mode.linear
+    if not all(map(np.all, masks)):
+        pieces = [Piece(p.stretch, p.samples.take(mask)) for p, mask in zip(model.pieces, masks)]
+        linear = Linear.at(replace(model, pieces=pieces), linear.x)
+    return sum(log_evidence(Mode(linear, mode.sizes), noise).values())
+
+
 def _noise_for(mode: Mode, noise: Mapping[str, Noise], reference: Mode) -> list[Noise]:
     """In the law's own order of fields. Each sensor's factor goes by the number of its line."""
     is_alike = mode.model.seen.fields == reference.model.seen.fields
@@ -167,6 +182,13 @@ def shared_evidences(modes: Sequence[Mode]) -> list[float]:
     """
     plain = [own for own in modes if not own.model.law.forcing]
     is_filtered, noise = len(plain) < len(modes), dict[str, Noise]()
+    if _is_on_a_line(modes[0]):
+        reference = min(modes, key=lambda own: _roughness(own)[1])
+        modes = [own if own is reference else _laid_out_as(own, reference) for own in modes]
+        noise = dict(zip(reference.model.seen.fields, counted(reference)))
+        pairs = zip(modes, _shared_samples(modes))
+        found = [_evidence_on_a_line(m, _noise_for(m, noise, reference), own) for m, own in pairs]
+        return [own if math.isfinite(own) else -math.inf for own in found]
     if plain:
         reference = min(plain, key=_roughness)
         modes = [own if own is reference else _laid_out_as(own, reference) for own in modes]

@@ -12,6 +12,7 @@ from vbpde.forward.stretch import Stretch
 from vbpde.numerics.banded import Array
 from vbpde.observe.samples import Samples
 from vbpde.observe.sketch import GROWTH, PRECISION
+from vbpde.score.ill_posed import is_ill_posed
 from vbpde.score.linear import Linear
 from vbpde.score.model import Model
 from vbpde.score.sizes import likeliest_sizes
@@ -131,6 +132,10 @@ def _settled(linear: Linear, sizes: Array) -> Mode | None:
     mode, is_new = Mode(linear, sizes), not linear.noise and bool(linear.model.errors.patterns)
     mode = mode if linear.weights else Mode(reweighted(linear, sizes, False), sizes)
     for turn in range(MOST_ROUNDS + 1):
+        if is_ill_posed(mode.model, mode.linear.x):  # no grid would be fine enough
+            return replace(
+                mode if turn else climbed(mode.linear, sizes, is_new), solver_error=math.inf
+            )
         finer, error = _with_resolution(mode.linear)
         if turn and (finer is mode.model or turn == MOST_ROUNDS):
             break
