@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from vbpde.data.fields import inherit
-from vbpde.data.refusals import REFUSED
+from vbpde.data.refusals import REFUSED, nothing
 from vbpde.equations.answers import spread
 from vbpde.numerics.banded import Array
 from vbpde.numerics.threads import single_threaded
@@ -40,6 +40,8 @@ def sindy_baseline(runs: Sequence[xr.Dataset], settings: BaselineSettings) -> li
     """
     if lacking := [run for run in runs if REFUSED in run.attrs]:
         return lacking[:1]
+    if "velocity" in runs[0].attrs:
+        return [nothing(runs[0], "The baselines do not take the equation of a flow.")]
     fits = []
     for algorithm in ALGORITHMS:
         solved = solve_each_field(

@@ -8,9 +8,11 @@ import xarray as xr
 
 import vbpde.discovering as discovering
 import vbpde.fitting as fitting
+from vbpde.data.fields import axes_of, fields_of
 from vbpde.data.standard import check_poolable, standardize, with_same_fields
 from vbpde.dictionary import build_dictionary, with_known_numbers
 from vbpde.differentiate import differentiate
+from vbpde.equations.flows import Flow
 from vbpde.errors import DataError
 from vbpde.infer import vb_infer
 from vbpde.paper.verdict import judged
@@ -36,6 +38,7 @@ def discover(
     time_order: int | None = None,
     *,
     inputs: Sequence[str] = (),
+    velocity: Sequence[str] = (),
     add_terms: Sequence[str] = (),
     exclude_terms: Sequence[str] = (),
     force_terms: Sequence[str] = (),
@@ -54,6 +57,8 @@ def discover(
             given, the dictionary starts at 4 and 3, and grows by families of terms.
         time_order: 1 for u_t or 2 for u_tt. By default it comes from the data.
         inputs: fields that may enter terms but get no equation, or numbers known for each run.
+        velocity: the two fields that are the velocity of an incompressible flow in a plane, in the
+            order of the axes. They get the momentum equations, with an unmeasured pressure p.
         add_terms, exclude_terms, force_terms: terms by name, such as "sin(u)" or "x*u_x".
         pip_threshold: the inclusion probability that a term needs.
         instrument: for a time series, the sizes of errors that are known, as for `fit`.
@@ -63,6 +68,7 @@ def discover(
     """
     lists = {
         "inputs": inputs,
+        "velocity": velocity,
         "add_terms": add_terms,
         "exclude_terms": exclude_terms,
         "force_terms": force_terms,
@@ -73,6 +79,8 @@ def discover(
     method = validate(Method, method, "method")  # type: ignore[arg-type]
     stated = validate(dict[str, float], {} if instrument is None else instrument, "instrument")
     runs = _standard_runs(data)
+    if dictionary.velocity:  # steady data would pass the catalogue's check
+        Flow.of(dictionary.velocity, fields_of(runs[0]), axes_of(runs[0]))
     if dictionary.inputs and discovering.may_be_solved(runs[0], method, stated):
         runs = with_same_fields(runs)  # an input may be constant in a control run
     check_poolable(runs)
@@ -106,6 +114,7 @@ def fit(
     equations: str | Sequence[str],
     *,
     instrument: Mapping[str, float] | None = None,
+    velocity: Sequence[str] = (),
     max_derivative: int | None = None,
     max_power: int | None = None,
     add_terms: Sequence[str] = (),
@@ -124,6 +133,8 @@ def fit(
             is searched for more.
         instrument: the standard deviations of errors that are known, by kind, such as
             {"noise": 0.01, "sensor lag": 0}. The others are estimated.
+        velocity: as for `discover`. The equations for its two components may then hold the
+            gradient of the unmeasured pressure, as in "u_t = -u*u_x - v*u_y - p_x + nu*Δu".
         max_derivative, max_power, add_terms, exclude_terms: that dictionary, as for `discover`.
 
     Raises:
@@ -132,10 +143,11 @@ def fit(
     texts = validate(tuple[str, ...], listed(equations), "equations")
     stated = validate(dict[str, float], {} if instrument is None else instrument, "instrument")
     sizes = {"max_derivative": max_derivative, "max_power": max_power}
-    lists = {"add_terms": listed(add_terms), "exclude_terms": listed(exclude_terms)}
-    dictionary, inference = validate(DictionarySettings, sizes | lists), InferenceSettings()
+    lists = {"add_terms": add_terms, "exclude_terms": exclude_terms, "velocity": velocity}
+    dictionary = validate(DictionarySettings, sizes | {k: listed(v) for k, v in lists.items()})
+    inference = InferenceSettings()
     check_poolable(runs := with_same_fields(_standard_runs(data)))
-    given = fitting.StatedLaw.of(runs, texts, stated)
+    given = fitting.StatedLaw.of(runs, texts, stated, dictionary.velocity)
     is_weak = given.suits_weak_form(runs, dictionary)
     LOG.info("Measuring the noise and smoothing")
     prepared = [fitting.prepare(run) for run in runs if is_weak]

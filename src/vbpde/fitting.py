@@ -1,8 +1,8 @@
 """The stages of `fit`, and the one rule that chooses how a law is scored.
 
 The weak form is fastest where samples are dense and the law is linear in its unknowns. It is also
-the only way for three space axes, for a movie whose law is not linear in its fields, and for a law
-that ends in '+ ...'. Every other law is solved and compared with the samples.
+the only way for three space axes, for a flow, for a movie whose law is not linear in its fields,
+and for a law that ends in '+ ...'. Every other law is solved and compared with the samples.
 """
 
 import json
@@ -19,6 +19,7 @@ from vbpde.data.refusals import REFUSED, check_made, nothing
 from vbpde.dictionary import build_dictionary, with_known_numbers
 from vbpde.differentiate import differentiate
 from vbpde.equations.candidates import build_catalogue
+from vbpde.equations.flows import PRESSURE, Flow
 from vbpde.errors import DataError
 from vbpde.infer import vb_infer
 from vbpde.laws.formulas import find
@@ -54,10 +55,15 @@ class StatedLaw:
     known: Sequence[str]  # the numbers of the runs that the law takes as given
     instrument: Mapping[str, float]
     warnings: Sequence[str]
+    is_flow: bool = False
 
     @classmethod
     def of(
-        cls, runs: Sequence[xr.Dataset], texts: Sequence[str], instrument: Mapping[str, float]
+        cls,
+        runs: Sequence[xr.Dataset],
+        texts: Sequence[str],
+        instrument: Mapping[str, float],
+        velocity: Sequence[str] = (),
     ) -> "StatedLaw":
         """A name is a known number if the runs give it values that differ."""
         texts, fields, axes = split_statements(texts), fields_of(runs[0]), axes_of(runs[0])
@@ -68,7 +74,8 @@ class StatedLaw:
         }
         placed = [name for name in held if re.search(rf"[_∂d(]{name}+\b|Δ|∇", " ".join(texts))]
         axes += [name for name in placed if name in "xyzr" and axes == [TIME]][:1]
-        statements = read_statements(texts, fields, with_time(axes))
+        is_flow = bool(velocity and Flow.of(velocity, fields, axes))
+        statements = read_statements(texts, [*fields, *[PRESSURE] * is_flow], with_time(axes))
         written = find(
             "symbol", *(side for e in statements.equalities for side in (e.left, e.right))
         )
@@ -79,9 +86,8 @@ class StatedLaw:
             and name not in axes
             and name in (node.label for node in written)
         ]
-        return cls(
-            texts, statements, fields, axes, known, instrument, list(slips(statements, known, held))
-        )
+        warnings = list(slips(statements, known, held))
+        return cls(texts, statements, fields, axes, known, instrument, warnings, is_flow)
 
     @property
     def equations(self) -> list[str]:
@@ -96,7 +102,8 @@ class StatedLaw:
 
     @property
     def needs_weak_form(self) -> bool:
-        return len(self.axes) > 3 or any(own.is_open for own in self.statements.equalities)
+        is_open = any(own.is_open for own in self.statements.equalities)
+        return len(self.axes) > 3 or self.is_flow or is_open
 
     def check_weak_form(self, runs: Sequence[xr.Dataset], dictionary: DictionarySettings) -> None:
         """Raise the reason why the weak form cannot take the statements, if it cannot."""
@@ -109,7 +116,8 @@ class StatedLaw:
         if others or self.instrument:
             raise DataError(
                 "Starts, edges, bounds, priors and an instrument's errors can be stated only for "
-                "a time series or up to two space axes, and not beside '+ ...'. Remove them."
+                "a time series or up to two space axes, and not for a flow or beside '+ ...'. "
+                "Remove them."
             )
         numbers = [n for n in constants_of(runs[0]) if all(n in constants_of(run) for run in runs)]
         settings = with_known_numbers(dictionary, runs, self.equations)

@@ -5,6 +5,7 @@ from vbpde.settings.definitions import DictionarySettings
 
 with job(snakemake) as this:
     prepared, runs = map(restore, snakemake.input)
-    given = StatedLaw.of(runs, this.settings["equations"], this.settings.get("instrument", {}))
     settings = DictionarySettings(**this.settings["dictionary"])
+    instrument = this.settings.get("instrument", {})
+    given = StatedLaw.of(runs, this.settings["equations"], instrument, settings.velocity)
     this.save(dictionaries_for(given, runs, prepared, settings))

@@ -5,5 +5,9 @@ from vbpde.settings.definitions import InferenceSettings
 
 with job(snakemake) as this:
     dictionaries, runs = map(restore, snakemake.input)
-    given = StatedLaw.of(runs, this.settings["equations"], this.settings.get("instrument", {}))
+    instrument, velocity = (
+        this.settings.get("instrument", {}),
+        this.settings["dictionary"]["velocity"],
+    )
+    given = StatedLaw.of(runs, this.settings["equations"], instrument, velocity)
     this.save(infer(given, runs, dictionaries, InferenceSettings(**this.settings["inference"])))

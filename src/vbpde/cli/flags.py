@@ -98,6 +98,7 @@ TERMS = {
     "exclude_terms": ("--exclude-term", "TERM", _names),
     "force_terms": ("--force-term", "TERM", _names),
 }
+FLOW = {"velocity": ("--velocity", "u,v", _names)}
 TERMS_OF_FIT = ("max_derivative", "max_power", "add_terms", "exclude_terms")
 INFERENCE = {"pip_threshold": ("--pip-threshold", "P", float)}
 
@@ -141,6 +142,7 @@ def add_output(command: argparse.ArgumentParser) -> None:
 
 
 def add_terms(command: argparse.ArgumentParser) -> None:
+    _add(command, DictionarySettings, FLOW)
     group = command.add_argument_group("candidate terms")
     _add(group, DictionarySettings, TERMS)
     _add(group, InferenceSettings, INFERENCE)
@@ -172,6 +174,7 @@ def add_equations(command: argparse.ArgumentParser) -> None:
         "further terms",
     )
     add_instrument(command)
+    _add(command, DictionarySettings, FLOW)
     group = command.add_argument_group("candidate terms, for an equation that ends in '+ ...'")
     _add(group, DictionarySettings, {key: TERMS[key] for key in TERMS_OF_FIT})
 

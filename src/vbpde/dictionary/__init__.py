@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 import xarray as xr
 
-from vbpde.data.fields import axes_of, constants_of, fields_of, inherit
+from vbpde.data.fields import axes_of, constants_of, fields_of, inherit, notes_of
 from vbpde.dictionary.weak import weak_dictionary
 from vbpde.equations.candidates import build_catalogue
 from vbpde.equations.laws import bare_names
@@ -47,6 +47,7 @@ def build_dictionary(
             "no finite slope. Leave it out, or crop the data to where it is defined."
         )
     described = catalogue.to_dataset()
-    attrs = {**built.attrs, **described.attrs, **inherit(prepared), "method": method}
+    notes = notes_of(built)
+    attrs = {**built.attrs, **described.attrs, **inherit(prepared, notes), "method": method}
     rows = {"row": np.arange(built.sizes["row"])}
     return xr.Dataset({**built.variables, **described.variables}, rows, attrs)

@@ -10,10 +10,10 @@ import numpy as np
 import xarray as xr
 
 from vbpde.data.fields import axes_of, fields_of
-from vbpde.equations.catalogue import Catalogue, Question, terms_of
+from vbpde.equations.catalogue import Question, terms_of
 from vbpde.equations.profiles import Profile, profile_variables
 from vbpde.numerics.banded import Array
-from vbpde.terms.algebra import Equation, Expression, format_expression, unknowns
+from vbpde.terms.algebra import Equation, Expression, Term, format_expression, unknowns
 from vbpde.terms.algebra import variables as variables_of
 from vbpde.terms.parsing import parse_expression, parse_term
 
@@ -197,9 +197,9 @@ def _roots(answers: Sequence[Answer]) -> dict[str, Any]:
     return varying | {"root": (("equation", "term", "factor"), roots)}
 
 
-def to_dataset(answers: Sequence[Answer], catalogue: Catalogue) -> xr.Dataset:
+def to_dataset(answers: Sequence[Answer], terms: Sequence[Term]) -> xr.Dataset:
     """The posterior, as docs/reference.md describes it."""
-    names = [str(term) for term in catalogue.terms]
+    names = [str(term) for term in terms]
     questions = [answer.question for answer in answers]
 
     def each(key: str) -> list[Any]:
@@ -230,7 +230,7 @@ def to_dataset(answers: Sequence[Answer], catalogue: Catalogue) -> xr.Dataset:
     for key in ("verdict", "reason", "explained", "misfit", "probability"):
         variables[key] = ("equation", each(key))
     named = {own["name"]: own for answer in answers for own in _named(answer, names)}
-    symbols = {v.name for term in catalogue.terms for v in variables_of(term)}
+    symbols = {v.name for term in terms for v in variables_of(term)}
     named |= {own["name"]: own for own in _scales(answers, {*named, *symbols})}
     coords: dict[str, Any] = {
         "equation": [str(q.lhs) for q in questions],

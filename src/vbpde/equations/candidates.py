@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Collection, Sequence
+from functools import partial
 from itertools import combinations_with_replacement as multisets
 
-from vbpde.equations.catalogue import Catalogue, Growth
-from vbpde.equations.families import any_member
-from vbpde.equations.laws import Law, parse_laws
+from vbpde.equations.catalogue import Catalogue, Growth, read_laws
+from vbpde.equations.families import any_member, is_within
+from vbpde.equations.flows import Flow, terms_in
+from vbpde.equations.laws import Law
 from vbpde.equations.shapes import plain_spellings
 from vbpde.errors import DataError, suggest
 from vbpde.settings.definitions import DictionarySettings, Method
 from vbpde.terms.algebra import TIME, Term, derivative, field, product, term_of, unknowns
 from vbpde.terms.parsing import parse_term
+from vbpde.terms.vectors import without_direction
 
 FIRST_DERIVATIVE, FIRST_POWER = 4, 3  # the dictionary's size before it grows
 MAX_TERMS = 1500
@@ -44,6 +47,55 @@ def default_terms(
         slopes = [field(name, axis) for name in fields for axis in space]
         terms += [term_of(*pair) for pair in multisets(slopes, 2)]
     return terms
+
+
+def _scalar_terms(flow: Flow, settings: DictionarySettings) -> list[Term]:
+    """For the scalars in a flow: their own terms, and the velocity alone and as it carries them.
+
+    The velocity's derivatives are left out. They are not independent, since u_x = -v_y.
+    """
+    own = default_terms(flow.scalars, flow.space, settings, "weak")
+    carried = [field(name, axis) for name in flow.scalars for axis in flow.space]
+    moved = [term_of(field(name), slope) for name in flow.velocity for slope in carried]
+    moved += [term_of(field(name)) for name in flow.velocity]
+    return own + [t for t in moved if is_within(t, settings.max_derivative, settings.max_power)]
+
+
+def _momentum_terms(
+    flow: Flow, settings: DictionarySettings, added: Sequence[Term], forced: Sequence[Term]
+) -> tuple[list[Term], list[Term]]:
+    """The terms of the momentum equation's vectors: those that are offered, and those forced."""
+    bounds, known = (settings.max_derivative, settings.max_power), list(flow.vectors)
+    offered = [own for own in known if all(is_within(term, *bounds) for term in own)]
+    meant = {}
+    for term in [*added, *forced]:
+        meant[term] = flow.standing_for(term, known)
+        known += [own for own in meant[term] if own not in known]
+        offered += meant[term]
+    return terms_in(offered), terms_in(own for term in forced for own in meant[term])
+
+
+def _excluded_vectors(flow: Flow, offered: Sequence[Term], excluded: Sequence[Term]) -> list[Term]:
+    """The terms of each vector that holds one which is excluded."""
+    members = (member for family in flow.families.values() for member in family)
+    vectors = [*flow.vectors, *members, *({term: 1.0} for term in offered)]
+    return terms_in(own for own in vectors if set(map(without_direction, own)) & set(excluded))
+
+
+def _flow(
+    fields: Sequence[str], axes: Sequence[str], settings: DictionarySettings, method: Method
+) -> Flow | None:
+    if not settings.velocity:
+        return None
+    if method != "weak":
+        raise DataError("Only the weak method takes a velocity. Choose that one.")
+    flow = Flow.of(settings.velocity, fields, axes)
+    given = set(flow.velocity) & set(settings.inputs)
+    if len(given) == 1:
+        raise DataError("One component of the velocity is an input. Mark both, or neither.")
+    if settings.time_order == 2 and not given:
+        raise DataError("The momentum equations are of first order in time. Remove --time-order.")
+    return flow
 
 
 def _check_count(count: int) -> None:
@@ -121,7 +173,8 @@ def build_catalogue(
     if numbers and method != "weak":
         raise DataError("Only the weak method takes a known number as an input. Choose that one.")
     evolving = _evolving(fields, [name for name in settings.inputs if name not in numbers])
-    laws = tuple(parse_laws(equations, fields, [*axes, *numbers]))
+    flow = _flow(fields, axes, settings, method)
+    laws, pressure = read_laws(equations, fields, [*axes, *numbers], flow)
     named = dict.fromkeys(term for law in laws for term in law.terms)
     for term in named:
         _check_size(term)
@@ -129,6 +182,20 @@ def build_catalogue(
         _check_laws(laws, settings, method)
         evolving = tuple(law.lhs.name for law in laws)
         named |= dict.fromkeys(term_of(law.lhs) for law in laws)
+    momentum = flow if flow and flow.velocity[0] in evolving else None
+    scalars = [name for name in evolving if name not in settings.velocity]
+    if momentum:
+        evolving = tuple(name for name in evolving if name != momentum.velocity[1])
+        named |= dict.fromkeys(momentum.rate)
+    stated = partial(
+        Catalogue,
+        evolving=evolving,
+        equations=tuple(equations),
+        laws=laws,
+        numbers=numbers,
+        flow=flow,
+        pressure=pressure,
+    )
     if laws and not any(law.is_open for law in laws):
         if settings.add_terms or settings.exclude_terms or settings.force_terms:
             raise DataError(
@@ -136,7 +203,7 @@ def build_catalogue(
                 "Add that, or write the terms into the equation."
             )
         none = (False,) * len(named)
-        return Catalogue(tuple(named), none, none, evolving, (), tuple(equations), laws, numbers)
+        return stated(tuple(named), none, none, time_orders=())
     _check_count(len({*settings.add_terms, *settings.force_terms}))
     added, excluded, forced = (
         [parse_term(text, fields, [*axes, *numbers]) for text in texts]
@@ -144,35 +211,38 @@ def build_catalogue(
     )
     orders: tuple[int, ...] = (settings.time_order,) if settings.time_order else (1, 2)
     orders = tuple(sorted({len(law.lhs.axes) for law in laws})) or orders
-    rates = [term_of(field(name, TIME * k)) for name in evolving for k in range(1, orders[-1] + 1)]
-    damping = [term_of(field(name, TIME)) for name in evolving if method == "weak" and 2 in orders]
+    rates = [term_of(field(name, TIME * k)) for name in scalars for k in range(1, orders[-1] + 1)]
+    damping = [term_of(field(name, TIME)) for name in scalars if method == "weak" and 2 in orders]
     if len(axes) == 1:  # an oscillator's damping may depend on its state
         monomials = default_terms(fields, (), settings, method)
         damping = [product([*m.factors, *rate.factors]) for rate in damping for m in monomials]
-    offered = [*default_terms(fields, axes[1:], settings, method), *added, *forced, *damping]
+    usual = (
+        _scalar_terms(flow, settings) if flow else default_terms(fields, axes[1:], settings, method)
+    )
+    offered = [*usual, *added, *forced, *damping] if scalars else []
     for term in [*added, *forced]:
         _check_size(term)
     bounds = settings.max_derivative, settings.max_power
     grows = method == "weak" and None in bounds
-    growth = Growth(*bounds, tuple(map(str, excluded))) if grows else None
+    vectors, held = _momentum_terms(momentum, settings, added, forced) if momentum else ([], [])
     for term in excluded:
         if term in forced:
             raise DataError(f"The term {term} is both excluded and forced. Choose one.")
-        if term not in offered and not (grows and _may_grow_by(term, fields, axes[1:])):
-            raise DataError(f"{term} is not in the dictionary. {suggest(term, offered)}")
-    candidates = dict.fromkeys(term for term in offered if term not in excluded)
+        is_offered = term in offered or (momentum and _excluded_vectors(momentum, vectors, [term]))
+        if not is_offered and not (grows and _may_grow_by(term, fields, axes[1:])):
+            known = [*offered, *map(without_direction, vectors)]
+            raise DataError(f"{term} is not in the dictionary. {suggest(term, known)}")
+    excluded += _excluded_vectors(momentum, vectors, excluded) if momentum else []
+    growth = Growth(*bounds, tuple(map(str, excluded))) if grows else None
+    candidates = dict.fromkeys(term for term in [*offered, *vectors] if term not in excluded)
     _check_count(len(candidates))
     terms = tuple(candidates | named | dict.fromkeys(rates))
-    catalogue = Catalogue(
+    catalogue = stated(
         terms,
         tuple(term in candidates for term in terms),
-        tuple(term in forced for term in terms),
-        evolving,
-        orders,
-        tuple(equations),
-        laws,
-        numbers,
-        growth,
+        tuple(term in forced or term in held for term in terms),
+        time_orders=orders,
+        growth=growth,
     )
     if not all(len(q.columns) for questions in catalogue.questions() for q in questions):
         raise DataError("No candidate terms are left. Exclude fewer.")

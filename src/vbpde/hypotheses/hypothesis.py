@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
 from vbpde.equations.catalogue import Catalogue, Question
 from vbpde.equations.families import families, is_within, vector_forms
+from vbpde.equations.flows import FORCES, Flow, terms_in
 from vbpde.equations.laws import Law
 from vbpde.equations.profiles import RUN
 from vbpde.equations.shapes import COMMON, FORCING, WAVES, Shape, plain_spellings, shifted_wave
 from vbpde.hypotheses.extent import FAR_ZERO, Extent
+from vbpde.hypotheses.forces import VectorVariation, vector_variations
 from vbpde.hypotheses.functions import Candidate, middle_of
 from vbpde.hypotheses.origins import Centred, centred_law
 from vbpde.hypotheses.variation import Domain, Variation, field_variations, variations_of
@@ -29,8 +31,10 @@ from vbpde.terms.algebra import (
     multiply,
     product,
     shifted,
+    term_of,
     variables,
 )
+from vbpde.terms.vectors import component, is_vector, without_direction
 from vbpde.weakform.by_parts import poles
 
 SYMBOL_ODDS = math.exp(-0.5)  # each symbol that a term takes to write multiplies its odds by this
@@ -51,10 +55,20 @@ class Unknown:
     over: tuple[str, ...] = ()  # if the user said that it varies
 
     @cached_property
+    def shown(self) -> Expression:
+        """Its terms in the equation for the left side. A vector with one component keeps î or ĵ."""
+        first = component(self.expression, 0)
+        return first if first and component(self.expression, 1) else self.expression
+
+    @cached_property
     def variations(self) -> list["Varying"]:
+        own, domain = self.expression, self.domain
+        if self.over and is_vector(own):
+            return [Varying(self, VectorVariation.of(own, self.over, domain), np.inf)]
         if self.over:
-            return [Varying(self, Variation({"": self.expression}, self.over, self.domain), np.inf)]
-        ways = [] if self.name else list(variations_of(self.expression, self.domain))
+            return [Varying(self, Variation({"": own}, self.over, domain), np.inf)]
+        ways_of = vector_variations if is_vector(own) else variations_of
+        ways = [] if self.name else list(ways_of(own, domain))
         return [Varying(self, way, WIDER_ODDS / len(ways)) for way in ways]
 
 
@@ -120,6 +134,7 @@ class Hypothesis:
     unknowns: Sequence[Unknown]
     families: Mapping[str, Sequence[Unknown]]
     slots: Sequence[Slot]
+    rate: Expression  # the left side, which for a flow is a vector
 
     @property
     def lhs(self) -> Factor:
@@ -131,7 +146,7 @@ class Hypothesis:
 
 
 def leading_term(unknown: Unknown) -> Term:
-    return max(unknown.expression, key=complexity)
+    return max(unknown.shown, key=complexity)
 
 
 @lru_cache(maxsize=4096)
@@ -196,6 +211,53 @@ def _forcing(form: Variation, odds: float) -> list[Candidate]:
     return [Candidate(FORCING, form, trials, _odds_of(FORCING) * odds)]
 
 
+def _certain(
+    law: Law, forced: Sequence[Expression], domain: Domain, middles: Mapping[str, float]
+) -> tuple[Centred, list[Unknown]]:
+    """The law's own unknowns and the forced ones."""
+    names = [*law.unknowns, *[""] * len(forced)]
+    overs = [law.functions.get(name, ()) for name in names]
+    overs = [() if over == (RUN,) and domain.runs == 1 else over for over in overs]
+    given = centred_law(law.fixed, [*law.unknowns.values(), *forced], overs, middles)
+    parts = zip(given.parts, names, overs)
+    return given, [Unknown(part, np.inf, domain, name, over) for part, name, over in parts]
+
+
+def _of_momentum(
+    catalogue: Catalogue, flow: Flow, question: Question, law: Law, extent: Extent
+) -> Hypothesis:
+    """Each unknown is a vector, as likely as its least likely term.
+
+    No power needs an origin: a shift of a field in a linear force adds only a gradient.
+    """
+    terms = {catalogue.terms[j]: own for j, own in zip(question.columns, question.forced)}
+    open_terms, usual = [term for term in terms if term not in law.terms], terms_in(flow.vectors)
+    vectors = [own for own in flow.vectors if set(own) <= set(open_terms)]
+    vectors += [{term: 1.0} for term in open_terms if term not in usual]
+    forced = [own for own in vectors if all(map(terms.get, own))]
+
+    def weight(vector: Expression) -> float:
+        return min(_weight(without_direction(term)) for term in vector)
+
+    total, domain = sum(map(weight, flow.vectors)), extent.domain
+    chosen = [Unknown(own, weight(own) / total, domain) for own in vectors if own not in forced]
+    chosen += _with_numbers(chosen, extent.numbers)
+    stated = [*vectors, *law.unknowns.values()]
+    wider = {
+        family: [
+            Unknown(
+                member, weight(member) / total * (1 if family == FORCES else WIDER_ODDS), domain
+            )
+            for member in members
+            if law.is_open and catalogue.admits(member) and member not in stated
+        ]
+        for family, members in flow.families.items()
+    }
+    given, certain = _certain(law, forced, domain, {})
+    wider = {family: members for family, members in wider.items() if members}
+    return Hypothesis(law, given, [*certain, *chosen], wider, [], flow.rate)
+
+
 def hypothesis_of(catalogue: Catalogue, question: Question, extent: Extent) -> Hypothesis:
     """Powers are taken about each field's origin, where the dictionary holds what that gives.
 
@@ -205,6 +267,13 @@ def hypothesis_of(catalogue: Catalogue, question: Question, extent: Extent) -> H
     """
     lhs, scope, domain = question.lhs, extent.scope, extent.domain
     law = catalogue.law(lhs.name) or Law(lhs, {}, {}, True)
+    if flow := catalogue.momentum(lhs.name):
+        return _of_momentum(catalogue, flow, question, law, extent)
+    if catalogue.flow:  # the velocity enters a scalar's equation through the first dictionary alone
+        scalars = catalogue.flow.scalars
+        extent = replace(
+            extent, scope=replace(scope, fields=scalars), domain=replace(domain, fields=scalars)
+        )
     terms = [catalogue.terms[j] for j in question.columns]
     total, back = sum(map(_weight, terms)), {name: -u for name, u in extent.origins.items()}
 
@@ -223,15 +292,7 @@ def hypothesis_of(catalogue: Catalogue, question: Question, extent: Extent) -> H
         return Unknown(expression if plain or not back else shifted(expression, back), odds, domain)
 
     forced = [term for term, own in zip(terms, question.forced) if own and term not in law.terms]
-    names = [*law.unknowns, *[""] * len(forced)]
-    overs = [law.functions.get(name, ()) for name in names]
-    overs = [() if over == (RUN,) and domain.runs == 1 else over for over in overs]
-    parts = [*law.unknowns.values(), *({term: 1.0} for term in forced)]
-    given = centred_law(law.fixed, parts, overs, extent.middles)
-    certain = [
-        Unknown(part, np.inf, domain, name, over)
-        for part, name, over in zip(given.parts, names, overs)
-    ]
+    given, certain = _certain(law, [{term: 1.0} for term in forced], domain, extent.middles)
     free = [term for term, own in zip(terms, question.forced) if not own]
     chosen = [
         centred
@@ -242,7 +303,7 @@ def hypothesis_of(catalogue: Catalogue, question: Question, extent: Extent) -> H
     sums = vector_forms(lhs.name, scope.fields, scope.space)
     chosen += [summed(expression) for expression in sums if set(expression) <= set(free)]
     chosen += _with_numbers(chosen, extent.numbers)
-    found = families(lhs, scope)
+    found = families(lhs, extent.scope)
     wider = {
         family: [
             summed(member, WIDER_ODDS)
@@ -262,4 +323,4 @@ def hypothesis_of(catalogue: Catalogue, question: Question, extent: Extent) -> H
     unknowns, wider = [*certain, *chosen], {k: v for k, v in wider.items() if v}
     grows = law.is_open and catalogue.growth and catalogue.growth.max_power is None
     slots = list(_slots(lhs.name, catalogue, extent, unknowns, total)) if grows else []
-    return Hypothesis(law, given, unknowns, wider, slots)
+    return Hypothesis(law, given, unknowns, wider, slots, {term_of(lhs): 1.0})

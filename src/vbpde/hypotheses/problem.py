@@ -4,12 +4,14 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
+from vbpde.equations.flows import is_uniform_force
 from vbpde.hypotheses.functions import Function
 from vbpde.hypotheses.hypothesis import Hypothesis, Slot, Unknown, Varying, leading_term
 from vbpde.hypotheses.origins import measured_from
 from vbpde.numerics.banded import Array
 from vbpde.regression.systems import column_lengths
 from vbpde.terms.algebra import (
+    ONE,
     TIME,
     Expression,
     Term,
@@ -17,7 +19,6 @@ from vbpde.terms.algebra import (
     field,
     is_linear,
     product,
-    term_of,
     unknowns,
 )
 from vbpde.weakform.system import Operator, WeakSystem
@@ -38,7 +39,7 @@ class Problem:
     ) -> None:
         self.system, self.hypothesis, self.origins = system, hypothesis, origins
         self.lhs, self.order = hypothesis.lhs, len(hypothesis.lhs.axes)
-        self.rate, fixed = {term_of(self.lhs): 1.0}, measured_from(hypothesis.fixed, origins)
+        self.rate, fixed = hypothesis.rate, measured_from(hypothesis.fixed, origins)
         self.left = combine([(self.rate, 1.0), (fixed, -1.0)])
         first = [measured_from(unknown.expression, origins) for unknown in hypothesis.unknowns]
         smooth = system.smooth_columns([self.rate, self.left, *first])  # all in one pass
@@ -64,7 +65,10 @@ class Problem:
         if new := [unknown for unknown in wanted if unknown not in self.unknowns]:
             expressions = [measured_from(unknown.expression, self.origins) for unknown in new]
             smooth = self.system.smooth_columns(expressions)
-            units = np.full(len(new), unit) if unit else self.scale / column_lengths(smooth)
+            # A uniform force has no curl. Its modes are measured against a source of vorticity.
+            sized = [{ONE: 1.0} if is_uniform_force(own) else own for own in expressions]
+            lengths = column_lengths(self.system.smooth_columns(sized))
+            units = np.full(len(new), unit) if unit else self.scale / lengths
             odds = np.array([unknown.odds for unknown in new])
             self.unknowns += new
             self.terms += map(leading_term, new)
@@ -167,11 +171,7 @@ class Problem:
 
         A Laplacian takes the place of its terms.
         """
-        sums = {
-            j: u.expression
-            for j, u in enumerate(self.unknowns)
-            if all(map(is_linear, u.expression))
-        }
+        sums = {j: u.shown for j, u in enumerate(self.unknowns) if all(map(is_linear, u.shown))}
         summed = {
             term for expression in sums.values() if len(expression) > 1 for term in expression
         }
@@ -230,5 +230,8 @@ class Problem:
 
     def typical_operators(self) -> list[Operator]:
         """Operators that pass errors on as a typical equation would, and so favour none."""
-        gains = zip(*(block.typical_gains(self.lhs) for block in self.system.blocks))
+        blocks = self.system.blocks
+        gains = (
+            part for left in self.rate for part in zip(*(b.typical_gains(left) for b in blocks))
+        )
         return [[{k: g / self.scale for k, g in own.items()} for own in part] for part in gains]

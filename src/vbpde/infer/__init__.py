@@ -12,6 +12,7 @@ from vbpde.data.fields import errors_of, inherit, notes_of
 from vbpde.data.ranges import with_ranges
 from vbpde.equations.answers import to_dataset
 from vbpde.equations.catalogue import Catalogue
+from vbpde.infer.momentum import in_components, plain_terms
 from vbpde.numerics.threads import single_threaded
 from vbpde.paper.inference import infer_paper
 from vbpde.settings.definitions import InferenceSettings, PaperSettings
@@ -30,6 +31,7 @@ def vb_infer(
 ) -> xr.Dataset:
     """The posterior, from the dictionaries of one or more runs of a system."""
     method, catalogue, searched = runs[0].attrs["method"], Catalogue.of(runs[0]), list[str]()
+    first = catalogue
     warnings = [warning for run in runs for warning in notes_of(run)]
     if method == "paper":
         answers = single_threaded(infer_paper)(runs, inference, paper)
@@ -45,11 +47,15 @@ def vb_infer(
         added = [error for error in known if (error["kind"], error["field"]) not in named]
         answers[index] = replace(answer, errors=[*added, *answer.errors])
     noise_sd = np.sqrt(np.mean([run["noise_sd"].values ** 2 for run in runs], axis=0))
-    posterior = to_dataset(answers, catalogue)
+    terms, listed = list(catalogue.terms), len(first.terms)
+    if first.flow:
+        (answers, terms), listed = in_components(answers, first, catalogue), len(plain_terms(first))
+    posterior = to_dataset(answers, terms)
     likely = ((posterior["pip"] > REPORTED) | (posterior["selected"] > 0)).any("equation").values
-    kept = likely | (np.arange(len(likely)) < runs[0].sizes["term"])
+    kept = likely | (np.arange(len(likely)) < listed)
     posterior = posterior.isel(term=kept, other_term=kept)
     posterior["noise_sd"] = xr.DataArray(noise_sd, {"field": runs[0]["field"].values})
     attrs = {key: value for key, value in inherit(runs[0], warnings).items() if key != "errors"}
+    attrs |= {"velocity": runs[0].attrs["velocity"]} if first.flow else {}
     posterior = posterior.assign_attrs(attrs, method=method, searched=json.dumps(searched))
     return posterior if method == "paper" else with_ranges(posterior, runs)

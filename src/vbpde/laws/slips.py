@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterator, Mapping
 
+from vbpde.equations.flows import PRESSURE
 from vbpde.errors import DataError
 from vbpde.laws.formulas import Formula, find, nodes, summands, symbol
 from vbpde.laws.parsing import Names
@@ -22,12 +23,15 @@ def _check_derivative(name: str, statements: Statements, sides: list[Formula]) -
     """D_x may be a coefficient, but T_xx, or T_x with nothing to multiply, must be a mistake."""
     names = statements.names
     is_alone = any(part is symbol(name) for side in sides for _, part in summands(side))
-    _, axes = names.split(name)
+    stem, axes = names.split(name)
     shares = [p for side in sides for _, p in summands(side) if symbol(name) in nodes(p)]
     if axes and (is_alone or (len(axes) > 1 and not find("field", *shares))):
+        is_pressure = stem == PRESSURE and len(names.axes) == 3
         raise DataError(
             f"{name} looks like a derivative, but the fields are {', '.join(names.fields)}. Use "
             "one of those, or give the unknown another name."
+            + " For the pressure of a flow, name the velocity with --velocity."
+            * is_pressure
         )
 
 

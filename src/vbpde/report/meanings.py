@@ -1,5 +1,6 @@
 """The plain names of common terms, and the order in which an equation is usually written."""
 
+from vbpde.equations.flows import Flow, holds_pressure
 from vbpde.terms.algebra import (
     TIME,
     Factor,
@@ -40,6 +41,13 @@ LINEAR: dict[int, dict[tuple[int, int], Names]] = {
 SOURCE = {1: "source", 2: "forcing"}
 NONLINEAR = {1: "reaction", 2: "nonlinear force"}
 RADIAL = {1: "radial diffusion", 2: "radial spreading"}
+IN_A_FLOW = {
+    "decay": "drag",
+    "diffusion": "viscosity",
+    "antidiffusion": "negative viscosity",
+    "hyperdiffusion": "hyperviscosity",
+}
+AFTER_ADVECTION = (0, 1.5, 0.0)  # the place of a pressure gradient in the `reading_order`
 NO_NAMES: Names = (None, None)
 
 
@@ -95,6 +103,19 @@ def meaning(
     if lhs.name in carriers or name != "advection":
         return f"nonlinear {name}"
     return f"advection by {', '.join(carriers)}"
+
+
+def momentum_meaning(flow: Flow, lhs: Factor, term: Term, coefficient: float) -> str | None:
+    """The same in the equation for one component of a flow's velocity."""
+    names, has_derivative = {v.name for v in unknowns(term)}, any(v.axes for v in unknowns(term))
+    if holds_pressure(term):
+        return "pressure gradient"
+    if not names & set(flow.velocity):
+        return f"force from {', '.join(sorted(names))}" if names else "body force"
+    if lhs.name in names and not has_derivative and not is_linear(term):
+        return "nonlinear drag" if coefficient < 0 else None
+    usual = meaning(lhs, term, coefficient, {}, True) or ""
+    return "advection" if "advection" in usual else IN_A_FLOW.get(usual, usual) or None
 
 
 def reading_order(term: Term) -> tuple[int, float, float]:

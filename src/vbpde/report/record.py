@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from vbpde.data.fields import axes_of, constants_of, coordinates_of, fields_of, is_steady, notes_of
+from vbpde.data.fields import axes_of, constants_of, is_steady, notes_of
 from vbpde.data.ranges import ranges_of
 from vbpde.data.storage import FORMAT_VERSION
 from vbpde.equations.answers import Z95
+from vbpde.equations.flows import flow_of, holds_pressure, symbols_of
 from vbpde.equations.profiles import profiles_of
 from vbpde.errors import DataError
 from vbpde.laws.formulas import number, to_text, total
 from vbpde.laws.parsing import Names, parse_formula
 from vbpde.laws.stored import is_solved, solved_parts
-from vbpde.report.meanings import meaning
+from vbpde.report.meanings import meaning, momentum_meaning
 from vbpde.terms.algebra import Term, unknowns
 from vbpde.terms.parsing import parse_term
 from vbpde.terms.units import unit_ratio
@@ -25,7 +26,7 @@ Record = dict[str, Any]
 
 
 def _parse(posterior: xr.Dataset, name: str) -> Term:
-    return parse_term(name, fields_of(posterior), coordinates_of(posterior))
+    return parse_term(name, *symbols_of(posterior))
 
 
 def _meaning(posterior: xr.Dataset, lhs: str, term: Record) -> str | None:
@@ -39,12 +40,16 @@ def _meaning(posterior: xr.Dataset, lhs: str, term: Record) -> str | None:
     known, has_space = constants_of(posterior), len(axes_of(posterior)) > 1
     if len(left.axes) > 2 or is_steady(posterior):
         return None
+    if (flow := flow_of(posterior)) and left.name in flow.velocity:
+        return momentum_meaning(flow, left, right, term["mean"])
     names = (meaning(left, right, sign, known, has_space) for sign in signs or [term["mean"]])
     return " and ".join(dict.fromkeys(filter(None, names))) or None
 
 
 def _unit(posterior: xr.Dataset, lhs: str, term: str) -> str:
     """Of the term's coefficient."""
+    if flow_of(posterior) and holds_pressure(_parse(posterior, term)):
+        return "1"  # the pressure takes whatever unit makes it so
     units = {name: own["unit"] for name, own in json.loads(posterior.attrs["labels"]).items()}
     return unit_ratio(_parse(posterior, lhs), _parse(posterior, term), units)
 
@@ -61,7 +66,7 @@ def _varies(posterior: xr.Dataset, name: str, lhs: str | None = None) -> Record:
 def _formula(posterior: xr.Dataset, terms: list[Record]) -> str | None:
     if any("varies" in term for term in terms):
         return None
-    names = Names(fields_of(posterior), axes_of(posterior))
+    names = Names(symbols_of(posterior)[0], axes_of(posterior))
     parts = (number(abs(own["mean"])) * parse_formula(own["name"], names) for own in terms)
     return to_text(total(-p if own["mean"] < 0 else p for p, own in zip(parts, terms)))
 

@@ -8,6 +8,7 @@ from vbpde.report.text import (
     alternative_line,
     equation_line,
     error_rows,
+    flow_line,
     limit_rows,
     parameter_rows,
     printable,
@@ -63,6 +64,7 @@ def _solved_details(view: Record) -> Iterator[list[str]]:
 def format_view(view: Record) -> str:
     lines = list(map(printable, view["statements"])) or list(map(equation_line, view["equations"]))
     varying = [_paragraph(variation(function)) for function in view["functions"]]
+    varying += filter(None, [_paragraph(flow_line(view))])
     details = (block for equation in view["equations"] for block in _details(equation, view))
     blocks = _solved_details(view) if view["law"] else details
     for block in filter(None, [varying, _table(parameter_rows(view)), *blocks]):

@@ -110,6 +110,19 @@ def range_line(view: Record) -> str:
     return f"The law was seen for {listed}, and is claimed only there." if spans else ""
 
 
+def flow_line(view: Record) -> str:
+    if not (flow := view["flow"]) or all(
+        own["lhs"] != f"{flow.velocity[0]}_t" for own in view["equations"]
+    ):
+        return ""
+    (u, v), (x, y) = flow.velocity, flow.space
+    return (
+        f"The flow is taken as incompressible, {u}_{x} + {v}_{y} = 0, and the equations for {u}_t "
+        f"and {v}_t are fitted as one. The pressure p was not measured. It takes up any force that "
+        "is a gradient."
+    )
+
+
 def searched_line(view: Record) -> str:
     return f"Searched: {'; '.join(view['searched'])}" if view["searched"] else ""
 

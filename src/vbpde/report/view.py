@@ -3,7 +3,8 @@
 Terms stand in their usual order, each with its `parsed` form. A coefficient that varies is `factor`
 times the function named `function`, and the key `functions` lists those. Their `known`
 marks the points at which the data determine them. A stated law that was solved is shown as it was
-written, from the keys `law` and `statements`, which are otherwise empty.
+written, from the keys `law` and `statements`, which are otherwise empty. `flow` is None unless
+a velocity was named.
 """
 
 from collections.abc import Iterator
@@ -12,10 +13,10 @@ from itertools import count
 import numpy as np
 import xarray as xr
 
-from vbpde.data.fields import coordinates_of, fields_of
+from vbpde.equations.flows import flow_of, holds_pressure, symbols_of
 from vbpde.equations.profiles import RUN
 from vbpde.laws.stored import is_solved, is_stated, law_of, solved_parts
-from vbpde.report.meanings import reading_order
+from vbpde.report.meanings import AFTER_ADVECTION, reading_order
 from vbpde.report.record import Record, to_record
 from vbpde.terms.algebra import Term
 from vbpde.terms.parsing import parse_term
@@ -58,7 +59,11 @@ def _name_functions(view: Record, spare: Iterator[str]) -> list[Record]:
 
 
 def to_view(posterior: xr.Dataset) -> Record:
-    view: Record = to_record(posterior) | {"law": None, "statements": []}
+    view: Record = to_record(posterior) | {
+        "law": None,
+        "statements": [],
+        "flow": flow_of(posterior),
+    }
     if is_stated(posterior):
         stated = solved_parts(posterior)
         roles = [
@@ -78,19 +83,23 @@ def to_view(posterior: xr.Dataset) -> Record:
     if is_solved(posterior):
         places = solved_parts(posterior)["places"]
         view["parameters"] = [p | {"meaning": places.get(p["name"])} for p in view["parameters"]]
-    fields, coordinates = fields_of(posterior), coordinates_of(posterior)
+    fields, coordinates = symbols_of(posterior)
 
     def parse(name: str) -> Term:
         return parse_term(name, fields, coordinates)
+
+    def order(name: str) -> tuple[int, float, float]:
+        is_pressure = view["flow"] and holds_pressure(parse(name))
+        return AFTER_ADVECTION if is_pressure else reading_order(parse(name))
 
     for equation in view["equations"]:
         del equation["covariance"]  # it has the record's order
         equation["parsed"] = parse(equation["lhs"])
         terms = [term | {"parsed": parse(term["name"])} for term in equation["terms"]]
-        equation["terms"] = sorted(terms, key=lambda term: reading_order(term["parsed"]))
+        equation["terms"] = sorted(terms, key=lambda term: order(term["name"]))
         for other in equation["alternatives"]:
             coefficients = dict(zip(other["terms"], other["coefficients"]))
-            other["terms"].sort(key=lambda name: reading_order(parse(name)))
+            other["terms"].sort(key=order)
             other["coefficients"] = [coefficients[name] for name in other["terms"]]
     taken = {*fields, *coordinates, *(own["name"] for own in view["parameters"])}
     spare = (name for number in count(1) if (name := f"c{number}") not in taken)

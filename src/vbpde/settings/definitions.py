@@ -51,6 +51,9 @@ class DictionarySettings(Settings):
     add_terms: tuple[str, ...] = setting((), "Further candidates, such as sin(u) or x*u_x")
     exclude_terms: tuple[str, ...] = setting((), "Terms to leave out of the dictionary")
     force_terms: tuple[str, ...] = setting((), "Terms that every equation must hold")
+    velocity: tuple[str, ...] = setting(
+        (), "The two fields that are the velocity of an incompressible flow, in the axes' order"
+    )
 
 
 @dataclass(frozen=True)

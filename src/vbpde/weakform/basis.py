@@ -10,6 +10,7 @@ import numpy as np
 from vbpde.numerics.banded import Array, Banded, cheapest_order, extents
 from vbpde.numerics.contraction import contract
 from vbpde.terms.algebra import Term, unknowns
+from vbpde.terms.vectors import curl_step
 from vbpde.weakform.patch import Patch
 from vbpde.weakform.quadrature import weak_derivatives, whole_derivatives
 from vbpde.weakform.resolution import clear_of_holes
@@ -21,8 +22,13 @@ Matrices = Callable[[int, int, int], Banded]  # by field, axis and order of deri
 
 
 def highest_orders(terms: Sequence[Term], axes: Sequence[str]) -> list[int]:
-    """The highest derivative that the terms take along each axis."""
-    return [max(v.axes.count(axis) for term in terms for v in unknowns(term)) for axis in axes]
+    """The highest derivative that the terms take along each axis, with that of a vector's curl."""
+    taken = [
+        inner + curl_step(term, axes[1:])[0]
+        for term in terms
+        for inner in ("", *(v.axes for v in unknowns(term)))
+    ]
+    return [max(own.count(axis) for own in taken) for axis in axes]
 
 
 def overlaps(matrix: Array) -> Array:

@@ -1,7 +1,12 @@
-"""Integration by parts, done on symbols."""
+"""Integration by parts, done on symbols.
+
+A vector F is tested against the divergence-free functions w = (ψ_y, -ψ_x). Since ∫w·F = ∫ψ curl F,
+that is one more outer derivative of each term, and it removes any gradient such as the pressure's.
+"""
 
 import itertools
 import math
+from collections.abc import Sequence
 from functools import cache
 
 from vbpde.terms.algebra import (
@@ -17,6 +22,7 @@ from vbpde.terms.algebra import (
     product,
     unknowns,
 )
+from vbpde.terms.vectors import curl_step
 
 
 def poles(term: Term) -> list[str]:
@@ -85,6 +91,20 @@ def linearisation(term: Term) -> dict[tuple[str, str], Expression]:
             key = (variable.name, outer)
             form[key] = combine([(form.get(key, {}), 1.0), (derivative(h, inner), weight)])
     return {key: g for key, g in form.items() if g}
+
+
+def weak_form(term: Term, space: Sequence[str]) -> tuple[dict[str, Expression], float]:
+    """The `divergence_form` of a scalar's term or of the curl of a vector's, and its sign."""
+    outer, sign = curl_step(term, space)
+    return {join_axes(axes, outer): h for axes, h in divergence_form(term).items()}, sign
+
+
+def weak_linearisation(
+    term: Term, space: Sequence[str]
+) -> tuple[dict[tuple[str, str], Expression], float]:
+    """The same for its `linearisation`."""
+    (outer, sign), form = curl_step(term, space), linearisation(term)
+    return {(name, join_axes(axes, outer)): g for (name, axes), g in form.items()}, sign
 
 
 @cache

@@ -6,7 +6,7 @@ smoothing to first order. The third removes the bias that the noise left in ũ c
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
@@ -14,9 +14,11 @@ from vbpde.numerics.banded import Array, along, slabs
 from vbpde.numerics.stencils import derivative_matrix, polynomial_weights
 from vbpde.terms.algebra import Expression, Factor, Kind, Term, combine
 from vbpde.terms.evaluation import Evaluator
+from vbpde.terms.vectors import UNIT_VECTORS
 from vbpde.weakform.basis import Basis
-from vbpde.weakform.by_parts import divergence_form, expansion, poles
+from vbpde.weakform.by_parts import expansion, poles, weak_form
 from vbpde.weakform.patch import Patch
+from vbpde.weakform.resolution import typical_wavenumbers
 
 STENCIL = 11
 SLAB_CELLS = 2**16
@@ -32,7 +34,8 @@ def _integrands(expressions: tuple[Frozen, ...], axes: tuple[str, ...]) -> list[
     """Each distinct integrand with the columns that use it, those that share factors together."""
     found: dict[Term, Uses] = defaultdict(lambda: defaultdict(list))
     for column, expression in enumerate(expressions):
-        forms = [(divergence_form(term), weight) for term, weight in expression]
+        signed = ((*weak_form(term, axes[1:]), weight) for term, weight in expression)
+        forms = [(form, sign * weight) for form, sign, weight in signed]
         for outer in dict.fromkeys(outer for form, _ in forms for outer in form):
             for h, weight in combine((form.get(outer, {}), w) for form, w in forms).items():
                 found[h][tuple(outer.count(axis) for axis in axes)].append((column, weight))
@@ -51,12 +54,24 @@ class Columns:
             lambda axis, order: self._differentiate(data.axes[axis].modes, axis, order, 0)
         )
 
+    @cached_property
+    def length(self) -> float:
+        """The fields' typical length, by which a vector's curl is multiplied.
+
+        The rows of a momentum equation then have the unit and about the size of u_t, as those of
+        any other equation do. It enters as the value of the unit vectors.
+        """
+        waves = [typical_wavenumbers(self.data, i)[1:] for i in range(len(self.data.fields))]
+        return 1 / float(np.linalg.norm(waves, axis=1).mean())
+
     def _differentiate(self, values: Array, axis: int, order: int, position: int) -> Array:
         return self._difference(axis, order).apply(values, position) if order else values
 
     def derivative(self, fields: Array, factor: Factor, rows: slice) -> Array:
         """A derivative of one of `fields`, or a coordinate, on the frames `rows`."""
         if factor.kind == Kind.COORDINATE:
+            if factor.name in UNIT_VECTORS:
+                return np.array(self.length)
             if factor.name not in self.basis.axes:
                 return np.array((self.data.numbers or {})[factor.name])
             axis = self.data.axis_names.index(factor.name)

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from vbpde.numerics.banded import Array, apply_each
-from vbpde.terms.algebra import Expression, Factor, Term, combine
+from vbpde.terms.algebra import Expression, Term, combine, unknowns
 from vbpde.terms.evaluation import Evaluator
+from vbpde.terms.vectors import curl_step
 from vbpde.weakform.basis import Basis, Gains
-from vbpde.weakform.by_parts import linearisation
+from vbpde.weakform.by_parts import weak_linearisation
 from vbpde.weakform.columns import Columns, Frozen
 from vbpde.weakform.patch import Patch
 from vbpde.weakform.resolution import typical_wavenumbers
@@ -65,14 +66,16 @@ class Block:
         modes = [axis.modes for axis in self.data.axes]
         return np.array([apply_each(modes, apply_each(self._analyses, own)) for own in fields])
 
-    def typical_gains(self, lhs: Factor) -> list[Gains]:
-        """The left side, and the highest derivative along each space axis scaled to match it."""
-        field = self.data.fields.index(lhs.name)
+    def typical_gains(self, left: Term) -> list[Gains]:
+        """A term of the left side, and each space axis' highest derivative scaled to match it."""
+        (lhs,), (outer, _) = unknowns(left), curl_step(left, self.basis.axes[1:])
+        field, size = self.data.fields.index(lhs.name), self.columns.length if outer else 1.0
         frequency, *wavenumbers = typical_wavenumbers(self.data, field)
-        gains: list[Gains] = [{(field, self.basis.orders(lhs.axes)): 1.0}]
-        for axis, order, k in zip(self.basis.axes[1:], self.orders[1:], wavenumbers):
-            gain = frequency ** len(lhs.axes) / k**order
-            gains.append({(field, self.basis.orders(axis * order)): gain})
+        gains: list[Gains] = [{(field, self.basis.orders(lhs.axes + outer)): size}]
+        for axis, highest, k in zip(self.basis.axes[1:], self.orders[1:], wavenumbers):
+            order = highest - outer.count(axis)
+            gain = size * frequency ** len(lhs.axes) / k**order
+            gains.append({(field, self.basis.orders(axis * order + outer)): gain})
         return gains
 
 
@@ -96,10 +99,11 @@ class WeakSystem:
 
     def operator(self, expression: Expression, errors: Sequence[Array] | None = None) -> Operator:
         """L, at the smooth copy less `errors`."""
-        parts = defaultdict(list)
+        parts, space = defaultdict(list), self.blocks[0].data.axis_names[1:]
         for term, weight in expression.items():
-            for key, g in linearisation(term).items():
-                parts[key].append((g, weight))
+            linear, sign = weak_linearisation(term, space)
+            for key, g in linear.items():
+                parts[key].append((g, sign * weight))
         form = {key: combine(own) for key, own in parts.items()}
         return [
             block.gains(form, errors[b] if errors else None) for b, block in enumerate(self.blocks)
