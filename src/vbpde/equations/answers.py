@@ -168,15 +168,16 @@ def _scales(answers: Sequence[Answer], taken: Collection[str]) -> Iterator[dict[
         yield {"name": name, "mean": scale.mean, "sd": scale.sd, "lhs": above, "term": below}
 
 
-def _roots(answers: Sequence[Answer]) -> dict[str, Any]:
+def _roots(answers: Sequence[Answer], is_flow: bool) -> dict[str, Any]:
     """What varies, and a root of the coefficients' covariance, if the covariance will not do.
 
     It does not hold the profiles. And where one unknown enters several terms, as a power about a
-    distant origin does, rounding takes from it the small variance of their sum.
+    distant origin does, rounding takes from it the small variance of their sum. Nor does it say
+    that the two equations of a flow have the same unknowns.
     """
     parts = [(str(a.question.lhs), a.parameters) for a in answers if a.parameters]
     shared = any((np.count_nonzero(own.expansion, 0) > 1).any() for _, own in parts)
-    if not (shared or any(own.shapes or own.scales for _, own in parts)):
+    if not (is_flow or shared or any(own.shapes or own.scales for _, own in parts)):
         return {}
     factors, profiles, roots = max(len(own.mean) for _, own in parts), [], []
     changes = []
@@ -197,7 +198,7 @@ def _roots(answers: Sequence[Answer]) -> dict[str, Any]:
     return varying | {"root": (("equation", "term", "factor"), roots)}
 
 
-def to_dataset(answers: Sequence[Answer], terms: Sequence[Term]) -> xr.Dataset:
+def to_dataset(answers: Sequence[Answer], terms: Sequence[Term], is_flow: bool) -> xr.Dataset:
     """The posterior, as docs/reference.md describes it."""
     names = [str(term) for term in terms]
     questions = [answer.question for answer in answers]
@@ -225,7 +226,7 @@ def to_dataset(answers: Sequence[Answer], terms: Sequence[Term]) -> xr.Dataset:
         "share": (per_term, table([a.shares + 0 * a.mean for a in answers])),
         "mean_field": (per_term, table([a.mean_field + 0 * a.mean for a in answers])),
         "errors": ("equation", [json.dumps(errors) for errors in each("errors")]),
-        **_roots(answers),
+        **_roots(answers, is_flow),
     }
     for key in ("verdict", "reason", "explained", "misfit", "probability"):
         variables[key] = ("equation", each(key))

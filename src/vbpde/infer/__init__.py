@@ -50,7 +50,7 @@ def vb_infer(
     terms, listed = list(catalogue.terms), len(first.terms)
     if first.flow:
         (answers, terms), listed = in_components(answers, first, catalogue), len(plain_terms(first))
-    posterior = to_dataset(answers, terms)
+    posterior = to_dataset(answers, terms, bool(first.flow))
     likely = ((posterior["pip"] > REPORTED) | (posterior["selected"] > 0)).any("equation").values
     kept = likely | (np.arange(len(likely)) < listed)
     posterior = posterior.isel(term=kept, other_term=kept)

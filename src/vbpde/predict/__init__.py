@@ -3,7 +3,7 @@
 import json
 import math
 import time as clock
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import xarray as xr
@@ -12,7 +12,9 @@ from vbpde.data.fields import constants_of
 from vbpde.data.names import sd_name
 from vbpde.data.smoothed import Smoothed
 from vbpde.equations.answers import equations_of
+from vbpde.equations.flows import flow_of
 from vbpde.equations.profiles import profiles_of
+from vbpde.errors import DataError
 from vbpde.numerics.banded import Array
 from vbpde.numerics.threads import single_threaded
 from vbpde.predict.draws import draw_members
@@ -21,6 +23,7 @@ from vbpde.predict.scenario import Scenario, check_profiles, check_start, check_
 from vbpde.settings.definitions import PredictionSettings
 from vbpde.solvers.lines import integrate_lines
 from vbpde.solvers.state import IntegrationError
+from vbpde.terms.algebra import Factor
 
 TOLERANCE = 1e-5
 BATCH_VALUES = 10_000_000  # draws are integrated together up to this many output values
@@ -60,6 +63,18 @@ def _mean_and_sd(solve: Solver, members: int) -> tuple[dict[str, Array], int]:
     return fields, drawn
 
 
+def _velocity(posterior: xr.Dataset, lefts: Sequence[Factor], scenario: Scenario) -> Sequence[str]:
+    """The components of a flow, if the posterior holds their equations."""
+    if not (flow := flow_of(posterior)) or all(lhs.name in flow.scalars for lhs in lefts):
+        return ()
+    if scenario.boundary == "neumann":
+        raise DataError(
+            "A flow cannot have the boundary 'neumann'. Choose 'dirichlet', which holds the "
+            "velocity along the edges fixed, or 'periodic'."
+        )
+    return flow.velocity
+
+
 @single_threaded
 def predict(
     posterior: xr.Dataset, smoothed: xr.Dataset, settings: PredictionSettings, scenario: Scenario
@@ -80,10 +95,11 @@ def predict(
     check_times(times, data, scenario, has_inputs=len(lefts) < len(data.fields))
     steps = times if scenario.start else np.union1d(recorded[0], np.maximum(times, recorded[0]))
     check_profiles(profiles_of(posterior), steps, data)
+    velocity = _velocity(posterior, lefts, scenario)
     members = draw_members(posterior, data, settings.draws)
 
     def solve(chosen: Array) -> dict[str, Array]:
-        problem = pose_problem(members.take(chosen), data, scenario, centres, constants)
+        problem = pose_problem(members.take(chosen), data, scenario, centres, constants, velocity)
         solved = integrate_lines(problem, steps, tolerance=TOLERANCE, deadline=deadline)
         return {name: values[-len(times) :] for name, values in solved.items()}
 

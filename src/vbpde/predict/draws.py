@@ -9,6 +9,7 @@ import xarray as xr
 from vbpde.data.smoothed import Smoothed
 from vbpde.equations.answers import equations_of, scale_changes_of
 from vbpde.equations.catalogue import terms_of
+from vbpde.equations.flows import flow_of, holds_pressure
 from vbpde.equations.profiles import profiles_of
 from vbpde.numerics.banded import Array
 from vbpde.terms.algebra import Factor, Term
@@ -49,13 +50,17 @@ def _root(covariance: Array) -> Array:
 def _equations(
     posterior: xr.Dataset, pairs: int, rng: np.random.Generator
 ) -> dict[Factor, dict[Term, Coefficient]]:
+    """The two equations of a flow are drawn as one. Their pressure is left to the solver."""
     terms, profiles, equations = terms_of(posterior), profiles_of(posterior), {}
-    names = list(posterior["term"].values)
+    names, flow = list(posterior["term"].values), flow_of(posterior)
     for index, (lhs, rhs) in enumerate(equations_of(posterior)):
         varying = [profile for profile in profiles if profile.is_term and profile.lhs == str(lhs)]
         own = posterior.isel(equation=index)
         root = own["root"].values if "root" in own else _root(own["covariance"].values)
-        white = rng.standard_normal((pairs, root.shape[1]))
+        if not (flow and lhs.name == flow.velocity[1]):  # that one follows the first component
+            white = rng.standard_normal((pairs, root.shape[1]))
+        if flow:
+            rhs = {term: c for term, c in rhs.items() if not holds_pressure(term)}
         constant = _around(own["coefficient"].values, white @ root.T)
         equations[lhs] = {term: Coefficient(constant[:, terms.index(term)], {}) for term in rhs}
         for change, row in scale_changes_of(own):

@@ -8,10 +8,12 @@ from scipy.interpolate import make_interp_spline
 
 from vbpde.data.smoothed import FEW_SAMPLES, Smoothed
 from vbpde.equations.profiles import RUN
-from vbpde.numerics.banded import Array, apply_each
+from vbpde.numerics.banded import Array
 from vbpde.numerics.stencils import interpolation_matrix
 from vbpde.predict.draws import Coefficient, Members
 from vbpde.predict.scenario import Scenario
+from vbpde.predict.smooth_copy import always_masked, copy_on, seen_ranges
+from vbpde.solvers.incompressible import Projection
 from vbpde.solvers.semidiscrete import Curve, Problem
 from vbpde.solvers.state import first_order_system
 from vbpde.terms.algebra import TIME, Equation, Factor, Kind, field, unknowns
@@ -97,37 +99,48 @@ def pose_problem(
     scenario: Scenario,
     centres: Mapping[str, Collection[str]],
     constants: Mapping[str, float],
+    velocity: Sequence[str] = (),
 ) -> Problem:
-    """The problem for a batch of members."""
+    """The problem for a batch of members. `velocity` names the components of a flow."""
     grid, splines = solver_grid(data, scenario, centres), members.splines
     equations = [
         Equation(lhs, {term: _on_grid(c, grid, scenario.run) for term, c in rhs.items()})
         for lhs, rhs in members.equations.items()
     ]
     rates, time = first_order_system(equations), data.axes[0]
-    in_space = [axis.modes_at(grid[axis.name]) for axis in data.axes[1:]]
-
-    def sample(name: str, in_time: Array) -> Array:
-        own = splines[:, data.fields.index(name)]
-        return np.stack([apply_each([in_time, *in_space], spline) for spline in own], axis=1)
+    space, edges = list(grid.values()), scenario.boundary
 
     def initial(state: Factor) -> Array:
         if scenario.start:
             samples = [axis.samples for axis in data.axes[1:]]
             values = scenario.start.get(str(state), np.zeros([len(s) for s in samples]))
-            return np.stack([resample(values, samples, list(grid.values()))] * len(splines))
+            return np.stack([resample(values, samples, space)] * len(splines))
         first, second = time.samples[:2]
         later = first + max(1e-4 * (second - first), abs(np.spacing(first)))
-        (now, next_), step = time.modes_at(np.array([first, later])), later - first
-        return sample(state.name, ((next_ - now) / step if state.axes else now)[None])[0]
+        now, next_ = copy_on(data, state.name, splines, [np.array([first, later]), *space])
+        return (next_ - now) / (later - first) if state.axes else now
 
     record_times = np.linspace(time.samples[0], time.samples[-1], 3 * len(time.whitener))
-    needed = [f for f in data.fields if scenario.boundary == "data" or field(f) not in rates]
-    records = {name: sample(name, time.modes_at(record_times)) for name in needed}
+    needed = [f for f in data.fields if edges == "data" or field(f) not in rates]
+    records = {name: copy_on(data, name, splines, [record_times, *space]) for name in needed}
     start = {state: initial(state) for state in rates}
+    if velocity:
+        project, states = Projection(space, edges == "periodic"), list(map(field, velocity))
+        start |= zip(states, project(np.array([start[state] for state in states])))
+        if edges == "data":
+            records |= zip(velocity, project(np.array([records[name] for name in velocity])))
     sparse = [axis.name for axis in data.axes[1:] if len(axis.samples) <= FEW_SAMPLES]
-    ranges = {name: (own.min(), own.max()) for name, own in zip(data.fields, data.smooth)}
-    edges = scenario.boundary
     return Problem(
-        rates, grid, start, edges, records, record_times, sparse, centres, constants, ranges
+        rates,
+        grid,
+        start,
+        edges,
+        records,
+        record_times,
+        sparse,
+        centres,
+        constants,
+        seen_ranges(data),
+        masked=always_masked(data, space) if edges == "data" else None,
+        velocity=velocity,
     )

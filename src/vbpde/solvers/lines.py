@@ -15,8 +15,9 @@ from vbpde.terms.algebra import Factor
 # Explicit steps are cheap, but beyond this many a stiff solver wins. Its sparse factorisations
 # cost more with each space axis, hence one limit for each number of them, from none to three.
 EXPLICIT_STEP_LIMITS = (800, 800, 5_000, 25_000)
-# A mass matrix makes the Jacobian dense, which is dear along one axis and out of reach along more.
-STEP_LIMITS_WITH_MASS = (800, 5_000, math.inf, math.inf)
+# A mass matrix or a pressure makes the Jacobian dense, which is dear along one axis and out of
+# reach along more.
+DENSE_STEP_LIMITS = (800, 5_000, math.inf, math.inf)
 # DOP853 is stable to 5.9, and the differences reach at most 0.8 of the exact symbol's radius.
 EXPLICIT_STABILITY_RADIUS = 7.3
 # Grid-scale ripples that grow by more than e to this power swamp any solution.
@@ -124,7 +125,8 @@ def integrate_lines(
         if not np.isfinite(system.slope(times[0], frames[0])).all():
             raise IntegrationError("blew up", "A term is not finite at the start.")
         _check_precision(system, times, frames[0], changes)
-        limits = STEP_LIMITS_WITH_MASS if system.implicit else EXPLICIT_STEP_LIMITS
+        is_dense = system.implicit or problem.velocity
+        limits = DENSE_STEP_LIMITS if is_dense else EXPLICIT_STEP_LIMITS
         if steps < limits[len(problem.grid)]:
             stepper = integrate.DOP853(*arguments, max_step=span / max(steps, 1), **accuracy)
         else:

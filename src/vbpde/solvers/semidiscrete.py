@@ -6,17 +6,18 @@ A batch of problems that differ in coefficients, start and edges is one system. 
 """
 
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import interpolate, sparse
+from scipy import interpolate, ndimage, sparse
 from scipy.sparse import linalg
 
 from vbpde.numerics.banded import Array
 from vbpde.solvers.differences import difference_matrix
+from vbpde.solvers.incompressible import Projection
 from vbpde.solvers.state import IntegrationError, rate_variables, split
 from vbpde.terms.algebra import TIME, Factor, Kind, Term, partial, unknowns, variables
 from vbpde.terms.evaluation import Evaluator
@@ -53,6 +54,10 @@ class Problem:
     An axis in `centres` starts half a step from a centre of symmetry, which is no edge. The fields
     listed for it are odd about the centre, and the others even. `ranges` holds the least and the
     greatest value that a field is known to take.
+
+    `masked` marks the points at which the records are only a guess. With the boundary `data`, a
+    strip around them is prescribed too. The fields named in `velocity` are kept free of divergence,
+    as a pressure would keep them. Their start and their records must be so already.
     """
 
     rates: Mapping[Factor, Mapping[Term, Any]]
@@ -65,6 +70,8 @@ class Problem:
     centres: Mapping[str, Collection[str]] = field(default_factory=dict)
     constants: Mapping[str, float] = field(default_factory=dict)
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    masked: Array | None = None  # (*space)
+    velocity: Sequence[str] = ()
 
 
 class Link(NamedTuple):
@@ -94,7 +101,11 @@ class System:
         used |= {c.variable for rate in self.rates for c in rate.values() if isinstance(c, Curve)}
         self.explicit = {v: split(v)[0] for v in used if split(v)[0] in self.states}
         self.reach = (max((len(split(v)[1]) for v in used), default=0) + 1) // 2 + 2
+        self.strip = {"data": self.reach, "dirichlet": 1}.get(problem.boundary, 0)
         self.free = self._free_points(used)
+        if problem.velocity:
+            is_periodic = problem.boundary == "periodic"
+            self._project = Projection(problem.grid.values(), is_periodic, self.strip)
         mesh = np.meshgrid(*problem.grid.values(), indexing="ij")
         self.coordinates = {a: self._spread(m[None]) for a, m in zip(problem.grid, mesh)}
         self.matrix, self.record = cache(self._matrix), cache(self._record)
@@ -115,11 +126,14 @@ class System:
         """Where the equation holds, and no edge prescribes the value."""
         problem, free, inside = self.problem, np.zeros(self.shape, bool), [slice(None)]
         for axis, values in problem.grid.items():
-            strip = {"data": self.reach, "dirichlet": 1}.get(problem.boundary, 0)
+            strip = self.strip
             if axis in problem.narrow:
                 strip = min(strip, (max([1, *(v.axes.count(axis) for v in used)]) + 1) // 2)
             inside.append(slice(0 if axis in problem.centres else strip, len(values) - strip))
         free[tuple(inside)] = True
+        if problem.masked is not None:
+            near = ndimage.maximum_filter(problem.masked, 2 * self.strip + 1)
+            free &= problem.masked | ~near
         return free.ravel()
 
     def _spread(self, coefficient: Any) -> Array:
@@ -181,11 +195,23 @@ class System:
             slope[~self.free] = 0
             if self.problem.boundary == "data" and self.problem.grid:
                 slope[~self.free] = self.record(state.name, True)(time, len(state.axes) + 1)
+        if self.problem.velocity:
+            self._add_pressure(time, slopes)
         if not self.implicit:
             return slopes.ravel()
         if not (self._solve_mass and self._mass_is_fixed):
             self._solve_mass = self._factorise_mass(time, flat)
         return self._solve_mass(slopes.ravel())
+
+    def _add_pressure(self, time: float, slopes: Array) -> None:
+        """The velocity's rate becomes the records' own, plus a change that keeps their edges."""
+        names = self.problem.velocity
+        rows = [[state.name for state in self.states].index(name) for name in names]
+        given = np.zeros((len(rows), len(self.free)))
+        if self.problem.boundary == "data":
+            given[:] = [self.record(name, False)(time, 1) for name in names]
+        rest = (slopes[rows] - given).reshape(len(rows), *self.shape)
+        slopes[rows] = given + self._project(rest).reshape(given.shape)
 
     def rounding(self, time: float, flat: Array) -> Array:
         """The error of f from rounding its terms, which may be far larger than their sum."""
