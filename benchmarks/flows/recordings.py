@@ -15,6 +15,7 @@ EDDIES = (2.5, 4.0)  # wavelengths across the periodic box
 WINDOW = (0.4, 0.7)  # of the box, along each axis
 VECTORS, FRAMES = (36, 72), (30, 70)  # along each axis
 SPIN_UP, DURATION = 0.3, (0.6, 1.4)  # in wavelengths over the speed
+DRIFT = (0.0, 1.5)  # the mean flow along x, over the rms speed
 UNITS = (1e-3, 1e3)
 BOX = Box(128)
 
@@ -75,9 +76,11 @@ def record(kind: str, seed: int, noise: float = NOISE, missing: float = MISSING)
         2 * np.pi * (rng.random() + np.linspace(0, rng.uniform(*WINDOW), rng.integers(*VECTORS)))
         for _ in "xy"
     )
-    spectra = BOX.solve(fluid, start, t)
+    drift = rng.uniform(*DRIFT)  # a camera that moves sees the same equations
+    spectra = BOX.solve(fluid, start, t) * np.exp(-1j * BOX.kx * drift * t[:, None, None, None])
     length, time = _log_uniform(rng, UNITS), _log_uniform(rng, UNITS)
-    u, v = length / time * BOX.at(BOX.velocity(spectra[:, 0]), x, y)
+    u, v = BOX.at(BOX.velocity(spectra[:, 0]), x, y)
+    u, v = length / time * (u + drift), length / time * v
     lost = rng.random(u.shape) < missing
     fields = {"u": np.where(lost, np.nan, u), "v": np.where(lost, np.nan, v)}
     fields |= {"c": BOX.at(spectra[:, 1], x, y)} if has_scalar else {}

@@ -117,9 +117,10 @@ def test_a_table_below_many_settings_is_no_serial_log(load):
 
 
 X, Y = (grid.ravel() for grid in np.meshgrid(np.arange(8) / 4, np.arange(6) / 2))
-BAD = (X == 0) & (Y < 1)
+MASKED, OUTLIER = (X == 0) & (Y < 1), (X == 1) & (Y == 2)
+BAD = MASKED | OUTLIER
 VECTORS = {
-    "openpiv": lambda u: "# x\ty\tu\tv\tflags\tmask\n" + rows([X, Y, u, -u, X == 1, BAD], "\t"),
+    "openpiv": lambda u: "# x\ty\tu\tv\tflags\tmask\n" + rows([X, Y, u, -u, OUTLIER, MASKED], "\t"),
     "insight": lambda u: (
         'TITLE="a" VARIABLES="X mm", "Y mm", "U m/s", "V m/s", "CHC", '
         'DATASETAUXDATA App="PIV" ZONE I=8, J=6, F=POINT\n' + rows([X, Y, u, -u, 1 - 2 * BAD], ", ")
@@ -130,7 +131,7 @@ VECTORS = {
     ),
     "pivlab": lambda u: (
         "PIVlab, ASCII chart output\nFRAME: 1\n"
-        "x [m],y [m],u [m/s],v [m/s],Vector type [-]\n" + rows([X, Y, u, -u, ~BAD])
+        "x [m],y [m],u [m/s],v [m/s],Vector type [-]\n" + rows([X, Y, u, -u, ~BAD + 2 * OUTLIER])
     ),
 }
 

@@ -21,6 +21,7 @@ from vbpde.terms.algebra import (
     product,
     unknowns,
 )
+from vbpde.terms.vectors import component, is_vector, vector
 from vbpde.weakform.system import Operator, WeakSystem
 
 # Between few samples a high derivative reflects the interpolation, whose errors it amplifies until
@@ -182,6 +183,19 @@ class Problem:
                 if v.name == self.lhs.name and len(set(v.axes)) <= 1 and TIME not in v.axes:
                     orders[j] = len(v.axes)
         return orders
+
+    def completed(self, term: Term) -> Expression:
+        """The term or, in a flow, the vector whose first component it is.
+
+        The second component has v in place of the last u, as u*v_x goes with u*u_x.
+        """
+        if not is_vector(self.rate):
+            return {term: 1.0}
+        if not (own := [v for v in unknowns(term) if v.name == self.lhs.name]):
+            return vector({term: 1.0}, {})
+        (other,) = unknowns(*component(self.rate, 1))
+        second = product([*term.factors, (own[-1], -1), (field(other.name, own[-1].axes), 1)])
+        return vector({term: 1.0}, {second: 1.0})
 
     def is_mixed(self, unknown: int) -> bool:
         """Whether it differentiates along both time and space."""

@@ -124,8 +124,10 @@ def pose_problem(
     needed = [f for f in data.fields if edges == "data" or field(f) not in rates]
     records = {name: copy_on(data, name, splines, [record_times, *space]) for name in needed}
     start = {state: initial(state) for state in rates}
+    masked = always_masked(data, space) if edges == "data" else None
     if velocity:
-        project, states = Projection(space, edges == "periodic"), list(map(field, velocity))
+        project = Projection(space, edges == "periodic", masked=masked)
+        states = list(map(field, velocity))
         start |= zip(states, project(np.array([start[state] for state in states])))
         if edges == "data":
             records |= zip(velocity, project(np.array([records[name] for name in velocity])))
@@ -141,6 +143,6 @@ def pose_problem(
         centres,
         constants,
         seen_ranges(data),
-        masked=always_masked(data, space) if edges == "data" else None,
-        velocity=velocity,
+        masked,
+        velocity,
     )

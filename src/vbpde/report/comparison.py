@@ -58,6 +58,8 @@ class Comparison:
             )
         predicted = self._at({axis: self.data[axis] for axis in self.axes})
         self.mean, self.sd = (self.data.copy(data=predicted[key].values) for key in ("mean", "sd"))
+        if len(self.axes) > 2:  # a movie's mask may be an obstacle, where no equation holds
+            self.mean, self.sd = (own.where(self.data.notnull()) for own in (self.mean, self.sd))
         means = _sensor_means(self.difference, self.axes[1:]) if offsets else None
         self.offsets_removed = means is not None
         self.data = self.data if means is None else self.data - means

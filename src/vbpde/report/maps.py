@@ -9,6 +9,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from vbpde.data.fields import SAMPLE, axes_of
+from vbpde.data.smoothed import Smoothed
+from vbpde.equations.flows import Flow
+from vbpde.numerics.banded import apply_each
 from vbpde.report.comparison import Comparison
 from vbpde.report.panels import (
     BLUE,
@@ -19,6 +22,7 @@ from vbpde.report.panels import (
     draw_points,
     label,
     plane,
+    signed_colours,
 )
 from vbpde.terms.algebra import TIME
 
@@ -64,10 +68,6 @@ def _draw_traces(comparison: Comparison, axis: str, run: xr.Dataset, ax: Axes) -
     ax.figure.legend(loc="outside lower center", ncols=3, fontsize=7, frameon=False, handlelength=1)
 
 
-def _reach(values: xr.DataArray) -> float:
-    return float(np.quantile(np.abs(values.fillna(0)), 0.999)) or 1.0
-
-
 def data_panels(values: xr.DataArray, run: xr.Dataset) -> Iterator[Panel]:
     """A field whole or, with several space axes, at its start and its end."""
     title = label(run, str(values.name))
@@ -75,10 +75,29 @@ def data_panels(values: xr.DataArray, run: xr.Dataset) -> Iterator[Panel]:
         yield "The measured field", partial(_draw_map, values, title, run, at=at)
 
 
+def vorticity_panels(flow: Flow, run: xr.Dataset, prediction: xr.Dataset) -> Iterator[Panel]:
+    """Of the smooth copy and of the prediction, at the last frame, by the same differences."""
+    data, (x, y), last = Smoothed.of(run), flow.space, prediction[TIME].values[-1:]
+    places = {axis.name: axis.centres for axis in data.axes[1:]}
+    modes = [data.axes[0].modes_at(last), *(axis.modes for axis in data.axes[1:])]
+    copies = {n: (axes_of(run), apply_each(modes, own)) for n, own in zip(data.fields, data.spline)}
+    smooth = xr.Dataset(copies, {TIME: last, **places}).where(~data.hole[-1:])
+    inside = {a: at.clip(*prediction[a].values[[0, -1]]) for a, at in places.items()}
+    found, predicted = (
+        own[flow.velocity[1]].differentiate(x) - own[flow.velocity[0]].differentiate(y)
+        for own in (smooth, prediction.tail({TIME: 1}).interp(inside).where(~data.hole[-1:]))
+    )
+    for title, values in (
+        ("Vorticity of the smoothed data", found),
+        ("Predicted vorticity", predicted),
+    ):
+        yield title, partial(_draw_map, values, title, run, **signed_colours(found))
+
+
 def comparison_panels(comparison: Comparison, run: xr.Dataset) -> Iterator[Panel]:
     data, difference, (_, first, *further) = comparison.data, comparison.difference, comparison.axes
     limits = colour_limits(data)
-    signed = {"cmap": "RdBu_r", "vmin": -_reach(difference), "vmax": _reach(difference)}
+    signed, sd = signed_colours(difference), comparison.sd
     maps: list[tuple[str, xr.DataArray, dict[str, Any]]] = [
         (f"Data, {label(run, str(data.name))}", data, limits),
         ("Prediction", comparison.mean, limits),
@@ -87,11 +106,11 @@ def comparison_panels(comparison: Comparison, run: xr.Dataset) -> Iterator[Panel
     if further and SAMPLE in data.dims:
         maps.append(("Data minus prediction", difference.drop_vars(further), signed))
     elif further:
-        squares = (difference**2).fillna(0).mean(further)
+        squares = (difference**2).fillna(0).sum(further) / difference.count(further).clip(min=1)
         maps.append((f"Root-mean-square difference over {', '.join(further)}", squares**0.5, {}))
-    if comparison.sd.notnull().any():
-        spread = {"cmap": "magma", "vmin": 0, "vmax": _reach(comparison.sd)}
-        maps.append(("Predictive standard deviation", comparison.sd, spread))
+    if sd.notnull().any():
+        spread = colour_limits(sd) | {"cmap": "magma", "vmin": 0}
+        maps.append(("Predictive standard deviation", sd, spread))
     for title, values, colours in maps:
         yield title, partial(_draw_map, values, title, run, **colours)
     for axis in (TIME, first):

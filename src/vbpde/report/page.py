@@ -77,6 +77,12 @@ def _field(run: xr.Dataset, name: str, prediction: xr.Dataset, view: Record) -> 
     }
 
 
+def _vorticity(run: xr.Dataset, prediction: xr.Dataset, view: Record) -> list[dict[str, str]]:
+    flow, is_ok = view["flow"], prediction.attrs["status"] == "ok"
+    is_predicted = flow and is_ok and flow.velocity[0] in fields_of(prediction)
+    return _images(maps.vorticity_panels(flow, run, prediction) if is_predicted else ())
+
+
 def _solved_run(run: xr.Dataset, prediction: xr.Dataset, law: Law) -> dict[str, Any]:
     fields, is_ok = [], prediction.attrs["status"] == "ok"
     curve = prediction if is_ok and not law.space and not law.forcing else None
@@ -156,6 +162,7 @@ def report_html(
                 "scattered": is_scattered(run),
                 "prediction": prediction.attrs,
                 "fields": [_field(run, name, prediction, view) for name in fields_of(run)],
+                "vorticity": _vorticity(run, prediction, view),
             }
             for run, prediction in zip(runs, predictions, strict=True)
         ],

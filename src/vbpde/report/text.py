@@ -65,6 +65,8 @@ def call(name: str, varies: Record) -> str:
 
 
 def _coefficient(term: Record) -> str:
+    if term.get("is_pressure") and abs(term["mean"]) == 1:
+        return "-" * (term["mean"] < 0)
     if "function" not in term:
         return with_uncertainty(term["mean"], term["sd"])
     factor = {1: "", -1: "-"}.get(term["factor"], f"{term['factor']:.5g} ")
@@ -72,7 +74,8 @@ def _coefficient(term: Record) -> str:
 
 
 def _sum(lhs: str, parts: Iterable[tuple[str, str]]) -> str:
-    return f"{lhs} = " + signed_sum(c if name == "1" else f"{c} {name}" for c, name in parts)
+    texts = (c if name == "1" else c + " " * (c not in ("", "-")) + name for c, name in parts)
+    return f"{lhs} = " + signed_sum(texts)
 
 
 def equation_line(equation: Record) -> str:

@@ -88,15 +88,18 @@ def to_view(posterior: xr.Dataset) -> Record:
     def parse(name: str) -> Term:
         return parse_term(name, fields, coordinates)
 
+    def is_pressure(name: str) -> bool:
+        return bool(view["flow"]) and holds_pressure(parse(name))
+
     def order(name: str) -> tuple[int, float, float]:
-        is_pressure = view["flow"] and holds_pressure(parse(name))
-        return AFTER_ADVECTION if is_pressure else reading_order(parse(name))
+        return AFTER_ADVECTION if is_pressure(name) else reading_order(parse(name))
 
     for equation in view["equations"]:
         del equation["covariance"]  # it has the record's order
         equation["parsed"] = parse(equation["lhs"])
-        terms = [term | {"parsed": parse(term["name"])} for term in equation["terms"]]
-        equation["terms"] = sorted(terms, key=lambda term: order(term["name"]))
+        for term in equation["terms"]:
+            term |= {"parsed": parse(term["name"]), "is_pressure": is_pressure(term["name"])}
+        equation["terms"].sort(key=lambda term: order(term["name"]))
         for other in equation["alternatives"]:
             coefficients = dict(zip(other["terms"], other["coefficients"]))
             other["terms"].sort(key=order)

@@ -105,7 +105,9 @@ class System:
         self.free = self._free_points(used)
         if problem.velocity:
             is_periodic = problem.boundary == "periodic"
-            self._project = Projection(problem.grid.values(), is_periodic, self.strip)
+            self._project = Projection(
+                problem.grid.values(), is_periodic, self.strip, problem.masked
+            )
         mesh = np.meshgrid(*problem.grid.values(), indexing="ij")
         self.coordinates = {a: self._spread(m[None]) for a, m in zip(problem.grid, mesh)}
         self.matrix, self.record = cache(self._matrix), cache(self._record)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vbpde.hypotheses.problem import Problem
 from vbpde.numerics.banded import Array
 from vbpde.score.weak.fit import Fit
 from vbpde.terms.algebra import ONE, TIME, Factor, Kind, Term, field, is_linear, term_of
@@ -35,6 +36,12 @@ def _averages(system: WeakSystem, terms: list[Term]) -> Array:
     return np.transpose(columns) / mass[:, None]
 
 
+def _as_term(problem: Problem, term: Term) -> Array:
+    """(row, 1): the same for a term of the equation, which in a flow stands for a vector."""
+    mass, column = problem.system.smooth_columns([{ONE: 1.0}, problem.completed(term)]).T
+    return (column / mass)[:, None]
+
+
 def _smooth_functions(values: Array) -> Array:
     scaled = 2 * (values - values.min()) / max(np.ptp(values), 1e-300) - 1
     return np.polynomial.chebyshev.chebvander(scaled, DEGREE)
@@ -48,7 +55,7 @@ def _patterns(fit: Fit, places: dict[str, Array], named: bool) -> Iterator[Patte
     usual = [ONE, term_of(u), *map(term_of, slopes), term_of(u, u)]
     usual += [term_of(u, slope) for slope in slopes if len(slope.axes) == 1]
     for term in (term for term in usual if named and term not in own):
-        yield Pattern(_averages(system, [term]), f"looks like the term {term}. Add that")
+        yield Pattern(_as_term(problem, term), f"looks like the term {term}. Add that")
     for axis, values in places.items():
         if axis == TIME:
             text = f"depends on time alone, like a drift or a forcing. Fit it as a({axis})"
@@ -58,7 +65,7 @@ def _patterns(fit: Fit, places: dict[str, Array], named: bool) -> Iterator[Patte
     level = _smooth_functions(_averages(system, [term_of(u)])[:, 0])
     yield Pattern(level, f"depends on {u} alone, like a reaction. Add a term such as exp({u})")
     for term in (term for term in own if is_linear(term)):
-        column = _averages(system, [term])
+        column = _as_term(problem, term)
         for axis, values in places.items():
             text = f"is as if the coefficient of {term} varied. Fit it as c({axis})*{term}"
             yield Pattern(_smooth_functions(values) * column, text)

@@ -14,33 +14,27 @@ from vbpde.readers.text.table import Table
 from vbpde.readers.vendors.vendor import Vendor, head_of, rows_below, table_of, with_unit
 
 Test = Callable[[Array], Array]
-# By a column's name: which of its values mark a vector that was not measured.
+# By a column's name: which of its values mark a vector that was not measured. A program usually
+# replaces an outlier from its neighbours, which is no measurement either.
 INVALID: dict[str, Test] = {
     "mask": lambda flag: flag != 0,  # OpenPIV
+    "flags": lambda flag: flag != 0,  # OpenPIV's outliers
     "chc": lambda flag: flag <= 0,  # TSI Insight
     "isvalid": lambda flag: flag == 0,  # LaVision DaVis
-    "vector type": lambda flag: flag == 0,  # PIVlab
+    "vector type": lambda flag: (flag == 0) | (flag == 2),  # PIVlab: masked, or an outlier
 }
-# And which mark an outlier, which the program has usually replaced from its neighbours.
-DOUBTFUL: dict[str, Test] = {"flags": lambda flag: flag != 0, "vector type": lambda flag: flag == 2}
 QUALITY = ("s2n", "sig2noise")
 
 
 def without_invalid(table: Table) -> Table:
     """The table without its flags, and with missing values where they mark no vector."""
     names = [name.lower() for name in table.names]
-    flags = {name: i for i, name in enumerate(names) if name in (*INVALID, *DOUBTFUL, *QUALITY)}
+    flags = {name: i for i, name in enumerate(names) if name in (*INVALID, *QUALITY)}
     invalid = np.zeros(len(table.lines), bool)
     for name in (name for name in flags if name in INVALID):
-        invalid |= INVALID[name](table.numbers(flags[name]))
-        if invalid.any():
+        invalid |= (marked := INVALID[name](table.numbers(flags[name])))
+        if marked.any():
             table.request.note(f"The vectors that '{name}' marks as not measured are missing.")
-    for name in (name for name in flags if name in DOUBTFUL):
-        if (DOUBTFUL[name](table.numbers(flags[name])) & ~invalid).any():
-            table.request.note(
-                f"The vectors that '{name}' marks as outliers were kept, since they are usually "
-                "replaced before they are saved."
-            )
     columns = [
         cells if match_axes(name) or not invalid.any() else np.where(invalid, np.nan, cells)
         for name, cells in zip(table.names, table.columns)

@@ -7,6 +7,7 @@ import numpy as np
 from vbpde.numerics.banded import Array
 from vbpde.score.weak.fit import Fit
 from vbpde.terms.algebra import TIME, Expression, Kind, Term, combine, unknowns
+from vbpde.terms.vectors import component
 from vbpde.weakform.basis import Gains
 
 MOST = 0.5  # of a run: a law is ill-posed if short waves grow over more, as for a prediction
@@ -57,7 +58,7 @@ def _growing_shares(fit: Fit) -> Array:
     parts = [*zip((problem.expressions[j] for j in fit.support), weights.tolist())]
     fixed = combine([(problem.rate, 1.0), (problem.left, -1.0)])
     kept = [(_without_carriers(part), weight) for part, weight in [*parts, (fixed, 1.0)]]
-    operator = system.operator(combine([*kept, (problem.rate, -1.0)]))
+    operator = system.operator(component(combine([*kept, (problem.rate, -1.0)]), 0))
     own, shares = system.blocks[0].data.fields.index(problem.lhs.name), []
     for places in problem.runs:
         run = [operator[b] for b in places]
