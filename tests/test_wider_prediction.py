@@ -9,9 +9,11 @@ from scipy.special import j0, j1, jn_zeros
 import vbpde
 from vbpde.compare.scores import score
 from vbpde.data.fields import coordinates_of, fields_of
+from vbpde.data.smoothed import Smoothed
 from vbpde.data.standard import standardize
 from vbpde.differentiate import differentiate
 from vbpde.equations.profiles import RUN, Profile, profile_variables
+from vbpde.predict.smooth_copy import copy_on
 from vbpde.terms.parsing import parse_equation
 
 NUS = (0.2, 0.5)
@@ -193,3 +195,26 @@ def test_a_series_is_driven_by_an_input_and_its_rate():
     assert error(result, data["u"]) < 2e-3
     with pytest.raises(vbpde.DataError, match="inputs only from"):
         result.predict(times=[5, 20])
+
+
+def front(t, x, y):
+    """An exact front of u_t = Δu + u - u^3, which runs along a diagonal."""
+    return 1 / (1 + np.exp((0.6 * x + 0.8 * y) / np.sqrt(2) - 1.5 * t))
+
+
+def test_a_movie_in_a_round_dish():
+    """The window's edges lie in the mask, where the smooth copy is only a guess."""
+    u = on_grid(front, t=(-3, 3, 24), x=(-12, 12, 44), y=(-12, 12, 44))
+    seen = np.hypot(u["x"], u["y"]) < 10
+    result = given(noisy(u, 0.03).where(seen), "u_t = u_xx + u_yy + u - u^3")
+    assert abs(result.predict(draws=0)["u"] - u).where(seen).mean() < 0.01
+
+
+def test_the_start_does_not_swing_between_the_outer_samples(rng):
+    """With a spline for nearly every sample, the copy is far noisier in the outer gaps."""
+    u = on_grid(lambda t, x: np.exp(-t) * np.sin(2.2 * x), t=(0, 1, 20), x=(0, 29, 30))
+    data = Smoothed.of(differentiate(standardize(noisy(u, 0.03))))
+    (time, axis), points = data.axes, np.linspace(0, 29, 200)
+    noise = rng.standard_normal((50, *data.spline.shape))
+    assert np.linalg.norm(axis.modes_at(points), axis=1).max() > 5
+    assert copy_on(data, "u", noise, [time.samples[:1], points]).std(axis=1).max() < 1.3

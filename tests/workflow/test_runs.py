@@ -13,6 +13,7 @@ import pytest
 import xarray as xr
 from checkout import SMALL, Checkout
 from fields import burgers, heat, noisy
+from flows import MOMENTUM, sampled, wake
 
 import vbpde
 from vbpde.cli import main
@@ -112,6 +113,31 @@ def test_three_doors_fit_the_same_numbers(tmp_path, capsys):
     assert checkout.read(f"{MINE}/weak/report.html").count('alt="Data minus prediction"') == 2
     changed = {"mine": {"path": paths, "equations": [f"{law} - k*u"]}}
     assert checkout.pending(datasets=changed) == mine("build_dictionary", "vb_infer") | REPORT
+
+
+def test_three_doors_take_the_same_flow(tmp_path, capsys):
+    sampled(wake, 0.01).to_netcdf(path := str(tmp_path / "a.nc"))
+    entry = {"path": path, "dictionary": {"velocity": ["u", "v"], "exclude_terms": ["u_x", "u_y"]}}
+    named = {"path": path, "dictionary": {"velocity": ["u", "v"]}, "equations": MOMENTUM}
+    checkout = Checkout(tmp_path, systems=[], datasets={"mine": entry, "named": named})
+    checkout.run(
+        f"results/{MINE}/weak/report.html",
+        f"results/{MINE}/summary.csv",
+        "results/datasets/named/weak/posterior.nc",
+    )
+    main(["discover", path, "--velocity", "u,v", "--exclude-term", "u_x,u_y", "--json"])
+    assert (
+        vbpde.discover(vbpde.load(path), **entry["dictionary"]).to_dict()
+        == json.loads(capsys.readouterr().out)
+        == json.loads(checkout.read(f"{MINE}/weak/result.json"))
+    )
+    assert 'alt="Predicted vorticity"' in checkout.read(f"{MINE}/weak/report.html")
+    main(["fit", path, "--velocity", "u,v", "--equation", ";".join(MOMENTUM), "--json"])
+    assert (
+        vbpde.fit(vbpde.load(path), MOMENTUM, velocity=["u", "v"]).to_dict()
+        == json.loads(capsys.readouterr().out)
+        == vbpde.Result.load(tmp_path / "results/datasets/named/weak/posterior.nc").to_dict()
+    )
 
 
 def test_three_doors_solve_the_same_law(tmp_path, capsys):

@@ -48,7 +48,7 @@ def divergence_warnings(columns: Columns, flow: Flow) -> list[str]:
         (0, 1, -1, 0): f"{v}_{x} - {u}_{y} is near zero. If {v} is the component along {x}, name "
         f"it first and change the sign of {u}. If not, leave out --velocity.",
     }
-    if share(best := min(cures, key=share)) < own / FAR_BETTER:
+    if share(best := min(cures, key=share)) < min(COMPRESSIBLE, own / FAR_BETTER):
         raise DataError(
             f"The velocity is not incompressible as named: {found}, while {cures[best]}"
         )

@@ -135,7 +135,7 @@ class Flow:
             return False
         terms = list(dict.fromkeys(term for own in curls for term in own))
         rows = [[own.get(t, 0.0) / max(map(abs, own.values())) for t in terms] for own in curls]
-        return not rows or np.linalg.matrix_rank(rows) == len(rows)
+        return not rows or int(np.linalg.matrix_rank(rows)) == len(rows)
 
     def standing_for(self, term: Term, known: Sequence[Expression]) -> list[Expression]:
         """The vectors that a user's term stands for.

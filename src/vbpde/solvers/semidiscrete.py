@@ -104,10 +104,9 @@ class System:
         self.strip = {"data": self.reach, "dirichlet": 1}.get(problem.boundary, 0)
         self.free = self._free_points(used)
         if problem.velocity:
+            held = self.strip + (problem.boundary == "data")  # so it needs no rate within a strip
             is_periodic = problem.boundary == "periodic"
-            self._project = Projection(
-                problem.grid.values(), is_periodic, self.strip, problem.masked
-            )
+            self._project = Projection(problem.grid.values(), is_periodic, held, problem.masked)
         mesh = np.meshgrid(*problem.grid.values(), indexing="ij")
         self.coordinates = {a: self._spread(m[None]) for a, m in zip(problem.grid, mesh)}
         self.matrix, self.record = cache(self._matrix), cache(self._record)
@@ -194,6 +193,8 @@ class System:
         for slope, state, rate in zip(slopes, self.states, self.rates):
             for term, coefficient in rate.items():
                 slope += self._coefficient(coefficient, time, values) * values.term(term)
+            if state.name in self.problem.velocity:
+                continue  # the pressure keeps its edges
             slope[~self.free] = 0
             if self.problem.boundary == "data" and self.problem.grid:
                 slope[~self.free] = self.record(state.name, True)(time, len(state.axes) + 1)
