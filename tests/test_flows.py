@@ -9,12 +9,20 @@ import sympy
 import xarray as xr
 from fields import ROOT, terms
 from flows import MOMENTUM, NU, forced, lifted, sampled, vortices, wake
+from matplotlib.figure import Figure
 
 import vbpde
+from vbpde.baseline import sindy_baseline
+from vbpde.cli import main
+from vbpde.data.refusals import REFUSED
 from vbpde.data.standard import standardize
+from vbpde.dictionary import build_dictionary
 from vbpde.differentiate import differentiate
 from vbpde.equations.candidates import build_catalogue
-from vbpde.settings.definitions import DictionarySettings
+from vbpde.equations.flows import flow_of
+from vbpde.report.comparison import Comparison
+from vbpde.report.maps import comparison_panels, vorticity_panels
+from vbpde.settings.definitions import BaselineSettings, DictionarySettings
 from vbpde.terms.vectors import is_vector
 
 UV = ["u", "v"]
@@ -115,6 +123,32 @@ def test_negative_viscosity_is_ill_posed():
         "ill-posed"
         in vbpde.fit(backwards, MOMENTUM, velocity=UV).to_dict()["equations"][1]["reason"]
     )
+
+
+def test_one_mode_is_ambiguous_through_the_command_too(tmp_path, capsys):
+    """Its drag cannot be told from viscosity. The workflow's baselines stand aside."""
+    (data := sampled(vortices, 0.02)).to_netcdf(path := tmp_path / "a.nc")
+    main(["discover", str(path), "--velocity", "u,v", "--json"])
+    record = vbpde.discover(vbpde.load(path), velocity=UV).to_dict()
+    assert record == json.loads(capsys.readouterr().out)
+    for equation, name in zip(record["equations"], UV, strict=True):
+        rivals = [set(other["terms"]) for other in equation["alternatives"] if other["rival"]]
+        assert equation["verdict"] == "ambiguous" and any(f"{name}_xx" in own for own in rivals)
+    run = differentiate(standardize(data))
+    dictionary = build_dictionary(run, DictionarySettings(velocity=("u", "v")))
+    assert REFUSED in sindy_baseline([dictionary], BaselineSettings())[0].attrs
+
+
+def test_the_maps_keep_their_proportions_and_ignore_wild_values(cells):
+    run, prediction = cells._runs[0].copy(deep=True), cells.predict(draws=0)
+    run["observed"][0, 10, 5:8, 5] = 1e3
+    comparison = Comparison(run, "u", prediction, offsets=False)
+    panels = dict(comparison_panels(comparison, run))
+    panels |= vorticity_panels(flow_of(cells.posterior), run, prediction)
+    limits = {"Prediction": 3.5, "Data minus prediction": 0.2, "Predicted vorticity": 6}
+    for title, limit in limits.items():
+        panels[title](ax := Figure().subplots())
+        assert ax.get_aspect() == 1 and limit / 4 < ax.images[0].get_clim()[1] < limit
 
 
 def test_the_prediction_follows_the_flow(cells):

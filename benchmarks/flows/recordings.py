@@ -27,7 +27,6 @@ class Recording:
     reynolds: float
     length: float  # the box's unit of length, in the data's
     time: float
-    force: xr.DataArray  # along x, over y
 
 
 def _log_uniform(rng: np.random.Generator, limits: tuple[float, float]) -> float:
@@ -91,6 +90,5 @@ def record(kind: str, seed: int, noise: float = NOISE, missing: float = MISSING)
         },
         {"t": time * t, "x": length * x, "y": length * y},
     )
-    force = xr.DataArray(fluid.force * np.sin(fluid.waves * y), {"y": length * y})
     truth = _truth(fluid, has_scalar, length, time)
-    return Recording(data, truth, reynolds, length, time, force * length / time**2)
+    return Recording(data, truth, reynolds, length, time)

@@ -6,6 +6,7 @@ since the velocity's would repeat them. The truth then picks the best of its set
 """
 
 import warnings
+from time import process_time
 
 import numpy as np
 import pysindy
@@ -59,20 +60,26 @@ def _regression(grids: list[np.ndarray], fields: np.ndarray, width: float) -> tu
     return names[kept], design[:, kept], target
 
 
-def viscosities(recording: Recording, seed: int) -> list[float]:
-    """For each setting, the viscosity in the data's units; NaN unless the terms are exact."""
+def viscosities(recording: Recording, seed: int) -> tuple[np.ndarray, list[float]]:
+    """For each setting: the viscosity, which is NaN unless the terms are exact, and the time.
+
+    That time is PySINDy's alone, without the filling of the gaps.
+    """
     np.random.seed(seed)  # noqa: NPY002  (PySINDy places its test functions with the global state)
     data, length, time = recording.data.transpose("x", "y", "t"), recording.length, recording.time
     grids = [data["x"].values / length, data["y"].values / length, data["t"].values / time]
     u, v = (_filled(data[name].values * time / length) for name in "uv")
     along_x, along_y = (derivative_matrix(grid, 1, STENCIL) for grid in grids[:2])
     fields, found = np.stack([along_x.apply(v, 0) - along_y.apply(u, 1), u, v], axis=-1), []
+    seconds = []
     for width in HALF_WIDTHS:
+        began = process_time()
         names, design, target = _regression(grids, fields, width)
+        seconds += [process_time() - began] * len(SETTINGS)
         size = np.linalg.norm(target)
         for setting in SETTINGS:
             fitted = pysindy.STLSQ(**setting).fit(design / size, target / size).coef_[0]
             terms = dict(zip(names[fitted != 0], fitted[fitted != 0]))
             is_exact = terms.keys() == TRUE_TERMS
             found.append((terms["w_11"] + terms["w_22"]) / 2 if is_exact else np.nan)
-    return [own * length**2 / time for own in found]
+    return np.array(found) * length**2 / time, seconds

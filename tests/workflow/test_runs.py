@@ -115,28 +115,17 @@ def test_three_doors_fit_the_same_numbers(tmp_path, capsys):
     assert checkout.pending(datasets=changed) == mine("build_dictionary", "vb_infer") | REPORT
 
 
-def test_three_doors_take_the_same_flow(tmp_path, capsys):
+def test_three_doors_fit_the_same_flow(tmp_path, capsys):
     sampled(wake, 0.01).to_netcdf(path := str(tmp_path / "a.nc"))
-    entry = {"path": path, "dictionary": {"velocity": ["u", "v"], "exclude_terms": ["u_x", "u_y"]}}
-    named = {"path": path, "dictionary": {"velocity": ["u", "v"]}, "equations": MOMENTUM}
-    checkout = Checkout(tmp_path, systems=[], datasets={"mine": entry, "named": named})
-    checkout.run(
-        f"results/{MINE}/weak/report.html",
-        f"results/{MINE}/summary.csv",
-        "results/datasets/named/weak/posterior.nc",
+    entry = {"path": path, "dictionary": {"velocity": ["u", "v"]}, "equations": MOMENTUM}
+    Checkout(tmp_path, systems=[], datasets={"mine": entry}).run(
+        stored := f"results/{MINE}/weak/posterior.nc"
     )
-    main(["discover", path, "--velocity", "u,v", "--exclude-term", "u_x,u_y", "--json"])
-    assert (
-        vbpde.discover(vbpde.load(path), **entry["dictionary"]).to_dict()
-        == json.loads(capsys.readouterr().out)
-        == json.loads(checkout.read(f"{MINE}/weak/result.json"))
-    )
-    assert 'alt="Predicted vorticity"' in checkout.read(f"{MINE}/weak/report.html")
     main(["fit", path, "--velocity", "u,v", "--equation", ";".join(MOMENTUM), "--json"])
     assert (
         vbpde.fit(vbpde.load(path), MOMENTUM, velocity=["u", "v"]).to_dict()
         == json.loads(capsys.readouterr().out)
-        == vbpde.Result.load(tmp_path / "results/datasets/named/weak/posterior.nc").to_dict()
+        == vbpde.Result.load(tmp_path / stored).to_dict()
     )
 
 

@@ -45,7 +45,8 @@ def seen_ranges(data: Smoothed) -> dict[str, tuple[float, float]]:
 
 def always_masked(data: Smoothed, space: Sequence[Array]) -> Array | None:
     """The points of a plane or a volume that no frame shows, such as those of an obstacle."""
-    if len(space) < 2 or not (masked := data.hole.all(axis=0)).any():
+    masked = np.asarray(data.hole.all(axis=0))
+    if len(space) < 2 or not masked.any():
         return None
     return _at_nearest(masked, data.axes[1:], space)
 

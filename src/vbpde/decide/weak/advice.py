@@ -10,6 +10,7 @@ from vbpde.hypotheses.problem import Problem
 from vbpde.numerics.banded import Array
 from vbpde.score.weak.fit import Fit
 from vbpde.terms.algebra import ONE, TIME, Factor, Kind, Term, field, is_linear, term_of
+from vbpde.weakform.basis import highest_orders
 from vbpde.weakform.system import WeakSystem
 
 CLEAR = 0.5  # the share of what is left that a pattern must account for
@@ -55,7 +56,10 @@ def _patterns(fit: Fit, places: dict[str, Array], named: bool) -> Iterator[Patte
     usual = [ONE, term_of(u), *map(term_of, slopes), term_of(u, u)]
     usual += [term_of(u, slope) for slope in slopes if len(slope.axes) == 1]
     for term in (term for term in usual if named and term not in own):
-        yield Pattern(_as_term(problem, term), f"looks like the term {term}. Add that")
+        if np.less_equal(
+            highest_orders([*problem.completed(term)], [*places]), system.orders
+        ).all():
+            yield Pattern(_as_term(problem, term), f"looks like the term {term}. Add that")
     for axis, values in places.items():
         if axis == TIME:
             text = f"depends on time alone, like a drift or a forcing. Fit it as a({axis})"
