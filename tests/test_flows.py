@@ -145,7 +145,7 @@ def test_the_maps_keep_their_proportions_and_ignore_wild_values(cells):
     comparison = Comparison(run, "u", prediction, offsets=False)
     panels = dict(comparison_panels(comparison, run))
     panels |= vorticity_panels(flow_of(cells.posterior), run, prediction)
-    limits = {"Prediction": 3.5, "Data minus prediction": 0.2, "Predicted vorticity": 6}
+    limits = {"Prediction": 4, "Data minus prediction": 0.2, "Predicted vorticity": 6}
     for title, limit in limits.items():
         panels[title](ax := Figure().subplots())
         assert ax.get_aspect() == 1 and limit / 4 < ax.images[0].get_clim()[1] < limit

@@ -122,10 +122,8 @@ class Flow:
             factors, sign = list[tuple[Factor, float]](), 1.0
             for factor, power in term.factors:
                 if factor.name == v and y in factor.axes and not power % 1:
-                    factor, sign = (
-                        field(u, factor.axes.replace(y, x, 1)),
-                        -sign if power % 2 else sign,
-                    )
+                    factor = field(u, factor.axes.replace(y, x, 1))
+                    sign = -sign if power % 2 else sign
                 factors.append((factor, power))
             return {product(factors): sign}
 
