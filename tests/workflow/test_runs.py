@@ -14,6 +14,7 @@ import pytest
 import xarray as xr
 from checkout import SMALL, Checkout
 from fields import burgers, heat, noisy
+from flows import MOMENTUM, sampled, wake
 
 import vbpde
 from vbpde.cli import main
@@ -113,6 +114,20 @@ def test_three_doors_fit_the_same_numbers(tmp_path, capsys):
     assert checkout.read(f"{MINE}/weak/report.html").count('alt="Data minus prediction"') == 2
     changed = {"mine": {"path": paths, "equations": [f"{law} - k*u"]}}
     assert checkout.pending(datasets=changed) == mine("build_dictionary", "vb_infer") | REPORT
+
+
+def test_three_doors_fit_the_same_flow(tmp_path, capsys):
+    sampled(wake, 0.01).to_netcdf(path := str(tmp_path / "a.nc"))
+    entry = {"path": path, "dictionary": {"velocity": ["u", "v"]}, "equations": MOMENTUM}
+    Checkout(tmp_path, systems=[], datasets={"mine": entry}).run(
+        stored := f"results/{MINE}/weak/posterior.nc"
+    )
+    main(["fit", path, "--velocity", "u,v", "--equation", ";".join(MOMENTUM), "--json"])
+    assert (
+        vbpde.fit(vbpde.load(path), MOMENTUM, velocity=["u", "v"]).to_dict()
+        == json.loads(capsys.readouterr().out)
+        == vbpde.Result.load(tmp_path / stored).to_dict()
+    )
 
 
 def test_three_doors_solve_the_same_law(tmp_path, capsys):

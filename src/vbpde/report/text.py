@@ -65,6 +65,8 @@ def call(name: str, varies: Record) -> str:
 
 
 def _coefficient(term: Record) -> str:
+    if term.get("is_pressure") and abs(term["mean"]) == 1:
+        return "-" * (term["mean"] < 0)
     if "function" not in term:
         return with_uncertainty(term["mean"], term["sd"])
     factor = {1: "", -1: "-"}.get(term["factor"], f"{term['factor']:.5g} ")
@@ -72,7 +74,8 @@ def _coefficient(term: Record) -> str:
 
 
 def _sum(lhs: str, parts: Iterable[tuple[str, str]]) -> str:
-    return f"{lhs} = " + signed_sum(c if name == "1" else f"{c} {name}" for c, name in parts)
+    texts = (c if name == "1" else c + " " * (c not in ("", "-")) + name for c, name in parts)
+    return f"{lhs} = " + signed_sum(texts)
 
 
 def equation_line(equation: Record) -> str:
@@ -108,6 +111,19 @@ def range_line(view: Record) -> str:
     ]
     listed = " and ".join(filter(None, [", ".join(spans[:-1]), *spans[-1:]]))
     return f"The law was seen for {listed}, and is claimed only there." if spans else ""
+
+
+def flow_line(view: Record) -> str:
+    if not (flow := view["flow"]) or all(
+        own["lhs"] != f"{flow.velocity[0]}_t" for own in view["equations"]
+    ):
+        return ""
+    (u, v), (x, y) = flow.velocity, flow.space
+    return (
+        f"The flow is taken as incompressible, {u}_{x} + {v}_{y} = 0, and the equations for {u}_t "
+        f"and {v}_t are fitted as one. The pressure p was not measured. It takes up any force that "
+        "is a gradient."
+    )
 
 
 def searched_line(view: Record) -> str:
