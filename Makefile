@@ -41,7 +41,7 @@ benchmarks: setup
 			'time_series --draws 5' 'accuracy --draws 5' 'experiments --draws 3' \
 			solved/kinds solved/sensors solved/sparse solved/against_classical functions/study \
 			solved/movies solved/steady 'solved/ranking --first-seed 6000' 'solved/bands --first-seed 6000' \
-			generalisation against_pysindy scale reading workflow_time; do \
+			flows/study generalisation against_pysindy scale reading workflow_time; do \
 		set -- $$name; script=$$1; shift; \
 		.venv/bin/python benchmarks/$$script.py "$$@" $(if $(DATA),--data '$(DATA)') || failed=1; \
 	done; \

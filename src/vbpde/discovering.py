@@ -15,6 +15,7 @@ from vbpde.data.fields import axes_of, constants_of, fields_of, is_scattered, is
 from vbpde.data.smoothed import FEW_SAMPLES
 from vbpde.equations.candidates import build_catalogue
 from vbpde.equations.catalogue import Catalogue
+from vbpde.equations.flows import Flow
 from vbpde.errors import DataError
 from vbpde.fitting import is_dense
 from vbpde.laws.stored import with_time
@@ -70,6 +71,11 @@ def solve_or_regress(
 ) -> list[xr.Dataset]:
     """The posterior, followed by a dataset for each run if the laws were solved."""
     catalogue, least = catalogue_of(runs, dictionary, "weak"), inference.pip_threshold
+    if dictionary.velocity:
+        Flow.of(dictionary.velocity, fields_of(runs[0]), axes_of(runs[0]))  # it refuses steady data
+        if instrument:
+            raise DataError("An instrument's errors cannot be stated for a flow. Remove them.")
+        return [by_weak_form()]
     if is_steady(runs[0]):
         from vbpde.steady import discover_steady  # Numba is slow to import
 

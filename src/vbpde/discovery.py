@@ -8,11 +8,9 @@ import xarray as xr
 
 import vbpde.discovering as discovering
 import vbpde.fitting as fitting
-from vbpde.data.fields import axes_of, fields_of
 from vbpde.data.standard import check_poolable, standardize, with_same_fields
 from vbpde.dictionary import build_dictionary, with_known_numbers
 from vbpde.differentiate import differentiate
-from vbpde.equations.flows import Flow
 from vbpde.errors import DataError
 from vbpde.infer import vb_infer
 from vbpde.paper.verdict import judged
@@ -79,8 +77,6 @@ def discover(
     method = validate(Method, method, "method")  # type: ignore[arg-type]
     stated = validate(dict[str, float], {} if instrument is None else instrument, "instrument")
     runs = _standard_runs(data)
-    if dictionary.velocity:  # steady data would pass the catalogue's check
-        Flow.of(dictionary.velocity, fields_of(runs[0]), axes_of(runs[0]))
     if dictionary.inputs and discovering.may_be_solved(runs[0], method, stated):
         runs = with_same_fields(runs)  # an input may be constant in a control run
     check_poolable(runs)
