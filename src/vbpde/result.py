@@ -124,7 +124,7 @@ class Result:
         return cls(posterior if "ranges" in posterior.attrs else with_ranges(posterior, runs), runs)
 
     def plot(self) -> "Figure":
-        """Draw each equation's inclusion probabilities and intervals, and what varies."""
+        """Draw the intervals, the inclusion probabilities of searched terms, and what varies."""
         from matplotlib import pyplot
 
         from vbpde.report.panels import (
@@ -138,23 +138,27 @@ class Result:
         from vbpde.report.variation import variation_panels
 
         view = to_view(self.posterior)
-        if view["law"]:
-            panels = [parameter_panel(view), residual_panel(self.posterior["residual"].values[0])]
+        panels = [panel for equation in view["equations"] for panel in term_panels(equation)]
+        if view["statements"]:
+            residual = self.posterior["residual"].values[0]
+            panels += [parameter_panel(view), residual_panel(residual[~np.isnan(residual)])]
             panels += sensor_panels(view, self.posterior)
-        else:
-            panels = [panel for equation in view["equations"] for panel in term_panels(equation)]
         with pyplot.rc_context(STYLE):
             figure = pyplot.figure(layout="constrained")
             draw_panels(figure, [*panels, *variation_panels(view, self.posterior)])
         return figure
 
     def write(self, folder: storage.PathLike, title: str = "") -> None:
-        """Write result.nc, result.json and report.html into `folder`, as `--output` does."""
+        """Write result.nc, result.json and report.html into `folder`, as `--output` does.
+
+        The subfolder report_files gets the report's figures as SVG, and its numbers as CSV.
+        """
         from vbpde.prediction import predict_for_report
 
         runs = self._runs or [self._run(0)]  # that says why there are none
         predictions = [predict_for_report(self.posterior, runs, k) for k in range(len(runs))]
-        title = title or ("Fitted law" if is_stated(self.posterior) else "Discovered equation")
+        is_fitted = is_stated(self.posterior) or self._settings.get("equations")
+        title = title or ("Fitted law" if is_fitted else "Discovered equation")
         write_folder(Path(folder), self.posterior, runs, predictions, title)
 
     def predict(

@@ -162,7 +162,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show
     try:
         from vbpde.cli.commands import COMMANDS
+        from vbpde.cli.reading import command_line
+        from vbpde.report.text import printable
 
+        if options["command"] in ("discover", "fit", "rank"):  # their reports show it
+            options["line"] = printable(command_line(["vbpde", *arguments]))
         COMMANDS[options.pop("command")](**options)
         sys.stdout.flush()
     except BrokenPipeError:  # as under `| head`

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,8 @@ from vbpde.cli.reading import read_runs
 from vbpde.data.fields import notes_of
 from vbpde.data.storage import FORMAT_VERSION
 from vbpde.errors import DataError
+from vbpde.report.folder import EXHIBITS
+from vbpde.report.origin import COMMAND
 from vbpde.report.record import to_json
 from vbpde.report.text import printable
 from vbpde.settings import validation
@@ -41,9 +43,13 @@ def _report(
     files: list[str],
     output: Path | None,
     json: bool,
+    line: str,
     **options: Any,
 ) -> None:
-    """Read the files, hand the other flags to the library's `function`, and report."""
+    """Read the files, hand the other flags to the library's `function`, and report.
+
+    `line` is the command as it was typed, which the stored result keeps.
+    """
     if output:
         _check_output(output, written, files, "--output")
     with progress("Reading"):
@@ -51,6 +57,8 @@ def _report(
         result = function([run for _, run in named], **options)
         if output:
             LOG.info("Predicting, and drawing the report")
+            for own in result.values() if isinstance(result, Mapping) else [result]:
+                own.posterior.attrs[COMMAND] = line
             result.write(output, ", ".join(printable(Path(name).name) for name, _ in named))
     notes = sys.stderr if json else sys.stdout
     for name, run in named:
@@ -79,13 +87,13 @@ def _each(
         print(f"Wrote {TABLE} and {FILES}/ to {printable(str(output))}", file=sys.stderr)
 
 
-def analyse(command: str, each: bool, jobs: int | None, **options: Any) -> None:
+def analyse(command: str, each: bool, jobs: int | None, line: str, **options: Any) -> None:
     if each:
         _each(jobs=jobs, **options)
     elif jobs:
         raise DataError("--jobs counts the files that --each analyses at once. Add --each.")
     else:
-        _report(getattr(vbpde, command), OUTPUT_FILES, **options)
+        _report(getattr(vbpde, command), [*OUTPUT_FILES, f"{EXHIBITS}/"], line=line, **options)
 
 
 def rank(laws: list[tuple[str, str]], **options: Any) -> None:

@@ -137,7 +137,10 @@ def add_output(command: argparse.ArgumentParser) -> None:
         "--json", action="store_true", help="Print the result as JSON, and nothing else"
     )
     command.add_argument(
-        "--output", metavar="DIR", type=Path, help=f"Write {', '.join(OUTPUT_FILES)} here"
+        "--output",
+        metavar="DIR",
+        type=Path,
+        help=f"Write {', '.join(OUTPUT_FILES)} and the report's figures and tables here",
     )
 
 

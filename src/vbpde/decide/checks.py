@@ -8,6 +8,7 @@ from itertools import combinations
 
 import numpy as np
 
+from vbpde.decide.advice import advice as tested_advice
 from vbpde.equations.answers import Verdict
 from vbpde.laws.formulas import ZERO, Formula, symbol
 from vbpde.numerics.banded import Array
@@ -125,18 +126,6 @@ def _is_ill_posed(case: Case) -> str:
     )
 
 
-def _advice(case: Case) -> str:
-    model = case.score.mode.model
-    law, causes = model.law, ["The law may lack a term or an unmeasured field."]
-    if law.starts or law.edges or law.bounds or law.priors or model.errors.stated:
-        causes.append("A stated start, edge, bound, prior or size of error may be wrong.")
-    if law.inputs:
-        causes.append("An input is taken to be exact, so noise in it shows as this error too.")
-    if not law.space:
-        causes.append("If random forcing drives the system, add '+ s*noise()' to its equation.")
-    return " ".join(causes)
-
-
 def _misses(case: Case, least: float) -> str:
     return listed(
         [
@@ -152,20 +141,18 @@ def does_not_describe(case: Case, advice: str = "") -> str:
     if misses := _misses(case, APPROXIMATE):
         return (
             "The law does not describe the data: beyond the noise and the instrument's errors, "
-            f"it is off by {misses}. {advice or _advice(case)}"
-        )
+            f"it is off by {misses}. {advice}"
+        ).strip()
     if min(case.residuals.values()) > NOTHING and not case.score.mode.model.law.forcing:
-        return (
-            f"The law explains next to none of the variation in the data. {advice or _advice(case)}"
-        )
+        return f"The law explains next to none of the variation in the data. {advice}".strip()
     return ""
 
 
 def is_approximate(case: Case, advice: str = "") -> str:
     return (misses := _misses(case, EXACT)) and (
         "The law is an approximation: beyond the noise and the instrument's errors, it is off by "
-        f"{misses}. The intervals allow for a smooth error of that size. {advice or _advice(case)}"
-    )
+        f"{misses}. The intervals allow for a smooth error of that size. {advice}"
+    ).strip()
 
 
 def _has_several_modes(case: Case) -> str:
@@ -279,9 +266,14 @@ CHECKS: list[tuple[Verdict, Callable[[Case], str]]] = [
 
 
 def judge(case: Case) -> tuple[Verdict, str]:
-    """The lowest verdict that a check gives, with the reasons of all that give it."""
+    """The lowest verdict that a check gives, with the reasons of all that give it.
+
+    If the law misses the data, the advice on that comes last.
+    """
     for level in ("inadequate", "ambiguous"):
         if reasons := list(filter(None, (check(case) for own, check in CHECKS if own == level))):
-            return level, " ".join(reasons)
+            misses = does_not_describe(case) or is_approximate(case)
+            reasons += [tested_advice(case.score.mode)] if misses in reasons else []
+            return level, " ".join(filter(None, reasons))
     errors = " and the instrument's errors" * bool(case.score.mode.model.errors.patterns)
     return "identified", f"The law fits to within the noise{errors}, and the data determine it."

@@ -110,18 +110,34 @@ class Estimates:
         return float(share) if np.isfinite(share := sizes[0] / sizes[1]) else None
 
     def parameters(self) -> Iterator[Record]:
+        """The `correlations` are those of magnitudes, so they hold for any multiple of an unknown.
+
+        A function enters them by its average.
+        """
         law = self.case.score.mode.model.law
-        for name in law.unknowns:
+        undetermined = {name.partition(" ")[0] for name in self.case.undetermined}
+        formulas = {name: symbol(name) for name in law.unknowns}
+        formulas |= {k: Formula("call", own, label=k) for k, own in law.functions.items()}
+        spreads = {name: self.spread(formula) for name, formula in formulas.items()}
+        directions = {
+            name: np.sign(row[0]) * row[1:] / (np.linalg.norm(row[1:]) or 1)
+            for name, (row, _) in spreads.items()
+        }
+        for name, ((mean, *root), varies) in spreads.items():
             if name in law.functions:
-                formula = Formula("call", law.functions[name], label=name)
-                (mean, *root), varies = self.spread(formula)
                 sd = float(np.linalg.norm(root))
                 low, high = mean - Z95 * sd, mean + Z95 * sd
             else:
-                formula, (low, mean, high, sd), varies = symbol(name), self.intervals[name], {}
+                low, mean, high, sd = self.intervals[name]
             numbers = {"mean": mean, "sd": sd, "low": low, "high": high}
-            numbers = {key: float(value) for key, value in numbers.items()}
-            yield {"name": name, **numbers, "unit": self.units.of(formula), **varies}
+            yield {
+                "name": name,
+                **{key: float(value) for key, value in numbers.items()},
+                "unit": self.units.of(formulas[name]),
+                **varies,
+                "is_undetermined": name in undetermined,
+                "correlations": {k: float(directions[name] @ own) for k, own in directions.items()},
+            }
 
     def noise_sd(self, name: str) -> float:
         """The rms of a field's white noise, with the part that follows the signal."""

@@ -20,6 +20,7 @@ from vbpde.report.panels import (
     colour_limits,
     draw_field,
     draw_points,
+    keep,
     label,
     plane,
     signed_colours,
@@ -62,6 +63,8 @@ def _draw_traces(comparison: Comparison, axis: str, run: xr.Dataset, ax: Axes) -
         ax.plot(line, trace.mean, color=colour, linewidth=0.9, label=place)
         low, high = (trace.mean + side * 2 * trace.sd for side in (-1, 1))
         ax.fill_between(line, low, high, color=colour, alpha=0.15, linewidth=0)
+        keep(ax, f"data at {place}", x=trace.points[shown], y=trace.data[shown])
+        keep(ax, f"prediction at {place}", x=line, y=trace.mean, low=low, high=high)
     ax.set(xlabel=label(run, axis), ylabel=label(run, str(comparison.data.name)))
     ax.set_title("Data (points) and prediction (lines)")
     ax.locator_params(nbins=5)

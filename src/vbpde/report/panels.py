@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import xarray as xr
@@ -14,7 +15,7 @@ from matplotlib.ticker import MaxNLocator
 from vbpde.data.fields import sd_of
 from vbpde.equations.answers import Z95
 from vbpde.report.record import Record
-from vbpde.report.text import printable, with_uncertainty
+from vbpde.report.text import is_searched, printable, searched_terms, with_uncertainty
 from vbpde.terms.algebra import TIME
 
 Panel = tuple[str, Callable[[Axes], None]]  # what it shows in words, and how it is drawn
@@ -35,6 +36,21 @@ MOST_POINTS = 20_000
 WILD, ROOM = 0.002, 0.25
 SLENDER = 12  # a map keeps its proportions unless it is so many times longer than wide
 DOT_AREAS = (2.0, 30.0)  # in square points
+MOST_LABELLED = 10  # unknowns, up to which their correlations are written into the figure
+
+_PLOTTED = WeakKeyDictionary[Axes, list[tuple[str, Record]]]()
+
+
+def keep(ax: Axes, series: str, **columns: Any) -> None:
+    """Note the numbers that were drawn, for the figure's CSV file.
+
+    `x` and `y` are along the panel's axes. A map gives its values as `matrix` (x, y).
+    """
+    _PLOTTED.setdefault(ax, []).append((series, columns))
+
+
+def plotted(ax: Axes) -> list[tuple[str, Record]]:
+    return _PLOTTED.get(ax, [])
 
 
 def label(dataset: xr.Dataset, symbol: str) -> str:
@@ -79,6 +95,7 @@ def draw_field(
     mesh = ax.pcolorfast(
         _edges(values[across].values), _edges(values[up].values), values.values.T, **colours
     )
+    keep(ax, title, x=values[across], y=values[up], matrix=values)
     fixed = ", ".join(f"{k} = {float(v):.3g}" for k, v in values.coords.items() if not v.ndim)
     _annotate(ax, mesh, [str(across), str(up)], f"{title} at {fixed}" if fixed else title, labels)
 
@@ -96,6 +113,8 @@ def draw_points(
     area = np.clip(MOST_POINTS / shown.size, *DOT_AREAS)
     colours = colour_limits(shown) | colours
     dots = ax.scatter(shown[axes[0]], shown[axes[1]], c=shown, s=area, linewidths=0, **colours)
+    dots.set_rasterized(True)  # as vectors they would take megabytes
+    keep(ax, title, x=shown[axes[0]], y=shown[axes[1]], value=shown)
     _annotate(ax, dots, axes, title, labels)
 
 
@@ -138,13 +157,16 @@ def draw_prediction(
 
 def draw_pips(ax: Axes, equation: Record) -> None:
     chosen = {term["name"] for term in equation["terms"]}
-    ranked = sorted(equation["pips"].items(), key=lambda item: (item[0] not in chosen, -item[1]))
+    imposed = {term["name"] for term in equation["terms"] if term["is_imposed"]}
+    searched = (item for item in equation["pips"].items() if item[0] not in imposed)
+    ranked = sorted(searched, key=lambda item: (item[0] not in chosen, -item[1]))
     shown = dict(ranked[: max(SHOWN_TERMS, len(chosen))])
     names, pips = list(shown), list(shown.values())
     bars = ax.barh(names, pips, color=[BLUE if name in chosen else GREY for name in names])
     ax.bar_label(
         bars, [f"{pip:.2f}" if pip > 0.005 else "<0.01" for pip in pips], padding=2, size=8
     )
+    keep(ax, "PIP", term=names, x=pips)
     ax.invert_yaxis()
     ax.set(xlim=(0, 1.15), xlabel="posterior inclusion probability")
     ax.set_title(f"{equation['lhs']}: the likeliest {len(names)} of {len(ranked)} terms")
@@ -157,6 +179,8 @@ def draw_intervals(ax: Axes, equation: Record) -> None:
     widths = [100 * Z95 * t["sd"] / (size or t["sd"] or 1) for t, size in zip(terms, sizes)]
     rows = np.arange(len(terms))
     ax.errorbar(0 * rows, rows, xerr=widths, fmt="o", color=BLUE, capsize=4)
+    estimates = {key: [own[key] for own in terms] for key in ("name", "mean", "sd")}
+    keep(ax, "half of the 95% interval", **estimates, x=widths)
     names = [(t["name"] != "1") * f" {t['name']}" + ("varies" in t) * " (average)" for t in terms]
     numbers = [with_uncertainty(t["mean"], t["sd"]) for t in terms]
     ax.set_yticks(rows, [number + name for number, name in zip(numbers, names)])
@@ -168,9 +192,12 @@ def draw_intervals(ax: Axes, equation: Record) -> None:
 def draw_residuals(ax: Axes, residual: Any) -> None:
     """If equation and error model hold, the values are independent standard normals."""
     reach = max(4.0, float(np.abs(residual).max()))
-    ax.hist(residual, 40, range=(-reach, reach), density=True, color=BLUE, label="residual")
+    density, edges = np.histogram(residual, 40, range=(-reach, reach), density=True)
+    ax.stairs(density, edges, fill=True, color=BLUE, label="residual")
     z = np.linspace(-4, 4, 200)
-    ax.plot(z, np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi), color=ORANGE, label="expected")
+    ax.plot(z, normal := np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi), color=ORANGE, label="expected")
+    keep(ax, "residual", x=(edges[1:] + edges[:-1]) / 2, y=density)
+    keep(ax, "expected", x=z, y=normal)
     ax.set(xlabel="whitened residual", ylabel="density", title="What the equation leaves")
     ax.legend()
 
@@ -194,7 +221,35 @@ def parameter_panel(view: Record) -> Panel:
 
 
 def term_panels(equation: Record) -> list[Panel]:
+    """Of the terms that were searched for. An equation that was stated whole has none."""
+    if not is_searched(equation):
+        return []
+    found = equation | {"terms": searched_terms(equation)}
     return [
         ("Inclusion probabilities", partial(draw_pips, equation=equation)),
-        ("95% intervals of the terms", partial(draw_intervals, equation=equation)),
+        ("95% intervals of the terms", partial(draw_intervals, equation=found)),
     ]
+
+
+def _draw_correlations(names: Sequence[str], matrix: np.ndarray, ax: Axes) -> None:
+    """Each pair once, below the diagonal."""
+    shown = np.where(np.tri(len(names), k=-1), matrix, np.nan)[1:, :-1]
+    mesh = ax.pcolormesh(shown, cmap="RdBu_r", vmin=-1, vmax=1, edgecolors="white")
+    middles, labels = np.arange(len(shown)) + 0.5, [printable(own)[:24] for own in names]
+    ax.set_xticks(middles, labels[:-1], rotation=30, ha="right", rotation_mode="anchor")
+    ax.set_yticks(middles, labels[1:])
+    for i, j in np.argwhere(np.isfinite(shown)) if len(names) <= MOST_LABELLED else ():
+        colour, text = "white" if abs(shown[i, j]) > 0.6 else "black", f"{shown[i, j]:.2f}"
+        ax.text(j + 0.5, i + 0.5, text, ha="center", va="center", color=colour, size=7)
+    ax.invert_yaxis()
+    ax.spines[:].set_visible(False)
+    ax.set_title("Posterior correlations")
+    ax.figure.colorbar(mesh, ticks=[-1, 0, 1])
+    keep(ax, "correlation", x=names, y=names, matrix=matrix)
+
+
+def correlation_panels(view: Record) -> list[Panel]:
+    """One pair needs no figure, since the text gives its correlation."""
+    names, matrix = view["correlations"]["names"], view["correlations"]["matrix"]
+    draw = partial(_draw_correlations, names, matrix)
+    return [("Correlations between the unknowns", draw)] * (len(names) > 2)

@@ -72,8 +72,8 @@ def _formula(posterior: xr.Dataset, terms: list[Record]) -> str | None:
 
 
 def _parameter(posterior: xr.Dataset, own: Record) -> Record:
-    if is_solved(posterior):
-        return own
+    if is_solved(posterior):  # the last two keys are for the report
+        return {k: v for k, v in own.items() if k not in ("correlations", "is_undetermined")}
     mean, sd = own["mean"], own["sd"]
     return {
         **{"name": own["name"], "mean": mean, "sd": sd},

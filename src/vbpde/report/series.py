@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from vbpde.report.comparison import Comparison
-from vbpde.report.panels import BLUE, ORANGE, Panel, label
+from vbpde.report.panels import BLUE, ORANGE, Panel, keep, label
 from vbpde.terms.algebra import TIME
 
 MOST_POINTS = 2000
@@ -17,6 +17,7 @@ def _draw_samples(values: xr.DataArray, title: str, run: xr.Dataset, ax: Axes) -
     shown = values[:: 1 + values.size // MOST_POINTS]
     size = 6 if shown.size < 100 else 2.5
     ax.plot(shown[TIME], shown, ".", color=BLUE, markersize=size, alpha=0.6, label="data")
+    keep(ax, "data", x=shown[TIME], y=shown)
     ax.set(xlabel=label(run, TIME), ylabel=label(run, str(values.name)), title=title)
     ax.locator_params(nbins=5)
 
@@ -24,6 +25,7 @@ def _draw_samples(values: xr.DataArray, title: str, run: xr.Dataset, ax: Axes) -
 def _draw_band(mean: xr.DataArray, sd: xr.DataArray, ax: Axes) -> None:
     ax.plot(mean[TIME], mean, color=ORANGE, linewidth=0.9, label="prediction")
     ax.fill_between(mean[TIME], mean - 2 * sd, mean + 2 * sd, fc=ORANGE, alpha=0.2)
+    keep(ax, "prediction", x=mean[TIME], y=mean, low=mean - 2 * sd, high=mean + 2 * sd)
 
 
 def _draw_both(comparison: Comparison, title: str, run: xr.Dataset, ax: Axes) -> None:

@@ -14,6 +14,7 @@ _ENVIRONMENT = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
+_ENVIRONMENT.tests["searched"] = text.is_searched
 
 
 def render(template: str, **values: Any) -> str:

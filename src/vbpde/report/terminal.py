@@ -6,9 +6,11 @@ from collections.abc import Iterator, Sequence
 from vbpde.report.record import Record
 from vbpde.report.text import (
     alternative_line,
+    correlation_line,
     equation_line,
     error_rows,
     flow_line,
+    judged_equations,
     limit_rows,
     parameter_rows,
     printable,
@@ -16,6 +18,7 @@ from vbpde.report.text import (
     searched_line,
     sensor_rows,
     term_rows,
+    undetermined_line,
     variation,
 )
 
@@ -32,10 +35,10 @@ def _paragraph(text: str) -> str:
     return textwrap.fill(printable(text), WIDTH, subsequent_indent="  ", break_on_hyphens=False)
 
 
-def _details(equation: Record, view: Record) -> Iterator[list[str]]:
+def _details(lefts: str, equation: Record, view: Record) -> Iterator[list[str]]:
     """The blocks of lines on one equation. Any may be empty."""
     lhs, searched = equation["lhs"], len(equation["pips"]) > len(equation["terms"])
-    yield [_paragraph(f"Verdict for {lhs}: {equation['verdict']}. {equation['reason']}")]
+    yield [_paragraph(f"Verdict for {lefts}: {equation['verdict']}. {equation['reason']}")]
     yield _table(term_rows(equation))
     rivals = [a for a in equation["alternatives"] if a["rival"]]
     rows = [[f"{a['probability']:.3f}", alternative_line(lhs, a)] for a in rivals]
@@ -62,12 +65,15 @@ def _solved_details(view: Record) -> Iterator[list[str]]:
 
 
 def format_view(view: Record) -> str:
-    lines = list(map(printable, view["statements"])) or list(map(equation_line, view["equations"]))
+    stated = list(map(printable, view["statements"]))
+    lines = stated if view["law"] else list(map(equation_line, view["equations"]))
     varying = [_paragraph(variation(function)) for function in view["functions"]]
     varying += filter(None, [_paragraph(flow_line(view))])
-    details = (block for equation in view["equations"] for block in _details(equation, view))
+    details = (block for own in judged_equations(view) for block in _details(*own, view))
     blocks = _solved_details(view) if view["law"] else details
-    for block in filter(None, [varying, _table(parameter_rows(view)), *blocks]):
+    notes = [undetermined_line(view)] * bool(view["undetermined"]) + [correlation_line(view)]
+    joint = [_paragraph(note) for note in notes if note]
+    for block in filter(None, [varying, _table(parameter_rows(view)), *blocks, joint]):
         lines += ["", *block]
     noise = ", ".join(f"{name} {sd:.3g}" for name, sd in view["noise_sd"].items())
     lines += [

@@ -12,6 +12,7 @@ from vbpde.report.record import Record
 from vbpde.terms.algebra import TIME, signed_sum
 
 MOST_DIGITS = 9
+STRONG, MOST_PAIRS = 0.9, 4  # a correlation that the text names, and how many it names
 SHARES = (
     "sensor gain",
     "sensor nonlinearity",
@@ -157,18 +158,58 @@ def _share(share: float | None) -> str:
     return f"{share:.0%}" if share >= 0.095 else f"{share:.1%}"
 
 
+def searched_terms(equation: Record) -> list[Record]:
+    """A term that the user imposed has no inclusion probability, and its unknowns have rows."""
+    return [term for term in equation["terms"] if not term["is_imposed"]]
+
+
+def is_searched(equation: Record) -> bool:
+    """Whether it has any candidate that the user did not impose."""
+    return len(equation["pips"]) > len(equation["terms"]) - len(searched_terms(equation))
+
+
+def listed_unknowns(view: Record) -> list[Record]:
+    """All but a function that is the coefficient of a term, and so has its row there."""
+    terms = (term for equation in view["equations"] for term in searched_terms(equation))
+    shown = {term.get("function") for term in terms if abs(term.get("factor", 0)) == 1}
+    return [own for own in view["parameters"] if own["name"] not in shown]
+
+
+def undetermined_line(view: Record) -> str:
+    if names := view["undetermined"]:
+        return f"Not determined by the data: {', '.join(map(printable, names))}."
+    return "The data determine every unknown." * bool(view["statements"] and view["parameters"])
+
+
+def correlation_line(view: Record) -> str:
+    """The strong correlations, or else the strongest."""
+    names, matrix = view["correlations"]["names"], view["correlations"]["matrix"]
+    pairs = np.argwhere(np.triu(np.isfinite(matrix), 1)).tolist()
+    pairs.sort(key=lambda pair: -abs(matrix[*pair]))
+    strong = [pair for pair in pairs if abs(matrix[*pair]) > STRONG]
+    parts = [
+        printable(f"{matrix[i, j]:.{3 if strong else 2}f} between {names[i]} and {names[j]}")
+        for i, j in strong[:MOST_PAIRS] or pairs[:1]
+    ]
+    if len(pairs) < 2:
+        return "".join(f"The correlation is {part}." for part in parts)
+    if len(parts) == 1:
+        return f"The strongest correlation is {parts[0]}."
+    return f"The strongest correlations are {'; '.join(parts)}."
+
+
 def term_rows(equation: Record) -> list[list[str]]:
     rows = [
         [*_estimate_cells(t), f"{t['pip']:.3f}", _share(t["share"]), t["meaning"] or ""]
-        for t in equation["terms"]
+        for t in searched_terms(equation)
     ]
     header = ["term", "coefficient", "unit", "sd", "95% interval", "PIP", "share", "meaning"]
     return _filled(header, rows)
 
 
-def parameter_rows(record: Record) -> list[list[str]]:
+def parameter_rows(view: Record) -> list[list[str]]:
     rows = []
-    for own in record["parameters"]:
+    for own in listed_unknowns(view):
         name = call(own["name"], own["varies"]) if "varies" in own else own["name"]
         rows.append([*_estimate_cells(own | {"name": name}), own.get("meaning") or ""])
     return _filled(["unknown", "value", "unit", "sd", "95% interval", "meaning"], rows)
@@ -183,6 +224,18 @@ def error_unit(error: Record, symbols: Record) -> tuple[float, str]:
     symbol = error["axis"] if error["kind"] == "sensor position" else error["field"]
     unit = symbols[TIME if error["kind"] in IN_TIME else symbol]["unit"]
     return 1, printable(unit.partition(" since ")[0])
+
+
+def judged_equations(view: Record) -> list[tuple[str, Record]]:
+    """Each equation that has findings of its own, with the left sides that they are for.
+
+    Stated equations that were fitted together, as a flow's are, share theirs.
+    """
+    groups: dict[str, list[Record]] = {}
+    for own in view["equations"]:
+        findings = [own[key] for key in ("verdict", "reason", "errors", "misfit")]
+        groups.setdefault(own["lhs"] if is_searched(own) else str(findings), []).append(own)
+    return [(", ".join(own["lhs"] for own in group), group[0]) for group in groups.values()]
 
 
 def _error_size(error: Record, symbols: Record) -> str:

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from vbpde.equations.answers import Z95
 from vbpde.equations.profiles import RUN
-from vbpde.report.panels import BLUE, GREY, Panel, draw_field, label
+from vbpde.report.panels import BLUE, GREY, Panel, draw_field, keep, label
 from vbpde.report.record import Record
 from vbpde.report.text import call, shown_unit
 
@@ -27,8 +27,8 @@ def _draw_line(function: Record, labels: xr.Dataset, ax: Axes) -> None:
     (axis,), (at,) = varies["over"], varies["at"]
     mean, reach = np.array(varies["mean"]), Z95 * np.array(varies["sd"])
     if axis == RUN:
-        runs = np.arange(1, len(at) + 1)
-        ax.errorbar(runs, mean, reach, fmt="o", color=BLUE, capsize=4, label="95% interval")
+        at = np.arange(1, len(at) + 1)
+        ax.errorbar(at, mean, reach, fmt="o", color=BLUE, capsize=4, label="95% interval")
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
         ax.set_xlim(0.5, len(at) + 0.5)
     else:
@@ -36,6 +36,7 @@ def _draw_line(function: Record, labels: xr.Dataset, ax: Axes) -> None:
         low, high = (mean - reach)[function["known"]].min(), (mean + reach)[function["known"]].max()
         ax.set_ylim(low - MARGIN * (high - low), high + MARGIN * (high - low))
         ax.fill_between(at, mean - reach, mean + reach, fc=BLUE, alpha=0.2, label="95% band")
+    keep(ax, function["name"], x=at, y=mean, low=mean - reach, high=mean + reach)
     ax.axhline(function["mean"], color=GREY, linestyle="--", linewidth=0.9, label="average")
     ax.set(xlabel=label(labels, axis), ylabel=_quantity(function))
     ax.set_title(", ".join(filter(None, [call(function["name"], varies), function["role"]])))

@@ -3,11 +3,14 @@
 Terms stand in their usual order, each with its `parsed` form. A coefficient that varies is `factor`
 times the function named `function`, and the key `functions` lists those. Their `known`
 marks the points at which the data determine them. A stated law that was solved is shown as it was
-written, from the keys `law` and `statements`, which are otherwise empty. `flow` is None unless
-a velocity was named.
+written, from the key `law`, which is otherwise None. `statements` are those given to `fit`, and a
+term that they hold `is_imposed`. `flow` is None unless a velocity was named. `unknowns.py` gives
+the keys `correlations` and `undetermined`.
 """
 
+import json
 from collections.abc import Iterator
+from copy import deepcopy
 from itertools import count
 
 import numpy as np
@@ -15,9 +18,11 @@ import xarray as xr
 
 from vbpde.equations.flows import flow_of, holds_pressure, symbols_of
 from vbpde.equations.profiles import RUN
+from vbpde.laws.statements import split_statements
 from vbpde.laws.stored import is_solved, is_stated, law_of, solved_parts
 from vbpde.report.meanings import AFTER_ADVECTION, reading_order
 from vbpde.report.record import Record, to_record
+from vbpde.report.unknowns import correlations, mark_imposed, stated_laws, undetermined
 from vbpde.terms.algebra import Term
 from vbpde.terms.parsing import parse_term
 
@@ -58,18 +63,20 @@ def _name_functions(view: Record, spare: Iterator[str]) -> list[Record]:
     return [own | {"known": _known(own["varies"])} for own in functions]
 
 
-def to_view(posterior: xr.Dataset) -> Record:
-    view: Record = to_record(posterior) | {
-        "law": None,
-        "statements": [],
-        "flow": flow_of(posterior),
-    }
+def _arranged(posterior: xr.Dataset, view: Record) -> Record:
+    settings = json.loads(posterior.attrs.get("settings", "{}"))
+    statements = split_statements(settings["equations"]) if settings.get("equations") else []
+    view |= {"law": None, "statements": statements, "flow": flow_of(posterior)}
+    for term in (term for equation in view["equations"] for term in equation["terms"]):
+        term["is_imposed"] = is_stated(posterior)
     if is_stated(posterior):
         stated = solved_parts(posterior)
-        roles = [
+        roles = [  # a function of a field alone is listed as the term 1, but is no source
             (stored["unknown"], term["meaning"])
             for equation in view["equations"]
             for stored, term in zip(stated["terms"][equation["lhs"]], equation["terms"])
+            if term["name"] != "1"
+            or set(term.get("varies", {}).get("over", ())) <= {*stated["axes"], RUN}
         ]
         meanings = {name: own for name, own in roles if [n for n, _ in roles].count(name) == 1}
         view["parameters"] = [p | {"meaning": meanings.get(p["name"])} for p in view["parameters"]]
@@ -104,6 +111,17 @@ def to_view(posterior: xr.Dataset) -> Record:
             coefficients = dict(zip(other["terms"], other["coefficients"]))
             other["terms"].sort(key=order)
             other["coefficients"] = [coefficients[name] for name in other["terms"]]
+    if statements:
+        mark_imposed(view, stated_laws(posterior, statements))
     taken = {*fields, *coordinates, *(own["name"] for own in view["parameters"])}
     spare = (name for number in count(1) if (name := f"c{number}") not in taken)
     return view | {"functions": _name_functions(view, spare)}
+
+
+def to_view(posterior: xr.Dataset) -> Record:
+    record = to_record(posterior)
+    view = _arranged(posterior, record | {"equations": deepcopy(record["equations"])})
+    return view | {
+        "correlations": correlations(view, record, posterior),
+        "undetermined": undetermined(view, posterior),
+    }

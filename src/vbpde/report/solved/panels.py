@@ -12,7 +12,7 @@ from vbpde.data.fields import fields_of, sd_of
 from vbpde.equations.answers import Z95
 from vbpde.numerics.banded import Array
 from vbpde.predict.band import noise_in, reading_name, residuals_of
-from vbpde.report.panels import BLUE, GREY, ORANGE, Panel, draw_field, label, plane
+from vbpde.report.panels import BLUE, GREY, ORANGE, Panel, draw_field, keep, label, plane
 from vbpde.report.record import Record
 from vbpde.report.text import error_unit
 from vbpde.score.noise import Noise
@@ -78,8 +78,13 @@ def _draw_samples(
             alpha=0.6,
             label=caption,
         )
+        place = f" at {caption}" * (len(lines) > 1)
+        series = "data minus fit" if residual else "data"
+        keep(ax, series + place, x=points[::stride], y=values[::stride])
         if residual or curve is None:
             centre = own["fitted"][chosen] * (not residual)
+            band = {"low": centre - reach[chosen], "high": centre + reach[chosen]}
+            keep(ax, f"band of a reading{place}", x=points, y=centre, **band)
             (at, low), (_, high) = (_broken(points, centre + s * reach[chosen]) for s in (-1, 1))
             shade, share = (GREY, len(lines)) if residual or len(lines) == 1 else (colour, 1)
             ax.fill_between(at, low, high, fc=shade, alpha=SHADE / share, zorder=0)
@@ -111,9 +116,11 @@ def _draw_band(prediction: xr.Dataset, name: str, ax: Axes) -> None:
     ax.plot(mean[TIME], mean, color=ORANGE, linewidth=0.9)
     limits = ax.get_ylim()
     ax.fill_between(mean[TIME], mean - Z95 * sd, mean + Z95 * sd, fc=ORANGE, alpha=SHADE)
+    keep(ax, "band of the law", x=mean[TIME], y=mean, low=mean - Z95 * sd, high=mean + Z95 * sd)
     if (key := f"{reading_name(name, fields_of(prediction))}_sd") in prediction:
         low, high = mean - Z95 * prediction[key], mean + Z95 * prediction[key]
         ax.fill_between(mean[TIME], low, high, fc=GREY, alpha=SHADE, zorder=0)
+        keep(ax, "band of a reading", x=mean[TIME], y=mean, low=low, high=high)
         ax.legend(
             ax.collections, ["band of the law", "band of a reading"], fontsize=7, frameon=False
         )
@@ -152,9 +159,9 @@ def _draw_errors(
     mean, sd = (
         factor * np.array([own["errors"][kind][key] for own in sensors]) for key in ("mean", "sd")
     )
-    ax.errorbar(
-        [own["place"][axis] for own in sensors], mean, Z95 * sd, fmt="o", color=BLUE, capsize=3
-    )
+    places = [own["place"][axis] for own in sensors]
+    ax.errorbar(places, mean, Z95 * sd, fmt="o", color=BLUE, capsize=3)
+    keep(ax, kind, x=places, y=mean, low=mean - Z95 * sd, high=mean + Z95 * sd)
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.set(xlabel=label(labels, axis), ylabel=f"{kind} ({unit[:20]})" if unit else kind)
     ax.set_title(f"{kind.capitalize()} in {name}, with 95% intervals")
