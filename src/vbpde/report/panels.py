@@ -30,12 +30,14 @@ STYLE: Any = {
     "font.size": 9,
 }
 SHOWN_TERMS = 12
+MOST_BINS = 40
 MOST_PIXELS = 400
 MOST_POINTS = 20_000
 # A colour scale ends at most this share of its bulk beyond the quantiles that bound that bulk.
 WILD, ROOM = 0.002, 0.25
 SLENDER = 12  # a map keeps its proportions unless it is so many times longer than wide
 DOT_AREAS = (2.0, 30.0)  # in square points
+LETTERS_ACROSS = 36  # that fit side by side under a panel
 MOST_LABELLED = 10  # unknowns, up to which their correlations are written into the figure
 
 _PLOTTED = WeakKeyDictionary[Axes, list[tuple[str, Record]]]()
@@ -192,7 +194,8 @@ def draw_intervals(ax: Axes, equation: Record) -> None:
 def draw_residuals(ax: Axes, residual: Any) -> None:
     """If equation and error model hold, the values are independent standard normals."""
     reach = max(4.0, float(np.abs(residual).max()))
-    density, edges = np.histogram(residual, 40, range=(-reach, reach), density=True)
+    bins = min(2 * round(len(residual) ** 0.5), MOST_BINS)
+    density, edges = np.histogram(residual, bins, range=(-reach, reach), density=True)
     ax.stairs(density, edges, fill=True, color=BLUE, label="residual")
     z = np.linspace(-4, 4, 200)
     ax.plot(z, normal := np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi), color=ORANGE, label="expected")
@@ -236,11 +239,12 @@ def _draw_correlations(names: Sequence[str], matrix: np.ndarray, ax: Axes) -> No
     shown = np.where(np.tri(len(names), k=-1), matrix, np.nan)[1:, :-1]
     mesh = ax.pcolormesh(shown, cmap="RdBu_r", vmin=-1, vmax=1, edgecolors="white")
     middles, labels = np.arange(len(shown)) + 0.5, [printable(own)[:24] for own in names]
-    ax.set_xticks(middles, labels[:-1], rotation=30, ha="right", rotation_mode="anchor")
+    is_crowded = max(map(len, labels)) * len(shown) > LETTERS_ACROSS
+    ax.set_xticks(middles, labels[:-1], rotation=90 * is_crowded)
     ax.set_yticks(middles, labels[1:])
     for i, j in np.argwhere(np.isfinite(shown)) if len(names) <= MOST_LABELLED else ():
         colour, text = "white" if abs(shown[i, j]) > 0.6 else "black", f"{shown[i, j]:.2f}"
-        ax.text(j + 0.5, i + 0.5, text, ha="center", va="center", color=colour, size=7)
+        ax.text(j + 0.5, i + 0.5, text, ha="center", va="center", color=colour, size=8)
     ax.invert_yaxis()
     ax.spines[:].set_visible(False)
     ax.set_title("Posterior correlations")

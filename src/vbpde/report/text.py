@@ -56,7 +56,7 @@ def with_uncertainty(mean: float, sd: float) -> str:
     last = max(math.floor(math.log10(sd / 0.95)), leading - MOST_DIGITS + 1)
     exponent = 0 if leading >= -3 and last <= 0 and leading < 6 else max(leading, last)
     digits = max(1, round(sd / 10.0**last))
-    text = f"{mean / 10.0**exponent:.{max(exponent - last, 0)}f}({digits})"
+    text = f"{mean / 10.0**exponent:z.{max(exponent - last, 0)}f}({digits})"
     return f"{text}e{exponent}" if exponent else text
 
 
@@ -178,7 +178,8 @@ def listed_unknowns(view: Record) -> list[Record]:
 def undetermined_line(view: Record) -> str:
     if names := view["undetermined"]:
         return f"Not determined by the data: {', '.join(map(printable, names))}."
-    return "The data determine every unknown." * bool(view["statements"] and view["parameters"])
+    holds = all(own["verdict"] == "identified" for own in view["equations"])
+    return "The data determine every unknown." * bool(holds and view["parameters"])
 
 
 def correlation_line(view: Record) -> str:

@@ -79,7 +79,10 @@ def _arranged(posterior: xr.Dataset, view: Record) -> Record:
             or set(term.get("varies", {}).get("over", ())) <= {*stated["axes"], RUN}
         ]
         meanings = {name: own for name, own in roles if [n for n, _ in roles].count(name) == 1}
-        view["parameters"] = [p | {"meaning": meanings.get(p["name"])} for p in view["parameters"]]
+        view["parameters"] = [  # a meaning such as growth depends on the sign
+            own | {"meaning": None if own["low"] < 0 < own["high"] else meanings.get(own["name"])}
+            for own in view["parameters"]
+        ]
         varying = (own | {"role": ""} for own in view["parameters"] if "varies" in own)
         functions = [own | {"known": _known(own["varies"])} for own in varying]
         return view | {

@@ -68,7 +68,7 @@ def _draw_samples(
     reach = Z95 * np.sqrt(noise.variance(part))  # of a reading about its fitted value
     for chosen, points, caption, colour in lines:
         values = own["values"][chosen] - residual * own["fitted"][chosen]
-        size = 6 if len(chosen) < 60 else 2
+        size = 6 if len(chosen) < 100 else 2
         ax.plot(
             points[::stride],
             values[::stride],
