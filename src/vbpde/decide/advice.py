@@ -157,7 +157,7 @@ def _on_forcing(mode: Mode) -> str:
     measured = (name for name in law.orders if name in mode.model.seen.fields)
     if law.space or not any(is_forced(mode, name) for name in measured):
         return ""
-    return (smooth_gain(mode) > DECISIVE) * (
+    return bool(smooth_gain(mode) > DECISIVE) * (
         "What it leaves has the spectrum of random forcing, and allowing for that raises the "
         "evidence. Add '+ s*noise()' to the equation."
     )

@@ -9,6 +9,7 @@ from vbpde.report.text import (
     correlation_line,
     equation_line,
     error_rows,
+    fixed_line,
     flow_line,
     judged_equations,
     limit_rows,
@@ -68,7 +69,7 @@ def format_view(view: Record) -> str:
     stated = list(map(printable, view["statements"]))
     lines = stated if view["law"] else list(map(equation_line, view["equations"]))
     varying = [_paragraph(variation(function)) for function in view["functions"]]
-    varying += filter(None, [_paragraph(flow_line(view))])
+    varying += filter(None, [_paragraph(flow_line(view)), _paragraph(fixed_line(view))])
     details = (block for own in judged_equations(view) for block in _details(*own, view))
     blocks = _solved_details(view) if view["law"] else details
     notes = [undetermined_line(view)] * bool(view["undetermined"]) + [correlation_line(view)]

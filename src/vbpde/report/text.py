@@ -175,6 +175,14 @@ def listed_unknowns(view: Record) -> list[Record]:
     return [own for own in view["parameters"] if own["name"] not in shown]
 
 
+def fixed_line(view: Record) -> str:
+    """The numbers in an equation that is printed with its estimates, but which the user gave."""
+    terms = (term for own in view["equations"] if not view["law"] for term in own["terms"])
+    names = [t["name"] for t in terms if t["is_imposed"] and not (t["sd"] or t["is_pressure"])]
+    subject = "coefficients of {} are" if names[1:] else "coefficient of {} is"
+    return f"The {subject.format(', '.join(names))} fixed, as you stated." * bool(names)
+
+
 def undetermined_line(view: Record) -> str:
     if names := view["undetermined"]:
         return f"Not determined by the data: {', '.join(map(printable, names))}."

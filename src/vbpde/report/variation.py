@@ -36,7 +36,7 @@ def _draw_line(function: Record, labels: xr.Dataset, ax: Axes) -> None:
         low, high = (mean - reach)[function["known"]].min(), (mean + reach)[function["known"]].max()
         ax.fill_between(at, mean - reach, mean + reach, fc=BLUE, alpha=0.2, label="95% band")
         room = MARGIN * (high - low)
-        ax.set_ylim(np.clip(ax.get_ylim(), low - room, high + room))
+        ax.set_ylim(*np.clip(ax.get_ylim(), low - room, high + room))
     keep(ax, function["name"], x=at, y=mean, low=mean - reach, high=mean + reach)
     ax.axhline(function["mean"], color=GREY, linestyle="--", linewidth=0.9, label="average")
     ax.set(xlabel=label(labels, axis), ylabel=_quantity(function))
