@@ -1,7 +1,7 @@
 """Inference for the `weak` method: pose, search and judge, for each field."""
 
 import logging
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Sequence
 from functools import cache
 from itertools import compress, count
 from typing import NamedTuple
@@ -12,8 +12,8 @@ import xarray as xr
 from vbpde.data.fields import constants_of
 from vbpde.data.smoothed import Smoothed
 from vbpde.decide.weak.answer import Context, answer_of
-from vbpde.decide.weak.background import is_source, source_of, steady_source
-from vbpde.decide.weak.checks import COARSE, POLYNOMIAL, STEADY, UNRESOLVED, sampling_warnings
+from vbpde.decide.weak.background import STEADY, is_source, source_of, steady_source
+from vbpde.decide.weak.checks import COARSE, POLYNOMIAL, UNRESOLVED, sampling_warnings
 from vbpde.decide.weak.expansion import spellings_of
 from vbpde.decide.weak.mixture import mixture_of
 from vbpde.decide.weak.sharing import share_unknowns
@@ -22,16 +22,16 @@ from vbpde.equations.catalogue import Catalogue
 from vbpde.equations.families import HIGHER_DERIVATIVES
 from vbpde.errors import DataError
 from vbpde.hypotheses.extent import extent_of
-from vbpde.hypotheses.hypothesis import Hypothesis, Varying, hypothesis_of
+from vbpde.hypotheses.hypothesis import Hypothesis, hypothesis_of
 from vbpde.hypotheses.origins import with_axes_from
 from vbpde.hypotheses.problem import Problem
 from vbpde.hypotheses.variation import indicator
-from vbpde.propose.weak.growth import GrowingSearch
 from vbpde.propose.weak.proposals import Proposal
-from vbpde.score.weak.fit import Fit
+from vbpde.propose.weak.search import Search
+from vbpde.score.weak.fit import NEAR_MISS, Fit
 from vbpde.score.weak.likelihood import Likelihood
 from vbpde.score.weak.with_errors import WithAllErrors
-from vbpde.score.weak.with_noise import NEAR_MISS, WithNoise
+from vbpde.score.weak.with_noise import WithNoise
 from vbpde.settings.definitions import InferenceSettings
 from vbpde.weakform.basis import highest_orders
 from vbpde.weakform.patch import Patch
@@ -57,39 +57,22 @@ class Inferred(NamedTuple):
     warnings: list[str]
 
 
-def _suggestions(search: GrowingSearch) -> list[Proposal]:
-    found = list(search.first_regression(search.by_promise()[0]).guesses())[1:3]
-    return list({proposal[:2]: proposal for proposal in found}.values())
-
-
-def _near_miss(search: GrowingSearch) -> list[Proposal]:
-    if not search.laws.fits or search.laws.temperature >= NEAR_MISS:
-        return []
-    return [Proposal.of(search.laws.best())]
-
-
 def _may_mimic_errors(fit: Fit) -> bool:
     """Whether it has terms or profiles from beyond the first dictionary, or mimics a function."""
     wider = any(j >= fit.problem.first_size for j in fit.support)
     return wider or fit.problem.repeats(fit.support) >= POLYNOMIAL
 
 
-def _is_it(fit: Fit, proposals: Sequence[Proposal]) -> bool:
-    return any(fit.problem.law(fit.support) == p.problem.law(p.support) for p in proposals)
-
-
-def _mimics(fit: Fit, source: Varying) -> Container[str]:
-    """The kinds of error that would be no more than this source by another name."""
-    if source is not steady_source(fit):
-        return (EQUATION,)
-    return STEADY if is_source(fit, source) else ()
-
-
-def _has_errors(search: GrowingSearch, excused: Container[str]) -> bool:
+def _kinds_of_error(search: Search) -> set[str]:
+    """Those that its best equation needs."""
     errors, misfit, _ = search.likelihood.errors_found(search.laws.best())
-    return bool(misfit and EQUATION not in excused) or any(
-        error.kind not in excused for error in errors
-    )
+    return {error.kind for error in errors} | ({EQUATION} if misfit else set())
+
+
+def _explore(search: Search) -> Search:
+    for stage in (search.begin, search.grow, search.fit_functions, search.vary, search.refine):
+        stage()
+    return search
 
 
 class _Inference:
@@ -136,27 +119,28 @@ class _Inference:
             patches += dense_patches(patch.interpolated(coarse.tolist()), orders)
         return WithAllErrors(WeakSystem(patches, orders))
 
-    def _posed(self, likelihood: Likelihood, hypotheses: Sequence[Hypothesis]) -> GrowingSearch:
+    def _posed(self, likelihood: Likelihood, hypotheses: Sequence[Hypothesis]) -> Search:
         origins = self.extent.origins
-        return GrowingSearch(
-            likelihood, [Problem(likelihood.system, h, origins) for h in hypotheses]
-        )
+        return Search(likelihood, [Problem(likelihood.system, h, origins) for h in hypotheses])
 
     def _seeded(
         self, hypotheses: Sequence[Hypothesis], orders: Orders, suggested: Sequence[Proposal]
-    ) -> GrowingSearch:
-        """With all errors: fits of what other test functions `suggested`, and of linear terms."""
+    ) -> Search:
+        """With all errors: fits of what noise alone `suggested`, and of linear terms."""
         LOG.info("Estimating the errors of the instrument and of the equation")
         likelihood = self.with_all_errors(orders)
         search = self._posed(likelihood, hypotheses)
         linear = search.first_regression(search.problems[0]).linear_starts()
-        search.seed(likelihood.seeds([*(p.moved(search.problems) for p in suggested), *linear]))
+        for start in [*(proposal.moved(search.problems) for proposal in suggested), *linear]:
+            if start[:2] not in search.laws.fits:
+                best = search.laws.best() if search.laws.fits else None
+                search.seed(likelihood.fit_afresh(*start, best))
         return search
 
-    def _with_higher_derivatives(self, first: GrowingSearch) -> GrowingSearch:
+    def _with_higher_derivatives(self, first: Search) -> Search:
         """They need smoother test functions. Those serve only if the best equation then has one."""
         hypotheses = [problem.hypothesis for problem in first.problems]
-        higher = [m for h in hypotheses for m in h.families.get(HIGHER_DERIVATIVES, ())]
+        higher = {m for h in hypotheses for m in h.families.get(HIGHER_DERIVATIVES, ())}
         terms = [*self.catalogue.terms, *(term for member in higher for term in member.expression)]
         if (orders := tuple(highest_orders(terms, self.runs[0].axis_names))) == self.orders:
             return first
@@ -165,91 +149,73 @@ class _Inference:
         except DataError:  # too few samples for them
             return first
         LOG.info("Searching higher derivatives")
+        search.searched = first.searched
         for problem in search.problems:
             search.widen(problem)
-        first.searched = search.searched
-        guesses = (
-            guess
-            for problem in search.problems
-            for guess in search.first_regression(problem).guesses()
-        )
-        hopeful = (g for g in guesses if g.problem.law(g.support) & set(higher))
-        if any(search.likelihood.may_suffice(*guess[:2]) for guess in hopeful):
-            search.begin()
-            if not search.laws.of(search.problems[0]):  # none of its guesses could be fitted
-                return first
-            best = search.laws.best()
-            if any(best.problem.unknowns[j] in higher for j in best.support):
-                better = search.likelihood.suffices(best) or not _near_miss(first)
-                return search if _near_miss(search) and better else first
-            for proposal in _near_miss(search):
-                first.adopt(proposal)
-        return first
-
-    def _finer(self, orders: Orders, profiles: Iterable[Varying]) -> WithNoise:
-        """With test functions that resolve the shortest modes of these profiles."""
-        needs = [varying.variation.half_waves for varying in profiles]
-        least = tuple(max((n.get(a, 0) for n in needs), default=0) for a in self.runs[0].axis_names)
-        same = all(
-            choose_intervals(p, orders, least) == choose_intervals(p, orders)
-            for p in (self.patches if needs else ())
-        )
-        return self.with_noise(orders) if same else self.with_noise(orders, least)
-
-    def _sharpened(self, first: GrowingSearch) -> GrowingSearch:
-        """The contending sets again, if the best has a profile that needs finer test functions."""
-        best, orders = first.laws.best(), tuple(first.likelihood.system.orders)
-        profiles = best.problem.varying(best.support)
-        if not profiles or (likelihood := self._finer(orders, profiles)) is first.likelihood:
+        guesses = (g for p in search.problems for g in search.first_regression(p).guesses())
+        hopeful = (guess for guess in guesses if guess.problem.law(guess.support) & higher)
+        if not any(search.likelihood.may_suffice(*guess[:2]) for guess in hopeful):
             return first
-        search = self._posed(likelihood, [problem.hypothesis for problem in first.problems])
-        search.take_over(first)
-        return search if search.has_short_fit else first
+        search.begin()
+        best = search.laws.best()
+        is_better = best.reduced_chi_square < NEAR_MISS <= first.laws.temperature
+        serves = is_better or search.likelihood.suffices(best)
+        return search if serves and best.problem.law(best.support) & higher else first
 
-    def search(self, hypotheses: Sequence[Hypothesis]) -> GrowingSearch:
+    def _for_named_profiles(self, hypotheses: Sequence[Hypothesis]) -> WithNoise:
+        """With test functions that resolve the shortest modes of those that the user named."""
+        named = (u for hypothesis in hypotheses for u in hypothesis.unknowns if u.over)
+        if not (needs := [u.variations[0].variation.half_waves for u in named]):
+            return self.with_noise(self.orders)
+        least = tuple(max(own.get(axis, 0) for own in needs) for axis in self.runs[0].axis_names)
+        return self.with_noise(self.orders, least)
+
+    def search(self, hypotheses: Sequence[Hypothesis]) -> Search:
         """With noise alone where that is enough, and otherwise with every kind of error."""
         if not all(patch.is_full for patch in self.patches):
-            return self._seeded(hypotheses, self.orders, []).explored()
-        named = [u.variations[0] for h in hypotheses for u in h.unknowns if u.over]
-        plain = self._posed(self._finer(self.orders, named), hypotheses)
+            return _explore(self._seeded(hypotheses, self.orders, []))
+        plain = self._posed(self._for_named_profiles(hypotheses), hypotheses)
         plain.begin()
         if max(run.roughness.max() for run in self.runs) > UNRESOLVED:
             plain.refine()
             return plain  # no further term or kind of error would mend that
-        suggested = [] if plain.has_short_fit else _suggestions(plain)
+        guesses = list(plain.first_regression(plain.laws.best().problem).guesses())[1:3]
+        suggested = [] if plain.has_short_fit else guesses
         plain.grow()
-        if not (profile_first := plain.needs_profile()):
-            plain.fit_functions()
+        plain.fit_functions()
         best = plain.laws.best()
         if not plain.likelihood.suffices(best) or any(map(best.problem.is_mixed, best.support)):
             plain = self._with_higher_derivatives(plain)
         plain.vary()
-        if profile_first:
-            plain.fit_functions()
-        if _near_miss(plain):
-            plain.refine()
-        found = self._against_errors(plain, suggested)
-        return self._sharpened(plain) if found is plain else found
+        if plain.laws.temperature >= NEAR_MISS:
+            return _explore(self._seeded(hypotheses, self.orders, suggested))
+        plain.refine()
+        return self._against_errors(plain, suggested)
 
-    def _against_errors(self, plain: GrowingSearch, suggested: Sequence[Proposal]) -> GrowingSearch:
-        """`plain`, unless its equation does not fit or is a stand-in for an instrument's errors."""
+    def _against_errors(self, plain: Search, suggested: Sequence[Proposal]) -> Search:
+        """`plain`, unless its equation leaves more than noise or mimics an instrument's errors."""
         best = plain.laws.best()
         noise_alone = plain.likelihood.suffices(best)
         if noise_alone and not _may_mimic_errors(best):
             return plain
-        fitting, orders = _near_miss(plain), tuple(plain.likelihood.system.orders)
-        excused: Container[str] = ()
+        own, excused = Proposal.of(best), set[str]()
         if source := source_of(best):  # with all errors, a source is one of those
-            fitting, excused = [one.without(source) for one in fitting], _mimics(best, source)
-            noise_alone &= bool(excused)
-        constant = [one.constant() for one in fitting if one.constant().support != one.support]
+            own = own.without(source)
+            excused = {*STEADY} if steady_source(best) else {EQUATION}
+            noise_alone &= not steady_source(best) or is_source(best, source)
         hypotheses = [problem.hypothesis for problem in plain.problems]
-        full = self._seeded(hypotheses, orders, [*fitting, *constant, *suggested])
-        if noise_alone and _is_it(full.laws.best(), fitting) and not _has_errors(full, excused):
+        orders = tuple(plain.likelihood.system.orders)
+        full = self._seeded(hypotheses, orders, [own, own.constant(), *suggested])
+
+        def confirms() -> bool:
+            leader = full.laws.best()
+            is_same = leader.problem.law(leader.support) == own.problem.law(own.support)
+            return is_same and _kinds_of_error(full) <= excused
+
+        if noise_alone and confirms():
             return plain
-        same = _is_it(full.explored().laws.best(), fitting)
-        stands = noise_alone or (same and not source)
-        return plain if stands and not _has_errors(full, excused if same else ()) else full
+        _explore(full)
+        return plain if noise_alone and (confirms() or not _kinds_of_error(full)) else full
 
 
 def infer_weak(dictionaries: Sequence[xr.Dataset], settings: InferenceSettings) -> Inferred:

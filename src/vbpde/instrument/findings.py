@@ -9,14 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from vbpde.instrument.model import Covariance, ErrorModel
-from vbpde.instrument.sizes import Slopes, fit_sizes, slopes
+from vbpde.instrument.sizes import deviance, fit_sizes, slopes
 from vbpde.instrument.sources import FINE
 from vbpde.instrument.whitening import Whitening
 from vbpde.numerics.banded import Array
 
 SHOWN = 10.0  # in score: what a kind of error must earn to be named
-STEPS = 6
-EXACT = 0.01  # a misfit up to this is a solver's or an instrument's
+STEPS = 6  # in the sizes, after a kind is left out
 
 
 @dataclass(frozen=True)
@@ -27,7 +26,6 @@ class Found:
     field: str
     size: float
     axis: str = ""
-    extreme: bool = False  # as large as the model allows, so probably something else
 
 
 class Findings(NamedTuple):
@@ -36,65 +34,58 @@ class Findings(NamedTuple):
     rows: Array  # that error in each row
 
 
-def _found_slopes(covariance: Covariance, whitening: Whitening, residual: Array) -> Slopes:
-    return slopes(covariance, whitening, whitening.whiten(residual))
-
-
-def _refit(
-    covariance: Covariance, residual: Array, start: Array, largest: Array
-) -> tuple[Array, Whitening, float]:
-    fitted, whitening, _ = fit_sizes(
-        covariance, residual, np.minimum(start, largest), largest, STEPS
-    )
-    return fitted, whitening, float(np.sum(whitening.whiten(residual) ** 2) + whitening.log_det)
+def _without(
+    covariance: Covariance, residual: Array, sizes: Array, largest: Array, left_out: Array
+) -> tuple[Array, Whitening]:
+    """The sizes fitted again, with some kinds left out."""
+    return fit_sizes(covariance, residual, sizes, np.where(left_out, 0.0, largest), STEPS)[:2]
 
 
 def misfit_freedom(
     model: ErrorModel, covariance: Covariance, residual: Array, sizes: Array
 ) -> float:
-    """The independent values in what may be misfit, but no more than the score that it earns.
+    """The number of independent values in the errors that may stand for a missing term.
 
-    That is the equation's error, noise that is broad along one axis, and any error at its limit.
+    Those are the misfit, noise that is broad along one axis, and any error at its limit. It is
+    no more than the score that they earn, since other errors may do as well.
     """
-    sizes, whitening, score = _refit(covariance, residual, sizes, model.largest)
     broad = [
         k.name == "correlated noise" and FINE not in (k.in_time, k.in_space) for k in model.kinds
     ]
-    doubtful = model.is_misfit | broad | (sizes >= 0.99 * model.largest)
-    values = (sizes * doubtful) @ _found_slopes(covariance, whitening, residual).expected
+    doubtful = model.is_misfit | broad | (sizes >= model.largest)
+    whitening = covariance.whitening(sizes)
+    values = (sizes * doubtful) @ slopes(covariance, whitening, residual).expected
     if values < 1:
         return 0.0
-    without = _refit(covariance, residual, sizes, np.where(doubtful, 0.0, model.largest))[2]
-    return float(np.clip(without - score - SHOWN, 0, values))
+    without = _without(covariance, residual, sizes, model.largest, doubtful)[1]
+    earned = deviance(without, residual) - deviance(whitening, residual) - SHOWN
+    return float(np.clip(earned, 0, values))
 
 
 def find_errors(
     model: ErrorModel, covariance: Covariance, residual: Array, sizes: Array
 ) -> tuple[list[Found], Array]:
-    """The errors that the others cannot stand in for, and the misfit in each row."""
+    """The errors that the others cannot stand in for, and the misfit in each row.
+
+    Kinds are left out in turn: the misfit first, and then the others from the least up.
+    """
     names = [(kind.name, kind.field, kind.axis) for kind in model.kinds]
     groups = {name: np.array([other == name for other in names]) for name in names}
-    largest = model.largest
-    sizes, whitening, score = _refit(covariance, residual, sizes, largest)
-    found_slopes = _found_slopes(covariance, whitening, residual)
+    sizes, whitening, _ = fit_sizes(covariance, residual, sizes, model.largest, STEPS)
+    found_slopes = slopes(covariance, whitening, residual)
     misfit = found_slopes.images((sizes * model.is_misfit)[None])[:, 0]
-    freedom = sizes * found_slopes.expected
-    others = [members for members in groups.values() if not (members & model.is_misfit).any()]
-    for members in [model.is_misfit, *sorted(others, key=lambda members: freedom[members].sum())]:
-        allowed = np.where(members, 0.0, largest)
-        if not sizes[members].any():
-            largest = allowed
-        elif (trial := _refit(covariance, residual, sizes, allowed))[2] < score + SHOWN:
-            (sizes, whitening, score), largest = trial, allowed
+    freedom, left_out = sizes * found_slopes.expected, np.zeros(len(sizes), bool)
+    others = sorted(groups, key=lambda name: freedom @ groups[name])
+    for members in [model.is_misfit, *(groups[name] & ~model.is_misfit for name in others)]:
+        if sizes[members].any():
+            trial = _without(covariance, residual, sizes, model.largest, left_out | members)
+            if deviance(trial[1], residual) > deviance(whitening, residual) + SHOWN:
+                continue
+            sizes, whitening = trial
+        left_out |= members
     variances = sizes * [model.units.get(kind, 0.0) ** 2 for kind in model.kinds]
     found = [
-        Found(
-            name,
-            field,
-            float(np.sqrt(variances[members].sum())),
-            axis,
-            bool((sizes >= 0.99 * model.largest)[members].any()),
-        )
+        Found(name, field, float(np.sqrt(variances[members].sum())), axis)
         for (name, field, axis), members in groups.items()
         if variances[members].any()
     ]

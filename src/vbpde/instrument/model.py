@@ -1,19 +1,17 @@
 """The whole error model: every source, and the covariance that they give an equation's residual."""
 
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from itertools import product
 
 import numpy as np
 
 from vbpde.instrument.measurement import Measurement
-from vbpde.instrument.sources import MISFIT, Source, equation_sources
+from vbpde.instrument.sources import MISFIT, equation_sources
 from vbpde.instrument.whitening import Whitening
 from vbpde.numerics.banded import Array
 from vbpde.numerics.cholesky import DenseWhitener, plus_square
 from vbpde.terms.algebra import Factor
-from vbpde.weakform.basis import Gains
 from vbpde.weakform.system import Operator
 
 NEGLIGIBLE = 1e-13  # of the largest variance that an amplitude gives the rows: lost in rounding
@@ -26,17 +24,13 @@ class Effects:
     columns: Array
     spectra: Array
 
-    @classmethod
-    def join(cls, parts: Sequence["Effects"]) -> "Effects":
-        return cls(np.hstack([p.columns for p in parts]), np.hstack([p.spectra for p in parts]))
-
     @cached_property
     def squares(self) -> Array:
         """The squared length of each column."""
         return np.maximum(np.einsum("ij,ij->j", self.columns, self.columns), 1e-300)
 
     @cached_property
-    def rough(self) -> tuple[Array, Array]:
+    def single(self) -> tuple[Array, Array]:
         """Columns of length 1 in single precision, and the spectra that go with them."""
         columns, squares = np.empty(self.columns.shape, np.float32), self.squares
         return np.multiply(self.columns, squares**-0.5, out=columns), self.spectra * squares
@@ -54,130 +48,88 @@ class Effects:
         return root
 
 
+def _whitening(covariances: Iterable[Array]) -> Whitening:
+    blocks = list(map(DenseWhitener, covariances))
+    return Whitening(blocks, [len(block.factor) for block in blocks])
+
+
 @dataclass(frozen=True)
 class Covariance:
-    """A(θ) = Σ_s θ_s K_s, from the effects within each block and those that blocks share."""
+    """A(θ) = C + Σ_s θ_s K_s, for squared sizes θ. Each block's errors are its own."""
 
-    own: Sequence[Effects]
-    shared: Effects
-    noise: Sequence[Array]  # the lower half of each block's covariance of known size
+    effects: Sequence[Sequence[Effects]]  # of each block's sources
+    known: Sequence[Array]  # the lower half of each block's C
 
     def whitening(self, sizes: Array) -> Whitening:
-        roots = [effects.root(sizes) for effects in self.own]
-        blocks = [DenseWhitener(plus_square(noise, r)) for r, noise in zip(roots, self.noise)]
-        return Whitening(blocks, [len(root) for root in roots], self.shared.root(sizes))
+        roots = (np.hstack([source.root(sizes) for source in own]) for own in self.effects)
+        return _whitening(map(plus_square, self.known, roots))
 
 
 class ErrorModel:
     """For one left side, in rows that are divided by `scale`."""
 
     def __init__(self, measurement: Measurement, lhs: Factor, scale: float) -> None:
-        self.measurement, system = measurement, measurement.system
-        self.system, self.sources = system, measurement.sources
-        modelled = [equation_sources(block, lhs) for block in system.blocks]
-        forcings = [own[0] for own in modelled]
+        self.measurement, self.system = measurement, measurement.system
+        in_equation = [equation_sources(block, lhs) for block in self.system.blocks]
+        forcings = [own[0] for own in in_equation]
         unit = float(np.sqrt(np.mean([forcing.pattern**2 for forcing in forcings])))
         steady = (kind for kind in forcings[0].spectra if kind.name not in MISFIT)
         self.units = measurement.units | dict.fromkeys(steady, unit)
-        kinds = [k for own in (*self.sources, *modelled) for source in own for k in source.spectra]
-        self.kinds = list(dict.fromkeys(kinds))
+        sources = [source for own in (*measurement.sources, *in_equation) for source in own]
+        self.kinds = list(dict.fromkeys(kind for source in sources for kind in source.spectra))
         self.is_misfit = np.array([kind.name in MISFIT for kind in self.kinds])
         self.largest = np.array([measurement.largest(kind) ** 2 for kind in self.kinds])
-        self._spectra = {s.key: self._table(s) for own in self.sources for s in own}
-        ends = np.cumsum([table.shape[1] for table in self._spectra.values()])
-        self.places: dict[Hashable, slice] = {
-            key: slice(end - table.shape[1], end)
-            for (key, table), end in zip(self._spectra.items(), ends)
+        self.spectra = {
+            source: np.array([source.spectra.get(k, np.zeros(source.size)) for k in self.kinds])
+            for source in sources
         }
-        self.spectra = np.hstack(list(self._spectra.values()))
-        plain = {(0,) * len(system.blocks[0].data.axes): 1 / scale}
-        self._modelled = [
-            Effects.join([Effects(s.effects(block.basis, plain), self._table(s)[1:]) for s in own])
-            for block, own in zip(system.blocks, modelled)
+        plain = {(0,) * len(self.system.orders): 1 / scale}
+        self._in_equation = [
+            [Effects(source.effects(block.basis, plain), self.spectra[source]) for source in own]
+            for block, own in zip(self.system.blocks, in_equation)
         ]
 
-    def _table(self, source: Source) -> Array:
-        table = np.zeros((1 + len(self.kinds), source.size))
-        table[0] = source.known
-        for kind, spectrum in source.spectra.items():
-            table[1 + self.kinds.index(kind)] = spectrum
-        return table
+    def covariance(self, operators: Sequence[Operator]) -> Covariance:
+        """For errors that pass each of the operators independently."""
+        measurement, effects = self.measurement, []
+        for b, (sources, in_equation) in enumerate(zip(measurement.sources, self._in_equation)):
+            passed = measurement.passed(b, operators, [s for s in sources if s.spectra])
+            effects.append([*in_equation, *(Effects(own, self.spectra[s]) for s, own in passed)])
+        return Covariance(effects, list(measurement.known_covariance(operators)))
 
-    def _effects(self, b: int, source: Source, gains: Gains) -> Effects | None:
-        own = {orders: g for (field, orders), g in gains.items() if field == source.field}
-        if not own:
-            return None
-        return Effects(self.measurement.effects(b, source, own), self._spectra[source.key][1:])
-
-    def _nothing(self, rows: int) -> Effects:
-        return Effects(np.zeros((rows, 0)), np.zeros((len(self.kinds), 0)))
-
-    def covariance(self, operators: Sequence[Operator], known: bool = False) -> Covariance:
-        """For errors that pass each operator independently; if `known`, those of known size."""
-        own, noise, rows = [], [], self.system.split(np.arange(self.system.rows))
-        shared: dict[Hashable, Effects] = {}
-        for b, (sources, exact) in enumerate(zip(self.sources, self.measurement.noise)):
-            parts = [self._nothing(len(rows[b])) if known else self._modelled[b]]
-            square = (len(rows[b]),) * 2
-            noise.append(exact.covariance(o[b] for o in operators) if exact else np.zeros(square).T)
-            for (number, operator), source in product(enumerate(operators), sources):
-                is_noise, is_sized = (
-                    not exact and np.any(source.known),
-                    source.spectra and not known,
-                )
-                if not (
-                    effects := (is_noise or is_sized) and self._effects(b, source, operator[b])
-                ):
-                    continue
-                if is_noise:
-                    noise[b] = plus_square(noise[b], effects.columns * np.sqrt(source.known))
-                if source.key in self.measurement.shared_keys:
-                    if (key := (number, source.key)) not in shared:
-                        empty = np.zeros((self.system.rows, source.size))
-                        shared[key] = replace(effects, columns=empty)
-                    shared[key].columns[rows[b]] = effects.columns
-                elif is_sized:
-                    parts.append(effects)
-            own.append(Effects.join(parts))
-        return Covariance(
-            own, Effects.join([*shared.values(), self._nothing(self.system.rows)]), noise
-        )
-
-    def systematic(self, sizes: Array) -> "SizedErrors":
-        """The errors that the smooth copy holds too."""
-        kept = sizes * [kind.name != "noise" for kind in self.kinds]
-        return SizedErrors(self, np.sqrt(kept @ self.spectra[1:]))
-
-    def sized(self, sizes: Array) -> "SizedErrors":
-        return SizedErrors(self, np.sqrt(np.r_[1.0, sizes] @ self.spectra))
+    def noise_whitening(self, operator: Operator) -> Whitening:
+        """For the errors of known size alone."""
+        return _whitening(self.measurement.known_covariance([operator]))
 
 
-@dataclass(frozen=True)
 class SizedErrors:
-    """The errors of measurement as e = Rη, with the same methods as `NoiseOnly`."""
+    """The errors in the fields at given sizes, as e = Rη. It has the methods of `NoiseOnly`."""
 
-    model: ErrorModel
-    sd: Array
+    def __init__(self, model: ErrorModel, sizes: Array, with_noise: bool = True) -> None:
+        self.system, self.sources = model.system, model.measurement.sources
+        sizes = sizes * [with_noise or kind.name != "noise" for kind in model.kinds]
+        self.sd = {
+            source: np.sqrt(with_noise * source.known + sizes @ model.spectra[source])
+            for own in self.sources
+            for source in own
+        }
 
     def pull_each(self, operators: Sequence[Operator], weights: Array) -> Array:
-        system, white = self.model.system, np.zeros((len(operators), len(self.sd)))
-        parts = zip(system.blocks, self.model.sources, zip(*operators), system.split(weights))
+        system, white = self.system, []
+        parts = zip(system.blocks, self.sources, zip(*operators), system.split(weights))
         for block, sources, each, rows in parts:
             errors = block.basis.apply_transposed(each, rows, len(block.data.fields))
-            for source in sources:
-                if self.sd[place := self.model.places[source.key]].any():
-                    white[:, place] += [source.analyse(own[source.field]) for own in errors]
-        return white * self.sd
+            white += [[s.analyse(own[s.field]) * self.sd[s] for own in errors] for s in sources]
+        return np.hstack(white)
 
     def in_fields(self, white: Array) -> Sequence[Array]:
-        amplitudes = white * self.sd
-        errors = [np.zeros(block.data.smooth.shape) for block in self.model.system.blocks]
-        for total, sources in zip(errors, self.model.sources):
-            for source in sources:
-                if (part := amplitudes[self.model.places[source.key]]).any():
-                    total[source.field] += source.synthesise(part)
+        parts = dict(zip(self.sd, np.split(white, np.cumsum([s.size for s in self.sd]))))
+        errors = [np.zeros(block.data.smooth.shape) for block in self.system.blocks]
+        for total, sources in zip(errors, self.sources):
+            for source in (source for source in sources if self.sd[source].any()):
+                total[source.field] += source.synthesise(parts[source] * self.sd[source])
         return errors
 
     def push_each(self, operators: Sequence[Operator], white: Array) -> Array:
         errors = self.in_fields(white)
-        return np.array([self.model.system.apply(operator, errors) for operator in operators])
+        return np.array([self.system.apply(operator, errors) for operator in operators])

@@ -16,29 +16,35 @@ from vbpde.numerics.banded import Array
 
 SETTLED = 0.5  # in the score
 FASTEST_FALL = 30.0  # a size that matters falls by at most this factor in a step
+SHARES = (1.0, 0.3, 0.05, 0.005)  # of a step, which are tried in turn
 
 
 @dataclass(frozen=True)
 class Slopes:
     expected: Array  # tr(A⁻¹K_s); times θ_s, the number of independent values that a kind holds
     seen: Array  # λᵀK_sλ
-    parts: Sequence[tuple[Effects, Array]]  # each block's, then the shared, with Gᵀλ
+    parts: Sequence[Sequence[tuple[Effects, Array]]]  # each block's sources G, with Gᵀλ
 
     def images(self, mixtures: Array) -> Array:
         """Σ_s w_s K_s λ, as (row, mixture), for weights w as (mixture, kind)."""
-        *own, shared = (e.columns @ (mixtures @ e.spectra * pulled).T for e, pulled in self.parts)
-        return np.vstack(own) + shared
+        return np.vstack(
+            [
+                sum(e.columns @ (mixtures @ e.spectra * pulled).T for e, pulled in own)
+                for own in self.parts
+            ]
+        )
 
 
-def slopes(covariance: Covariance, whitening: Whitening, whitened: Array) -> Slopes:
-    weights, own, shared = whitening.weights(whitened), covariance.own, covariance.shared
-    pieces = np.split(weights, np.cumsum([len(effects.columns) for effects in own])[:-1])
-    parts = [(e, piece @ e.columns) for e, piece in zip([*own, shared], [*pieces, weights])]
-    expected = shared.spectra @ np.sum(whitening.whiten(shared.columns) ** 2, axis=0)
-    for block, effects in enumerate(own):
-        columns, spectra = effects.rough  # the traces are then good to about six digits
-        expected += spectra @ whitening.squared_lengths(block, columns)
-    return Slopes(expected, np.sum([e.spectra @ pulled**2 for e, pulled in parts], axis=0), parts)
+def slopes(covariance: Covariance, whitening: Whitening, residual: Array) -> Slopes:
+    """The traces are taken in single precision, which is faster and gives about six digits."""
+    weights, parts, traces = whitening.weights(whitening.whiten(residual)), [], []
+    for own, whitener, piece in zip(covariance.effects, whitening.blocks, whitening.split(weights)):
+        parts.append([(effects, piece @ effects.columns) for effects in own])
+        columns, spectra = map(np.hstack, zip(*(effects.single for effects in own)))
+        whitened = whitener.whiten(columns)
+        traces.append(spectra @ np.einsum("ij,ij->j", whitened, whitened))
+    seen = [effects.spectra @ pulled**2 for own in parts for effects, pulled in own]
+    return Slopes(np.sum(traces, axis=0), np.sum(seen, axis=0), parts)
 
 
 def _step(sizes: Array, largest: Array, found: Slopes, whitening: Whitening) -> tuple[Array, float]:
@@ -70,26 +76,26 @@ def _step(sizes: Array, largest: Array, found: Slopes, whitening: Whitening) -> 
     return np.clip(stepped, 0, largest), float(-pull @ moved - moved @ curvature @ moved / 2)
 
 
+def deviance(whitening: Whitening, residual: Array) -> float:
+    """rᵀA⁻¹r + ln|A|."""
+    return float(np.sum(whitening.whiten(residual) ** 2) + whitening.log_det)
+
+
 def fit_sizes(
-    covariance: Covariance, target: Array, sizes: Array, largest: Array, steps: int
+    covariance: Covariance, residual: Array, sizes: Array, largest: Array, steps: int
 ) -> tuple[Array, Whitening, float]:
-    """Improve `sizes` for the residual `target`. Also returns the fall that may be left."""
-
-    def evaluate(trial: Array) -> tuple[float, Whitening, Array]:
-        whitening = covariance.whitening(trial)
-        whitened = whitening.whiten(target)
-        return float(whitened @ whitened) + whitening.log_det, whitening, whitened
-
-    (score, whitening, whitened), promise = evaluate(sizes), 0.0
+    """Improve the squared `sizes`, up to the `largest`. Also returns the fall that may be left."""
+    sizes = np.minimum(sizes, largest)
+    whitening, promise = covariance.whitening(sizes), 0.0
     for _ in range(steps):
-        goal, promise = _step(sizes, largest, slopes(covariance, whitening, whitened), whitening)
+        goal, promise = _step(sizes, largest, slopes(covariance, whitening, residual), whitening)
         if promise < SETTLED:
             break
-        for share in (1.0, 0.3, 0.05, 0.005):
-            between = goal + (1 - share) * (sizes - goal)
-            if (trial := evaluate(between))[0] < score:
+        for share in SHARES:
+            trial = covariance.whitening(between := goal + (1 - share) * (sizes - goal))
+            if deviance(trial, residual) < deviance(whitening, residual):
                 break
         else:
             return sizes, whitening, 0.0
-        sizes, (score, whitening, whitened) = between, trial
+        sizes, whitening = between, trial
     return sizes, whitening, promise

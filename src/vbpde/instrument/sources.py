@@ -6,7 +6,7 @@ constant in space, and has the pattern u_t.
 """
 
 import math
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from itertools import product
@@ -15,11 +15,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.fft import dct, idct
 
-from vbpde.numerics.banded import Array, along, apply_dense, apply_each
+from vbpde.numerics.banded import Array, along, apply_each
 from vbpde.numerics.splines import wave_modes
 from vbpde.terms.algebra import TIME, Factor, field
 from vbpde.weakform.basis import Basis, Orders
-from vbpde.weakform.patch import CELLS_PER_GAP
 from vbpde.weakform.system import Block
 
 CONSTANT, BROAD, MEDIUM, FINE, WHITE = SCALES = range(5)
@@ -29,6 +28,7 @@ MODES_PER_ROW = {False: 4.0, True: 2.5}
 # away, and so would a drift through a nonlinear term. They are at most this share of the sd.
 MODEST = 0.15
 MISFIT = ("forcing", "misfit", "smooth noise")  # kinds that cannot be told from a missing term
+SOURCE = "steady source"
 BROADEST = 2.0  # half waves across an axis
 
 
@@ -44,18 +44,17 @@ class Kind(NamedTuple):
     @property
     def largest(self) -> float:
         """The size that the prior allows."""
-        if self.name in ("noise", "forcing", "steady source", "misfit"):
+        if self.name in ("noise", "forcing", SOURCE, "misfit"):
             return np.inf
         patterned = self.name.split()[-1] in ("gain", "lag", "timing", "position")
         return MODEST if patterned or self.in_time in (BROAD, MEDIUM) else 1.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Source:
     """The field pattern × (⊗ factors) root a, with independent amplitudes a.
 
-    Their variances are `known` plus each kind's spectrum times its squared size. Sources with the
-    same `key` have the same amplitudes.
+    Their variances are `known` plus each kind's spectrum times its squared size.
     """
 
     field: int | None  # None for an error of the equation
@@ -64,8 +63,6 @@ class Source:
     spectra: dict[Kind, Array]
     known: Any = 0.0
     root: Array | None = None
-    key: Hashable = None
-    mixing: Sequence[tuple[int, Array]] = ()  # axes along which that field is then interpolated
 
     @property
     def size(self) -> int:
@@ -73,25 +70,16 @@ class Source:
         return modes if self.root is None else self.root.shape[1]
 
     def analyse(self, values: Array) -> Array:
-        for axis, matrix in self.mixing:
-            values = apply_dense(matrix.T, values, axis)
         amplitudes = apply_each([f.T for f in self.factors], self.pattern * values).ravel()
         return amplitudes if self.root is None else amplitudes @ self.root
 
     def synthesise(self, amplitudes: Array) -> Array:
         amplitudes = amplitudes if self.root is None else self.root @ amplitudes
         shape = [factor.shape[1] for factor in self.factors]
-        values = self.pattern * apply_each(self.factors, amplitudes.reshape(shape))
-        for axis, matrix in self.mixing:
-            values = apply_dense(matrix, values, axis)
-        return values
+        return self.pattern * apply_each(self.factors, amplitudes.reshape(shape))
 
     def effects(self, basis: Basis, gains: Mapping[Orders, Any]) -> Array:
         """What each amplitude does to the rows, as (row, amplitude)."""
-        if self.mixing:
-            own = {(0, orders): g for orders, g in gains.items()}
-            fields = (self.synthesise(unit)[None] for unit in np.eye(self.size))
-            return np.transpose([basis.apply(own, errors) for errors in fields])
         patterned = {orders: g * self.pattern for orders, g in gains.items()}
         columns = basis.apply_to_modes(patterned, self.factors)
         return columns if self.root is None else columns @ self.root
@@ -166,13 +154,6 @@ def noise_sources(block: Block, modes: Modes, index: int, unit: float) -> Iterat
         yield Source(index, np.sqrt(data.profile[index]), modes.factors, {}, noise)
         noise = 0 * noise
     yield Source(index, 1.0, modes.factors, spectra, noise)
-    envelope = activity(block, block.derivative(field(name, TIME)))
-    following = {
-        Kind("misfit", name, s, s, TIME): unit**2 * modes.spectrum(s, s) for s in (FINE, WHITE)
-    }
-    yield Source(
-        index, envelope / max(np.sqrt(np.mean(envelope**2)), 1e-300), modes.factors, following
-    )
 
 
 def patterns(block: Block, index: int) -> dict[Kind, Any]:
@@ -196,26 +177,14 @@ def patterns(block: Block, index: int) -> dict[Kind, Any]:
 
 
 def patterned_source(block: Block, modes: Modes, kind: Kind, pattern: Any) -> Source:
-    """One error for each sensor or frame, of mean zero. Runs with the same sensors share theirs."""
-    axes, per_sensor = block.data.axes, kind.in_time == CONSTANT
+    """One error for each sensor or frame, of mean zero."""
+    per_sensor = kind.in_time == CONSTANT
     factors = [
         factor if (position > 0) == per_sensor else np.ones((len(factor), 1))
         for position, factor in enumerate(modes.factors)
     ]
     spectrum = np.r_[0.0, np.ones(math.prod(factor.shape[1] for factor in factors) - 1)]
-    sensors = [(axis.sites.tobytes(), f.shape[1]) for axis, f in zip(axes[1:], factors[1:])]
-    key = (kind, *sensors) if per_sensor else None
-    mixing = []
-    for position, axis in enumerate(axes):
-        if axis.mixing is not None and factors[position].shape[1] > 1 and np.ndim(pattern):
-            at_sites = np.arange(0, len(axis.centres), CELLS_PER_GAP)
-            factors[position], pattern = (
-                factors[position][at_sites],
-                pattern.take(at_sites, position),
-            )
-            mixing.append((position, axis.mixing))
-    index = block.data.fields.index(kind.field)
-    return Source(index, pattern, factors, {kind: spectrum}, key=key, mixing=mixing)
+    return Source(block.data.fields.index(kind.field), pattern, factors, {kind: spectrum})
 
 
 def activity(block: Block, values: Array) -> Array:
@@ -232,7 +201,7 @@ def equation_sources(block: Block, lhs: Factor) -> list[Source]:
     modes, envelope = Modes(block, on_cells=True), activity(block, block.derivative(lhs))
     sources = []
     for name, pattern in (("forcing", np.sqrt(np.mean(envelope**2))), ("misfit", envelope)):
-        steady = "steady source" if name == "forcing" else name
+        steady = SOURCE if name == "forcing" else name
         spectra = {
             Kind(name if scales[0] else steady, lhs.name, scales[0], scales[1]): modes.spectrum(
                 *scales

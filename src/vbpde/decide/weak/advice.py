@@ -131,12 +131,4 @@ def on_rivals(fit: Fit, approximate: bool) -> str:
         )
     if approximate:
         return "They differ by less than the equation's own error."
-    blocks = fit.problem.system.blocks
-    in_each = zip(*(block.data.axes for block in blocks))
-    finest = (max(own, key=lambda axis: len(axis.sites)) for own in in_each)
-    if few := [axis for axis in finest if axis.sparse]:
-        return (
-            f"{len(few[0].sites)} samples along {few[0].name} cannot tell them apart. Add samples "
-            "there, or a run from a different start."
-        )
     return "The errors hide their difference. Add a run from a different start, or with less noise."

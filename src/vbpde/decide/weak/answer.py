@@ -11,15 +11,17 @@ import numpy as np
 
 from vbpde.decide.weak.checks import Case, judge
 from vbpde.decide.weak.expansion import Expansion, Spelling
-from vbpde.decide.weak.mixture import RIVAL, Component, Mixture
+from vbpde.decide.weak.mixture import Component, Mixture
 from vbpde.equations.answers import Z95, Alternative, Answer, Parameters
 from vbpde.equations.catalogue import Question
+from vbpde.equations.verdicts import EXACT, RIVAL
 from vbpde.hypotheses.functions import Candidate
 from vbpde.hypotheses.problem import Problem
-from vbpde.instrument.findings import EXACT, Found
+from vbpde.instrument.findings import Found
 from vbpde.numerics.banded import Array
 from vbpde.propose.weak.fitted import FittedLaws
 from vbpde.propose.weak.mean_field import MeanField
+from vbpde.score.weak.dispersion import is_ill_posed
 from vbpde.terms.algebra import Term
 
 LISTED = 5  # alternatives that are reported even though they are not rivals
@@ -128,12 +130,14 @@ def answer_of(
     unlikely = _names(terms, selected & (pip < context.threshold))
     fields = (one.variation.field for one in problem.varying(leading.support))
     alternatives = _alternatives(components, expansions)
+    operator = problem.operator(components[0].support, components[0].coefficients)
     verdict, reason = judge(
         Case(
             fit=best,
             temperature=laws.temperature,
             findings=findings._replace(misfit=misfit),
             is_empty=not selected.any(),
+            is_ill_posed=is_ill_posed(problem, operator),
             probability=leading.probability,
             repeats=problem.repeats(leading.support),
             curves=sorted({own.name for own in fields if own}),
@@ -159,12 +163,12 @@ def answer_of(
         explained=max(1 - misfit**2, 0.0) if selected.any() else 0.0,
         elbo=first.elbo,
         mean_field=expansion.mean(proposed)[columns],
-        misfit=best.chi_square / laws.rows,
+        misfit=best.reduced_chi_square,
         alternatives=alternatives,
         residual=local.residual + local.design @ (best.coefficients - local.about),
         probability=leading.probability,
         limits=np.where(selected, np.nan, limits)[columns],
-        errors=[{k: v for k, v in vars(e).items() if k != "extreme" and v != ""} for e in errors],
+        errors=[{k: v for k, v in vars(e).items() if v != ""} for e in errors],
         parameters=parameters,
         shares=expansion.shares(leading, laws.likelihood.removed(local))[columns],
         warnings=[MISFIT_WARNING.format(problem.lhs)] if misfit > EXACT else [],

@@ -6,19 +6,16 @@ from functools import cached_property
 from typing import NamedTuple
 
 from vbpde.decide.weak.advice import on_misfit, on_rivals
-from vbpde.decide.weak.background import is_source, steady_source
+from vbpde.decide.weak.background import STEADY, is_source, steady_source
 from vbpde.equations.answers import Alternative, Verdict
-from vbpde.instrument.findings import EXACT, Findings
+from vbpde.equations.verdicts import APPROXIMATE, EXACT, PROBABLE
+from vbpde.instrument.findings import Findings
 from vbpde.score.weak.fit import Fit
-from vbpde.score.weak.ill_posed import is_ill_posed
 from vbpde.score.weak.stand_ins import stand_in
 
-APPROXIMATE = 0.3  # a misfit above which the terms no longer describe the data
 # The share of a field's sd that changes from one sample to the next: worth a warning, and hopeless.
 COARSE, UNRESOLVED = 0.15, 0.5
 POLYNOMIAL = 2  # so many terms that repeat another with a different power may mimic something else
-PROBABLE = 0.9  # the probability that an identified equation has, at least
-STEADY = ("background", "steady source")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +26,7 @@ class Case:
     temperature: float
     findings: Findings
     is_empty: bool
+    is_ill_posed: bool
     probability: float
     repeats: int  # terms that differ from another in their power alone
     curves: Sequence[str]  # the fields that it holds a free function of
@@ -91,11 +89,12 @@ def _does_not_describe(case: Case) -> str:
 
 
 def _is_ill_posed(case: Case) -> str:
-    if not (case.fit.problem.hypothesis.law.terms and is_ill_posed(case.fit)):
+    if not case.is_ill_posed:
         return ""
     return (
         "With these values the equation is ill-posed: short waves grow without bound, as with "
-        "negative diffusion, so it cannot say how the field evolves."
+        "negative diffusion, so it cannot say how the field evolves. It may stand for a law that "
+        "is not local, or hide a forcing."
     )
 
 
@@ -120,14 +119,6 @@ def _has_background(case: Case) -> str:
     if either or any(error.kind in STEADY for error in case.findings.errors):
         return "The data cannot tell a fixed background from a steady source."
     return ""
-
-
-def _needs_unusual_errors(case: Case) -> str:
-    kinds = list(dict.fromkeys(error.kind for error in case.findings.errors if error.extreme))
-    return _listed(kinds) and (
-        f"The equation needs larger errors ({_listed(kinds)}) than instruments usually have, so "
-        "they may stand for something that it lacks."
-    )
 
 
 def _has_unnamed_function(case: Case) -> str:
@@ -180,7 +171,6 @@ CHECKS = (
     Check("Approximation", "ambiguous", _is_approximate),
     Check("Background", "ambiguous", _has_background),
     Check("Stand-in", "ambiguous", lambda case: stand_in(case.fit, case.temperature)),
-    Check("Unusual errors", "ambiguous", _needs_unusual_errors),
     Check("Unnamed function", "ambiguous", _has_unnamed_function),
     Check("Rivals", "ambiguous", _has_rivals),
     Check("Many powers", "ambiguous", _has_many_powers),

@@ -1,7 +1,6 @@
 """The posterior over equations, as a mixture with one Gaussian for each set of terms.
 
-By Bayes' rule over the sets that were visited, each has the weight exp(-score / 2), here with the
-scores divided by OVERDISPERSION.
+By Bayes' rule over the sets that were visited, each has the weight exp(-score / 2).
 """
 
 import math
@@ -23,10 +22,6 @@ from vbpde.score.weak.score import covariance
 # fitted, but counted among the errors.
 SLIGHT = 5e-3
 LEAST_REAL = 0.2  # of a column's information, however much of it seems to be noise
-# Scores are approximate. At high noise, coefficients scatter with about this much more variance
-# than they state, and the weights allow for the same.
-OVERDISPERSION = 1.2
-RIVAL = 1 / 20  # the least odds of a rival, against the leading equation
 
 
 @dataclass(frozen=True)
@@ -118,7 +113,7 @@ def mixture_of(laws: FittedLaws) -> Mixture:
     odds |= _unfitted(laws, leader)
 
     regression, merged = laws.regression(leader), dict[Key, Component]()
-    weights = {key: math.exp(-own / (2 * OVERDISPERSION)) for key, own in odds.items()}
+    weights = {key: math.exp(-own / 2) for key, own in odds.items()}
     total = sum(weights.values())
     for key in sorted(odds, key=lambda key: (key != first, odds[key])):
         (problem, support), fit = key, laws.fits.get(key)

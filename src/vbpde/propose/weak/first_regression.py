@@ -39,16 +39,9 @@ class FirstRegression:
         self.problem, self._whitening = problem, whitening
         self._whitened = whitening.whiten(problem.design), whitening.whiten(problem.target)
         self.regression = _regression(*self._whitened)
-        found = beams(
-            problem,
-            self.regression,
-            problem.forced,
-            len(problem.forced) + LARGEST_SET,
-            afresh=True,
-        )
+        found = beams(problem, self.regression, problem.forced, len(problem.forced) + LARGEST_SET)
         self._leaders = [next(iter(beam)) for beam in found]
         self.errors = _errors(self.regression, found[-LARGEST_SET:])
-        self.left = min(self.errors.values()) * problem.order**2
 
     def mean_field(self) -> MeanField:
         """What variational Bayes selects, starting from the best set of some size."""
@@ -91,10 +84,7 @@ class FirstRegression:
                 yield proposal
 
     def linear_starts(self) -> Iterator[Proposal]:
-        """Diffusion, with decay, and with drift too: any smooth law is near to those.
-
-        Sensors' errors hide curvature from a regression, so diffusion also starts at full size.
-        """
+        """Diffusion, with decay, and with drift too: any smooth law is near to those."""
         problem, orders = self.problem, self.problem.plain_orders
         curved = tuple(j for j, order in orders.items() if order == 2)
         linear = tuple(j for j, order in orders.items() if order <= 2)
@@ -102,8 +92,6 @@ class FirstRegression:
         for chosen in dict.fromkeys([curved, even, linear]):
             support = tuple(sorted({*chosen, *problem.forced}))
             yield solved(problem, self.regression, support)
-            if support and support == curved:
-                yield Proposal(problem, support, np.full(len(support), 1 / len(support)))
 
     def other_drivers(self, support: Support) -> Iterator[Proposal]:
         """What else might drive a single wave or mode."""

@@ -27,7 +27,6 @@ class FittedLaws:
     def __init__(self, likelihood: Likelihood, problems: Sequence[Problem]) -> None:
         self.likelihood, self.problems, self.rows = likelihood, problems, likelihood.system.rows
         self.fits: dict[Key, Fit] = {}
-        self.is_tempered = False  # far from the truth, tempering would hide the way there
         self.score = cache(lambda fit: score_of(likelihood, fit))
         self._columns: dict[Fit, tuple[Array, Array]] = {}
 
@@ -37,26 +36,27 @@ class FittedLaws:
     def of(self, problem: Problem | None) -> list[Fit]:
         return [fit for fit in self.fits.values() if problem in (None, fit.problem)]
 
-    @property
-    def temperature(self) -> float:
-        fits = self.of(None)
-        if fits[0].has_errors:  # each of those fits, by the errors that it brings
-            if not self.is_tempered:
-                return 1.0
-            fits = [min(fits, key=lambda fit: self.score(fit).total(1.0))]
-        return self.likelihood.temperature(fits, self.is_tempered)
-
-    def scores(self, problem: Problem | None = None) -> dict[Key, float]:
-        """Less the best one's, and best first. Fits whose J is hopeless are left out."""
+    def _near(self, problem: Problem | None) -> list[Fit]:
+        """The fits whose J leaves them any hope."""
         fits = self.of(problem)
         limit = self.likelihood.limit(min(fit.chi_square for fit in fits))
-        near = [fit for fit in fits if fit.chi_square <= limit]
-        if len(near) == 1:  # that saves working out its score
-            return {(near[0].problem, near[0].support): 0.0}
-        temperature = self.temperature
-        totals = {(fit.problem, fit.support): self.score(fit).total(temperature) for fit in near}
-        least = min(totals.values())
-        return {key: totals[key] - least for key in sorted(totals, key=totals.__getitem__)}
+        return [fit for fit in fits if fit.chi_square <= limit]
+
+    def _totals(self, fits: Sequence[Fit], temperature: float) -> list[float]:
+        """A fit that has no rival needs no score."""
+        return [self.score(fit).total(temperature) for fit in fits] if fits[1:] else [0.0]
+
+    @property
+    def temperature(self) -> float:
+        near = self._near(None)
+        return self.likelihood.temperature(near[int(np.argmin(self._totals(near, 1.0)))])
+
+    def scores(self, problem: Problem | None = None) -> dict[Key, float]:
+        """Less the best one's, and best first."""
+        near = self._near(problem)
+        totals = self._totals(near, self.temperature)
+        ranked = sorted(zip(totals, near), key=lambda pair: pair[0])
+        return {(fit.problem, fit.support): total - ranked[0][0] for total, fit in ranked}
 
     def best(self, problem: Problem | None = None) -> Fit:
         return self.fits[next(iter(self.scores(problem)))]
@@ -70,18 +70,9 @@ class FittedLaws:
             self._columns[fit] = design, design[:, list(fit.support)] @ local.about - local.residual
         return self._columns[fit]
 
-    def _regression(self, fit: Fit, design: Array, target: Array) -> Regression:
-        prior, sd = fit.local.prior, math.sqrt(self.temperature)
-        variances = np.full(design.shape[1], prior.slab(fit.coefficients))
-        variances[list(fit.support)] = prior.variances(fit.coefficients)
-        return Regression.of(design / sd, target / sd, variances)
-
     def regression(self, fit: Fit) -> Regression:
         """The equation linearised about one fit, on every unknown."""
-        return self._regression(fit, *self.columns(fit))
-
-    def smooth_regression(self, fit: Fit) -> Regression:
-        """The same on the smooth copy. It is biased, but noise does not hide high derivatives."""
-        problem = fit.problem
-        both = fit.local.whitening.whiten(np.c_[problem.smooth_design, problem.smooth_target])
-        return self._regression(fit, both[:, :-1], both[:, -1])
+        (design, target), sd = self.columns(fit), math.sqrt(self.temperature)
+        variances = np.full(design.shape[1], fit.local.prior.slab(fit.coefficients))
+        variances[list(fit.support)] = fit.local.prior.variances(fit.coefficients)
+        return Regression.of(design / sd, target / sd, variances)

@@ -25,7 +25,7 @@ from vbpde.score.weak.coefficient_prior import SLAB, prior_of, scale_variance
 from vbpde.score.weak.fit import Fit
 from vbpde.score.weak.regression import Regression
 
-MOST_CURVES = 3  # in one equation
+MOST_CURVES, PROPOSED_CURVES = 3, 2  # in one equation, and tried for each of those places
 # Beside a named function, a slot may hold so many of its likeliest plain terms: a + b*u + c*sin(u).
 COMPANIONS, LIKELIEST = 2, 6
 LONGEST_POLYNOMIAL = 6
@@ -152,7 +152,7 @@ class _Matcher:
     def _curves(self) -> Iterator[Filling]:
         if self.slot.is_free:
             (design, variances), curve = self._curve(), self.slot.curve
-            score = Regression.of(design, self.target, variances).score((*range(len(variances)),))
+            score = Regression.of(design, self.target, variances).score()
             yield Filling(score - 2 * math.log(curve.odds * curve.host_odds), (), is_curve=True)
 
     def fillings(self) -> list[Filling]:
@@ -181,7 +181,8 @@ def _with_curves(rough: ProfileRegression, slots: Sequence[Slot]) -> Choice:
     """The best equation that a regression finds, with curves added one by one while that pays."""
     profiles = rough.along_axes
     for _ in range(MOST_CURVES):
-        choice = rough.best_with_one((slot.curve for slot in slots), profiles)
+        longer = rough.with_one_more([slot.curve for slot in slots], profiles, PROPOSED_CURVES)
+        choice = min([rough.best(profiles), *longer], key=lambda own: own.score)
         if len(choice.profiles) == len(profiles):
             break
         profiles = list(choice.profiles)

@@ -29,9 +29,8 @@ from vbpde.weakform.system import Block
 
 HOSTS = 10  # the likeliest terms, whose variation is tried beside that of the fit's own
 COARSE_MODES = 10  # for each axis, which serve to rank the ways to vary
-SHORTLIST = 5
-PROPOSED = 2
-MUCH = 0.2
+SHORTLIST, PROPOSED = 5, 2  # ways to vary that get a regression of their own, and that are fitted
+MUCH = 0.2  # of what a fit leaves beyond noise
 
 
 def _field_mode_columns(
@@ -107,15 +106,12 @@ class ProfileRegression:
         design, index = self._whiten(problem.smooth_design), list(fit.support)
         target = design[:, index] @ fit.local.about - fit.local.residual
         wide = np.hstack([design[:, [*{*self.hosts, *index}]], *map(self._whitened, expected)])
-        left = Regression.of(wide, target, SLAB).solve((*range(wide.shape[1]),))[1] / len(target)
-        self.temperature = min(laws.likelihood.temperature([fit], True), max(left, 1))
-        self._sd = math.sqrt(self.temperature)
+        left = Regression.of(wide, target, SLAB).solve()[1] / len(target)
+        temperature = min(laws.likelihood.temperature(fit), max(left, 1))
+        self._sd, is_rivalled = math.sqrt(temperature), laws.likelihood.suffices(laws.best())
+        # If some equation fits already, a profile along an axis must promise much of what is left.
+        self._least = MUCH * laws.rows * (1 - 1 / temperature) if is_rivalled else 0.0
         self.design, self.target = design / self._sd, target / self._sd
-
-    @property
-    def ways(self) -> list[Varying]:
-        """In which the hosts' coefficients may vary along the axes, or between the runs."""
-        return [varying for j in self.hosts for varying in self.problem.unknowns[j].variations]
 
     def columns(self, varying: Varying) -> Array:
         return self._whitened(varying) / self._sd
@@ -151,7 +147,7 @@ class ProfileRegression:
                 for varying, low, high in zip(chosen, ends, ends[1:])
             ]
             prior = prior_of(design[:, list(support)], self.target, groups)[0]
-            variances = np.where(prior.modes > 0, prior.modes, SLAB)[first:]
+            variances = prior.variances()[first:]
             regression = Regression.of(design, self.target, np.r_[np.full(count, SLAB), variances])
             size = max(
                 min(len(support) + GROWTH, self.most + len(modes) - len(chosen)), len(support)
@@ -164,30 +160,31 @@ class ProfileRegression:
             score + prior.choice - 2 * odds, support[: len(support) - len(modes)], profiles
         )
 
-    def best_with_one(self, ways: Iterable[Varying], kept: Sequence[Varying] = ()) -> Choice:
-        """The best equation with at most one of these profiles, beside those that are `kept`.
+    def with_one_more(
+        self, ways: Iterable[Varying], kept: Sequence[Varying], count: int, named: Support = ()
+    ) -> list[Choice]:
+        """The best equations with those that are `kept` and one of the `count` best `ways`.
 
         Curves over different fields may share a term, since named functions can take their place.
         """
         axes = [other for other in kept if not other.variation.field]
-        free = [
-            way
+        promises = {
+            way: self.promise(kept, way, named)
             for way in ways
             if way not in kept
-            and not any(clash(way, o) for o in (axes if way.variation.field else kept))
-        ]
-        free.sort(key=lambda way: -self.promise(kept, way))
-        choices = [self.best(kept), *(self.best([*kept, way]) for way in free[:PROPOSED])]
-        return min(choices, key=lambda choice: choice.score)
+            and not any(clash(way, other) for other in (axes if way.variation.field else kept))
+        }
+        best = sorted(promises, key=promises.__getitem__, reverse=True)[:count]
+        worthy = (way for way in best if way.variation.field or promises[way] > self._least)
+        return [self.best([*kept, way], named) for way in worthy]
 
     def proposal(self, others: Iterable[int], profiles: Iterable[Varying]) -> Proposal:
         problem = self.problem
         own = (j for v in profiles for j in (*problem.vary(v), *problem.include([v.host])))
         support = tuple(sorted({*others, *own}))
         design = self._whiten(problem.smooth_design[:, list(support)]) / self._sd
-        modes = prior_of(design, self.target, problem.groups(support))[0].modes
-        regression = Regression.of(design, self.target, np.where(modes > 0, modes, SLAB))
-        start = regression.solve((*range(len(support)),))[0]
+        prior = prior_of(design, self.target, problem.groups(support))[0]
+        start = Regression.of(design, self.target, prior.variances()).solve()[0]
         return Proposal(problem, support, np.where(np.isin(support, problem.slopes), 0.0, start))
 
 
@@ -199,24 +196,16 @@ def clash(one: Varying, other: Varying) -> bool:
     )
 
 
-def variations(laws: FittedLaws, fit: Fit, rivalled: bool, most: int) -> Iterator[Proposal]:
-    """The fit with one more profile, or with one in place of its profiles and functions.
-
-    If it is `rivalled` by an equation that fits, a profile must promise much of what is left.
-    """
+def variations(laws: FittedLaws, fit: Fit, most: int) -> Iterator[Proposal]:
+    """The fit with one more profile, or with one in place of its profiles and functions."""
     problem, rough = fit.problem, ProfileRegression(laws, fit, most)
-    least = MUCH * laws.rows * (1 - 1 / rough.temperature) if rivalled else 0.0
     current = tuple(problem.varying(fit.support))
     given = tuple(varying for varying in current if np.isinf(varying.odds))
     functions = tuple(j for own in problem.functions_in(fit.support).values() for j in own)
-    ways = [varying for varying in rough.ways if varying not in current]
+    ways = [v for j in rough.hosts for v in problem.unknowns[j].variations if v not in current]
     found = []
     for kept, named in dict.fromkeys([(current, functions), (given, ())]):
-        free = (v for v in ways if not any(clash(v, other) for other in kept))
-        promises = {varying: rough.promise(kept, varying, named) for varying in free}
-        for varying in sorted(promises, key=promises.__getitem__, reverse=True)[:SHORTLIST]:
-            if promises[varying] > least:
-                found.append(rough.best([*kept, varying], named))
+        found += rough.with_one_more(ways, kept, SHORTLIST, named)
     to_beat = rough.best(current, functions).score if found else 0.0
     for choice in sorted(found, key=lambda own: own.score)[:PROPOSED]:
         if choice.score < to_beat:

@@ -8,7 +8,7 @@ import numpy as np
 from vbpde.hypotheses.hypothesis import Varying
 from vbpde.hypotheses.problem import Problem, Support
 from vbpde.numerics.banded import Array
-from vbpde.propose.weak.beam import beam_search, eliminated
+from vbpde.propose.weak.beam import beam_search
 from vbpde.propose.weak.fitted import FittedLaws
 from vbpde.score.weak.fit import Fit
 from vbpde.score.weak.regression import Regression
@@ -72,7 +72,6 @@ def beams(
     seed: Support,
     size: int,
     barred: Sequence[int] = (),
-    afresh: bool = False,
     kept: Sequence[int] = (),
 ) -> list[dict[Support, float]]:
     """The best sets of each size up to `size`, with their scores less that of `seed`."""
@@ -84,7 +83,6 @@ def beams(
     costs = costs[: len(regression.cross)]  # the problem may have grown since
     free = min(MAX_TERMS, int(np.isfinite(costs).sum()) - len(held), problem.system.rows // 4)
     largest, seeds = min(size, len(held) + free), [tuple(j for j in seed if j not in barred)]
-    seeds += eliminated(regression, costs, held) if afresh else []
     own = score_in(problem, regression, seed)
     found = beam_search(regression, costs, largest, held, seeds)
     return [{support: score - own for support, score in beam.items()} for beam in found]
@@ -98,14 +96,6 @@ def improvements(laws: FittedLaws, fit: Fit) -> Iterator[Proposal]:
     better = [support for support, score in leaders.items() if score < -1e-6]
     for support in dict.fromkeys(better[:1] + sorted(better, key=leaders.__getitem__)[:2]):
         yield solved(fit.problem, regression, support)
-
-
-def with_diffusion(laws: FittedLaws, fit: Fit) -> Iterator[Proposal]:
-    """The fit with second derivatives, which sensors' errors hide from a regression."""
-    wanted = {j for j, order in fit.problem.plain_orders.items() if order == 2}
-    if wanted - set(fit.support):
-        support = tuple(sorted({*fit.support, *wanted}))
-        yield solved(fit.problem, laws.smooth_regression(fit), support)
 
 
 def pruned(laws: FittedLaws, fit: Fit) -> Iterator[Proposal]:

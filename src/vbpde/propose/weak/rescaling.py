@@ -15,7 +15,7 @@ def _is_linear(fit: Fit) -> bool:
 
     Over a gap between trials, the curvature is about a tenth of the slope's effect.
     """
-    sd = max(1.0, fit.chi_square / len(fit.local.residual)) ** 0.5
+    sd = max(1.0, fit.reduced_chi_square) ** 0.5
     for function, columns in fit.problem.functions_in(fit.support).items():
         places = np.searchsorted(fit.support, columns)
         own = fit.coefficients[places]

@@ -1,7 +1,8 @@
 """Explores the posterior over the time order and the set of terms.
 
 About each fit the equation is a linear regression, whose posterior is cheap to explore. That
-proposes the next sets to fit, until none is left that could matter.
+proposes the next sets to fit, until none is left that could matter. The search goes in stages:
+the first dictionary, the families, functions of a field, and coefficients that vary.
 """
 
 import logging
@@ -11,218 +12,272 @@ from itertools import chain, islice
 
 import numpy as np
 
+from vbpde.equations.families import FUNCTIONS
 from vbpde.hypotheses.problem import Problem, Support
 from vbpde.propose.weak.first_regression import FirstRegression
-from vbpde.propose.weak.fitted import FittedLaws, Key
+from vbpde.propose.weak.fitted import FittedLaws
+from vbpde.propose.weak.functions import function_proposals, is_worth_filling
+from vbpde.propose.weak.profiles import variations
 from vbpde.propose.weak.proposals import (
-    GROWTH,
     WORTH_FITTING,
     Proposal,
     improvements,
+    pruned,
     rivals,
-    with_diffusion,
     without_groups,
 )
 from vbpde.propose.weak.rescaling import fit_scales
-from vbpde.score.weak.fit import FAR_OFF, Fit
+from vbpde.score.weak.fit import FAR_OFF, NEAR_MISS, Fit
 from vbpde.score.weak.likelihood import Likelihood
 from vbpde.score.weak.stand_ins import stand_in
-from vbpde.score.weak.with_noise import NEAR_MISS
+from vbpde.weakform.basis import highest_orders
 
-SHORT = 3  # terms
-LONG = 5  # terms, of which those that repeat another with a different power count twice
+SHORT, LONG = 3, 5  # free terms
 FAR = 60.0  # in score: a time order that is this far behind is given up
 CLOSE = 10.0  # the square of the left side over that of the noise, for a law that fits closely
+SETTLED = 1.15  # J / M of an equation that fits
+PATIENCE = 3  # fits in a row that are far off, and do not cut J to a third
+VARYING = "varying coefficients"
 
 LOG = logging.getLogger("vbpde")
 
 
-def length_of(problem: Problem, support: Support) -> int:
+def _length(problem: Problem, support: Support) -> int:
+    """The number of free terms."""
     return len(set(problem.constants(support)) - set(problem.forced))
 
 
-def modest(laws: FittedLaws, fit: Fit) -> Iterator[Proposal]:
+def _modest(laws: FittedLaws, fit: Fit) -> Iterator[Proposal]:
     """Improvements that do not make a long equation longer, which can wait until all else fails."""
-    most = max(length_of(fit.problem, fit.support), LONG + 1)
-    return (p for p in improvements(laws, fit) if length_of(fit.problem, p.support) <= most)
+    most = max(_length(fit.problem, fit.support), LONG + 1)
+    return (p for p in improvements(laws, fit) if _length(fit.problem, p.support) <= most)
+
+
+def _is_too_long(proposal: Proposal) -> bool:
+    """A long equation with curves is slow to fit, and only ever mimics some other error."""
+    curves = len(proposal.problem.varying(proposal.support))
+    return bool(curves) and curves + _length(proposal.problem, proposal.support) > LONG + 1
 
 
 class Search:
+    """`problems` holds one for each time order, the lowest first."""
+
     def __init__(self, likelihood: Likelihood, problems: Sequence[Problem]) -> None:
         self.likelihood, self.problems = likelihood, problems
         self.laws = FittedLaws(likelihood, problems)
+        self.searched = dict[str, None]()  # the families, in order
         self._first_regression = cache(
             lambda problem, _: FirstRegression(problem, likelihood.typical_whitening(problem))
         )
         self.mean_field = cache(lambda problem: self.first_regression(problem).mean_field())
         self._refined: Fit | None = None
-        self._tried: set[object] = set()  # laws
-        self._earlier: set[Key] = set()  # fits that do not count against the present stage's budget
+        self._tried = set[object]()  # laws
+        self._recent = list[Fit]()  # those of the present stage, which has a budget
 
     def first_regression(self, problem: Problem) -> FirstRegression:
+        """On the unknowns that the problem holds by now."""
         return self._first_regression(problem, len(problem.costs))
 
-    def by_promise(self) -> list[Problem]:
-        return sorted(self.problems, key=lambda problem: self.first_regression(problem).left)
-
     @property
-    def _is_settled(self) -> bool:
-        return bool(self.laws.fits) and self.likelihood.is_settled(self.laws.temperature)
+    def has_short_fit(self) -> bool:
+        """Whether the best equation fits, and is too short to stand in for something else."""
+        best = self.laws.best()
+        return (
+            _length(best.problem, best.support) + best.problem.repeats(best.support) < LONG
+            and self.likelihood.suffices(best)
+            and not stand_in(best, self.laws.temperature)
+        )
 
-    def _may_fit(self, proposal: Proposal, best: Fit) -> bool:
+    def _is_done(self, problem: Problem) -> bool:
+        """A law of lower time order implies laws of the higher one, and so is always sought."""
+        return self.has_short_fit and self.laws.best().problem.order <= problem.order
+
+    def _closest(self, problem: Problem | None) -> float:
+        """The least J / M."""
+        return min((fit.reduced_chi_square for fit in self.laws.of(problem)), default=np.inf)
+
+    def _behind(self, problem: Problem) -> float:
+        own = (score for (other, _), score in self.laws.scores().items() if other is problem)
+        return min(own, default=np.inf)
+
+    def _is_lost(self, problem: Problem) -> bool:
+        """Whether it is of the higher time order, and far behind an equation that fits."""
+        is_higher = problem is not self.problems[0]
+        return is_higher and self._closest(None) < SETTLED and self._behind(problem) > FAR
+
+    def _is_spent(self, problem: Problem) -> bool:
+        """Whether the stage has used up its fits, or J is far too high and stays so."""
+        costs = [fit.reduced_chi_square for fit in self._recent if fit.problem is problem]
+        last, earlier = min(costs[-PATIENCE:], default=0), min(costs[:-PATIENCE], default=np.inf)
+        is_stuck = min(last, earlier) > max(NEAR_MISS, earlier / 3)
+        return is_stuck or len(costs) >= self.likelihood.most_fits
+
+    def _has_hope(self, proposal: Proposal) -> bool:
         """Far off, a long set must mend the fit outright. A short one is a start for `vary`."""
-        demanding = len(proposal.support) > SHORT and self._is_hopeless(best.problem)
-        if demanding and not self.likelihood.may_suffice(*proposal[:2]):
+        problem, support, _ = proposal
+        is_demanding = len(support) > SHORT and self._closest(problem) > FAR_OFF
+        if is_demanding and not self.likelihood.may_suffice(problem, support):
             return False
+        # A law for u_tt that fits says little of how near to one for u_t the search is.
+        best = self.laws.best(problem if problem is self.problems[0] else None)
         return self.likelihood.may_fit(*proposal, best)
 
     def _try(self, proposal: Proposal, screened: bool = True) -> Fit | None:
-        """Fit a set, unless it was tried or has no hope."""
+        """Fit a set, unless it was tried, or is `screened` and has no hope."""
         laws, problem = self.laws, proposal.problem
-        own, law = laws.of(problem), problem.law(proposal.support)
-        tried = law in self._tried
-        recent = [fit for fit in own if (problem, fit.support) not in self._earlier]
-        if tried or self.likelihood.is_spent(recent, laws.is_tempered):
+        if (law := problem.law(proposal.support)) in self._tried or self._is_spent(problem):
             return None
         self._tried.add(law)
-        # A law for u_tt that fits says little of how near to one for u_t the search is.
-        rivals_fit = problem is not self.problems[0] and bool(laws.fits)
-        best = laws.best(None if rivals_fit else problem) if own or rivals_fit else None
-        if screened and best and not self._may_fit(proposal, best):
+        if screened and not self._has_hope(proposal):
             return None
-        to_beat = laws.best(problem) if own else best if self._is_settled else None
-        if not (fit := fit_scales(self.likelihood, proposal, to_beat)):
-            return None
-        laws.add(fit)
+        to_beat = laws.best(problem if laws.of(problem) else None) if laws.fits else None
+        if fit := fit_scales(self.likelihood, proposal, to_beat):
+            laws.add(fit)
+            self._recent.append(fit)
         return fit
+
+    def seed(self, fit: Fit) -> None:
+        """Take in a fit that was made elsewhere."""
+        self.laws.add(fit)
+        self._tried.add(fit.problem.law(fit.support))
 
     def _climb(
         self, problem: Problem, steps: Callable[[FittedLaws, Fit], Iterable[Proposal]]
     ) -> None:
+        """Take steps from the best fit, until none leads to a better one."""
         while True:
             fit = self.laws.best(problem)
             proposals = steps(self.laws, fit)
             if not any(self._try(p) and self.laws.best(problem) is not fit for p in proposals):
                 return
 
-    def _behind(self, problem: Problem) -> float:
-        scores = self.laws.scores()
-        own = [score for (other, _), score in scores.items() if other is problem]
-        return min(own, default=np.inf)
-
-    def _is_lost(self, problem: Problem) -> bool:
-        return self._is_settled and self._behind(problem) > FAR
-
-    def _is_hopeless(self, problem: Problem) -> bool:
-        """Whether its best fit is too far off for a term more or less to mend."""
-        return self.likelihood.temperature(self.laws.of(problem), False) > FAR_OFF
-
-    def _could_pay(self, guess: Proposal) -> bool:
-        """Where a misfit tempers the scores, a set that is far longer than the best cannot."""
-        if not (self.laws.is_tempered and self._is_settled and self.laws.temperature > NEAR_MISS):
-            return True
-        return len(guess.support) <= len(self.laws.best().support) + GROWTH
-
-    def _unseen(self, problem: Problem) -> Iterator[Proposal]:
-        """Sets with a derivative that errors hide from a regression."""
-        laws, best = self.laws, self.laws.best(problem)
-        if not best.has_errors:
-            yield from self.first_regression(problem).with_derivatives(best.support)
-            return
-        fits = [laws.fits[key] for key in laws.scores(problem)]
-        for fit in sorted(fits, key=lambda fit: len(fit.support) > SHORT)[:2]:
-            yield from with_diffusion(laws, fit)
-
     def _open(self, problem: Problem) -> None:
-        """The lower time order is always explored, since its laws imply laws of the higher one."""
-        laws, lowest = self.laws, problem is self.problems[0]
-        guesses = self.first_regression(problem).guesses()
+        """Fit the first regression's guesses while they improve, and climb from the best."""
+        laws, regression = self.laws, self.first_regression(problem)
+        guesses = regression.guesses()
         if not laws.fits:
             first = self.mean_field(problem)
-            self._try(Proposal(problem, first.support, first.coefficients))
+            self._try(Proposal(problem, first.support, first.coefficients), screened=False)
             self._try(next(guesses), screened=False)  # profiles are sought from a short set
-        for proposal in filter(self._could_pay, guesses):
-            behind = self._try(proposal) and laws.best(problem).support != proposal.support
-            if behind and not self._is_hopeless(problem):
-                break
-            if proposal[:2] in laws.fits and not lowest and self._is_lost(problem):
-                break
-        if not laws.of(problem):
-            return
-        for proposal in self._unseen(problem) if lowest else ():
-            self._try(proposal)
-        if not self._is_hopeless(problem) and (lowest or not self._is_lost(problem)):
-            self._climb(problem, modest)
+        for guess in guesses:
+            if fit := self._try(guess):
+                is_behind = laws.best(problem) is not fit and self._closest(problem) < FAR_OFF
+                if is_behind or self._is_lost(problem):
+                    break
+        if problem is self.problems[0]:
+            for proposal in regression.with_derivatives(laws.best(problem).support):
+                self._try(proposal)
+        if self._closest(problem) < FAR_OFF and not self._is_lost(problem):
+            self._climb(problem, _modest)
 
-    def _neighbours(self, laws: FittedLaws, fit: Fit) -> Iterator[Proposal]:
-        yield from chain(improvements(laws, fit), without_groups(laws, fit), rivals(laws, fit))
-        if fit.has_errors and laws.temperature > 1:
-            yield from with_diffusion(laws, fit)
-            return
-        problem = fit.problem
-        fitting = (support for _, support in laws.scores(problem))
-        for support in islice(filter(problem.is_kinematic, fitting), 1):
-            yield from self.first_regression(problem).other_drivers(support)
-
-    def adopt(self, proposal: Proposal) -> None:
-        """Fit what was found on other test functions."""
-        self._earlier = set(self.laws.fits)
-        self._try(proposal.moved(self.problems), screened=False)
-
-    def refine(self) -> None:
-        """Fit what lies about the best equation, unless that was done."""
-        if self._refined is self.laws.best():
-            return
-        self.laws.is_tempered = True
-        for problem in self._contenders():
-            self._climb(problem, self._neighbours)
-        self._refined = self.laws.best()
-
-    def _contenders(self) -> Iterator[Problem]:
-        for problem in sorted(self.problems, key=self._behind):
-            if self._behind(problem) < (FAR if problem is self.problems[0] else WORTH_FITTING):
-                yield problem
-
-    def seed(self, fits: Sequence[Fit]) -> None:
-        for fit in fits:
-            self.laws.add(fit)
-        self._tried |= {fit.problem.law(fit.support) for fit in fits}
-
-    def _in_order(self) -> Iterator[Problem]:
-        """The time orders to search. A short law for u_t that fits closely leaves none for u_tt."""
-        lowest = self.problems[0]
-        if not self.likelihood.may_suffice(lowest, self.mean_field(lowest).support):
-            yield from self.by_promise()
-            return
-        yield lowest
-        if self.has_short_fit:
-            best = self.laws.best()
-            if (
-                np.sum(best.local.whitening.whiten(lowest.smooth_target) ** 2)
-                > CLOSE * self.laws.rows
-            ):
-                return
-        yield from self.problems[1:]
+    def _fits_closely(self) -> bool:
+        """Whether a short law for u_t fits, with a left side so clear that u_tt needs no search."""
+        left = self.laws.best().local.whitening.whiten(self.problems[0].smooth_target)
+        return self.has_short_fit and bool(left @ left > CLOSE * self.laws.rows)
 
     def begin(self) -> None:
         """Search the unknowns that the problems hold."""
-        if seeded := bool(self.laws.fits):
+        if self.laws.fits:
             self._climb(self.laws.best().problem, improvements)
-        for problem in self.problems if seeded else self._in_order():
-            LOG.info("Searching for the terms of %s", problem.lhs)
-            self._open(problem)
-        if self.laws.of(self.problems[0]) and (seeded or self.has_short_fit):
+        for problem in self.problems:
+            if problem is self.problems[0] or not self._fits_closely():
+                LOG.info("Searching for the terms of %s", problem.lhs)
+                self._open(problem)
+        if self.has_short_fit:
             self.refine()
 
-    @property
-    def has_short_fit(self) -> bool:
-        """Whether the best equation fits, and is too short to stand in for something else."""
-        if not self.laws.fits:
-            return False
-        best = self.laws.best()
-        length = length_of(best.problem, best.support) + best.problem.repeats(best.support)
-        return (
-            length < LONG
-            and self.likelihood.suffices(best)
-            and not stand_in(best, self.laws.temperature)
-        )
+    def widen(self, problem: Problem) -> bool:
+        """Add the families that the test functions can take. Returns whether there were any."""
+        count, orders = len(problem.costs), np.array(self.likelihood.system.orders)
+        axes, wanted = self.likelihood.system.blocks[0].data.axis_names, []
+        for family, members in problem.hypothesis.families.items():
+            if own := [m for m in members if all(highest_orders([*m.expression], axes) <= orders)]:
+                self.searched[family] = None
+                wanted += own
+        problem.include(wanted)
+        return len(problem.costs) > count
+
+    def grow(self) -> None:
+        """Go on with the families. An equation that fits is only held against what they offer."""
+        self._recent = []
+        for problem in self.problems:
+            if self._is_lost(problem) or not self.widen(problem):
+                continue
+            if not self._is_done(problem):
+                LOG.info("Searching further families of terms")
+                self._open(problem)
+            elif self.laws.of(problem):
+                self._climb(problem, improvements)
+
+    def _in_turn(self) -> Iterator[Problem]:
+        """The lowest time order, and then the leading one."""
+        yield self.problems[0]
+        if (problem := self.laws.best().problem) is not self.problems[0]:
+            yield problem
+
+    def fit_functions(self) -> None:
+        """Go on with functions of a field, unless an equation fits that has no polynomial."""
+        for problem in (problem for problem in self._in_turn() if problem.hypothesis.slots):
+            self.searched[FUNCTIONS], best = None, self.laws.best()
+            wanting = (is_worth_filling(problem, s, best.support) for s in problem.hypothesis.slots)
+            if not self._is_done(problem) or (best.problem is problem and any(wanting)):
+                self._fit_functions(problem)
+
+    def _fit_functions(self, problem: Problem) -> None:
+        """Again whenever that halves J, since the regression then sees more."""
+        LOG.info("Searching for functions of a field")
+        laws, before = self.laws, np.inf
+        while (fit := laws.best(problem)).chi_square < before / 2:
+            before = fit.chi_square
+            proposals = (p for p in function_proposals(laws, fit, LONG) if not _is_too_long(p))
+            for rank, proposal in enumerate(proposals):
+                self._recent = []
+                if tried := self._try(proposal, screened=False):
+                    any(map(self._try, pruned(laws, tried)))
+                is_off = self._closest(problem) > NEAR_MISS
+                if laws.best(problem).chi_square < before / 2 or (rank and is_off):
+                    break  # rivals matter only to an equation that fits
+            if laws.best(problem) is not fit and self._closest(problem) < FAR_OFF:
+                self._climb(problem, improvements)
+
+    def vary(self) -> None:
+        """Go on with coefficients that vary, until an equation of the lowest order fits."""
+        for problem in self._in_turn():
+            if not self._is_done(problem) and not all(u.name for u in problem.unknowns):
+                LOG.info("Searching for coefficients that vary")
+                self.searched[VARYING] = None
+                self._vary(problem)
+
+    def _vary(self, problem: Problem) -> None:
+        """Add one profile after another to a short fit, since a long one may only mimic them."""
+        laws, temperature = self.laws, self.laws.temperature
+        short = [fit for fit in laws.of(problem) if _length(problem, fit.support) <= SHORT]
+        fit = min(short or [laws.best(problem)], key=lambda one: laws.score(one).total(temperature))
+        while not self._is_done(problem):
+            self._recent = []
+            proposals = variations(laws, fit, LONG)
+            tried = [self._try(p, screened=False) for p in proposals if not _is_too_long(p)]
+            closest = min(filter(None, tried), key=lambda one: one.chi_square, default=fit)
+            halves = closest.chi_square < fit.chi_square / 2
+            if halves and closest is not laws.best(problem):
+                any(map(self._try, _modest(laws, closest)))  # it may lack only a term
+            if leads := laws.best(problem) in self._recent:
+                self._climb(problem, _modest)
+            if not (halves or (leads and closest.reduced_chi_square < NEAR_MISS)):
+                return
+            fit = closest
+
+    def _neighbours(self, laws: FittedLaws, fit: Fit) -> Iterator[Proposal]:
+        yield from chain(improvements(laws, fit), without_groups(laws, fit), rivals(laws, fit))
+        fitting = (support for _, support in laws.scores(fit.problem))
+        for support in islice(filter(fit.problem.is_kinematic, fitting), 1):
+            yield from self.first_regression(fit.problem).other_drivers(support)
+
+    def refine(self) -> None:
+        """Fit what lies about the best equation of each time order that contends."""
+        if self._refined is self.laws.best():
+            return
+        for problem in sorted(self.problems, key=self._behind):
+            if self._behind(problem) < (FAR if problem is self.problems[0] else WORTH_FITTING):
+                self._climb(problem, self._neighbours)
+        self._refined = self.laws.best()

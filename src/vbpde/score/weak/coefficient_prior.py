@@ -21,11 +21,6 @@ AMPLITUDE_COSTS = 4 * np.log1p((AMPLITUDES / 0.5) ** 2)
 AMPLITUDE_COSTS += 2 * logsumexp(-AMPLITUDE_COSTS / 2)
 
 
-def slab_variance(coefficients: Array) -> float:
-    """The slab is a Cauchy distribution: a Gaussian whose variance follows the coefficients."""
-    return (SLAB + float(coefficients @ coefficients)) / (1 + len(coefficients))
-
-
 def scale_variance(coefficient: Array) -> Array:
     """Of c δ / width, for a scale's step δ: a Gaussian as dense as a flat prior of that width."""
     return (coefficient**2 + 1e-12) / (2 * math.pi)
@@ -52,10 +47,13 @@ class CoefficientPrior:
         return replace(self, modes=modes)
 
     def slab(self, coefficients: Array) -> float:
-        return slab_variance(coefficients[self.modes == 0])
+        """The slab is a Cauchy distribution: a Gaussian whose variance follows the coefficients."""
+        constants = coefficients[self.modes == 0]
+        return (SLAB + float(constants @ constants)) / (1 + len(constants))
 
-    def variances(self, coefficients: Array) -> Array:
-        return np.where(self.modes > 0, self.modes, self.slab(coefficients))
+    def variances(self, coefficients: Array | None = None) -> Array:
+        slab = SLAB if coefficients is None else self.slab(coefficients)
+        return np.where(self.modes > 0, self.modes, slab)
 
     def cost(self, coefficients: Array) -> float:
         """-2 ln of the density, but for the modes' normalisation, which is in the Occam factor."""
@@ -69,9 +67,8 @@ def _given(gram: Array, cross: Array, variances: Array, own: Array) -> tuple[Arr
     rest = np.setdiff1d(np.arange(len(cross)), own)
     precision = gram[np.ix_(rest, rest)] * (1 + 1e-12 * np.eye(len(rest)))
     shared = np.linalg.solve(precision + np.diag(1 / variances[rest]), gram[np.ix_(rest, own)]).T
-    return gram[np.ix_(own, own)] - shared @ gram[np.ix_(rest, own)], cross[own] - shared @ cross[
-        rest
-    ]
+    given = gram[np.ix_(own, own)] - shared @ gram[np.ix_(rest, own)]
+    return given, cross[own] - shared @ cross[rest]
 
 
 def _scores(gram: Array, cross: Array, spectra: Array, amplitudes: Array) -> tuple[Array, Array]:

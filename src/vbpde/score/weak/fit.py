@@ -19,6 +19,7 @@ from vbpde.weakform.system import Operator
 
 MAX_WHITENINGS = 7
 FAR_OFF = 30.0  # J / M beyond which noise hardly biases least squares, and no step can mend a fit
+NEAR_MISS = 2.0  # J / M up to which an equation is worth going on from
 SETTLED = 1.0  # in J: a last step of under one standard deviation needs no new whitening
 # Bounds on the curvature of J over the information in the whitened columns, for taking a step.
 CURVATURE_RANGE = (0.25, 2.0)
@@ -66,6 +67,11 @@ class Fit:
     def has_errors(self) -> bool:
         """Whether errors beyond noise were fitted with it."""
         return len(self.sizes) > 0
+
+    @property
+    def reduced_chi_square(self) -> float:
+        """J / M, which is near 1 if the equation holds, or if further errors were fitted."""
+        return self.chi_square / len(self.local.residual)
 
 
 def linearise(

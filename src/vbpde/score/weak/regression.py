@@ -31,15 +31,19 @@ class Regression:
         gram = unit.T @ unit + np.diag(1 / (slab * lengths**2) + ROUNDING)
         return cls(gram, unit.T @ target, float(target @ target), lengths, slab)
 
-    def solve(self, support: Support) -> tuple[Array, float]:
+    def _index(self, support: Support | None) -> Array:
+        """No support stands for every column."""
+        return np.arange(len(self.cross)) if support is None else np.array(support, int)
+
+    def solve(self, support: Support | None = None) -> tuple[Array, float]:
         """The posterior mean, and the squared residual with the prior's share."""
-        index = np.array(support, int)
+        index = self._index(support)
         cross = self.cross[index]
         solution = np.linalg.solve(self.gram[index[:, None], index], cross)
         return solution / self.lengths[index], max(self.energy - solution @ cross, 0.0)
 
-    def covariance(self, support: Support) -> Array:
-        return self.moments(np.array([support], int))[1][0]
+    def covariance(self, support: Support | None = None) -> Array:
+        return self.moments(self._index(support)[None])[1][0]
 
     def moments(self, supports: Array) -> tuple[Array, Array]:
         """The posterior mean and covariance for each support (row)."""
@@ -48,13 +52,13 @@ class Regression:
         means = np.einsum("bij,bj->bi", inverse, self.cross[supports]) / lengths
         return means, inverse / (lengths[:, :, None] * lengths[:, None, :])
 
-    def occam(self, support: Support) -> float:
+    def occam(self, support: Support | None) -> float:
         """ln|I + slab DᵀD|: what the coefficients' freedom costs."""
-        index = np.array(support, int)
+        index = self._index(support)
         log_det = np.linalg.slogdet(self.gram[index[:, None], index])[1]
         return float(log_det + np.log(self.slab[index] * self.lengths[index] ** 2).sum())
 
-    def score(self, support: Support) -> float:
+    def score(self, support: Support | None = None) -> float:
         """-2 ln of the evidence."""
         return self.solve(support)[1] + self.occam(support)
 

@@ -11,12 +11,10 @@ import numpy as np
 from vbpde.hypotheses.problem import Problem, Support
 from vbpde.numerics.banded import Array
 from vbpde.score.weak.fit import Fit
-from vbpde.score.weak.ill_posed import ill_posed_share
 from vbpde.score.weak.likelihood import Likelihood
 from vbpde.score.weak.regression import Regression
 
 SECOND_ORDER_COST = 2 * math.log(9)  # prior odds of 9 to 1 on u_t
-ILL_POSED_COST = 2 * math.log(50)  # not zero odds, since a truncated series may be ill-posed
 
 
 @dataclass(frozen=True)
@@ -56,7 +54,7 @@ def score_of(likelihood: Likelihood, fit: Fit) -> Score:
     information = np.linalg.svd(scaled, compute_uv=False) ** 2
     # The slab's density has its own normalisation, which the Occam factor would count again.
     slab = prior.cost(coefficients) - np.sum(prior.modes == 0) * math.log(prior.slab(coefficients))
-    terms = prior_cost(problem, fit.support) + ILL_POSED_COST * ill_posed_share(fit)
+    terms = prior_cost(problem, fit.support)
     squares = fit.chi_square - reference.square
     return Score(squares, volume, information, float(slab + terms), fit.has_errors)
 
@@ -70,5 +68,5 @@ def own_regression(fit: Fit, temperature: float) -> Regression:
 
 def covariance(fit: Fit, temperature: float) -> Array:
     """Of the coefficients: the sandwich H⁻¹GH⁻¹."""
-    plain = own_regression(fit, temperature).covariance(tuple(range(len(fit.support))))
+    plain = own_regression(fit, temperature).covariance()
     return fit.inflation @ plain @ fit.inflation.T

@@ -1,44 +1,38 @@
 """The likelihood if the data hold nothing but noise."""
 
 import math
-from collections.abc import Callable, Sequence
-from functools import cache, cached_property, partial
 
 import numpy as np
 
 from vbpde.hypotheses.problem import Problem, Support
 from vbpde.instrument.findings import Findings
-from vbpde.instrument.reference import Density, Reference
+from vbpde.instrument.reference import Density
 from vbpde.instrument.screen import leaves_noise_alone
-from vbpde.instrument.start import second_start
 from vbpde.instrument.white import NoiseOnly
 from vbpde.instrument.whitening import Whitening
 from vbpde.numerics.banded import Array
-from vbpde.score.weak.fit import FAR_OFF, Fit, Local, descend, linearise
+from vbpde.score.weak.fit import FAR_OFF, NEAR_MISS, Fit, Local, descend, linearise
+from vbpde.score.weak.likelihood import Likelihood
 from vbpde.weakform.system import WeakSystem
 
-MOST_FITS = 30  # for each time order
-NEAR_MISS = 2.0  # J / M up to which an equation is worth going on from
-SETTLED = 1.15  # J / M of an equation that fits
-PATIENCE = 3  # fits without much progress
 SCREEN = 3.0  # a set is not fitted if its residual is this many times the noise it lets through
 
 
-class WithNoise:
+class WithNoise(Likelihood):
     """Banded and fast. It applies if the best equation leaves nothing else."""
 
+    most_fits = 30
+
     def __init__(self, system: WeakSystem) -> None:
-        self.system, self.errors = system, NoiseOnly(system)
-        self.typical_whitening = cache(
-            lambda problem: self.errors.whitening(*problem.typical_operators())
-        )
-        self.second_start: Callable[[str], float] = cache(partial(second_start, system))
-        self._quiet: dict[tuple[Problem, Support], bool] = {}
+        super().__init__(system)
+        self.errors = NoiseOnly(system)
+        self._typical, self._quiet = dict[Problem, Whitening](), dict[Fit, bool]()
         self._probe = np.random.default_rng(0).standard_normal(self.errors.size)
 
-    @cached_property
-    def reference(self) -> Reference:
-        return Reference(self.system)
+    def typical_whitening(self, problem: Problem) -> Whitening:
+        if problem not in self._typical:
+            self._typical[problem] = self.errors.whitening(*problem.typical_operators())
+        return self._typical[problem]
 
     def _excess(self, problem: Problem, support: Support, c: Array, whitening: Whitening) -> float:
         """The residual over the noise that the equation lets through, without a new whitening."""
@@ -54,30 +48,17 @@ class WithNoise:
         c = np.linalg.lstsq(both[:, :-1], both[:, -1], rcond=1e-10)[0]
         return self._excess(problem, support, c, whitening) < FAR_OFF
 
-    def temperature(self, fits: Sequence[Fit], tempered: bool) -> float:
-        """What divides J where even the best fit leaves more than the noise that was measured."""
-        return max(1.0, min(fit.chi_square for fit in fits) / self.system.rows)
-
-    def is_spent(self, fits: Sequence[Fit], tempered: bool) -> bool:
-        """Whether to stop, after these fits for one time order: J is far too high, and stays so."""
-        costs = [fit.chi_square / self.system.rows for fit in fits]
-        recent, earlier = min(costs[-PATIENCE:], default=0), min(costs[:-PATIENCE], default=np.inf)
-        return len(fits) >= MOST_FITS or min(recent, earlier) > max(NEAR_MISS, earlier / 3)
-
-    def is_settled(self, temperature: float) -> bool:
-        """Whether the best fit is good enough for those far behind it to be given up."""
-        return temperature < SETTLED
+    def temperature(self, fit: Fit) -> float:
+        """The variance of the noise that it needs, over that which was measured."""
+        return max(1.0, fit.reduced_chi_square)
 
     def limit(self, chi_square: float) -> float:
-        """The J beyond which a fit is surely worse than one with this J: seven sds above it."""
+        """Seven standard deviations above it."""
         return chi_square + 10 * max(chi_square, self.system.rows) / math.sqrt(self.system.rows)
 
     def may_fit(self, problem: Problem, support: Support, start: Array, best: Fit) -> bool:
-        longer = problem.order > best.problem.order and len(support) > len(best.support)
-        if longer and self.is_settled(best.chi_square / self.system.rows):
-            return False  # it would be a consequence of the best
         excess = self._excess(problem, support, start, best.local.whitening)
-        return excess < SCREEN * self.temperature([best], False)
+        return excess < SCREEN * self.temperature(best)
 
     def fit(self, problem: Problem, support: Support, start: Array, best: Fit | None) -> Fit:
         partials = [problem.partial(j) for j in support]
@@ -92,7 +73,7 @@ class WithNoise:
         )
 
     def removed(self, local: Local) -> list[Array]:
-        """What to take from the data, to leave them smooth and independent of the residual."""
+        """It leaves the data smooth too, since noise in a column would pass for information."""
         parts = zip(self.system.blocks, self.errors.in_fields(local.noise))
         return [b.data.observed - b.data.smooth + b.smoothed(noise) for b, noise in parts]
 
@@ -100,17 +81,16 @@ class WithNoise:
         return self.reference.density(fit.local.operator, fit.local.whitening)
 
     def suffices(self, fit: Fit) -> bool:
-        """Whether it leaves noise alone."""
-        if (key := (fit.problem, fit.support)) not in self._quiet:
+        if fit not in self._quiet:
             local = fit.local
             residual = local.residual + local.design @ (fit.coefficients - local.about)
             quiet = leaves_noise_alone(self.errors, local.operator, local.whitening, residual)
-            self._quiet[key] = quiet
-        return self._quiet[key]
+            self._quiet[fit] = quiet
+        return self._quiet[fit]
 
     def errors_found(self, fit: Fit) -> Findings:
         residual = fit.problem.residual(fit.support, fit.coefficients)
-        if fit.chi_square < NEAR_MISS * self.system.rows:
+        if fit.reduced_chi_square < NEAR_MISS:
             return Findings([], 0.0, residual)
         left = fit.chi_square - self.system.rows
         explained = np.sum((fit.local.design @ fit.coefficients) ** 2)
