@@ -38,10 +38,6 @@ def with_background():
     return noisy(u + 0.3 * np.exp(-2 * (u["x"] - 3) ** 2), 0.01)
 
 
-def with_wild_gains():
-    return noisy(diffusing() * (1 + 0.25 * np.random.default_rng(0).standard_normal((80, 1))), 0.01)
-
-
 CASES = {
     "Unreadable samples": (lambda: vbpde.discover(ripples(20)), "No equation can be read"),
     "No term": (lambda: vbpde.discover(pure_noise()), "No term stands out"),
@@ -60,7 +56,6 @@ CASES = {
         lambda: vbpde.discover(noisy(waves(lambda k: -0.3 * k, 9, 3), 0.01)),
         "not local",
     ),
-    "Unusual errors": (lambda: weak_fit(with_wild_gains(), DIFFUSION), "larger errors"),
     "Unnamed function": (
         lambda: vbpde.discover(reacting(lambda u: np.exp(-4 * (u - 1) ** 2))),
         "free curve",

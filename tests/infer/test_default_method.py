@@ -85,10 +85,11 @@ def test_one_wave_is_ambiguous_whatever_the_draw_of_noise(level):
         assert terms(result) == pytest.approx({"u_x": -1}, rel=0.01)
 
 
-def test_clear_data_overcome_the_prior_against_an_ill_posed_equation():
+def test_an_ill_posed_equation_is_found_but_not_identified():
     forward = heat()
     result = vbpde.discover(noisy(forward.copy(data=forward.values[::-1]), 0.02))
     assert terms(result) == pytest.approx({"u_xx": -2}, rel=0.01)
+    assert equation(result)["verdict"] == "ambiguous" and "ill-posed" in equation(result)["reason"]
 
 
 @pytest.mark.parametrize("seed", range(3))

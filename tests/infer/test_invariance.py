@@ -226,11 +226,12 @@ def test_one_ill_posed_run_is_enough(size):
 
 @pytest.mark.parametrize("size", [0.001, 1])
 def test_the_order_of_runs_does_not_matter(size):
-    """Both obey u_tt = -0.09 u_xx, and together they show both of its branches."""
+    """Both obey u_tt = -0.09 u_xx, and together they show both of its branches. It is ill-posed."""
     decaying = noisy(waves(lambda k: -0.3 * k, 9, 3), 0.01, 2)
     growing = noisy(size * waves(lambda k: 0.3 * k, 6, 3), 0.01, 11)
     one, other = (equation(vbpde.discover(r)) for r in ([decaying, growing], [growing, decaying]))
-    assert one["verdict"] == other["verdict"] == "identified"
+    assert one["verdict"] == other["verdict"] == "ambiguous" and "ill-posed" in one["reason"]
+    assert [term["name"] for term in one["terms"]] == ["u_xx"] and one["probability"] > 0.9
     assert one["probability"] == pytest.approx(other["probability"], abs=1e-9)
 
 

@@ -28,7 +28,7 @@ def test_the_score_is_the_integral_over_the_coefficient(laws):
     assert [str(problem.terms[j]) for j in support] == ["u_xx"]
 
     def chi_square(c):
-        whitening = likelihood.errors.whitening(problem.operator(support, np.array([c])))
+        whitening = likelihood.whitening(problem.operator(support, np.array([c])))
         return np.sum(whitening.whiten(problem.residual(support, np.array([c]))) ** 2)
 
     grid = fit.coefficients[0] + np.linspace(-6, 6, 41) / np.linalg.norm(fit.local.design)

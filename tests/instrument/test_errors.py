@@ -73,17 +73,15 @@ def test_sizes_agree_with_the_analysis_of_variance(rng):
     """For balanced groups of mean zero, the likeliest variance between them has a closed form."""
     groups = np.kron(np.eye(12), np.ones((5, 1)))
     values = groups @ rng.normal(0, 3, 12) + rng.standard_normal(60)
-    nothing = Effects(np.zeros((60, 0)), np.zeros((1, 0)))
-    covariance = Covariance([Effects(groups, np.ones((1, 12)))], nothing, [np.eye(60)])
+    covariance = Covariance([[Effects(groups, np.ones((1, 12)))]], [np.eye(60)])
     (size,), _, _ = fit_sizes(covariance, values, np.zeros(1), np.full(1, np.inf), 20)
     assert size == pytest.approx(np.mean((values @ groups / 5) ** 2) - 1 / 5, rel=0.05)
 
 
-def test_traces_in_single_precision_survive_a_strong_shared_error(rng):
-    shared = 1e4 * rng.standard_normal((40, 2))
-    columns = np.c_[shared, rng.standard_normal((40, 3))] * 1e-25  # beyond single precision's range
-    own, common = Effects(columns, 1e50 * np.eye(6, 5)), Effects(shared, np.eye(6)[:, [5, 5]])
-    covariance = Covariance([own], common, [np.eye(40)])
-    found = slopes(covariance, covariance.whitening(np.eye(6)[5]), np.ones(40)).expected
-    exact = np.sum(columns * np.linalg.solve(np.eye(40) + shared @ shared.T, columns), axis=0)
-    assert found[:5] == pytest.approx(1e50 * exact, rel=1e-3)
+def test_traces_in_single_precision_survive_a_strong_error(rng):
+    columns = np.c_[100 * rng.standard_normal((40, 2)), rng.standard_normal((40, 3))]
+    tiny = Effects(1e-25 * columns, 1e50 * np.eye(5))  # beyond single precision's range
+    covariance, sizes = Covariance([[tiny]], [np.eye(40)]), np.array([1.0, 1, 0, 0, 0])
+    found = slopes(covariance, covariance.whitening(sizes), np.ones(40)).expected
+    whole = np.eye(40) + columns * sizes @ columns.T
+    assert found == pytest.approx(np.sum(columns * np.linalg.solve(whole, columns), 0), rel=1e-3)

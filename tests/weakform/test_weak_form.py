@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from fields import burgers, noisy
 from scipy.interpolate import BSpline
+from scipy.linalg import block_diag
 from scipy.ndimage import gaussian_filter
 
 from vbpde.data.smoothed import Smoothed
@@ -10,9 +11,9 @@ from vbpde.dictionary import build_dictionary
 from vbpde.differentiate import differentiate
 from vbpde.equations.candidates import default_terms
 from vbpde.equations.catalogue import Catalogue
-from vbpde.instrument.white import NoiseOnly
 from vbpde.numerics.cholesky import BandedWhitener, DenseWhitener
 from vbpde.numerics.splines import clamped, design_matrix
+from vbpde.score.weak.with_noise import WithNoise
 from vbpde.settings.definitions import DictionarySettings
 from vbpde.terms.algebra import combine, derivative
 from vbpde.terms.parsing import parse_term
@@ -61,12 +62,19 @@ def test_the_banded_covariance_is_l_l_transposed(rng):
     blurred = u + 0.05 * gaussian_filter(rng.standard_normal(u.shape), 0.8)
     system = system_of(noisy(u, 0.05).where(abs(u["x"] - 2) > 0.3), blurred)
     operator = system.operator(combination({"u_t": -1, "u*u_xx": 0.3, "u_x^2": 2}))
-    errors = NoiseOnly(system)
-    dense = np.array([errors.pull_each([operator], row)[0] for row in np.eye(system.rows)])
-    whitened = errors.whitening(operator).whiten(dense)
+    likelihood = WithNoise(system)
+    blocks = list(zip(likelihood.errors, operator))
+    dense = block_diag(
+        *(
+            [noise.apply_transposed([gains], row).ravel() for row in np.eye(len(noise.basis))]
+            for noise, gains in blocks
+        )
+    )
+    whitened = likelihood.whitening(operator).whiten(dense)
     assert np.abs(whitened @ whitened.T - np.eye(len(dense))).max() < 1e-4
-    white = rng.standard_normal(errors.size)
-    assert errors.push(operator, white) == pytest.approx(dense @ white)
+    white = [rng.standard_normal(noise.shape) for noise in likelihood.errors]
+    pushed = [noise.apply([gains], own)[0] for (noise, gains), own in zip(blocks, white)]
+    assert np.concatenate(pushed) == pytest.approx(dense @ np.concatenate(white, axis=None))
 
 
 def test_the_true_equation_leaves_unit_white_noise():
@@ -74,7 +82,7 @@ def test_the_true_equation_leaves_unit_white_noise():
     for seed in range(6):
         system = system_of(noisy(burgers(), 0.2, seed))
         truth = combination({"u_t": -1, "u*u_x": -1, "u_xx": 0.1})
-        whitening = NoiseOnly(system).whitening(system.operator(truth))
+        whitening = WithNoise(system).whitening(system.operator(truth))
         squares.append(np.mean(whitening.whiten(system.columns([truth])) ** 2))
     assert np.mean(squares) == pytest.approx(1, abs=0.1)
 

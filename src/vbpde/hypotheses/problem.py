@@ -154,6 +154,10 @@ class Problem:
         """One unknown for each term or named function."""
         return tuple(sorted(set(support).difference(self.modes, self.slopes)))
 
+    def length(self, support: Support) -> int:
+        """The number of free terms."""
+        return len(set(self.constants(support)) - set(self.forced))
+
     def held(self, support: Support) -> Support:
         """The unknowns that cannot leave alone: forced ones, profiles with hosts, and functions."""
         varying = self.varying(support)

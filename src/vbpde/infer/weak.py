@@ -1,5 +1,6 @@
 """Inference for the `weak` method: pose, search and judge, for each field."""
 
+import gc
 import logging
 from collections.abc import Sequence
 from functools import cache
@@ -134,7 +135,7 @@ class _Inference:
         for start in [*(proposal.moved(search.problems) for proposal in suggested), *linear]:
             if start[:2] not in search.laws.fits:
                 best = search.laws.best() if search.laws.fits else None
-                search.seed(likelihood.fit_afresh(*start, best))
+                search.laws.add(likelihood.fit_afresh(*start, best))
         return search
 
     def _with_higher_derivatives(self, first: Search) -> Search:
@@ -188,6 +189,9 @@ class _Inference:
             plain = self._with_higher_derivatives(plain)
         plain.vary()
         if plain.laws.temperature >= NEAR_MISS:
+            del plain, best  # their memory is needed
+            self.with_noise.cache_clear()
+            gc.collect()
             return _explore(self._seeded(hypotheses, self.orders, suggested))
         plain.refine()
         return self._against_errors(plain, suggested)

@@ -1,18 +1,19 @@
 """The whole error model: every source, and the covariance that they give an equation's residual."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from vbpde.instrument.measurement import Measurement
-from vbpde.instrument.sources import MISFIT, equation_sources
+from vbpde.instrument.sources import MISFIT, Source, equation_sources
 from vbpde.instrument.whitening import Whitening
 from vbpde.numerics.banded import Array
 from vbpde.numerics.cholesky import DenseWhitener, plus_square
 from vbpde.terms.algebra import Factor
-from vbpde.weakform.system import Operator
+from vbpde.weakform.basis import Gains
+from vbpde.weakform.system import Block, Operator
 
 NEGLIGIBLE = 1e-13  # of the largest variance that an amplitude gives the rows: lost in rounding
 
@@ -101,35 +102,36 @@ class ErrorModel:
         """For the errors of known size alone."""
         return _whitening(self.measurement.known_covariance([operator]))
 
+    def sized(self, sizes: Array, with_noise: bool = True) -> list["SizedErrors"]:
+        """The errors in each block's fields, at these squared sizes."""
+        sizes = sizes * [with_noise or kind.name != "noise" for kind in self.kinds]
 
+        def sd(source: Source) -> Array:
+            return np.sqrt(with_noise * source.known + sizes @ self.spectra[source])
+
+        parts = zip(self.system.blocks, self.measurement.sources)
+        return [SizedErrors(block, {source: sd(source) for source in own}) for block, own in parts]
+
+
+@dataclass(frozen=True)
 class SizedErrors:
-    """The errors in the fields at given sizes, as e = Rη. It has the methods of `NoiseOnly`."""
+    """One block's errors, as e = Rη. Here η holds the amplitudes of its sources, over their sds."""
 
-    def __init__(self, model: ErrorModel, sizes: Array, with_noise: bool = True) -> None:
-        self.system, self.sources = model.system, model.measurement.sources
-        sizes = sizes * [with_noise or kind.name != "noise" for kind in model.kinds]
-        self.sd = {
-            source: np.sqrt(with_noise * source.known + sizes @ model.spectra[source])
-            for own in self.sources
-            for source in own
-        }
+    block: Block
+    sd: Mapping[Source, Array]
 
-    def pull_each(self, operators: Sequence[Operator], weights: Array) -> Array:
-        system, white = self.system, []
-        parts = zip(system.blocks, self.sources, zip(*operators), system.split(weights))
-        for block, sources, each, rows in parts:
-            errors = block.basis.apply_transposed(each, rows, len(block.data.fields))
-            white += [[s.analyse(own[s.field]) * self.sd[s] for own in errors] for s in sources]
-        return np.hstack(white)
+    def apply_transposed(self, each: Sequence[Gains], rows: Array) -> Array:
+        errors = self.block.basis.apply_transposed(each, rows, len(self.block.data.fields))
+        amplitudes = [[s.analyse(own[s.field]) for own in errors] for s in self.sd]
+        return np.hstack(amplitudes) * np.concatenate(list(self.sd.values()))
 
-    def in_fields(self, white: Array) -> Sequence[Array]:
-        parts = dict(zip(self.sd, np.split(white, np.cumsum([s.size for s in self.sd]))))
-        errors = [np.zeros(block.data.smooth.shape) for block in self.system.blocks]
-        for total, sources in zip(errors, self.sources):
-            for source in (source for source in sources if self.sd[source].any()):
-                total[source.field] += source.synthesise(parts[source] * self.sd[source])
-        return errors
+    def in_fields(self, white: Array) -> Array:
+        total, ends = np.zeros(self.block.data.smooth.shape), np.cumsum([s.size for s in self.sd])
+        for (source, sd), own in zip(self.sd.items(), np.split(white, ends)):
+            if sd.any():
+                total[source.field] += source.synthesise(own * sd)
+        return total
 
-    def push_each(self, operators: Sequence[Operator], white: Array) -> Array:
+    def apply(self, each: Sequence[Gains], white: Array) -> Array:
         errors = self.in_fields(white)
-        return np.array([self.system.apply(operator, errors) for operator in operators])
+        return np.array([self.block.basis.apply(gains, errors) for gains in each])

@@ -10,11 +10,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from vbpde.instrument.sources import CONSTANT, patterns
-from vbpde.instrument.white import NoiseOnly
 from vbpde.instrument.whitening import Whitening
 from vbpde.numerics.banded import Array, apply_each
 from vbpde.numerics.splines import wave_modes
-from vbpde.weakform.system import Operator
+from vbpde.weakform.system import Operator, WeakSystem
 
 DRAWS = 8
 SIGNIFICANT = 4.0  # standard deviations
@@ -38,10 +37,10 @@ def _excess(vectors: Array, dispersion: float) -> float:
 
 
 def leaves_noise_alone(
-    errors: NoiseOnly, operator: Operator, whitening: Whitening, residual: Array
+    system: WeakSystem, operator: Operator, whitening: Whitening, residual: Array
 ) -> bool:
     """`residual` is whitened."""
-    system, rows = errors.system, len(residual)
+    rows = len(residual)
     ratio = float(residual @ residual) / rows
     if ratio > 1 + LEVEL_ALLOWANCE + SIGNIFICANT * math.sqrt(2 / rows):
         return False

@@ -150,7 +150,7 @@ def answer_of(
     )
     if misfit > EXACT / 100:
         errors = [*errors, Found("equation", problem.lhs.name, misfit)]
-    columns, local = question.columns, best.local
+    columns = question.columns
     proposed = Component(problem, first.support, first.coefficients, 1.0)
     return Answer(
         question=question,
@@ -165,11 +165,11 @@ def answer_of(
         mean_field=expansion.mean(proposed)[columns],
         misfit=best.reduced_chi_square,
         alternatives=alternatives,
-        residual=local.residual + local.design @ (best.coefficients - local.about),
+        residual=best.residual,
         probability=leading.probability,
         limits=np.where(selected, np.nan, limits)[columns],
         errors=[{k: v for k, v in vars(e).items() if v != ""} for e in errors],
         parameters=parameters,
-        shares=expansion.shares(leading, laws.likelihood.removed(local))[columns],
+        shares=expansion.shares(leading, laws.likelihood.removed(best.local))[columns],
         warnings=[MISFIT_WARNING.format(problem.lhs)] if misfit > EXACT else [],
     )

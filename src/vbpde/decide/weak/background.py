@@ -57,7 +57,7 @@ def _change_in_first_frames(problem: Problem, variation: Variation, amplitudes: 
 def is_source(fit: Fit, source: Varying) -> bool:
     """Whether the source is so much better than a background in its place that this is no rival."""
     problem, local, variation = fit.problem, fit.local, source.variation
-    blocks, target = problem.system.blocks, local.design @ local.about - local.residual
+    blocks, target = problem.system.blocks, local.target
     index = blocks[0].data.fields.index(problem.lhs.name)
     own = np.isin(fit.support, [*problem.profiles[source], *problem.include([source.host])])
     as_source = own_regression(fit, 1.0).score() + local.prior.choice

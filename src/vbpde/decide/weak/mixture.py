@@ -47,21 +47,21 @@ def _unfitted(laws: FittedLaws, leader: Fit) -> dict[Key, float]:
     """The odds that the regression about the leader gives the sets near it. None may lead."""
     problem, regression = leader.problem, laws.regression(leader)
     found = beams(problem, regression, leader.support, len(leader.support) + GROWTH)
-    fitted = {fit.problem.law(fit.support) for fit in laws.fits.values()}
     near = (support for beam in found for support, score in beam.items() if score < NEAR)
     # A beam's running sums lose digits to like columns, so these are scored afresh.
     own = score_in(problem, regression, leader.support)
     return {
         (problem, support): max(score_in(problem, regression, support) - own, 0.0)
         for support in near
-        if problem.law(support) not in fitted
+        if problem.law(support) not in laws.fitted
     }
 
 
 def _noise_in_columns(laws: FittedLaws, fit: Fit) -> Array:
     """(row, unknown): a draw of the noise that is left in the columns of a fit's regression."""
-    local, probe = fit.local, np.random.default_rng(0).standard_normal(len(fit.local.noise))
-    removed = laws.likelihood.removed(replace(local, noise=local.noise + probe))
+    local, rng = fit.local, np.random.default_rng(0)
+    noise = [own + rng.standard_normal(own.shape) for own in local.noise]
+    removed = laws.likelihood.removed(replace(local, noise=noise))
     other = local.whitening.whiten(fit.problem.design_without(removed, fit.support))
     return (laws.columns(fit)[0] - other) / math.sqrt(laws.temperature)
 

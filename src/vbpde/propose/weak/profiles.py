@@ -30,7 +30,7 @@ from vbpde.weakform.system import Block
 HOSTS = 10  # the likeliest terms, whose variation is tried beside that of the fit's own
 COARSE_MODES = 10  # for each axis, which serve to rank the ways to vary
 SHORTLIST, PROPOSED = 5, 2  # ways to vary that get a regression of their own, and that are fitted
-MUCH = 0.2  # of what a fit leaves beyond noise
+MUCH = 0.2  # of what is left beyond noise: a profile or a curve must promise to explain this
 
 
 def _field_mode_columns(
@@ -107,10 +107,10 @@ class ProfileRegression:
         target = design[:, index] @ fit.local.about - fit.local.residual
         wide = np.hstack([design[:, [*{*self.hosts, *index}]], *map(self._whitened, expected)])
         left = Regression.of(wide, target, SLAB).solve()[1] / len(target)
-        temperature = min(laws.likelihood.temperature(fit), max(left, 1))
-        self._sd, is_rivalled = math.sqrt(temperature), laws.likelihood.suffices(laws.best())
-        # If some equation fits already, a profile along an axis must promise much of what is left.
-        self._least = MUCH * laws.rows * (1 - 1 / temperature) if is_rivalled else 0.0
+        temperature = laws.likelihood.temperature(fit)
+        if not fit.has_errors:  # then it is a noise level, which further terms would lower
+            temperature = min(temperature, max(left, 1))
+        self._sd, self._least = math.sqrt(temperature), MUCH * laws.rows * (1 - 1 / max(left, 1))
         self.design, self.target = design / self._sd, target / self._sd
 
     def columns(self, varying: Varying) -> Array:
@@ -175,8 +175,7 @@ class ProfileRegression:
             and not any(clash(way, other) for other in (axes if way.variation.field else kept))
         }
         best = sorted(promises, key=promises.__getitem__, reverse=True)[:count]
-        worthy = (way for way in best if way.variation.field or promises[way] > self._least)
-        return [self.best([*kept, way], named) for way in worthy]
+        return [self.best([*kept, way], named) for way in best if promises[way] > self._least]
 
     def proposal(self, others: Iterable[int], profiles: Iterable[Varying]) -> Proposal:
         problem = self.problem

@@ -10,7 +10,7 @@ from vbpde.hypotheses.problem import Problem, Support
 from vbpde.numerics.banded import Array
 from vbpde.propose.weak.beam import beam_search
 from vbpde.propose.weak.fitted import FittedLaws
-from vbpde.score.weak.fit import Fit
+from vbpde.score.weak.fit import NEAR_MISS, Fit
 from vbpde.score.weak.regression import Regression
 from vbpde.score.weak.score import own_regression
 
@@ -88,9 +88,9 @@ def beams(
     return [{support: score - own for support, score in beam.items()} for beam in found]
 
 
-def improvements(laws: FittedLaws, fit: Fit) -> Iterator[Proposal]:
+def improvements(laws: FittedLaws, fit: Fit, tempered: bool = True) -> Iterator[Proposal]:
     """What a regression about a fit ranks above it: the shortest, and the best two."""
-    regression = laws.regression(fit)
+    regression = laws.regression(fit, tempered)
     found = beams(fit.problem, regression, fit.support, len(fit.support) + GROWTH)
     leaders = dict(next(iter(beam.items())) for beam in found)
     better = [support for support, score in leaders.items() if score < -1e-6]
@@ -121,7 +121,7 @@ def rivals(laws: FittedLaws, fit: Fit) -> Iterator[Proposal]:
     """Sets that come close with a term more, and those that may do without one of the fit's terms.
 
     A regression overstates the misfit of a set that is far from its own. So it ranks the latter,
-    but only a fit rules them out.
+    but where some law holds, only a fit rules them out.
     """
     problem, regression, size = fit.problem, laws.regression(fit), len(fit.support) + 1
     for support, score in list(beams(problem, regression, fit.support, size)[-1].items())[:2]:
@@ -132,5 +132,6 @@ def rivals(laws: FittedLaws, fit: Fit) -> Iterator[Proposal]:
         for beam in beams(problem, regression, fit.support, size, [term]):
             others |= list(beam.items())[:3]
     for rank, support in enumerate(sorted(others, key=others.__getitem__)[:RIVALS]):
-        if others[support] < max(WORTH_FITTING, laws.rows / (2 + 4 * rank)):
+        margin = laws.rows / (2 + 4 * rank) if laws.temperature < NEAR_MISS else 0.0
+        if others[support] < max(WORTH_FITTING, margin):
             yield solved(problem, regression, support)

@@ -13,9 +13,9 @@ from itertools import chain, islice
 import numpy as np
 
 from vbpde.equations.families import FUNCTIONS
-from vbpde.hypotheses.problem import Problem, Support
+from vbpde.hypotheses.problem import Problem
 from vbpde.propose.weak.first_regression import FirstRegression
-from vbpde.propose.weak.fitted import FittedLaws
+from vbpde.propose.weak.fitted import SHORT, FittedLaws
 from vbpde.propose.weak.functions import function_proposals, is_worth_filling
 from vbpde.propose.weak.profiles import variations
 from vbpde.propose.weak.proposals import (
@@ -27,12 +27,13 @@ from vbpde.propose.weak.proposals import (
     without_groups,
 )
 from vbpde.propose.weak.rescaling import fit_scales
+from vbpde.score.weak.dispersion import is_ill_posed
 from vbpde.score.weak.fit import FAR_OFF, NEAR_MISS, Fit
 from vbpde.score.weak.likelihood import Likelihood
 from vbpde.score.weak.stand_ins import stand_in
 from vbpde.weakform.basis import highest_orders
 
-SHORT, LONG = 3, 5  # free terms
+LONG = 5  # free terms, of which those that repeat another with a different power count twice
 FAR = 60.0  # in score: a time order that is this far behind is given up
 CLOSE = 10.0  # the square of the left side over that of the noise, for a law that fits closely
 SETTLED = 1.15  # J / M of an equation that fits
@@ -42,21 +43,16 @@ VARYING = "varying coefficients"
 LOG = logging.getLogger("vbpde")
 
 
-def _length(problem: Problem, support: Support) -> int:
-    """The number of free terms."""
-    return len(set(problem.constants(support)) - set(problem.forced))
-
-
-def _modest(laws: FittedLaws, fit: Fit) -> Iterator[Proposal]:
+def _modest(laws: FittedLaws, fit: Fit, tempered: bool = True) -> Iterator[Proposal]:
     """Improvements that do not make a long equation longer, which can wait until all else fails."""
-    most = max(_length(fit.problem, fit.support), LONG + 1)
-    return (p for p in improvements(laws, fit) if _length(fit.problem, p.support) <= most)
+    most = max(fit.problem.length(fit.support), LONG + 1)
+    return (p for p in improvements(laws, fit, tempered) if p.problem.length(p.support) <= most)
 
 
-def _is_too_long(proposal: Proposal) -> bool:
-    """A long equation with curves is slow to fit, and only ever mimics some other error."""
-    curves = len(proposal.problem.varying(proposal.support))
-    return bool(curves) and curves + _length(proposal.problem, proposal.support) > LONG + 1
+def _is_short(proposal: Proposal) -> bool:
+    """A long equation with functions or profiles is slow to fit, and only mimics other errors."""
+    problem, support, _ = proposal
+    return len(problem.varying(support)) + problem.length(support) <= LONG + 1
 
 
 class Search:
@@ -72,7 +68,7 @@ class Search:
         self.mean_field = cache(lambda problem: self.first_regression(problem).mean_field())
         self._refined: Fit | None = None
         self._tried = set[object]()  # laws
-        self._recent = list[Fit]()  # those of the present stage, which has a budget
+        self._recent = list[tuple[Problem, float]]()  # J / M of the present stage's fits
 
     def first_regression(self, problem: Problem) -> FirstRegression:
         """On the unknowns that the problem holds by now."""
@@ -80,11 +76,12 @@ class Search:
 
     @property
     def has_short_fit(self) -> bool:
-        """Whether the best equation fits, and is too short to stand in for something else."""
+        """Whether the best equation fits, and shows no sign of standing in for something else."""
         best = self.laws.best()
         return (
-            _length(best.problem, best.support) + best.problem.repeats(best.support) < LONG
+            best.problem.length(best.support) + best.problem.repeats(best.support) < LONG
             and self.likelihood.suffices(best)
+            and not is_ill_posed(best.problem, best.local.operator)
             and not stand_in(best, self.laws.temperature)
         )
 
@@ -107,7 +104,7 @@ class Search:
 
     def _is_spent(self, problem: Problem) -> bool:
         """Whether the stage has used up its fits, or J is far too high and stays so."""
-        costs = [fit.reduced_chi_square for fit in self._recent if fit.problem is problem]
+        costs = [cost for other, cost in self._recent if other is problem]
         last, earlier = min(costs[-PATIENCE:], default=0), min(costs[:-PATIENCE], default=np.inf)
         is_stuck = min(last, earlier) > max(NEAR_MISS, earlier / 3)
         return is_stuck or len(costs) >= self.likelihood.most_fits
@@ -124,8 +121,8 @@ class Search:
 
     def _try(self, proposal: Proposal, screened: bool = True) -> Fit | None:
         """Fit a set, unless it was tried, or is `screened` and has no hope."""
-        laws, problem = self.laws, proposal.problem
-        if (law := problem.law(proposal.support)) in self._tried or self._is_spent(problem):
+        laws, problem, law = self.laws, proposal.problem, proposal.problem.law(proposal.support)
+        if law in self._tried or law in laws.fitted or self._is_spent(problem):
             return None
         self._tried.add(law)
         if screened and not self._has_hope(proposal):
@@ -133,13 +130,8 @@ class Search:
         to_beat = laws.best(problem if laws.of(problem) else None) if laws.fits else None
         if fit := fit_scales(self.likelihood, proposal, to_beat):
             laws.add(fit)
-            self._recent.append(fit)
+            self._recent.append((problem, fit.reduced_chi_square))
         return fit
-
-    def seed(self, fit: Fit) -> None:
-        """Take in a fit that was made elsewhere."""
-        self.laws.add(fit)
-        self._tried.add(fit.problem.law(fit.support))
 
     def _climb(
         self, problem: Problem, steps: Callable[[FittedLaws, Fit], Iterable[Proposal]]
@@ -177,8 +169,11 @@ class Search:
 
     def begin(self) -> None:
         """Search the unknowns that the problems hold."""
-        if self.laws.fits:
-            self._climb(self.laws.best().problem, improvements)
+        fit = None
+        while self.laws.fits and self.laws.closest is not fit:  # tempering would hide the way on
+            fit = self.laws.closest
+            steps = _modest(self.laws, fit, tempered=False)
+            any(self._try(step) is self.laws.closest for step in steps)
         for problem in self.problems:
             if problem is self.problems[0] or not self._fits_closely():
                 LOG.info("Searching for the terms of %s", problem.lhs)
@@ -229,13 +224,13 @@ class Search:
         laws, before = self.laws, np.inf
         while (fit := laws.best(problem)).chi_square < before / 2:
             before = fit.chi_square
-            proposals = (p for p in function_proposals(laws, fit, LONG) if not _is_too_long(p))
-            for rank, proposal in enumerate(proposals):
+            for proposal in filter(_is_short, function_proposals(laws, fit, LONG)):
                 self._recent = []
                 if tried := self._try(proposal, screened=False):
                     any(map(self._try, pruned(laws, tried)))
-                is_off = self._closest(problem) > NEAR_MISS
-                if laws.best(problem).chi_square < before / 2 or (rank and is_off):
+                is_off = self.likelihood.temperature(laws.best(problem)) > NEAR_MISS
+                is_fitted = problem.law(proposal.support) in laws.fitted
+                if laws.best(problem).chi_square < before / 2 or (is_fitted and is_off):
                     break  # rivals matter only to an equation that fits
             if laws.best(problem) is not fit and self._closest(problem) < FAR_OFF:
                 self._climb(problem, improvements)
@@ -250,18 +245,15 @@ class Search:
 
     def _vary(self, problem: Problem) -> None:
         """Add one profile after another to a short fit, since a long one may only mimic them."""
-        laws, temperature = self.laws, self.laws.temperature
-        short = [fit for fit in laws.of(problem) if _length(problem, fit.support) <= SHORT]
-        fit = min(short or [laws.best(problem)], key=lambda one: laws.score(one).total(temperature))
+        laws, fit = self.laws, self.laws.best_short(problem)
         while not self._is_done(problem):
-            self._recent = []
-            proposals = variations(laws, fit, LONG)
-            tried = [self._try(p, screened=False) for p in proposals if not _is_too_long(p)]
+            self._recent, leader = [], laws.best(problem)
+            tried = [self._try(p, False) for p in filter(_is_short, variations(laws, fit, LONG))]
             closest = min(filter(None, tried), key=lambda one: one.chi_square, default=fit)
             halves = closest.chi_square < fit.chi_square / 2
             if halves and closest is not laws.best(problem):
                 any(map(self._try, _modest(laws, closest)))  # it may lack only a term
-            if leads := laws.best(problem) in self._recent:
+            if leads := laws.best(problem) is not leader:
                 self._climb(problem, _modest)
             if not (halves or (leads and closest.reduced_chi_square < NEAR_MISS)):
                 return
@@ -269,6 +261,8 @@ class Search:
 
     def _neighbours(self, laws: FittedLaws, fit: Fit) -> Iterator[Proposal]:
         yield from chain(improvements(laws, fit), without_groups(laws, fit), rivals(laws, fit))
+        if laws.temperature > NEAR_MISS:
+            return  # no single wave, nor any other law, describes the data
         fitting = (support for _, support in laws.scores(fit.problem))
         for support in islice(filter(fit.problem.is_kinematic, fitting), 1):
             yield from self.first_regression(fit.problem).other_drivers(support)

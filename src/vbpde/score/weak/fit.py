@@ -15,6 +15,7 @@ from vbpde.instrument.reference import Density
 from vbpde.instrument.whitening import Whitening
 from vbpde.numerics.banded import Array
 from vbpde.score.weak.coefficient_prior import CoefficientPrior, prior_of
+from vbpde.weakform.basis import Gains
 from vbpde.weakform.system import Operator
 
 MAX_WHITENINGS = 7
@@ -27,11 +28,11 @@ FLATTEST = 0.02  # the same ratio's floor, for the covariance
 
 
 class Errors(Protocol):
-    """Errors in the fields, e = Rη, with standard normal η."""
+    """The errors in one block's fields, e = Rη, with standard normal η. `NoiseMap` is one kind."""
 
-    def pull_each(self, operators: Sequence[Operator], weights: Array) -> Array: ...
-    def push_each(self, operators: Sequence[Operator], white: Array) -> Array: ...
-    def in_fields(self, white: Array) -> Sequence[Array]: ...
+    def apply(self, each: Sequence[Gains], white: Array) -> Array: ...  # LRη for each L
+    def apply_transposed(self, each: Sequence[Gains], rows: Array) -> Array: ...  # RᵀLᵀλ for each
+    def in_fields(self, white: Array) -> Array: ...  # Rη
 
 
 @dataclass(frozen=True)
@@ -40,16 +41,21 @@ class Local:
 
     about: Array
     operator: Operator
-    errors: Errors
+    errors: Sequence[Errors]  # of each block
     whitening: Whitening
     residual: Array  # F⁻¹r
-    noise: Array  # η̂ = RᵀLᵀA⁻¹r
+    noise: Sequence[Array]  # η̂ = RᵀLᵀA⁻¹r
     design: Array  # F⁻¹D̃, with the effect of η̂ taken out of each column
     prior: CoefficientPrior
 
     @property
     def chi_square(self) -> float:
         return float(self.residual @ self.residual)
+
+    @property
+    def target(self) -> Array:
+        """Of the regression on `design`."""
+        return self.design @ self.about - self.residual
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +79,19 @@ class Fit:
         """J / M, which is near 1 if the equation holds, or if further errors were fitted."""
         return self.chi_square / len(self.local.residual)
 
+    @property
+    def residual(self) -> Array:
+        """Whitened, at `coefficients`."""
+        return self.local.design @ self.coefficients - self.local.target
+
+
+def likeliest(
+    errors: Sequence[Errors], operator: Operator, whitening: Whitening, residual: Array
+) -> list[Array]:
+    """Each block's η̂, given the whitened residual."""
+    parts = zip(errors, operator, whitening.split(whitening.weights(residual)))
+    return [own.apply_transposed([gains], rows)[0] for own, gains, rows in parts]
+
 
 def linearise(
     problem: Problem,
@@ -80,14 +99,15 @@ def linearise(
     about: Array,
     partials: Sequence[Operator],
     operator: Operator,
-    errors: Errors,
+    errors: Sequence[Errors],
     whitening: Whitening,
 ) -> Local:
     residual = whitening.whiten(problem.residual(support, about))
-    (noise,) = errors.pull_each([operator], whitening.weights(residual))
+    noise = likeliest(errors, operator, whitening, residual)
     denoised = problem.design[:, list(support)]
     if partials:
-        denoised -= errors.push_each(partials, noise).T
+        parts = zip(errors, zip(*partials), noise)
+        denoised -= np.hstack([own.apply(each, white) for own, each, white in parts]).T
     design = whitening.whiten(denoised)
     prior = prior_of(design, design @ about - residual, problem.groups(support))[0]
     functions = [np.searchsorted(support, own) for own in problem.functions_in(support).values()]
@@ -97,11 +117,15 @@ def linearise(
 
 def _curvature(local: Local, partials: Sequence[Operator]) -> Array:
     """Half the Hessian of J: BᵀB - EᵀE, where E_j = RᵀL_jᵀA⁻¹r and B = F⁻¹(D̃ - LRE)."""
-    weights = local.whitening.weights(local.residual)
-    shifts = local.errors.pull_each(partials, weights)
-    pushed = np.vstack([local.errors.push_each([local.operator], shift) for shift in shifts])
-    bent = local.design - local.whitening.whiten(pushed.T)
-    return bent.T @ bent - shifts @ shifts.T
+    whitening, pushed, squares = local.whitening, [], 0.0
+    weights = whitening.split(whitening.weights(local.residual))
+    for errors, gains, each, rows in zip(local.errors, local.operator, zip(*partials), weights):
+        shifts = errors.apply_transposed(each, rows)
+        pushed.append(np.vstack([errors.apply([gains], shift) for shift in shifts]))
+        flat = shifts.reshape(len(each), -1)
+        squares += flat @ flat.T
+    bent = local.design - whitening.whiten(np.hstack(pushed).T)
+    return bent.T @ bent - squares
 
 
 def newton_step(

@@ -62,8 +62,8 @@ def score_of(likelihood: Likelihood, fit: Fit) -> Score:
 def own_regression(fit: Fit, temperature: float) -> Regression:
     """The law as a linear regression about its fit, on its own unknowns."""
     local, sd = fit.local, math.sqrt(temperature)
-    target = local.design @ local.about - local.residual
-    return Regression.of(local.design / sd, target / sd, local.prior.variances(fit.coefficients))
+    variances = local.prior.variances(fit.coefficients)
+    return Regression.of(local.design / sd, local.target / sd, variances)
 
 
 def covariance(fit: Fit, temperature: float) -> Array:

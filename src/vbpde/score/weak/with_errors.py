@@ -11,13 +11,13 @@ from vbpde.equations.verdicts import EXACT
 from vbpde.hypotheses.problem import Problem, Support
 from vbpde.instrument.findings import Findings, find_errors, misfit_freedom
 from vbpde.instrument.measurement import Measurement
-from vbpde.instrument.model import Covariance, ErrorModel, SizedErrors
+from vbpde.instrument.model import Covariance, ErrorModel
 from vbpde.instrument.reference import Density
 from vbpde.instrument.sizes import fit_sizes
 from vbpde.instrument.sources import CONSTANT, MISFIT, SOURCE
 from vbpde.instrument.whitening import Whitening
 from vbpde.numerics.banded import Array
-from vbpde.score.weak.fit import Fit, Local, linearise, newton_step
+from vbpde.score.weak.fit import Fit, Local, likeliest, linearise, newton_step
 from vbpde.score.weak.likelihood import Likelihood
 from vbpde.weakform.system import Operator, WeakSystem
 
@@ -85,7 +85,7 @@ class WithAllErrors(Likelihood):
         operator, covariance = self._covariance(problem, support, tuple(about))
         sizes, whitening, left = fit_sizes(covariance, residual, sizes, model.largest, SIZE_STEPS)
         partials = [problem.partial(j) for j in support]
-        errors = SizedErrors(model, sizes)
+        errors = model.sized(sizes)
         local = linearise(problem, support, about, partials, operator, errors, whitening)
         reference = self.reference.density(operator, covariance.whitening(0 * sizes))
         inflation = np.eye(len(about))
@@ -123,7 +123,7 @@ class WithAllErrors(Likelihood):
         return self._descend(*self._at(problem, support, start, sizes), best)
 
     def removed(self, local: Local) -> Sequence[Array]:
-        return local.errors.in_fields(local.noise)
+        return [errors.in_fields(white) for errors, white in zip(local.errors, local.noise)]
 
     def reference_density(self, fit: Fit) -> Density:
         """The smooth copy holds the lasting errors, and so they change a nonlinear equation's L.
@@ -134,9 +134,10 @@ class WithAllErrors(Likelihood):
         model, local = self.model(fit.problem), fit.local
         if not any(map(np.ndim, local.operator[0].values())):
             return fit.reference
-        lasting = SizedErrors(model, fit.sizes, with_noise=False)
-        (white,) = lasting.pull_each([local.operator], local.whitening.weights(local.residual))
-        corrected = fit.problem.operator(fit.support, local.about, lasting.in_fields(white))
+        lasting = model.sized(fit.sizes, with_noise=False)
+        white = likeliest(lasting, local.operator, local.whitening, local.residual)
+        found = self.removed(replace(local, errors=lasting, noise=white))
+        corrected = fit.problem.operator(fit.support, local.about, found)
         other = self.reference.density(corrected, model.noise_whitening(corrected))
         return min(fit.reference, other, key=sum)
 
@@ -149,10 +150,7 @@ class WithAllErrors(Likelihood):
     def _errors_found(self, fit: Fit) -> Findings:
         model, covariance, residual = self._residual_of(fit)
         found, misfit = find_errors(model, covariance, residual, fit.sizes)
-        rate, scale = fit.problem.rate, fit.problem.scale
-        (errors,) = fit.local.errors.push_each([self.system.operator(rate)], fit.local.noise)
-        left = (self.system.columns([rate])[:, 0] - errors) / scale
-        lengths = np.linalg.norm(
-            covariance.whitening(0 * fit.sizes).whiten(np.c_[misfit, left]), axis=0
-        )
-        return Findings(found, float(lengths[0] / max(lengths[1], 1e-300)), misfit)
+        left = self.system.without([fit.problem.rate], self.removed(fit.local)) / fit.problem.scale
+        whitened = covariance.whitening(0 * fit.sizes).whiten(np.c_[misfit, left])
+        error, whole = np.linalg.norm(whitened, axis=0)
+        return Findings(found, float(error / max(whole, 1e-300)), misfit)

@@ -1,6 +1,7 @@
 """The likelihood if the data hold nothing but noise."""
 
 import math
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -8,12 +9,12 @@ from vbpde.hypotheses.problem import Problem, Support
 from vbpde.instrument.findings import Findings
 from vbpde.instrument.reference import Density
 from vbpde.instrument.screen import leaves_noise_alone
-from vbpde.instrument.white import NoiseOnly
 from vbpde.instrument.whitening import Whitening
 from vbpde.numerics.banded import Array
 from vbpde.score.weak.fit import FAR_OFF, NEAR_MISS, Fit, Local, descend, linearise
 from vbpde.score.weak.likelihood import Likelihood
-from vbpde.weakform.system import WeakSystem
+from vbpde.weakform.noise_map import NoiseMap
+from vbpde.weakform.system import Operator, WeakSystem
 
 SCREEN = 3.0  # a set is not fitted if its residual is this many times the noise it lets through
 
@@ -25,18 +26,25 @@ class WithNoise(Likelihood):
 
     def __init__(self, system: WeakSystem) -> None:
         super().__init__(system)
-        self.errors = NoiseOnly(system)
-        self._typical, self._quiet = dict[Problem, Whitening](), dict[Fit, bool]()
-        self._probe = np.random.default_rng(0).standard_normal(self.errors.size)
+        self.errors = [NoiseMap(block.data, block.basis) for block in system.blocks]
+        self._typical, self._quiet = dict[Problem, Whitening](), WeakKeyDictionary[Fit, bool]()
+        rng = np.random.default_rng(0)
+        self._probes = [rng.standard_normal(noise.shape) for noise in self.errors]
+
+    def whitening(self, *operators: Operator) -> Whitening:
+        """For the covariance Σ LRRᵀLᵀ over the `operators`."""
+        blocks = [noise.whitener(gains) for noise, *gains in zip(self.errors, *operators)]
+        return Whitening(blocks, [len(block.basis) for block in self.system.blocks])
 
     def typical_whitening(self, problem: Problem) -> Whitening:
         if problem not in self._typical:
-            self._typical[problem] = self.errors.whitening(*problem.typical_operators())
+            self._typical[problem] = self.whitening(*problem.typical_operators())
         return self._typical[problem]
 
     def _excess(self, problem: Problem, support: Support, c: Array, whitening: Whitening) -> float:
         """The residual over the noise that the equation lets through, without a new whitening."""
-        passed = self.errors.push(problem.operator(support, c), self._probe)
+        parts = zip(self.errors, problem.operator(support, c), self._probes)
+        passed = np.concatenate([noise.apply([gains], probe)[0] for noise, gains, probe in parts])
         both = np.column_stack([problem.residual(support, c), passed])
         residual, noise = np.sum(whitening.whiten(both) ** 2, axis=0)
         return float(residual / noise)
@@ -53,8 +61,10 @@ class WithNoise(Likelihood):
         return max(1.0, fit.reduced_chi_square)
 
     def limit(self, chi_square: float) -> float:
-        """Seven standard deviations above it."""
-        return chi_square + 10 * max(chi_square, self.system.rows) / math.sqrt(self.system.rows)
+        """Seven standard deviations above it. Far off, where no law holds, J alone ranks them."""
+        rows = self.system.rows
+        margin = 10 * max(chi_square, rows) / math.sqrt(rows)
+        return chi_square + margin if chi_square < FAR_OFF * rows else chi_square
 
     def may_fit(self, problem: Problem, support: Support, start: Array, best: Fit) -> bool:
         excess = self._excess(problem, support, start, best.local.whitening)
@@ -65,7 +75,7 @@ class WithNoise(Likelihood):
 
         def at(about: Array) -> Local:
             operator = problem.operator(support, about)
-            whitening = self.errors.whitening(operator)
+            whitening = self.whitening(operator)
             return linearise(problem, support, about, partials, operator, self.errors, whitening)
 
         return descend(
@@ -74,18 +84,18 @@ class WithNoise(Likelihood):
 
     def removed(self, local: Local) -> list[Array]:
         """It leaves the data smooth too, since noise in a column would pass for information."""
-        parts = zip(self.system.blocks, self.errors.in_fields(local.noise))
-        return [b.data.observed - b.data.smooth + b.smoothed(noise) for b, noise in parts]
+        return [
+            block.data.observed - block.data.smooth + block.smoothed(errors.in_fields(white))
+            for block, errors, white in zip(self.system.blocks, self.errors, local.noise)
+        ]
 
     def reference_density(self, fit: Fit) -> Density:
         return self.reference.density(fit.local.operator, fit.local.whitening)
 
     def suffices(self, fit: Fit) -> bool:
         if fit not in self._quiet:
-            local = fit.local
-            residual = local.residual + local.design @ (fit.coefficients - local.about)
-            quiet = leaves_noise_alone(self.errors, local.operator, local.whitening, residual)
-            self._quiet[fit] = quiet
+            about = fit.local.operator, fit.local.whitening
+            self._quiet[fit] = leaves_noise_alone(self.system, *about, fit.residual)
         return self._quiet[fit]
 
     def errors_found(self, fit: Fit) -> Findings:
