@@ -9,6 +9,7 @@ from itertools import combinations
 import numpy as np
 
 from vbpde.equations.answers import Verdict
+from vbpde.equations.verdicts import APPROXIMATE, EXACT
 from vbpde.forward.system import orders_of, state_of
 from vbpde.laws.formulas import ZERO, Formula, evaluate, find, partial, symbol
 from vbpde.numerics.banded import Array
@@ -19,9 +20,9 @@ from vbpde.score.rows import STEP
 from vbpde.score.scoring import Score
 from vbpde.terms.algebra import TIME
 
-# The rms of what the law misses, over the field's sd. Up to the first, the law holds. Above the
-# second it does not describe the data, and neither does it if the residual exceeds the third.
-EXACT, APPROXIMATE, NOTHING = 0.01, 0.3, 0.9
+# EXACT and APPROXIMATE apply to the rms of what the law misses, over the field's sd. Nor does the
+# law describe the data if the whole residual exceeds this share.
+NOTHING = 0.9
 SHOWN = 10.0  # the rise in deviance without an error, above which the data show that error
 BRIEF = 0.2  # a smooth error that lasts under this share of the field's own scale is noise
 UNUSUAL = 2.5  # sds of its prior, above which an instrument's error is hard to believe

@@ -144,11 +144,6 @@ class Function:
         values = (np.array(list(self.scales.values())) + steps).tolist()
         return replace(self, scales=dict(zip(self.scales, values)))
 
-    def towards(self, steps: Array) -> "Function":
-        """Moved by as much of the steps as can be trusted."""
-        scales = {name: np.array(value) for name, value in self.scales.items()}
-        return self.moved(steps * self.candidate.trusted(scales, dict(zip(scales, steps))))
-
     @cached_property
     def _neighbours(self) -> list[tuple[Expression, float]]:
         """For each scale: the expression a short step away, and the width over that step."""

@@ -102,6 +102,14 @@ class Problem:
         present = set(support)
         return {function: own for function, own in self.functions.items() if own[0] in present}
 
+    def allows_scales(self, support: Support, coefficients: Array) -> bool:
+        """Whether the prior allows the scales that these coefficients give its functions."""
+        return all(
+            function.moved(function.steps(coefficients[np.searchsorted(support, own)])).is_allowed
+            for function, own in self.functions_in(support).items()
+            if function.scales
+        )
+
     def law(self, support: Support) -> frozenset[object]:
         """What a set stands for, wherever its functions' scales are centred."""
         functions = self.functions_in(support)

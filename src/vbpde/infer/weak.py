@@ -13,7 +13,6 @@ import xarray as xr
 from vbpde.data.fields import constants_of
 from vbpde.data.smoothed import Smoothed
 from vbpde.decide.weak.answer import Context, answer_of
-from vbpde.decide.weak.background import STEADY, is_source, source_of, steady_source
 from vbpde.decide.weak.checks import COARSE, POLYNOMIAL, UNRESOLVED, sampling_warnings
 from vbpde.decide.weak.expansion import spellings_of
 from vbpde.decide.weak.mixture import mixture_of
@@ -21,12 +20,14 @@ from vbpde.decide.weak.sharing import share_unknowns
 from vbpde.equations.answers import Answer
 from vbpde.equations.catalogue import Catalogue
 from vbpde.equations.families import HIGHER_DERIVATIVES
+from vbpde.equations.profiles import RUN
 from vbpde.errors import DataError
 from vbpde.hypotheses.extent import extent_of
-from vbpde.hypotheses.hypothesis import Hypothesis, hypothesis_of
+from vbpde.hypotheses.hypothesis import Hypothesis, Varying, hypothesis_of
 from vbpde.hypotheses.origins import with_axes_from
 from vbpde.hypotheses.problem import Problem
 from vbpde.hypotheses.variation import indicator
+from vbpde.instrument.sources import SOURCE
 from vbpde.propose.weak.proposals import Proposal
 from vbpde.propose.weak.search import Search
 from vbpde.score.weak.fit import NEAR_MISS, Fit
@@ -34,6 +35,7 @@ from vbpde.score.weak.likelihood import Likelihood
 from vbpde.score.weak.with_errors import WithAllErrors
 from vbpde.score.weak.with_noise import WithNoise
 from vbpde.settings.definitions import InferenceSettings
+from vbpde.terms.algebra import ONE, TIME
 from vbpde.weakform.basis import highest_orders
 from vbpde.weakform.patch import Patch
 from vbpde.weakform.resolution import choose_intervals, dense_patches
@@ -62,6 +64,16 @@ def _may_mimic_errors(fit: Fit) -> bool:
     """Whether it has terms or profiles from beyond the first dictionary, or mimics a function."""
     wider = any(j >= fit.problem.first_size for j in fit.support)
     return wider or fit.problem.repeats(fit.support) >= POLYNOMIAL
+
+
+def _source_in(fit: Fit) -> Varying | None:
+    """The source that was discovered, if any. It is steady, or follows time alone."""
+    for varying in fit.problem.varying(fit.support):
+        variation = varying.variation
+        along_axes = RUN not in variation.over and not variation.field
+        if along_axes and variation.terms == [ONE] and np.isfinite(varying.odds):
+            return varying
+    return None
 
 
 def _kinds_of_error(search: Search) -> set[str]:
@@ -203,10 +215,9 @@ class _Inference:
         if noise_alone and not _may_mimic_errors(best):
             return plain
         own, excused = Proposal.of(best), set[str]()
-        if source := source_of(best):  # with all errors, a source is one of those
+        if source := _source_in(best):  # with all errors, a source is one of those
             own = own.without(source)
-            excused = {*STEADY} if steady_source(best) else {EQUATION}
-            noise_alone &= not steady_source(best) or is_source(best, source)
+            excused = {EQUATION if TIME in source.variation.over else SOURCE}
         hypotheses = [problem.hypothesis for problem in plain.problems]
         orders = tuple(plain.likelihood.system.orders)
         full = self._seeded(hypotheses, orders, [own, own.constant(), *suggested])

@@ -10,7 +10,7 @@ import numpy as np
 
 from vbpde.instrument.model import Covariance, ErrorModel
 from vbpde.instrument.sizes import deviance, fit_sizes, slopes
-from vbpde.instrument.sources import FINE
+from vbpde.instrument.sources import FINE, SOURCE
 from vbpde.instrument.whitening import Whitening
 from vbpde.numerics.banded import Array
 
@@ -67,7 +67,8 @@ def find_errors(
 ) -> tuple[list[Found], Array]:
     """The errors that the others cannot stand in for, and the misfit in each row.
 
-    Kinds are left out in turn: the misfit first, and then the others from the least up.
+    Kinds are left out in turn: the misfit, a steady source, and then the others from the least up.
+    So an error is charged to the equation only if no error of the instrument does as well.
     """
     names = [(kind.name, kind.field, kind.axis) for kind in model.kinds]
     groups = {name: np.array([other == name for other in names]) for name in names}
@@ -75,7 +76,7 @@ def find_errors(
     found_slopes = slopes(covariance, whitening, residual)
     misfit = found_slopes.images((sizes * model.is_misfit)[None])[:, 0]
     freedom, left_out = sizes * found_slopes.expected, np.zeros(len(sizes), bool)
-    others = sorted(groups, key=lambda name: freedom @ groups[name])
+    others = sorted(groups, key=lambda name: (name[0] != SOURCE, freedom @ groups[name]))
     for members in [model.is_misfit, *(groups[name] & ~model.is_misfit for name in others)]:
         if sizes[members].any():
             trial = _without(covariance, residual, sizes, model.largest, left_out | members)

@@ -154,6 +154,10 @@ def noise_sources(block: Block, modes: Modes, index: int, unit: float) -> Iterat
         yield Source(index, np.sqrt(data.profile[index]), modes.factors, {}, noise)
         noise = 0 * noise
     yield Source(index, 1.0, modes.factors, spectra, noise)
+    envelope = activity(block, block.derivative(field(name, TIME)))  # a disturbance where it moves
+    envelope /= max(np.sqrt(np.mean(envelope**2)), 1e-300)
+    kinds = {Kind("misfit", name, s, s, TIME): modes.spectrum(s, s) for s in (FINE, WHITE)}
+    yield Source(index, unit * envelope, modes.factors, kinds)
 
 
 def patterns(block: Block, index: int) -> dict[Kind, Any]:

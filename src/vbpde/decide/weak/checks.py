@@ -6,10 +6,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 from vbpde.decide.weak.advice import on_misfit, on_rivals
-from vbpde.decide.weak.background import STEADY, is_source, steady_source
 from vbpde.equations.answers import Alternative, Verdict
 from vbpde.equations.verdicts import APPROXIMATE, EXACT, PROBABLE
 from vbpde.instrument.findings import Findings
+from vbpde.instrument.sources import SOURCE
 from vbpde.score.weak.fit import Fit
 from vbpde.score.weak.stand_ins import stand_in
 
@@ -114,9 +114,7 @@ def _is_approximate(case: Case) -> str:
 
 
 def _has_background(case: Case) -> str:
-    source = steady_source(case.fit)
-    either = source is not None and not is_source(case.fit, source)
-    if either or any(error.kind in STEADY for error in case.findings.errors):
+    if any(error.kind in ("background", SOURCE) for error in case.findings.errors):
         return "The data cannot tell a fixed background from a steady source."
     return ""
 

@@ -9,6 +9,23 @@ from vbpde.numerics.banded import Array
 from vbpde.score.weak.regression import Regression
 
 WIDTH = 12
+STABLE = 1e-10  # a ridge on unit columns, for an inverse that is downdated once for each
+
+
+def eliminated(regression: Regression, costs: Array, forced: Support) -> Iterator[Support]:
+    """From every column of finite cost, ever shorter supports. They keep terms that cancel."""
+    index = np.flatnonzero(np.isfinite(costs))
+    gram = regression.gram[np.ix_(index, index)] + STABLE * np.eye(len(index))
+    root = np.linalg.inv(np.linalg.cholesky(gram))  # so that the inverse is symmetric and positive
+    inverse, cross = root.T @ root, regression.cross[index]
+    kept, free = np.ones(len(index), bool), ~np.isin(index, forced)
+    while (kept & free).any():
+        losses = (inverse @ cross) ** 2 / np.maximum(inverse.diagonal(), 1.0) - costs[index]
+        kept[weakest := np.argmin(np.where(kept & free, losses, np.inf))] = False
+        inverse -= np.outer(
+            inverse[weakest], inverse[weakest] / max(inverse[weakest, weakest], 1.0)
+        )
+        yield tuple(index[kept].tolist())
 
 
 def _least(scores: Array, count: int) -> Iterator[tuple[int, int, float]]:

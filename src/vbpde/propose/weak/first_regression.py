@@ -39,7 +39,8 @@ class FirstRegression:
         self.problem, self._whitening = problem, whitening
         self._whitened = whitening.whiten(problem.design), whitening.whiten(problem.target)
         self.regression = _regression(*self._whitened)
-        found = beams(problem, self.regression, problem.forced, len(problem.forced) + LARGEST_SET)
+        largest = len(problem.forced) + LARGEST_SET
+        found = beams(problem, self.regression, problem.forced, largest, backwards=True)
         self._leaders = [next(iter(beam)) for beam in found]
         self.errors = _errors(self.regression, found[-LARGEST_SET:])
 

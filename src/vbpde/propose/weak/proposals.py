@@ -8,11 +8,10 @@ import numpy as np
 from vbpde.hypotheses.hypothesis import Varying
 from vbpde.hypotheses.problem import Problem, Support
 from vbpde.numerics.banded import Array
-from vbpde.propose.weak.beam import beam_search
+from vbpde.propose.weak.beam import beam_search, eliminated
 from vbpde.propose.weak.fitted import FittedLaws
 from vbpde.score.weak.fit import NEAR_MISS, Fit
 from vbpde.score.weak.regression import Regression
-from vbpde.score.weak.score import own_regression
 
 MAX_TERMS = 12
 GROWTH = 3  # terms that a fit may gain in one step
@@ -73,8 +72,13 @@ def beams(
     size: int,
     barred: Sequence[int] = (),
     kept: Sequence[int] = (),
+    backwards: bool = False,
 ) -> list[dict[Support, float]]:
-    """The best sets of each size up to `size`, with their scores less that of `seed`."""
+    """The best sets of each size up to `size`, with their scores less that of `seed`.
+
+    None holds a `barred` unknown, and all hold the `kept`. The search may also start `backwards`,
+    from the set of all unknowns.
+    """
     held, costs = tuple(sorted({*problem.held(seed), *kept})), problem.costs.copy()
     grouped = set(problem.everything).difference(problem.plain, held)
     curves = (slot for slot in problem.hypothesis.slots if slot.curve in problem.varying(seed))
@@ -83,6 +87,7 @@ def beams(
     costs = costs[: len(regression.cross)]  # the problem may have grown since
     free = min(MAX_TERMS, int(np.isfinite(costs).sum()) - len(held), problem.system.rows // 4)
     largest, seeds = min(size, len(held) + free), [tuple(j for j in seed if j not in barred)]
+    seeds += eliminated(regression, costs, held) if backwards else []
     own = score_in(problem, regression, seed)
     found = beam_search(regression, costs, largest, held, seeds)
     return [{support: score - own for support, score in beam.items()} for beam in found]
@@ -98,32 +103,16 @@ def improvements(laws: FittedLaws, fit: Fit, tempered: bool = True) -> Iterator[
         yield solved(fit.problem, regression, support)
 
 
-def pruned(laws: FittedLaws, fit: Fit) -> Iterator[Proposal]:
-    """The fit without the terms that do not pay for themselves, if it has any."""
-    problem, support = fit.problem, fit.support
-    regression, costs = own_regression(fit, laws.temperature), problem.costs[list(support)]
-    held = tuple(map(support.index, problem.held(support)))
-    found = beam_search(regression, costs, len(support), held, [(*range(len(support)),)])
-    best = min((next(iter(beam.items())) for beam in found), key=lambda pair: pair[1])[0]
-    if len(best) < len(support):
-        yield Proposal(problem, tuple(support[i] for i in best), regression.solve(best)[0])
-
-
-def without_groups(laws: FittedLaws, fit: Fit) -> Iterator[Proposal]:
-    """The fit without each profile or named function, which a beam search cannot drop."""
-    problem, support = fit.problem, fit.support
-    profiles = [problem.profiles[v] for v in problem.varying(support) if np.isfinite(v.odds)]
-    for group in [*profiles, *problem.functions_in(support).values()]:
-        yield solved(problem, laws.regression(fit), tuple(j for j in support if j not in group))
-
-
 def rivals(laws: FittedLaws, fit: Fit) -> Iterator[Proposal]:
-    """Sets that come close with a term more, and those that may do without one of the fit's terms.
+    """Sets that come close with a term more, and those that may do without a part of the fit.
 
     A regression overstates the misfit of a set that is far from its own. So it ranks the latter,
     but where some law holds, only a fit rules them out.
     """
     problem, regression, size = fit.problem, laws.regression(fit), len(fit.support) + 1
+    profiles = [problem.profiles[v] for v in problem.varying(fit.support) if np.isfinite(v.odds)]
+    for group in [*profiles, *problem.functions_in(fit.support).values()]:  # no beam drops these
+        yield solved(problem, regression, tuple(j for j in fit.support if j not in group))
     for support, score in list(beams(problem, regression, fit.support, size)[-1].items())[:2]:
         if score < WORTH_FITTING:
             yield solved(problem, regression, support)

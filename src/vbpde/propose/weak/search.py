@@ -18,15 +18,7 @@ from vbpde.propose.weak.first_regression import FirstRegression
 from vbpde.propose.weak.fitted import SHORT, FittedLaws
 from vbpde.propose.weak.functions import function_proposals, is_worth_filling
 from vbpde.propose.weak.profiles import variations
-from vbpde.propose.weak.proposals import (
-    WORTH_FITTING,
-    Proposal,
-    improvements,
-    pruned,
-    rivals,
-    without_groups,
-)
-from vbpde.propose.weak.rescaling import fit_scales
+from vbpde.propose.weak.proposals import WORTH_FITTING, Proposal, improvements, rivals
 from vbpde.score.weak.dispersion import is_ill_posed
 from vbpde.score.weak.fit import FAR_OFF, NEAR_MISS, Fit
 from vbpde.score.weak.likelihood import Likelihood
@@ -128,9 +120,11 @@ class Search:
         if screened and not self._has_hope(proposal):
             return None
         to_beat = laws.best(problem if laws.of(problem) else None) if laws.fits else None
-        if fit := fit_scales(self.likelihood, proposal, to_beat):
-            laws.add(fit)
-            self._recent.append((problem, fit.reduced_chi_square))
+        fit = self.likelihood.fit(*proposal, to_beat)
+        if not problem.allows_scales(fit.support, fit.coefficients):
+            return None
+        laws.add(fit)
+        self._recent.append((problem, fit.reduced_chi_square))
         return fit
 
     def _climb(
@@ -226,8 +220,7 @@ class Search:
             before = fit.chi_square
             for proposal in filter(_is_short, function_proposals(laws, fit, LONG)):
                 self._recent = []
-                if tried := self._try(proposal, screened=False):
-                    any(map(self._try, pruned(laws, tried)))
+                self._try(proposal, screened=False)
                 is_off = self.likelihood.temperature(laws.best(problem)) > NEAR_MISS
                 is_fitted = problem.law(proposal.support) in laws.fitted
                 if laws.best(problem).chi_square < before / 2 or (is_fitted and is_off):
@@ -260,7 +253,7 @@ class Search:
             fit = closest
 
     def _neighbours(self, laws: FittedLaws, fit: Fit) -> Iterator[Proposal]:
-        yield from chain(improvements(laws, fit), without_groups(laws, fit), rivals(laws, fit))
+        yield from chain(improvements(laws, fit), rivals(laws, fit))
         if laws.temperature > NEAR_MISS:
             return  # no single wave, nor any other law, describes the data
         fitting = (support for _, support in laws.scores(fit.problem))
