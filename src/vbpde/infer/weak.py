@@ -18,7 +18,7 @@ from vbpde.decide.weak.expansion import spellings_of
 from vbpde.decide.weak.mixture import mixture_of
 from vbpde.decide.weak.sharing import share_unknowns
 from vbpde.equations.answers import Answer
-from vbpde.equations.catalogue import Catalogue
+from vbpde.equations.catalogue import Catalogue, Question
 from vbpde.equations.families import HIGHER_DERIVATIVES
 from vbpde.equations.profiles import RUN
 from vbpde.errors import DataError
@@ -42,6 +42,7 @@ from vbpde.weakform.resolution import choose_intervals, dense_patches
 from vbpde.weakform.system import WeakSystem
 
 EQUATION = "equation"  # among the kinds of error, its own
+FEW_RUNS = 3  # with more, a search that may be futile is first tried on one of them
 MOST_INTERPOLATED = 32  # samples along an axis that does not resolve the field
 SAME_NUMBER = (
     "{} is the same in every run, so it cannot be told from a coefficient. Add a run with another "
@@ -183,30 +184,50 @@ class _Inference:
         least = tuple(max(own.get(axis, 0) for own in needs) for axis in self.runs[0].axis_names)
         return self.with_noise(self.orders, least)
 
-    def search(self, hypotheses: Sequence[Hypothesis]) -> Search:
-        """With noise alone where that is enough, and otherwise with every kind of error."""
-        if not all(patch.is_full for patch in self.patches):
-            return _explore(self._seeded(hypotheses, self.orders, []))
-        plain = self._posed(self._for_named_profiles(hypotheses), hypotheses)
-        plain.begin()
-        if max(run.roughness.max() for run in self.runs) > UNRESOLVED:
-            plain.refine()
-            return plain  # no further term or kind of error would mend that
-        guesses = list(plain.first_regression(plain.laws.best().problem).guesses())[1:3]
-        suggested = [] if plain.has_short_fit else guesses
+    def _grown(self, plain: Search) -> Search:
+        """Under noise alone, after the stages that follow the first dictionary."""
         plain.grow()
         plain.fit_functions()
         best = plain.laws.best()
         if not plain.likelihood.suffices(best) or any(map(best.problem.is_mixed, best.support)):
             plain = self._with_higher_derivatives(plain)
         plain.vary()
-        if plain.laws.temperature >= NEAR_MISS:
-            del plain, best  # their memory is needed
-            self.with_noise.cache_clear()
-            gc.collect()
-            return _explore(self._seeded(hypotheses, self.orders, suggested))
-        plain.refine()
-        return self._against_errors(plain, suggested)
+        return plain
+
+    def _begun(self, questions: Sequence[Question]) -> Search:
+        """Under noise alone, with the first dictionary."""
+        hypotheses = [hypothesis_of(self.catalogue, own, self.extent) for own in questions]
+        plain = self._posed(self._for_named_profiles(hypotheses), hypotheses)
+        plain.begin()
+        return plain
+
+    def _fails_in_one_run(self, questions: Sequence[Question]) -> bool:
+        """Whether no law nearly fits the liveliest run under noise alone. Then none fits all."""
+        one = _Inference(self.dictionaries[-1:])
+        return one._grown(one._begun(questions)).laws.temperature >= NEAR_MISS
+
+    def search(self, questions: Sequence[Question]) -> Search:
+        """With noise alone where that is enough, and otherwise with every kind of error."""
+        if not all(patch.is_full for patch in self.patches):
+            hypotheses = [hypothesis_of(self.catalogue, own, self.extent) for own in questions]
+            return _explore(self._seeded(hypotheses, self.orders, []))
+        plain = self._begun(questions)
+        if max(run.roughness.max() for run in self.runs) > UNRESOLVED:
+            plain.refine()
+            return plain  # no further term or kind of error would mend that
+        guesses = list(plain.first_regression(plain.laws.best().problem).guesses())[1:3]
+        suggested = [] if plain.has_short_fit else guesses
+        is_costly = len(self.runs) > FEW_RUNS and plain.laws.temperature >= NEAR_MISS
+        if not (is_costly and self._fails_in_one_run(questions)):
+            plain = self._grown(plain)
+        if plain.laws.temperature < NEAR_MISS:
+            plain.refine()
+            return self._against_errors(plain, suggested)
+        hypotheses = [problem.hypothesis for problem in plain.problems]
+        del plain  # its memory is needed
+        self.with_noise.cache_clear()
+        gc.collect()
+        return _explore(self._seeded(hypotheses, self.orders, suggested))
 
     def _against_errors(self, plain: Search, suggested: Sequence[Proposal]) -> Search:
         """`plain`, unless its equation leaves more than noise or mimics an instrument's errors."""
@@ -237,10 +258,7 @@ def infer_weak(dictionaries: Sequence[xr.Dataset], settings: InferenceSettings) 
     """Each field's equation."""
     inference = _Inference(dictionaries)
     first, extent = inference.catalogue, inference.extent
-    searches = [
-        inference.search([hypothesis_of(first, question, extent) for question in questions])
-        for questions in first.questions()
-    ]
+    searches = [inference.search(questions) for questions in first.questions()]
     mixtures = [mixture_of(search.laws) for search in searches]
     spellings = [spellings_of(mixture) for mixture in mixtures]
     catalogue = first.extended(t for s in searches for p in s.problems for t in p.expanded_terms)

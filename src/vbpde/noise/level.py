@@ -14,6 +14,7 @@ from vbpde.numerics.stencils import ORDER, annihilator
 NOISE_FLOOR = 2e-3
 WHITE_RATIO = 1.2
 SAMPLES = 2**17  # enough to fix σ to half a per cent
+STRETCHES = 64  # of a line that is longer than that
 
 
 def sample_lines(values: Array, axis: int, samples: int) -> Array:
@@ -26,16 +27,23 @@ def sample_lines(values: Array, axis: int, samples: int) -> Array:
     return read_slab(moved, (slice(None), *np.unravel_index(picked, moved.shape[1:])))
 
 
-def _mean_square(lines: Array, grid: Array, order: int) -> float:
-    """Over the windows with no missing sample; NaN if there are too few of them."""
+def _differences(lines: Array, grid: Array, order: int) -> Array:
+    """Over the windows with no missing sample."""
     operator, missing = annihilator(grid, order), np.isnan(lines)
     differences = operator.apply(np.where(missing, 0.0, lines), 0)
-    if missing.any():
-        windows = np.lib.stride_tricks.sliding_window_view(
-            missing, len(grid) - len(differences) + 1, 0
-        )
-        differences = differences[~windows.any(axis=-1)]
-    return float(np.mean(differences**2)) if differences.size > lines.size / 50 else math.nan
+    if not missing.any():
+        return differences.ravel()
+    windows = np.lib.stride_tricks.sliding_window_view(missing, len(grid) - len(differences) + 1, 0)
+    return differences[~windows.any(axis=-1)]
+
+
+def _mean_square(lines: Array, grid: Array, order: int) -> float:
+    """Of the differences, or NaN if there are too few. Of very long lines, stretches are taken."""
+    count, length = (STRETCHES, SAMPLES // STRETCHES) if len(grid) > SAMPLES else (1, len(grid))
+    starts = np.linspace(0, len(grid) - length, count).astype(int)
+    parts = [_differences(lines[i : i + length], grid[i : i + length], order) for i in starts]
+    differences, samples = np.concatenate(parts), count * lines[:length].size
+    return float(np.mean(differences**2)) if differences.size > samples / 50 else math.nan
 
 
 def white_noise_sd(values: Array, grids: Sequence[Array]) -> float:

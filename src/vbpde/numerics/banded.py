@@ -15,6 +15,7 @@ Array = np.ndarray
 SLAB_SAMPLES = 2**20
 # Columns that a dense block advances by: wide enough for BLAS, narrow enough to skip most zeros.
 BLOCK_COLUMNS = 40
+BLOCK_ROWS = 1024  # a block of a very tall matrix ends after about so many, or zeros fill memory
 
 
 def as_three_axes(array: Array, axis: int) -> Array:
@@ -50,9 +51,9 @@ class Banded:
     @classmethod
     def from_rows(cls, starts: Array, values: Array, columns: int) -> Banded:
         """Row i holds `values[i]` from column `starts[i]` on. `starts` must not decrease."""
-        width = values.shape[1]
-        blocks = []
-        for rows in row_groups(starts):
+        width, blocks = values.shape[1], []
+        advance = min(BLOCK_COLUMNS, math.ceil(BLOCK_ROWS * columns / len(starts)))
+        for rows in row_groups(starts, advance):
             first = int(starts[rows.start])
             block = np.zeros((rows.stop - rows.start, int(starts[rows.stop - 1]) + width - first))
             places = starts[rows, None] - first + np.arange(width)

@@ -30,6 +30,7 @@ FAR = 60.0  # in score: a time order that is this far behind is given up
 CLOSE = 10.0  # the square of the left side over that of the noise, for a law that fits closely
 SETTLED = 1.15  # J / M of an equation that fits
 PATIENCE = 3  # fits in a row that are far off, and do not cut J to a third
+UNTEMPERED = 2  # steps from the seeds, since tempering may hide a term that would end the misfit
 VARYING = "varying coefficients"
 
 LOG = logging.getLogger("vbpde")
@@ -163,10 +164,8 @@ class Search:
 
     def begin(self) -> None:
         """Search the unknowns that the problems hold."""
-        fit = None
-        while self.laws.fits and self.laws.closest is not fit:  # tempering would hide the way on
-            fit = self.laws.closest
-            steps = _modest(self.laws, fit, tempered=False)
+        for _ in range(UNTEMPERED if self.laws.fits else 0):
+            steps = _modest(self.laws, self.laws.closest, tempered=False)
             any(self._try(step) is self.laws.closest for step in steps)
         for problem in self.problems:
             if problem is self.problems[0] or not self._fits_closely():
