@@ -36,7 +36,7 @@ def _objective(fit: Fit) -> float:
 
 
 class WithAllErrors(Likelihood):
-    """Dense, and so on fewer rows."""
+    """Its covariance is dense, and so it is used with fewer test functions."""
 
     most_fits = 16
 
