@@ -1,6 +1,7 @@
 """A hypothesis posed on a weak system, in units where a coefficient of 1 is as large as the lhs."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -53,6 +54,7 @@ class Problem:
         self.design = self.smooth_design = np.zeros((system.rows, 0))
         self.units = np.zeros(0)  # from a coefficient here to one in the data's units
         self.costs = np.zeros(0)  # -2 ln of the prior odds
+        self.recent_operator = lru_cache(2)(lambda own, c: self.operator(own, np.array(c)))
         self.include(hypothesis.unknowns)
         for unknown in (unknown for unknown in hypothesis.unknowns if unknown.over):
             self.vary(unknown.variations[0])

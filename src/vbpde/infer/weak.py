@@ -61,6 +61,11 @@ class Inferred(NamedTuple):
     warnings: list[str]
 
 
+def _guesses(search: Search) -> list[Proposal]:
+    """The first regression's sets of middling length, for the leading time order."""
+    return list(search.first_regression(search.laws.best().problem).guesses())[1:3]
+
+
 def _may_mimic_errors(fit: Fit) -> bool:
     """Whether it has terms or profiles from beyond the first dictionary, or mimics a function."""
     wider = any(j >= fit.problem.first_size for j in fit.support)
@@ -81,6 +86,15 @@ def _kinds_of_error(search: Search) -> set[str]:
     """Those that its best equation needs."""
     errors, misfit, _ = search.likelihood.errors_found(search.laws.best())
     return {error.kind for error in errors} | ({EQUATION} if misfit else set())
+
+
+def _seeded(search: Search, suggested: Sequence[Proposal]) -> Search:
+    """With all errors: after fits of what noise alone `suggested`, and of linear terms."""
+    laws, linear = search.laws, search.first_regression(search.problems[0]).linear_starts()
+    for start in [*(proposal.moved(search.problems) for proposal in suggested), *linear]:
+        if start[:2] not in laws.fits:
+            laws.add(search.likelihood.fit_afresh(*start, laws.best() if laws.fits else None))
+    return search
 
 
 def _explore(search: Search) -> Search:
@@ -137,23 +151,13 @@ class _Inference:
         origins = self.extent.origins
         return Search(likelihood, [Problem(likelihood.system, h, origins) for h in hypotheses])
 
-    def _seeded(
-        self, hypotheses: Sequence[Hypothesis], orders: Orders, suggested: Sequence[Proposal]
-    ) -> Search:
-        """With all errors: fits of what noise alone `suggested`, and of linear terms."""
+    def _with_errors(self, hypotheses: Sequence[Hypothesis], orders: Orders) -> Search:
         LOG.info("Estimating the errors of the instrument and of the equation")
-        likelihood = self.with_all_errors(orders)
-        search = self._posed(likelihood, hypotheses)
-        linear = search.first_regression(search.problems[0]).linear_starts()
-        for start in [*(proposal.moved(search.problems) for proposal in suggested), *linear]:
-            if start[:2] not in search.laws.fits:
-                best = search.laws.best() if search.laws.fits else None
-                search.laws.add(likelihood.fit_afresh(*start, best))
-        return search
+        return self._posed(self.with_all_errors(orders), hypotheses)
 
     def _with_higher_derivatives(self, first: Search) -> Search:
         """They need smoother test functions. Those serve only if the best equation then has one."""
-        hypotheses = [problem.hypothesis for problem in first.problems]
+        hypotheses = first.hypotheses
         higher = {m for h in hypotheses for m in h.families.get(HIGHER_DERIVATIVES, ())}
         terms = [*self.catalogue.terms, *(term for member in higher for term in member.expression)]
         if (orders := tuple(highest_orders(terms, self.runs[0].axis_names))) == self.orders:
@@ -210,24 +214,24 @@ class _Inference:
         """With noise alone where that is enough, and otherwise with every kind of error."""
         if not all(patch.is_full for patch in self.patches):
             hypotheses = [hypothesis_of(self.catalogue, own, self.extent) for own in questions]
-            return _explore(self._seeded(hypotheses, self.orders, []))
+            return _explore(_seeded(self._with_errors(hypotheses, self.orders), []))
         plain = self._begun(questions)
         if max(run.roughness.max() for run in self.runs) > UNRESOLVED:
             plain.refine()
             return plain  # no further term or kind of error would mend that
-        guesses = list(plain.first_regression(plain.laws.best().problem).guesses())[1:3]
-        suggested = [] if plain.has_short_fit else guesses
+        suggested = [] if plain.has_short_fit else _guesses(plain)
         is_costly = len(self.runs) > FEW_RUNS and plain.laws.temperature >= NEAR_MISS
         if not (is_costly and self._fails_in_one_run(questions)):
             plain = self._grown(plain)
         if plain.laws.temperature < NEAR_MISS:
             plain.refine()
             return self._against_errors(plain, suggested)
-        hypotheses = [problem.hypothesis for problem in plain.problems]
+        full = self._with_errors(plain.hypotheses, self.orders)
+        suggested = [proposal.moved(full.problems) for proposal in suggested]
         del plain  # its memory is needed
         self.with_noise.cache_clear()
         gc.collect()
-        return _explore(self._seeded(hypotheses, self.orders, suggested))
+        return _explore(_seeded(full, suggested))
 
     def _against_errors(self, plain: Search, suggested: Sequence[Proposal]) -> Search:
         """`plain`, unless its equation leaves more than noise or mimics an instrument's errors."""
@@ -239,9 +243,8 @@ class _Inference:
         if source := _source_in(best):  # with all errors, a source is one of those
             own = own.without(source)
             excused = {EQUATION if TIME in source.variation.over else SOURCE}
-        hypotheses = [problem.hypothesis for problem in plain.problems]
-        orders = tuple(plain.likelihood.system.orders)
-        full = self._seeded(hypotheses, orders, [own, own.constant(), *suggested])
+        full = self._with_errors(plain.hypotheses, tuple(plain.likelihood.system.orders))
+        _seeded(full, [own, own.constant(), *suggested])
 
         def confirms() -> bool:
             leader = full.laws.best()

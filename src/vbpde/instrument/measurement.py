@@ -24,7 +24,7 @@ from vbpde.weakform.basis import Orders
 from vbpde.weakform.noise_map import NoiseMap
 from vbpde.weakform.system import Operator, WeakSystem
 
-KEPT_EFFECT_BYTES = 192 * 2**20  # enough for every derivative on one run in one space axis
+KEPT_EFFECT_BYTES = 64 * 2**20  # enough for every derivative on one run
 
 
 def _field_sources(system: WeakSystem) -> tuple[list[list[Source]], dict[Kind, float]]:

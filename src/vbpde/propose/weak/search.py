@@ -53,6 +53,7 @@ class Search:
 
     def __init__(self, likelihood: Likelihood, problems: Sequence[Problem]) -> None:
         self.likelihood, self.problems = likelihood, problems
+        self.hypotheses = [problem.hypothesis for problem in problems]
         self.laws = FittedLaws(likelihood, problems)
         self.searched = dict[str, None]()  # the families, in order
         self._first_regression = cache(

@@ -39,14 +39,20 @@ class Errors(Protocol):
 class Local:
     """The whitened system about the coefficients `about`."""
 
+    problem: Problem
+    support: Support
     about: Array
-    operator: Operator
     errors: Sequence[Errors]  # of each block
     whitening: Whitening
     residual: Array  # F⁻¹r
     noise: Sequence[Array]  # η̂ = RᵀLᵀA⁻¹r
     design: Array  # F⁻¹D̃, with the effect of η̂ taken out of each column
     prior: CoefficientPrior
+
+    @property
+    def operator(self) -> Operator:
+        """L. It is as large as the data, and so is not kept with every fit."""
+        return self.problem.recent_operator(self.support, tuple(self.about))
 
     @property
     def chi_square(self) -> float:
@@ -98,12 +104,11 @@ def linearise(
     support: Support,
     about: Array,
     partials: Sequence[Operator],
-    operator: Operator,
     errors: Sequence[Errors],
     whitening: Whitening,
 ) -> Local:
     residual = whitening.whiten(problem.residual(support, about))
-    noise = likeliest(errors, operator, whitening, residual)
+    noise = likeliest(errors, problem.recent_operator(support, tuple(about)), whitening, residual)
     denoised = problem.design[:, list(support)]
     if partials:
         parts = zip(errors, zip(*partials), noise)
@@ -112,7 +117,7 @@ def linearise(
     prior = prior_of(design, design @ about - residual, problem.groups(support))[0]
     functions = [np.searchsorted(support, own) for own in problem.functions_in(support).values()]
     prior = prior.with_scales(functions, about)
-    return Local(about, operator, errors, whitening, residual, noise, design, prior)
+    return Local(problem, support, about, errors, whitening, residual, noise, design, prior)
 
 
 def _curvature(local: Local, partials: Sequence[Operator]) -> Array:

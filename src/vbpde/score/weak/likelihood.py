@@ -30,6 +30,10 @@ class Likelihood(ABC):
     def fit(self, problem: Problem, support: Support, start: Array, best: Fit | None) -> Fit:
         """It may give up once it looks sure to stay far behind the `best`."""
 
+    def fit_afresh(self, problem: Problem, support: Support, start: Array, best: Fit | None) -> Fit:
+        """The same, but it takes no starting values from the `best`."""
+        return self.fit(problem, support, start, best)
+
     @abstractmethod
     def removed(self, local: Local) -> Sequence[Array]:
         """What to take from the data, to leave them independent of the residual."""

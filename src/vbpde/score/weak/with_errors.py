@@ -19,7 +19,7 @@ from vbpde.instrument.whitening import Whitening
 from vbpde.numerics.banded import Array
 from vbpde.score.weak.fit import Fit, Local, likeliest, linearise, newton_step
 from vbpde.score.weak.likelihood import Likelihood
-from vbpde.weakform.system import Operator, WeakSystem
+from vbpde.weakform.system import WeakSystem
 
 ROUNDS = 8  # of sizes and coefficients in turn
 SIZE_STEPS = 4  # in each round
@@ -44,18 +44,15 @@ class WithAllErrors(Likelihood):
         super().__init__(system)
         measurement = Measurement(system)
         self.model = cache(lambda problem: ErrorModel(measurement, problem.lhs, problem.scale))
-        self._covariance = lru_cache(1)(self._linearised)
+        self._covariance = lru_cache(1)(self._covariance_at)
         self._freedom = cache(lambda fit: misfit_freedom(*self._residual_of(fit), fit.sizes))
         self._found = cache(self._errors_found)
 
-    def _linearised(
-        self, problem: Problem, support: Support, about: tuple[float, ...]
-    ) -> tuple[Operator, Covariance]:
-        operator = problem.operator(support, np.array(about))
-        return operator, self.model(problem).covariance([operator])
+    def _covariance_at(self, problem: Problem, support: Support, about: tuple) -> Covariance:
+        return self.model(problem).covariance([problem.recent_operator(support, about)])
 
     def _residual_of(self, fit: Fit) -> tuple[ErrorModel, Covariance, Array]:
-        covariance = self._covariance(fit.problem, fit.support, tuple(fit.local.about))[1]
+        covariance = self._covariance(fit.problem, fit.support, tuple(fit.local.about))
         residual = fit.problem.residual(fit.support, fit.coefficients)
         return self.model(fit.problem), covariance, residual
 
@@ -82,12 +79,12 @@ class WithAllErrors(Likelihood):
     ) -> tuple[Fit, float]:
         """With the sizes improved for these coefficients. Also what more they may gain."""
         model, residual = self.model(problem), problem.residual(support, about)
-        operator, covariance = self._covariance(problem, support, tuple(about))
+        covariance = self._covariance(problem, support, tuple(about))
         sizes, whitening, left = fit_sizes(covariance, residual, sizes, model.largest, SIZE_STEPS)
         partials = [problem.partial(j) for j in support]
         errors = model.sized(sizes)
-        local = linearise(problem, support, about, partials, operator, errors, whitening)
-        reference = self.reference.density(operator, covariance.whitening(0 * sizes))
+        local = linearise(problem, support, about, partials, errors, whitening)
+        reference = self.reference.density(local.operator, covariance.whitening(0 * sizes))
         inflation = np.eye(len(about))
         fit = Fit(problem, support, about, local.chi_square, local, inflation, sizes, reference)
         return fit, left
@@ -117,7 +114,7 @@ class WithAllErrors(Likelihood):
         """The instrument's errors come first: misfit can stand in for them, and never gives way."""
         model = self.model(problem)
         largest = np.where(model.is_misfit, 0.0, model.largest)
-        covariance = self._covariance(problem, support, tuple(start))[1]
+        covariance = self._covariance(problem, support, tuple(start))
         residual, small = problem.residual(support, start), self._first_sizes(problem) / 10
         sizes = fit_sizes(covariance, residual, small, largest, SIZE_STEPS)[0]
         return self._descend(*self._at(problem, support, start, sizes), best)

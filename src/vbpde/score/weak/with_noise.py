@@ -74,9 +74,8 @@ class WithNoise(Likelihood):
         partials = [problem.partial(j) for j in support]
 
         def at(about: Array) -> Local:
-            operator = problem.operator(support, about)
-            whitening = self.whitening(operator)
-            return linearise(problem, support, about, partials, operator, self.errors, whitening)
+            whitening = self.whitening(problem.recent_operator(support, tuple(about)))
+            return linearise(problem, support, about, partials, self.errors, whitening)
 
         return descend(
             problem, support, partials, at, start, self.limit(best.chi_square if best else np.inf)
