@@ -7,7 +7,7 @@ the first dictionary, the families, functions of a field, and coefficients that 
 
 import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from itertools import chain, islice
 
 import numpy as np
@@ -61,6 +61,7 @@ class Search:
         )
         self.mean_field = cache(lambda problem: self.first_regression(problem).mean_field())
         self._refined: Fit | None = None
+        self._is_final = lru_cache(1)(self._is_short_fit)
         self._tried = set[object]()  # laws
         self._recent = list[tuple[Problem, float]]()  # J / M of the present stage's fits
 
@@ -70,8 +71,10 @@ class Search:
 
     @property
     def has_short_fit(self) -> bool:
+        return self._is_final(self.laws.best())
+
+    def _is_short_fit(self, best: Fit) -> bool:
         """Whether the best equation fits, and shows no sign of standing in for something else."""
-        best = self.laws.best()
         return (
             best.problem.length(best.support) + best.problem.repeats(best.support) < LONG
             and self.likelihood.suffices(best)
