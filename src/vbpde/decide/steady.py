@@ -14,6 +14,7 @@ from vbpde.decide.answer import DRAWS, SHRINK, drawn_lanes, fitted_run, posterio
 from vbpde.decide.checks import Case, listed
 from vbpde.decide.estimates import POINTS, Record
 from vbpde.equations.answers import Alternative
+from vbpde.equations.verdicts import PROBABLE, RIVAL
 from vbpde.laws.formulas import Formula
 from vbpde.laws.stored import SOLVED, solved_parts
 from vbpde.numerics.banded import Array
@@ -21,10 +22,7 @@ from vbpde.numerics.polynomials import Points
 from vbpde.propose.steady_terms import Estimate, order_of
 from vbpde.score.steady import SteadyModel
 
-PROBABLE = 0.9  # the probability that an equation needs to be identified
-RIVAL, LISTED = 0.1, 5  # a rival's probability over the best one's, and the alternatives reported
-CHANCE, NAMED = 2.0, 3  # sds of a difference in χ² that is no evidence, and the rivals named
-CHUNK = 4096  # places at which the solution is read at once
+LISTED = 5  # alternatives that are reported
 
 Odds = Sequence[tuple[Estimate, float]]  # likeliest first
 

@@ -1,6 +1,7 @@
 """A hypothesis posed on a weak system, in units where a coefficient of 1 is as large as the lhs."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -55,6 +56,7 @@ class Problem:
         self.design = self.smooth_design = np.zeros((system.rows, 0))
         self.units = np.zeros(0)  # from a coefficient here to one in the data's units
         self.costs = np.zeros(0)  # -2 ln of the prior odds
+        self.recent_operator = lru_cache(2)(lambda own, c: self.operator(own, np.array(c)))
         self.include(hypothesis.unknowns)
         for unknown in (unknown for unknown in hypothesis.unknowns if unknown.over):
             self.vary(unknown.variations[0])
@@ -107,6 +109,14 @@ class Problem:
         present = set(support)
         return {function: own for function, own in self.functions.items() if own[0] in present}
 
+    def allows_scales(self, support: Support, coefficients: Array) -> bool:
+        """Whether the prior allows the scales that these coefficients give its functions."""
+        return all(
+            function.moved(function.steps(coefficients[np.searchsorted(support, own)])).is_allowed
+            for function, own in self.functions_in(support).items()
+            if function.scales
+        )
+
     def law(self, support: Support) -> frozenset[object]:
         """What a set stands for, wherever its functions' scales are centred."""
         functions = self.functions_in(support)
@@ -158,6 +168,10 @@ class Problem:
     def constants(self, support: Support) -> Support:
         """One unknown for each term or named function."""
         return tuple(sorted(set(support).difference(self.modes, self.slopes)))
+
+    def length(self, support: Support) -> int:
+        """The number of free terms."""
+        return len(set(self.constants(support)) - set(self.forced))
 
     def held(self, support: Support) -> Support:
         """The unknowns that cannot leave alone: forced ones, profiles with hosts, and functions."""
