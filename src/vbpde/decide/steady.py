@@ -23,6 +23,8 @@ from vbpde.propose.steady_terms import Estimate, order_of
 from vbpde.score.steady import SteadyModel
 
 LISTED = 5  # alternatives that are reported
+CHANCE, NAMED = 2.0, 3  # sds of a difference in χ² that is no evidence, and the rivals named
+CHUNK = 4096  # places at which the solution is read at once
 
 Odds = Sequence[tuple[Estimate, float]]  # likeliest first
 
