@@ -12,6 +12,7 @@ import xarray as xr
 from scipy import ndimage
 
 Generator = np.random.Generator
+HEAT = "u_t = D*(u_xx + u_yy)"
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,11 @@ class Scene:
     field: xr.DataArray
     law: str
     truth: dict[str, float]
+    terms: dict[str, float]  # the true coefficients, by the names that `discover` gives them
+
+
+def _laplacian(coefficient: float) -> dict[str, float]:
+    return {"u_xx": coefficient, "u_yy": coefficient}
 
 
 def _grid(rng: Generator, times: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -46,7 +52,7 @@ def recovery(rng: Generator) -> Scene:
     t, x, y = _grid(rng, np.r_[0, np.geomspace(0.06, 1, rng.integers(4, 10))])
     D = rng.uniform(0.004, 0.015)
     values = _spots(rng, x, y, 2 * D * t, 6, (0, 1), 0.06)
-    return Scene(_movie(values, t, x, y), "u_t = D*(u_xx + u_yy)", {"D": D})
+    return Scene(_movie(values, t, x, y), HEAT, {"D": D}, _laplacian(D))
 
 
 def drift(rng: Generator) -> Scene:
@@ -57,8 +63,8 @@ def drift(rng: Generator) -> Scene:
     values = _spots(
         rng, x - a * (t - t.mean()), y - b * (t - t.mean()), 2 * D * t, 120, (-1, 2), 0.06
     )
-    law = "u_t = D*(u_xx + u_yy) - a*u_x - b*u_y"
-    return Scene(_movie(values, t, x, y), law, {"D": D, "a": a, "b": b})
+    law, terms = f"{HEAT} - a*u_x - b*u_y", _laplacian(D) | {"u_x": -a, "u_y": -b}
+    return Scene(_movie(values, t, x, y), law, {"D": D, "a": a, "b": b}, terms)
 
 
 def waves(rng: Generator) -> Scene:
@@ -68,7 +74,7 @@ def waves(rng: Generator) -> Scene:
         k, (angle, phase) = rng.uniform(8, 25), rng.uniform(0, 2 * np.pi, 2)
         along = np.cos(angle) * x + np.sin(angle) * y
         values += rng.normal() * np.cos(k * (along - c * t) + phase)
-    return Scene(_movie(values, t, x, y), "u_tt = c^2*(u_xx + u_yy)", {"c": c})
+    return Scene(_movie(values, t, x, y), "u_tt = c^2*(u_xx + u_yy)", {"c": c}, _laplacian(c**2))
 
 
 def heated_edge(rng: Generator) -> Scene:
@@ -79,7 +85,7 @@ def heated_edge(rng: Generator) -> Scene:
         w, k, phases = rng.uniform(9, 16), rng.uniform(2, 6), rng.uniform(0, 2 * np.pi, 2)
         wave = np.exp(1j * (w * t + phases[0]) - np.sqrt(k**2 + 1j * w / D) * depth)
         values += wave.real * np.cos(k * along + phases[1])
-    return Scene(_movie(values, t, x, y), "u_t = D*(u_xx + u_yy)", {"D": D})
+    return Scene(_movie(values, t, x, y), HEAT, {"D": D}, _laplacian(D))
 
 
 def dish(rng: Generator) -> Scene:
@@ -99,11 +105,62 @@ def dish(rng: Generator) -> Scene:
                 own[:-1] += flux
                 own[1:] -= flux
     movie = _movie(np.array(frames), times, x[1::fine], x[1::fine])
-    return Scene(movie, "u_t = D*(u_xx + u_yy)", {"D": D})
+    return Scene(movie, HEAT, {"D": D}, _laplacian(D))
+
+
+def _evolved(rng: Generator, start: Callable, flux: Callable, growth: Callable, most: float):
+    """u_t = Δ flux(u) + growth(u) in a closed tray, of which 4 to 10 frames show the middle.
+
+    `most` is the greatest diffusivity.
+    """
+    t, x, y = _grid(rng, np.linspace(0, 1, rng.integers(4, 11)))
+    pitch, rim = 1 / 120, 40
+    u = start(*np.ix_(*(pitch * np.arange(-rim, 2 * own.size + rim) for own in (x, y))))
+    steps, frames = int(t.flat[1] * most / (0.15 * pitch**2)) + 1, []
+
+    def rate(u: np.ndarray) -> np.ndarray:
+        return ndimage.laplace(flux(u)) / pitch**2 + growth(u)
+
+    for _ in range(t.size):
+        frames.append(u[rim:-rim:2, rim:-rim:2])
+        for _ in range(steps):
+            u = u + t.flat[1] / steps * rate(u + t.flat[1] / steps / 2 * rate(u))
+    return _movie(np.array(frames), t, x, y)
+
+
+def _patches(rng: Generator, floor: float) -> Callable:
+    """A start between `floor` and 1, with a few smooth patches."""
+    return lambda x, y: floor + (1 - floor) * np.tanh(_spots(rng, x, y, 0, 8, (0, 1), 0.09) ** 2)
+
+
+def colony(rng: Generator) -> Scene:
+    """Fisher's equation: patches of cells grow, and spread over an empty dish."""
+    D, r = rng.uniform(0.002, 0.006), rng.uniform(1.5, 4)
+    movie = _evolved(rng, _patches(rng, 0), lambda u: D * u, lambda u: r * u * (1 - u), D)
+    terms = _laplacian(D) | {"u": r, "u^2": -r}
+    return Scene(movie, f"{HEAT} + r*u*(1 - u/K)", {"D": D, "r": r, "K": 1}, terms)
+
+
+def uptake(rng: Generator) -> Scene:
+    """A nutrient spreads, and is taken up at the rate of Michaelis and Menten."""
+    D, V, K = rng.uniform(0.002, 0.006), rng.uniform(0.5, 1), rng.uniform(0.15, 0.4)
+    movie = _evolved(rng, _patches(rng, 0.1), lambda u: D * u, lambda u: -V * u / (K + u), D)
+    return Scene(movie, f"{HEAT} - V*u/(K + u)", {"D": D, "V": V, "K": K}, {})
+
+
+def porous(rng: Generator) -> Scene:
+    """The diffusivity is in proportion to the field."""
+    D = rng.uniform(0.006, 0.02)
+    movie = _evolved(rng, _patches(rng, 0.15), lambda u: D * u**2 / 2, lambda u: 0, D)
+    terms = dict.fromkeys(("u*u_xx", "u*u_yy", "u_x^2", "u_y^2"), D)
+    return Scene(movie, "u_t = D*((u*u_x)_x + (u*u_y)_y)", {"D": D}, terms)
 
 
 SCENES: dict[str, Callable[[Generator], Scene]] = {
     own.__name__.replace("_", " "): own for own in (recovery, drift, waves, heated_edge, dish)
+}
+NONLINEAR: dict[str, Callable[[Generator], Scene]] = {
+    own.__name__: own for own in (colony, uptake, porous)
 }
 
 
@@ -111,10 +168,14 @@ def _log_uniform(rng: Generator, low: float, high: float) -> float:
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
-def filmed(field: xr.DataArray, rng: Generator) -> xr.DataArray:
-    """With a flickering lamp, bleaching, a drifting offset and noise, and often with gaps."""
+def filmed(field: xr.DataArray, rng: Generator, is_calibrated: bool = False) -> xr.DataArray:
+    """With a flickering lamp, bleaching, a drifting offset and noise, and often with gaps.
+
+    A nonlinear law needs a calibrated camera, which has the field's zero and, on average, its unit.
+    """
     values, count = field.values / float(field.std()), len(field)
-    light = values - np.nanmin(values) + rng.uniform(0.5, 3)
+    background = rng.uniform(0.5, 3) - np.nanmin(values)
+    light = values + background
     elapsed = (field["t"] / field["t"][-1]).values
     gains = np.exp(-rng.uniform(0, 0.15) * elapsed) + rng.normal(
         0, _log_uniform(rng, 0.003, 0.03), count
@@ -128,4 +189,6 @@ def filmed(field: xr.DataArray, rng: Generator) -> xr.DataArray:
         light[:, blobs < np.quantile(blobs, 0.2)] = np.nan
     if rng.random() < 0.3:
         light[rng.random(light.shape) < 0.05] = np.nan
+    if is_calibrated:
+        light = (light / gains.mean() - background) * float(field.std())
     return field.copy(data=light)

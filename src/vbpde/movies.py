@@ -1,6 +1,7 @@
 """The stage that solves a law against movies, and the rule for which movies it takes."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import xarray as xr
 from vbpde.data.fields import is_scattered
 from vbpde.equations.catalogue import Catalogue
 from vbpde.errors import DataError
+from vbpde.laws.formulas import find
 from vbpde.laws.law import Law
 from vbpde.observe.cleanness import holds_to_noise
 from vbpde.observe.movie import Pixels, movies_of
@@ -24,12 +26,25 @@ def check_solvable(law: Law, runs: Sequence[xr.Dataset]) -> None:
         raise DataError(
             f"The start and the edges of a movie are always estimated. Remove '{own.text}'."
         )
-    if not law.has_plane_waves or any(map(is_scattered, runs)):
+    if any(map(is_scattered, runs)):
         raise DataError(
             "With two space axes, bounds, priors, unmeasured fields, unknowns within a term and an "
-            "instrument's errors need samples on a grid, and a law that is linear in its fields, "
-            "with constant coefficients and no inputs. Otherwise write each equation as "
+            "instrument's errors need samples on a grid. Otherwise write each equation as "
             "'u_t = ...' or 'u_tt = ...', with each unknown as the factor of a term."
+        )
+    rates = law.rates.values()
+    timed = [own for own in find("field", *rates) if own.label in law.inputs and TIME in own.axes]
+    if law.forcing or timed or find("delayed", *rates):
+        raise DataError(
+            "The law of a movie cannot hold noise(), a delay, or an input's derivative in time. "
+            "Remove it, or give the delayed input or the derivative as a field of its own."
+        )
+    shown = find("field", *law.readings.values())
+    is_plain = replace(law, rates={}, inputs=[]).has_plane_waves
+    if not is_plain or any(own.label in law.inputs for own in shown):
+        raise DataError(
+            "What a camera shows must be linear in the law's fields, with constant coefficients, "
+            "as in 'y = a*u + b'. Convert the images to the field before you fit them."
         )
 
 
@@ -46,6 +61,8 @@ def keeps_weak_form(law: Law, runs: Sequence[xr.Dataset]) -> bool:
     """Whether the movies are dense, and either clean or finer than the solver can hold."""
     if any(run.sizes[TIME] <= MANY_FRAMES for run in runs):
         return False
+    if not law.has_plane_waves:
+        return True
     if all(holds_to_noise(run, *equation) for run in runs for equation in law.rates.items()):
         return True
     movies = [Pixels.of(run, list(law.readings)) for run in runs]

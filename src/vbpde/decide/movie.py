@@ -12,7 +12,24 @@ from vbpde.data.ranges import with_ranges
 from vbpde.decide.answer import drawn_lanes, fitted_run, posterior_of
 from vbpde.decide.checks import Case
 from vbpde.decide.estimates import Record
+from vbpde.forward.clip import Clip
+from vbpde.forward.nonlinear_clip import NonlinearClip
 from vbpde.score.movies.model import MovieModel
+
+
+def _layout(clip: Clip) -> Record:
+    """What is needed to solve a clip again."""
+    layout: Record = {"times": clip.times.tolist(), "box": asdict(clip.box)}
+    layout |= {key: getattr(clip.dispersion, key).tolist() for key in ("centres", "sizes")}
+    if isinstance(clip, NonlinearClip):
+        layout |= {"widths": clip.widths.tolist(), "ranges": clip.ranges, "pace": clip.pace}
+        layout |= {"typical": clip.dispersion.typical}
+    return layout
+
+
+def _without_repeats(errors: str) -> str:
+    """A flicker and a drift of one kind are reported as one error, with the size of their sum."""
+    return json.dumps(list({json.dumps(own): own for own in json.loads(errors)}.values()))
 
 
 def movie_result(
@@ -21,16 +38,11 @@ def movie_result(
     """The posterior, and then the runs. `region` marks the pixels that any frame holds."""
     model, lanes, runs = case.score.mode.model, drawn_lanes(case), []
     assert isinstance(model, MovieModel)
-    dispersion = {key: getattr(model.dispersion, key).tolist() for key in ("centres", "sizes")}
     for index, (movie, own) in enumerate(zip(model.movies, data)):
         clips = {k: clip for k, clip in enumerate(model.clips) if clip.run == index}
-        layouts = [
-            {"times": clip.times.tolist(), "box": asdict(clip.box), **dispersion}
-            for clip in clips.values()
-        ]
         present = [own[name].notnull().values.any(axis=0) for name in model.seen.fields]
         variables = {
-            "stretches": ("stretch", [json.dumps(layout) for layout in layouts]),
+            "stretches": ("stretch", [json.dumps(_layout(clip)) for clip in clips.values()]),
             "waves": (
                 ("wave", "draw"),
                 np.concatenate([model.arguments(k, lanes)[1] for k in clips]),
@@ -38,7 +50,10 @@ def movie_result(
             "region": ([f"{a}_sample" for a in model.law.space], np.any(present, 0).astype("int8")),
         }
         coords = {f"{axis}_sample": own[axis].values for axis in axes_of(own)}
+        variables |= {f"drive_{k}": (list(coords), own.values) for k, own in movie.drives.items()}
         coords |= {f"{axis}_cell": at for axis, at in zip(model.law.space, movie.centres)}
         run = fitted_run(case, index, lanes, own).assign_attrs(cell_side=movie.side)
         runs.append(run.assign_coords(coords).assign(variables))
-    return [with_ranges(posterior_of(case, data, stated, warnings, {}), runs), *runs]
+    posterior = posterior_of(case, data, stated, warnings, {})
+    posterior["errors"] = "equation", list(map(_without_repeats, posterior["errors"].values))
+    return [with_ranges(posterior, runs), *runs]

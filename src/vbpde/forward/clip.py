@@ -15,6 +15,12 @@ from vbpde.laws.formulas import Formula
 from vbpde.numerics.banded import Array
 
 
+def real_form(conjugate: Array, plain: Array) -> Array:
+    """The real matrix, over real and then imaginary parts, of a ↦ conjugate a + conj(plain a)."""
+    both, apart = conjugate + plain, conjugate - plain
+    return np.block([[both.real, -both.imag], [apart.imag, apart.real]])
+
+
 @dataclass(frozen=True)
 class Box:
     """It holds the waves within an ellipse of `cycles` per period, one of each opposite pair."""
@@ -35,13 +41,19 @@ class Box:
     def waves(self) -> Array:
         return 2 * np.pi * self.orders / np.array(self.periods)[:, None]
 
+    @cached_property
+    def _tables(self) -> dict[tuple, list[Array]]:
+        return {}
+
     def _phases(self, places: Sequence[Array], reach: int) -> list[Array]:
         """For each axis, (place, order). Negative orders come last, and so are indices too."""
-        orders = (np.r_[: reach * int(n) + 1, -reach * int(n) : 0] for n in self.cycles)
-        return [
-            np.exp(2j * np.pi * np.outer((x - middle) / period, own))
-            for x, middle, period, own in zip(places, self.middles, self.periods, orders)
-        ]
+        if (key := (reach, *(own.tobytes() for own in places))) not in self._tables:
+            orders = (np.r_[: reach * int(n) + 1, -reach * int(n) : 0] for n in self.cycles)
+            self._tables[key] = [
+                np.exp(2j * np.pi * np.outer((x - middle) / period, own))
+                for x, middle, period, own in zip(places, self.middles, self.periods, orders)
+            ]
+        return self._tables[key]
 
     def pictures(self, amplitudes: Array, places: Sequence[Array]) -> Array:
         """(..., x, y): Re Σ amplitude × exp(i k·x), from amplitudes (..., wave)."""
@@ -72,8 +84,8 @@ class Box:
     def overlaps(self, weights: Array, places: Sequence[Array]) -> list[Array]:
         """Σ weight × exp(i (k' - k)·x) and Σ weight × exp(i (k' + k)·x), each over (k, k')."""
         x, y = self._phases(places, 2)
-        table = (x.T @ weights @ y).ravel()
-        return [table[own] for own in self._pairs]
+        table = (x.T @ weights @ y).ravel().astype(np.result_type(weights, np.complex64))
+        return [table.take(own) for own in self._pairs]
 
 
 @dataclass(frozen=True)
@@ -96,7 +108,7 @@ class Clip:
         return 2 * len(self.dispersion.sizes) * self.box.orders.shape[1]
 
     @cached_property
-    def _blur(self) -> Array:
+    def blur(self) -> Array:
         """The mean of each wave over a cell, as a share of its value at the centre."""
         offsets = np.arange(self.side) - (self.side - 1) / 2
         angles = (self.box.waves * self.pitch[:, None])[..., None] * offsets
@@ -105,7 +117,17 @@ class Clip:
     def responses(self, formula: Formula, values: Values, times: Array) -> Array:
         """(state, time, wave, lane): what the cells show of each wave in the start."""
         own = self.dispersion.responses([formula], values, self.box.waves, times - self.times[0])[0]
-        return own * self._blur[:, None]
+        return own * self.blur[:, None]
+
+    def shown(self, formula: Formula, values: Values, amplitudes: Array) -> Array:
+        """(frame, wave, column): what the cells show of amplitudes (frame, state, wave, column)."""
+        factors = self.dispersion.slopes([formula], values, self.box.waves)[0] * self.blur[:, None]
+        return (amplitudes * factors).sum(axis=1)
+
+    def sampled(self, pictures: Array, t: Array, x: Array) -> Array:
+        """(sample, lane) from (frame, lane, x, y), at the times `t` and the cells numbered `x`."""
+        table = pictures.reshape(*pictures.shape[:2], -1)
+        return table[np.searchsorted(self.times, t), :, x.astype(int)]
 
     def solve(self, values: Values, own: Array, group: int = 0) -> "Frames":
         real, imaginary = own.reshape(2, len(self.dispersion.sizes), 1, -1, own.shape[1])
@@ -129,10 +151,7 @@ class Frames:
         return clip.box.pictures(np.swapaxes(amplitudes, 1, 2), clip.centres)
 
     def read(self, formula: Formula, t: Array, x: Array) -> Array:
-        """(sample, lane), in the frames at the times `t` and the cells with the numbers `x`."""
-        pictures = self.pictures(formula, self.clip.times)
-        table = pictures.reshape(*pictures.shape[:2], -1)
-        return table[np.searchsorted(self.clip.times, t), :, x.astype(int)]
+        return self.clip.sampled(self.pictures(formula, self.clip.times), t, x)
 
     def first_lane(self) -> "Frames":
         first = {key: np.ravel(own)[:1] for key, own in self.values.items()}

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from dataclasses import field as default
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +14,7 @@ from vbpde.errors import DataError
 from vbpde.laws.formulas import field, symbol
 from vbpde.laws.law import Law
 from vbpde.numerics.banded import Array
+from vbpde.observe.drive import Drive
 from vbpde.observe.fineness import Fineness
 from vbpde.observe.samples import Observations, Run, Samples
 from vbpde.observe.scales import Scales
@@ -114,6 +116,7 @@ class Movie:
     noise: Array  # roughly, the variance of each field's noise in a cell
     numbers: Mapping[str, float]
     unresolved: float  # the share of the pattern's sd that is too fine for the solver
+    drives: Mapping[str, Drive] = default(default_factory=dict)  # the law's inputs
 
     @classmethod
     def of(cls, pixels: Pixels, side: int, numbers: Mapping[str, float]) -> "Movie":
@@ -163,12 +166,18 @@ class Movie:
         return np.array(found)
 
 
+def _drives(run: xr.Dataset, law: Law) -> dict[str, Drive]:
+    axes = {axis: run[axis].values.astype(float) for axis in axes_of(run)}
+    return {name: Drive.of(name, axes, run[name].values) for name in law.inputs}
+
+
 def movies_of(runs: Sequence[xr.Dataset], law: Law, known: Sequence[str]) -> list[Movie]:
     """All runs get cells of the same number of pixels."""
     pixels = [Pixels.of(run, list(law.readings)) for run in runs]
     side = min(own.side for own in pixels)
     numbers = [{name: constants_of(run)[name] for name in known} for run in runs]
-    return [Movie.of(own, side, given) for own, given in zip(pixels, numbers)]
+    movies = [Movie.of(own, side, given) for own, given in zip(pixels, numbers)]
+    return [replace(own, drives=_drives(run, law)) for own, run in zip(movies, runs)]
 
 
 def observe_frames(law: Law, movies: Sequence[Movie], frames: Sequence[Array]) -> Observations:
@@ -193,6 +202,8 @@ def movie_scales(law: Law, movies: Sequence[Movie]) -> Scales:
             values = holders[0].values[index]
             own[field(name)] = np.quantile(values[~np.isnan(values)], shares)
             logs.append(np.log(holders[0].scales(index)))
+        for name, drive in movie.drives.items():
+            own[field(name)] = np.quantile(drive.values, shares)
         typical.append(own)
     time, *lengths = np.exp(np.mean(logs, axis=0))
     return Scales(

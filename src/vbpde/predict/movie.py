@@ -2,21 +2,26 @@
 
 import json
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import xarray as xr
 
 from vbpde.data.fields import constants_of, inherit
 from vbpde.data.names import sd_name
+from vbpde.equations.profiles import RUN
 from vbpde.errors import DataError
 from vbpde.forward.clip import Box, Clip
 from vbpde.forward.dispersion import Dispersion
+from vbpde.forward.nonlinear_clip import NonlinearClip
 from vbpde.forward.system import Shapes, first_order, values_in_run
 from vbpde.laws.formulas import field, symbol
 from vbpde.laws.law import Law
 from vbpde.laws.stored import law_of, solved_parts
 from vbpde.numerics.banded import Array
 from vbpde.numerics.threads import single_threaded
+from vbpde.observe.drive import Drive
 from vbpde.predict.scenario import OTHER_BOUNDARIES, SLACK, Scenario
 from vbpde.settings.definitions import PredictionSettings
 from vbpde.terms.algebra import TIME
@@ -24,14 +29,19 @@ from vbpde.terms.algebra import TIME
 OPENING = 16  # frames of the first clip, from which a smooth copy is made
 
 
-def _clips(law: Law, run: xr.Dataset) -> Iterator[tuple[Clip, Array]]:
+def _clips(law: Law, shapes: Shapes, run: xr.Dataset) -> Iterator[tuple[Clip, Array]]:
     """Each, read at the pixels, with its start over the draws."""
-    system, rest = first_order(law, Shapes({}, []), None), run["waves"].values
+    system, rest = first_order(law, shapes, None), run["waves"].values
     pixels = [run[f"{axis}_sample"].values for axis in law.space]
+    axes = {axis: run[f"{axis}_sample"].values for axis in TIME + law.space}
+    drives = {name: Drive(axes, run[f"drive_{name}"].values) for name in law.inputs}
     for own in map(json.loads, run["stretches"].values):
-        dispersion = Dispersion(system, np.array(own["centres"]), np.array(own["sizes"]))
-        box, times = Box(**own["box"]), np.array(own["times"])
-        clip = Clip(0, dispersion, box, times, pixels, np.zeros(2), 1)
+        centres, sizes = np.array(own["centres"]), np.array(own["sizes"])
+        dispersion = Dispersion(system, centres, sizes, own.get("typical", {}))
+        parts = 0, dispersion, Box(**own["box"]), np.array(own["times"]), pixels, np.zeros(2), 1
+        clip = Clip(*parts)
+        if "pace" in own:
+            clip = NonlinearClip(*parts, np.array(own["widths"]), own["ranges"], drives, own["pace"])
         yield clip, rest[: clip.size]
         rest = rest[clip.size :]
 
@@ -59,23 +69,27 @@ def predict_movie(
     _check_times(times, recorded)
     unknowns = {symbol(str(name)): own for name, own in zip(run["unknown"].values, draws)}
     numbers = {name: constants_of(run)[name] for name in stored["known"]}
-    values, clips = values_in_run(law, unknowns, numbers, scenario.run), list(_clips(law, run))
+    values = values_in_run(law, unknowns, numbers, scenario.run)
+    clips = list(_clips(law, Shapes(**stored["shapes"]), run))
     formulas = {name: field(name) for name in law.orders} | dict(
         clips[0][0].dispersion.system.readings
     )
     outside, drawn = run["region"].values == 0, draws.shape[1] - 1
     tables = {name: np.full((2, len(times), *outside.shape), np.nan) for name in formulas}
-    for index, time in enumerate(times):
-        later = time + SLACK * np.ptp(recorded)
-        clip, start = [own for own in clips if own[0].times[0] <= later or own is clips[0]][-1]
-        if time > recorded[min(np.searchsorted(recorded, clip.times[-1]) + 1, len(recorded) - 1)]:
-            continue
-        frames = clip.solve(values, start[:, : 1 + drawn])
-        for name, formula in formulas.items():
-            with np.errstate(all="ignore"):
-                (lanes,) = frames.pictures(formula, np.array([max(time, clip.times[0])]))
+    begins = [clip.times[0] for clip, _ in clips[1:]]
+    owners = np.searchsorted(begins, times + SLACK * np.ptp(recorded), "right")
+    for number, (clip, start) in enumerate(clips):
+        end = recorded[min(np.searchsorted(recorded, clip.times[-1]) + 1, len(recorded) - 1)]
+        chosen = np.flatnonzero((owners == number) & (times <= end))
+        wanted = np.maximum(times[chosen], clip.times[0])
+        with np.errstate(all="ignore"):
+            clip = replace(clip, times=np.union1d(clip.times, wanted))
+            frames = clip.solve(values, start[:, : 1 + drawn])
+            for (index, time), (name, formula) in product(zip(chosen, wanted), formulas.items()):
+                (lanes,) = frames.pictures(formula, np.array([time]))
                 sd = np.sqrt(np.sum((lanes[1:] - lanes[0]) ** 2, axis=0) / drawn)
-            tables[name][:, index] = np.where(outside, np.nan, [lanes[0], sd / run.attrs["shrink"]])
+                both = lanes[0], sd / run.attrs["shrink"]
+                tables[name][:, index] = np.where(outside, np.nan, both)
     coords = {TIME: times} | {axis: run[f"{axis}_sample"].values for axis in law.space}
     variables = {
         key: (list(coords), own)
@@ -89,10 +103,13 @@ def predict_movie(
 def opening(posterior: xr.Dataset, run: xr.Dataset, number: int) -> xr.Dataset:
     """The first clip's solution as data in standard form, for a solver that takes other edges."""
     law = law_of(solved_parts(posterior))
-    if any(law.readings.get(name) is not field(name) for name in {*law.orders, *law.readings}):
+    names = {*law.orders, *law.readings, *law.inputs}
+    has_curve = any(own is not symbol(RUN) for own in law.functions.values())
+    if has_curve or any(law.readings.get(k) is not field(k) for k in names):
         raise DataError(
             "A movie can be predicted from a new start, or with other edges, only if the law's "
-            "fields are the measured ones. Leave out the start and the boundary."
+            "fields are the measured ones, and it has no input and no unknown function. Leave out "
+            "the start and the boundary."
         )
     first, *_, last = json.loads(run["stretches"].values[0])["times"]
     scenario = Scenario(times=np.linspace(first, last, OPENING), run=number)

@@ -14,6 +14,7 @@ from scipy.optimize import minimize
 
 from vbpde.numerics.banded import Array
 from vbpde.propose.draws import drawn_unknowns
+from vbpde.propose.movies.changes import Changes
 from vbpde.score.movies.model import MovieModel
 from vbpde.score.rows import STEP
 
@@ -98,14 +99,23 @@ def _sharpens(model: MovieModel, z: Array) -> bool:
 @dataclass(frozen=True)
 class Search:
     model: MovieModel
-    spectra: Sequence[Spectra]
+    guides: Sequence[tuple[int, Spectra | Changes]]  # each with its run
+
+    @classmethod
+    def of(cls, model: MovieModel) -> "Search":
+        """The spectra see only a law's mean linear part, and the frames' changes show the rest."""
+        runs = range(len(model.movies))
+        guides: list = [(run, Spectra.of(model, run)) for run in runs]
+        if not model.is_linear and Changes.can_guide(model):
+            guides += [(run, Changes.of(model, run)) for run in runs]
+        return cls(model, guides)
 
     def point(self, z: Array) -> Array:
         return np.concatenate([np.zeros((self.model.unknowns.start, *z.shape[1:])), z])
 
     def deviance(self, z: Array) -> Array:
         """With the prior. A law that overflows counts as one that explains nothing."""
-        total = sum(own.deviance(self.model, run, z) for run, own in enumerate(self.spectra))
+        total = sum(own.deviance(self.model, run, z) for run, own in self.guides)
         total = total + np.sum(self.model.from_prior(self.point(z)) ** 2, axis=0)
         return np.nan_to_num(total, nan=WEIGHT, posinf=WEIGHT, neginf=WEIGHT)
 
@@ -140,7 +150,7 @@ class Search:
 
 def search_spectra(model: MovieModel) -> Iterator[tuple[MovieModel, Array]]:
     """Points near the modes that contend, best first."""
-    search = Search(model, [Spectra.of(model, run) for run in range(len(model.movies))])
+    search = Search.of(model)
     if not model.priors.coordinates:
         yield model, search.point(np.empty(0))
         return

@@ -31,6 +31,7 @@ class Travel:
 
     speeds: Array
     diffusivities: Array
+    depth: float = DEPTH
 
     @classmethod
     def of(cls, dispersion: Dispersion, values: Values, lengths: Array, widths: Array) -> "Travel":
@@ -48,7 +49,7 @@ class Travel:
 
     def margin(self, duration: float) -> Array:
         """What a box needs beyond the region."""
-        depth = DEPTH * np.sqrt(np.abs(self.diffusivities) * duration)
+        depth = self.depth * np.sqrt(np.abs(self.diffusivities) * duration)
         return np.minimum(self.within(duration) + depth + JOINT, WIDEST)
 
 
@@ -70,7 +71,7 @@ def _evenly(count: int, most: int) -> Array:
     return np.linspace(0, count - 1, min(count, most)).round().astype(int)
 
 
-def box_for(movie: Movie, margin: Array, states: int, clips: int) -> Box:
+def box_for(movie: Movie, margin: Array, states: float, clips: int) -> Box:
     """It holds the movie's band, as far as the cells resolve that and the work allows."""
     periods = movie.widths * (1 + margin)
     cycles = np.maximum(movie.band * periods + SPARE_CYCLES, LEAST_CYCLES)

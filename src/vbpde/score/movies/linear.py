@@ -15,6 +15,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import blas, lapack
 
+from vbpde.forward.clip import real_form
 from vbpde.numerics.banded import Array
 from vbpde.score.errors import GAIN
 from vbpde.score.linear import JITTER, Linear, Reduced, cholesky
@@ -24,7 +25,7 @@ from vbpde.score.noise import Noise
 TILT_STEP = 0.003  # along a coordinate, which is 1% of a coefficient
 
 
-def _alike(weights: Array) -> Iterator[list[int]]:
+def alike(weights: Array) -> Iterator[list[int]]:
     """The groups of frames that have the same weights, since they lack the same cells."""
     groups: dict[bytes, list[int]] = {}
     for frame, own in enumerate(weights):
@@ -47,7 +48,7 @@ def _gain(equations: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class _View:
+class View:
     """One field in one clip: its `rows`, the frame of each, and p over (frame, state, wave)."""
 
     rows: slice
@@ -60,7 +61,7 @@ class _View:
 class MovieLinear(Linear):
     """`known` holds each start's L⁻¹, if a point with the same law, gains and weights had it.
 
-    The cost gains the first of `tilt`, times the law's coordinates less the second.
+    The cost gains the first of `tilt`, times the shared unknowns less the second.
     """
 
     model: MovieModel
@@ -90,6 +91,22 @@ class MovieLinear(Linear):
             x[own] += inverse.T @ (inverse @ there._crossed(index)[:, -1])
         return replace(self, x=x, rows=self._rows_at(x, True), known=there._inverses)
 
+    def corrected(self, x: Array, sizes: Array) -> "MovieLinear":
+        """With the law's unknowns of `x`, and the others moved to suit them."""
+        return self.again_at(x)
+
+    def refreshed(self) -> "MovieLinear":
+        """With the Jacobian of its own point, which these equations always have."""
+        return self
+
+    def gram_with(self, columns: Sequence[Array]) -> Array:
+        """The normal equations of the frames' errors and of other unknowns than the law's.
+
+        `columns` are each clip's derivatives by those. The starts are eliminated.
+        """
+        rows = [replace(old, slopes=own) for old, own in zip(self.rows, columns)]
+        return replace(self, rows=rows, known=self._inverses, tilt=None)._reduced.gram
+
     def tilted(self) -> "MovieLinear":
         """With the bias removed that comes of fitting the starts to the noise.
 
@@ -104,12 +121,13 @@ class MovieLinear(Linear):
         steps = TILT_STEP * np.eye(law.stop, len(self.x))[law]
         moved = [unfitted(replace(self, x=self.x + step, known=())) for step in steps]
         slopes = np.nan_to_num(unfitted(self) - np.array(moved)) / TILT_STEP
-        return replace(self, known=self._inverses, tilt=(self.own_precision * slopes, self.x[law]))
+        slopes = np.pad(self.own_precision * slopes, (law.start, 0))
+        return replace(self, known=self._inverses, tilt=(slopes, self.x[: law.stop]))
 
     @property
     def _tilt(self) -> tuple[Array, float]:
         """Its slopes, and what it adds to the cost here."""
-        z = self.x[self.model.unknowns]
+        z = self.x[: self.model.unknowns.stop]
         slopes, origin = self.tilt or (0 * z, z)
         return slopes, slopes @ (z - origin)
 
@@ -119,23 +137,30 @@ class MovieLinear(Linear):
     def moved(self, x: Array) -> "MovieLinear":
         return self.again_at(x)
 
-    @cached_property
-    def _views(self) -> list[list[_View]]:
-        model, gains = self.model, self.model.line_errors(self.x)[:, GAIN]
-        views = [list[_View]() for _ in self.rows]
-        for index, (clip, rows) in enumerate(zip(model.clips, self.rows)):
-            values, sds = model.arguments(index, self.x[:, None])[0], model.standards[index][1]
-            ends = np.searchsorted(rows.samples.field, np.arange(len(model.seen.fields) + 1))
-            for formula, chosen in zip(model.system.readings.values(), map(slice, ends, ends[1:])):
-                frames = np.searchsorted(clip.times, rows.samples.t[chosen])
-                lines = np.zeros(len(clip.times), int)
-                lines[frames] = rows.samples.line[chosen]
-                p = np.swapaxes(clip.responses(formula, values, clip.times)[..., 0], 0, 1)
-                p = p * sds.reshape(2, *p.shape[1:])[0] * (1 + gains[lines, None, None])
-                views[index].append(_View(chosen, frames, lines, p))
+    def _factors(self, index: int) -> list[Array]:
+        """For each field, p over (frame, state, wave), for a start that is one sd of its prior."""
+        model, clip = self.model, self.model.clips[index]
+        values, sds = model.arguments(index, self.x[:, None])[0], model.standards[index][1]
+        tables = (clip.responses(own, values, clip.times) for own in model.system.readings.values())
+        sds = sds.reshape(2, len(model.law.states), -1)[0]
+        return [np.swapaxes(own[..., 0], 0, 1) * sds for own in tables]
+
+    def _views_of(self, index: int) -> list[View]:
+        clip, samples, views = self.model.clips[index], self.rows[index].samples, []
+        gains = 1 + self.model.line_errors(self.x)[:, GAIN]
+        ends = np.searchsorted(samples.field, np.arange(len(self.model.seen.fields) + 1))
+        for factors, chosen in zip(self._factors(index), map(slice, ends, ends[1:])):
+            frames = np.searchsorted(clip.times, samples.t[chosen])
+            lines = np.zeros(len(clip.times), int)
+            lines[frames] = samples.line[chosen]
+            views.append(View(chosen, frames, lines, factors * gains[lines, None, None]))
         return views
 
-    def _pictures(self, index: int, view: _View, columns: Array) -> Array:
+    @cached_property
+    def _views(self) -> Sequence[Sequence[View]]:
+        return [self._views_of(index) for index in range(len(self.rows))]
+
+    def _pictures(self, index: int, view: View, columns: Array) -> Array:
         """(column, frame, x, y): columns (sample, column) times C⁻¹, and zero in missing cells."""
         clip, cells = self.model.clips[index], self.rows[index].samples.x[view.rows]
         shape = columns.shape[1], len(clip.times), *map(len, clip.centres)
@@ -149,13 +174,12 @@ class MovieLinear(Linear):
         conjugate, plain = np.zeros((2, half, half), complex)
         for view in self._views[index]:
             (weights,) = self._pictures(index, view, np.ones((len(self.weights[index]), 1)))
-            for group in _alike(weights):
+            for group in alike(weights):
                 p, shape = view.factors[group].reshape(-1, half), view.factors.shape[1:] * 2
                 overlaps = clip.box.overlaps(weights[group[0]] / 2, clip.centres)
                 for total, left, overlap in zip((conjugate, plain), (p.conj(), p), overlaps):
                     total += ((left.T @ p).reshape(shape) * overlap[:, None]).reshape(half, half)
-        both, apart = conjugate + plain, conjugate - plain
-        matrix = np.block([[both.real, -both.imag], [apart.imag, apart.real]])
+        matrix = real_form(conjugate, plain)
         np.einsum("ii->i", matrix)[:] += self.own_precision
         return matrix
 
@@ -164,15 +188,20 @@ class MovieLinear(Linear):
         indices = range(len(self.rows))
         return self.known or [_inverse_factor(self._precision_of_start(k)) for k in indices]
 
+    def _pulled(self, view: View, sums: Array) -> Array:
+        """(column, frame, unknown), from the sums (column, frame, wave) of pictures × waves."""
+        sums = (sums[:, :, None] * view.factors).reshape(*sums.shape[:2], -1)
+        return np.concatenate([sums.real, -sums.imag], axis=-1)
+
     def _crossed(self, index: int) -> Array:
         """JᵀC⁻¹ for a clip's start, times [J by the shared unknowns, r], with the prior's pull."""
         clip, rows = self.model.clips[index], self.rows[index]
         columns = np.column_stack([rows.patterns, rows.slopes, rows.residuals])
-        crossed, count = np.zeros((clip.size, self.model.unknowns.stop + 1)), rows.patterns.shape[1]
+        crossed = np.zeros((clip.size, self.model.unknowns.start + rows.slopes.shape[1] + 1))
+        count = rows.patterns.shape[1]
         for view in self._views[index]:
             sums = clip.box.sums(self._pictures(index, view, columns), clip.centres)
-            sums = (sums[:, :, None] * view.factors).reshape(len(sums), len(clip.times), -1)
-            sums, present = np.concatenate([sums.real, -sums.imag], axis=-1), np.unique(view.frames)
+            sums, present = self._pulled(view, sums), np.unique(view.frames)
             for pattern in range(count):  # a frame's errors act on that frame alone
                 crossed[:, view.lines[present] * count + pattern] += sums[pattern, present].T
             crossed[:, count - len(sums) :] += sums[count:].sum(axis=1).T
@@ -191,7 +220,8 @@ class MovieLinear(Linear):
     def _reduce(self, damping: float) -> Reduced:
         """A start needs no damping."""
         total, eliminated, volume = np.sum(self._grams, axis=0), [], 0.0
-        mixing = self.model.mixing
+        mixing, errors = np.eye(len(total) - 1), self.model.unknowns.start
+        mixing[:errors, :errors] = self.model.mixing
         for index, (own, inverse) in enumerate(zip(self.model.own, self._inverses)):
             crossed = self._crossed(index)
             used, rest = (
@@ -206,8 +236,9 @@ class MovieLinear(Linear):
             eliminated.append((inverse, rest))
         total[:-1] = mixing.T @ total[:-1]
         total[:, :-1] = total[:, :-1] @ mixing
-        slopes, added = self._tilt
-        total[self.model.unknowns, -1] -= slopes / 2
-        total[-1, self.model.unknowns] -= slopes / 2
-        total[-1, -1] += added
+        if self.tilt:
+            slopes, added = self._tilt
+            total[:-1, -1] -= slopes / 2
+            total[-1, :-1] -= slopes / 2
+            total[-1, -1] += added
         return Reduced(total, eliminated, volume)

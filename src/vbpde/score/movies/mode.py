@@ -9,6 +9,7 @@ from vbpde.score.mode import Mode
 from vbpde.score.movies.layout import JOINT
 from vbpde.score.movies.linear import MovieLinear
 from vbpde.score.movies.model import MovieModel
+from vbpde.score.movies.nonlinear import NonlinearMovie
 from vbpde.score.noise import Noise
 from vbpde.score.sizes import likeliest_sizes
 from vbpde.score.weighting import reweighted
@@ -32,7 +33,12 @@ def _started(model: MovieModel, z: Array) -> MovieLinear:
     x[model.unknowns] = z
     noise = np.sqrt(np.max([own.noise for own in model.movies], axis=0))
     guess = [Noise(sd) for sd in np.hypot(noise, ROUGH * model.seen.moments[:, 1])]
-    return MovieLinear.at(model, x).with_noise(guess).again_at(x)
+    if model.is_linear:
+        return MovieLinear.at(model, x).with_noise(guess).again_at(x)
+    opening = NonlinearMovie.opening(model, x, guess)
+    if not opening.is_finite:
+        return opening
+    return opening.corrected(opening.x, model.errors.means).refreshed()
 
 
 def _outruns(model: MovieModel, z: Array) -> bool:
@@ -73,8 +79,9 @@ def _stepped(linear: MovieLinear, sizes: Array) -> MovieLinear | None:
     """After a Gauss-Newton step, or a share of one, if that lowers the cost."""
     step = linear.posterior(sizes).step
     step /= max(np.abs(step[linear.model.unknowns]).max(initial=0) / LONGEST, 1)
-    trials = (linear.again_at(linear.x + share * step) for share in SHARES)
-    return next((t for t in trials if t.is_finite and t.cost(sizes) < linear.cost(sizes)), None)
+    trials = (linear.corrected(linear.x + share * step, sizes) for share in SHARES)
+    better = (own for own in trials if own.is_finite and own.cost(sizes) < linear.cost(sizes))
+    return next((own.refreshed() for own in better), None)
 
 
 def _climbed(linear: MovieLinear, may_cut: bool) -> Mode | MovieLinear:

@@ -2,32 +2,43 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
 
 from vbpde.forward.clip import Clip
 from vbpde.forward.dispersion import Dispersion, Values
+from vbpde.forward.nonlinear_clip import NonlinearClip
 from vbpde.forward.system import first_order, values_in_run
 from vbpde.laws.law import Law
 from vbpde.numerics.banded import Array
 from vbpde.observe.movie import Movie, movie_scales, observe_frames
-from vbpde.score.errors import CAMERA_PRIORS, GAIN, ErrorModel, per_cell
+from vbpde.score.errors import CAMERA_PRIORS, ErrorModel, per_cell
 from vbpde.score.layout import Detail, Piece
 from vbpde.score.magnitudes import magnitudes_of
 from vbpde.score.model import Model
+from vbpde.score.movies.camera import mixing_of, with_drifts
 from vbpde.score.movies.layout import Travel, box_for, cut
 from vbpde.score.priors import Priors
 
 MOST_FRAMES, LEAST_FRAMES = 96, 12  # of all runs and fields together, and of each run
-DRIFT = 3.0  # the prior rms of the steady drift in a run, over that of the flicker
 WIDER = 300  # a start's prior, over that in one axis, since its margin must make up the edges too
+# A law that is solved in time steps has a Jacobian that costs the cube of a start's unknowns for
+# each step and frame. So it gets these shares of the frames and of the unknowns.
+FEWER_FRAMES, FEWER_UNKNOWNS = 1 / 6, 1 / 2
+FIRST_TIME_STEPS = 8  # in a clip
+NARROWER = 3  # its start's prior, as above: a wild margin would make its fit very nonlinear
+BEYOND = 0.1  # of a field's range: how far beyond the samples such a law is still applied
+THINNED = 5  # every so many of the typical values serve for the mean linear part
 
 
 @dataclass(frozen=True)
 class MovieModel(Model):
+    """`width` is that of a start's prior, over that in one axis."""
+
     movies: Sequence[Movie] = ()
+    width: float = WIDER
 
     @classmethod
     def of_movies(
@@ -41,12 +52,40 @@ class MovieModel(Model):
             law, seen, scales, priors, per_cell(instrument, seen.pixels, CAMERA_PRIORS)
         )
         system = first_order(law, priors.shapes, None)
-        return cls(law, seen, scales, priors, errors, system, movies=movies)
+        width = WIDER if law.has_plane_waves else NARROWER
+        return cls(law, seen, scales, priors, errors, system, movies=movies, width=width)
+
+    @cached_property
+    def is_linear(self) -> bool:
+        return self.law.has_plane_waves
 
     @cached_property
     def dispersion(self) -> Dispersion:
         centres, sizes = np.transpose([(self.centre(s), self.spread(s)) for s in self.law.states])
-        return Dispersion(self.system, centres, sizes)
+        typical = {
+            str(leaf): own[THINNED // 2 :: THINNED].tolist()
+            for leaf, own in self.priors.sizes.typical.items()
+            if not (leaf.axes or self.is_linear)
+        }
+        return Dispersion(self.system, centres, sizes, typical)
+
+    @cached_property
+    def ranges(self) -> dict[str, list[float]]:
+        """Of the fields that are measured as they are. None is widened past zero."""
+        ranges = {}
+        for index, name in enumerate(self.seen.fields):
+            values = np.concatenate([own.values[index].ravel() for own in self.movies])
+            low, high = float(np.nanmin(values)), float(np.nanmax(values))
+            least = max(low - BEYOND * (high - low), low / 2 if low >= 0 else -math.inf)
+            most = min(high + BEYOND * (high - low), high / 2 if high <= 0 else math.inf)
+            ranges |= {name: [least, most]} if name in self.law.orders else {}
+        return ranges
+
+    def in_steps(self, clip: Clip) -> NonlinearClip:
+        """The clip, to be solved in time steps."""
+        movie, pace = self.movies[clip.run], np.ptp(clip.times) / FIRST_TIME_STEPS
+        given = (getattr(clip, own.name) for own in fields(Clip))
+        return NonlinearClip(*given, movie.widths, self.ranges, movie.drives, pace)  # type: ignore[call-arg]
 
     @property
     def lengths(self) -> Array:
@@ -58,21 +97,24 @@ class MovieModel(Model):
 
     def travel(self, run: int, z: Array) -> Travel:
         values = self.values_in(run, z[:, None])
-        return Travel.of(self.dispersion, values, self.lengths, self.movies[run].widths)
+        travel = Travel.of(self.dispersion, values, self.lengths, self.movies[run].widths)
+        return travel if self.is_linear else replace(travel, depth=0.0)
 
     def cut_for(self, z: Array, longest: float = math.inf) -> "MovieModel":
         """With clips that suit the law at the coordinates `z`, and last at most `longest`."""
-        most = max(MOST_FRAMES // (len(self.movies) * len(self.seen.fields)), LEAST_FRAMES)
+        shares = (1, 1) if self.is_linear else (FEWER_FRAMES, FEWER_UNKNOWNS)
+        most = int(shares[0] * MOST_FRAMES) // (len(self.movies) * len(self.seen.fields))
+        most = max(most, LEAST_FRAMES)
         states, clips, frames = len(self.law.states), [], []
         for run, movie in enumerate(self.movies):
             travel = self.travel(run, z)
             parts = cut(movie.times, travel, math.ceil(states / len(movie.values)), most, longest)
             margin = travel.margin(max(np.ptp(movie.times[own]) for own in parts))
-            box, cells = box_for(movie, margin, states, len(parts)), (movie.pitch, movie.side)
+            box = box_for(movie, margin, states / shares[1], len(parts))
+            cells = movie.centres, movie.pitch, movie.side
             for own in parts:
-                clips.append(
-                    Clip(run, self.dispersion, box, movie.times[own], movie.centres, *cells)
-                )
+                clip = Clip(run, self.dispersion, box, movie.times[own], *cells)
+                clips.append(clip if self.is_linear else self.in_steps(clip))
             frames.append(np.concatenate(parts))
         seen, pieces = observe_frames(self.law, self.movies, frames), []
         for clip in clips:
@@ -83,6 +125,7 @@ class MovieModel(Model):
         note = f"To bound the time taken, {used} of the {given:,} frames were fitted."
         seen = replace(seen, warnings=[note] * (used < given))
         errors = ErrorModel.of(self.law, seen, self.scales, self.priors, self.errors.stated)
+        errors = with_drifts(errors, seen)
         return replace(self, seen=seen, errors=errors, pieces=pieces, detail=Detail(longest))
 
     @property
@@ -95,35 +138,15 @@ class MovieModel(Model):
 
     @cached_property
     def mixing(self) -> Array:
-        """The matrix that gives the frames' errors from independent ones.
-
-        It adds a steady drift over each run, unless the size is stated. It then takes from each
-        gain the mean of its clip, which only rescales the start, and would grow to spare its prior.
-        """
-        lines, patterns = self.seen.lines, self.errors.patterns
-        matrix, kinds = np.eye(self.unknowns.stop), list(CAMERA_PRIORS)
-        for key in np.unique(lines[:, :2], axis=0):
-            own = np.flatnonzero((lines[:, :2] == key).all(axis=1))
-            trend = (lines[own, 2] - lines[own, 2].mean()) / lines[own, 2].std()
-            for k in (
-                k for k, kind in enumerate(patterns) if kinds[kind] not in self.errors.stated
-            ):
-                block = np.ix_(*[own * len(patterns) + k] * 2)
-                matrix[block] += DRIFT * np.outer(trend, trend) / len(own) ** 0.5
-        for samples in (piece.samples for piece in self.pieces if GAIN in patterns):
-            for field in np.unique(samples.field):
-                own = np.unique(samples.line[samples.field == field]) * len(patterns)
-                own += patterns.index(GAIN)
-                matrix[own] -= matrix[own].mean(axis=0)
-        return matrix
+        return mixing_of(self.errors, self.seen.lines, [piece.samples for piece in self.pieces])
 
     def line_errors(self, x: Array) -> Array:
-        return super().line_errors(self.mixing @ x[: self.unknowns.stop])
+        return super().line_errors(self.mixing @ x[: self.unknowns.start])
 
     @cached_property
     def standards(self) -> list[Array]:
         """A wave's prior sd is in proportion to 1 / (1 + (k × the field's length scale)²)."""
-        tables, freedoms = [], [WIDER * self.freedom(state) for state in self.law.states]
+        tables, freedoms = [], [self.width * self.freedom(state) for state in self.law.states]
         for clip in self.clips:
             shape = 1 / (1 + np.sum((clip.box.waves.T * self.lengths) ** 2, axis=1))
             sds = np.tile(np.outer(freedoms, shape / np.linalg.norm(shape)).ravel(), 2)

@@ -1,0 +1,1 @@
+"""What proposes values and laws for a movie."""
