@@ -1,4 +1,4 @@
-"""The stage that solves a law against movies, and the rule for which movies it takes."""
+"""The stages that fit and discover laws in movies, and the rule for which movies are solved."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from vbpde.data.fields import is_scattered
+from vbpde.data.fields import fields_of, is_scattered
 from vbpde.equations.catalogue import Catalogue
 from vbpde.errors import DataError
 from vbpde.laws.formulas import find
 from vbpde.laws.law import Law
-from vbpde.observe.cleanness import holds_to_noise
-from vbpde.observe.movie import Pixels, movies_of
+from vbpde.observe.cleanness import flickers, holds_to_noise, some_law_holds
+from vbpde.observe.movie import TOO_FINE, Pixels, movies_of
 from vbpde.terms.algebra import TIME
 
-TOO_FINE = 0.01  # of the pattern's sd: with more unresolved, no law could be `identified`
+FAR_TOO_FINE = 0.3  # of the pattern's sd: with more unresolved, every law would be `inadequate`
 MANY_FRAMES, CLOSE = 12, 0.5  # a movie is dense with more frames, which differ by less of its sd
 
 
@@ -57,16 +57,27 @@ def _follows_closely(pixels: Pixels) -> bool:
     return all(map(is_close, pixels.fields))
 
 
+def _is_dense(runs: Sequence[xr.Dataset]) -> bool:
+    return all(run.sizes[TIME] > MANY_FRAMES for run in runs)
+
+
+def _is_too_fine(movies: Sequence[Pixels], share: float) -> bool:
+    return all(map(_follows_closely, movies)) and any(own.unresolved > share for own in movies)
+
+
 def keeps_weak_form(law: Law, runs: Sequence[xr.Dataset]) -> bool:
-    """Whether the movies are dense, and either clean or finer than the solver can hold."""
-    if any(run.sizes[TIME] <= MANY_FRAMES for run in runs):
-        return False
-    if not law.has_plane_waves:
-        return True
-    if all(holds_to_noise(run, *equation) for run in runs for equation in law.rates.items()):
+    """Whether the weak form serves a stated law as well as solving does.
+
+    For a linear law the movies must be dense, and either clean or finer than the solver holds. For
+    any other they must be dense, or far finer than that.
+    """
+    is_dense, is_linear = _is_dense(runs), law.has_plane_waves
+    if is_dense != is_linear:
+        return is_dense
+    if is_dense and all(holds_to_noise(run, *own) for run in runs for own in law.rates.items()):
         return True
     movies = [Pixels.of(run, list(law.readings)) for run in runs]
-    return all(map(_follows_closely, movies)) and any(own.unresolved > TOO_FINE for own in movies)
+    return _is_too_fine(movies, TOO_FINE if is_dense else FAR_TOO_FINE)
 
 
 def solve_movies(
@@ -86,13 +97,16 @@ def solve_movies(
 
     check_solvable(law, runs)
     model = MovieModel.of_movies(law, movies_of(runs, law, stated["known"]), instrument)
-    if (share := max(own.unresolved for own in model.movies)) > TOO_FINE:
-        note = (
-            f"Detail of {share:.0%} of the pattern's sd is finer than the solver holds, and counts "
-            "as an error of the law. Crop the movie to the part that matters, which resolves more."
-        )
-        warnings = [*warnings, note]
     return movie_result(best_modes(search_spectra(model), find_movie_mode), runs, stated, warnings)
+
+
+def _is_searched_by_weak_form(runs: Sequence[xr.Dataset], name: str) -> bool:
+    """Whether the movies are dense and clean, or too fine. Flicker spoils more than fine detail."""
+    is_steady = _is_dense(runs) and not any(flickers(run, name) for run in runs)
+    if is_steady and all(some_law_holds(run, name) for run in runs):
+        return True
+    movies = [Pixels.of(run, [name]) for run in runs]
+    return _is_too_fine(movies, TOO_FINE if is_steady else FAR_TOO_FINE)
 
 
 def discover_movies(
@@ -102,7 +116,28 @@ def discover_movies(
     instrument: Mapping[str, float],
     least: float,
 ) -> list[xr.Dataset]:
-    """The posterior of the weak form. `least` is the probability that a law needs."""
-    if instrument:
-        raise DataError("Give the sizes of an instrument's errors to `fit`, for a movie.")
-    return [by_weak_form()]
+    """The posterior, and a dataset for each run if the laws were solved.
+
+    `least` is the probability that a law needs. A dense movie whose law proves to be nonlinear, or
+    to have coefficients that vary, goes to the weak form after all.
+    """
+    name, *others = fields_of(runs[0])
+    if others or catalogue.numbers or any(map(is_scattered, runs)):
+        if instrument:
+            raise DataError(
+                "`discover` takes the sizes of a camera's errors only for a movie of one field on "
+                "a grid, with no inputs. Leave them out, or give them to `fit`."
+            )
+        return [by_weak_form()]
+    found = None
+    try:
+        if instrument or not _is_searched_by_weak_form(runs, name):
+            from vbpde.exploring_movies import explore_movies  # Numba is slow to import
+
+            is_close = all(_follows_closely(Pixels.of(run, [name])) for run in runs)
+            is_linear = _is_dense(runs) and is_close and not instrument
+            found = explore_movies(runs, catalogue, instrument, least, is_linear)
+    except DataError:
+        if instrument:
+            raise
+    return found or [by_weak_form()]

@@ -14,6 +14,7 @@ from vbpde.decide.checks import Case
 from vbpde.decide.estimates import Record
 from vbpde.forward.clip import Clip
 from vbpde.forward.nonlinear_clip import NonlinearClip
+from vbpde.observe.movie import TOO_FINE
 from vbpde.score.movies.model import MovieModel
 
 
@@ -25,6 +26,15 @@ def _layout(clip: Clip) -> Record:
         layout |= {"widths": clip.widths.tolist(), "ranges": clip.ranges, "pace": clip.pace}
         layout |= {"typical": clip.dispersion.typical}
     return layout
+
+
+def _too_fine(model: MovieModel) -> list[str]:
+    share = max(own.unresolved for own in model.movies)
+    note = (
+        f"Detail of {share:.0%} of the pattern's sd is finer than the solver holds, and counts "
+        "as an error of the law. Crop the movie to the part that matters, which resolves more."
+    )
+    return [note] * bool(share > TOO_FINE)
 
 
 def _without_repeats(errors: str) -> str:
@@ -54,6 +64,6 @@ def movie_result(
         coords |= {f"{axis}_cell": at for axis, at in zip(model.law.space, movie.centres)}
         run = fitted_run(case, index, lanes, own).assign_attrs(cell_side=movie.side)
         runs.append(run.assign_coords(coords).assign(variables))
-    posterior = posterior_of(case, data, stated, warnings, {})
+    posterior = posterior_of(case, data, stated, [*warnings, *_too_fine(model)], {})
     posterior["errors"] = "equation", list(map(_without_repeats, posterior["errors"].values))
     return [with_ranges(posterior, runs), *runs]

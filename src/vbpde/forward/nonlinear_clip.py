@@ -9,7 +9,7 @@ So the law holds in the region of interest, and whatever stands in the margin ca
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache, partial
 from itertools import pairwise
 
 import numpy as np
@@ -28,7 +28,7 @@ Rate = Callable[[float, Array], Array]  # of amplitudes (state, wave, lane), at 
 Stage = tuple[float, Array]  # a time, and the amplitudes at which the rate was worked out
 
 
-@cache
+@lru_cache(maxsize=256)
 def curved_part(rate: Formula, axes: str, states: tuple[Formula, ...]) -> Formula:
     """The sum of the summands that are not linear in the states with constant coefficients."""
 
@@ -93,6 +93,10 @@ class NonlinearClip(Clip):
     def _leaves(self) -> list[Formula]:
         return find("field", *self._curved.values())
 
+    @cached_property
+    def _shown(self) -> Callable[[Formula], tuple[int, Array]]:
+        return cache(partial(self.dispersion.shown, waves=self.box.waves))
+
     def _known(
         self, leaves: Sequence[Formula], values: Values, stage: Stage, at: Sequence[Array]
     ) -> dict[Formula, Array]:
@@ -104,7 +108,7 @@ class NonlinearClip(Clip):
             if leaf.label in self.drives:
                 known[leaf] = self.drives[leaf.label].at(leaf.axes, time, at)
             else:
-                row, factors = dispersion.shown(leaf, self.box.waves)
+                row, factors = self._shown(leaf)
                 picture = self.box.pictures(amplitudes[row].T * factors, at)
                 known[leaf] = picture + dispersion.centre(leaf)
         return known | {symbol(TIME): np.array(time)}
@@ -183,7 +187,7 @@ class NonlinearClip(Clip):
                 slope = evaluate(slope_of(formula, leaf), known) - mean[0]
                 if str(leaf) in self.ranges:
                     slope = slope * ~np.isin(known[leaf], self.ranges[str(leaf)])
-                column, factors = dispersion.shown(leaf, self.box.waves)
+                column, factors = self._shown(leaf)
                 weights = np.nan_to_num(slope * self._window / 2, posinf=0, neginf=0)
                 factors = (factors / dispersion.sizes[row]).astype(np.complex64)
                 weights = weights.reshape(self._window.shape).astype(np.float32)

@@ -21,6 +21,7 @@ from vbpde.observe.scales import Scales
 from vbpde.terms.algebra import TIME
 
 MOST_CYCLES = 15  # across the region: the solver holds no finer detail than this
+TOO_FINE = 0.01  # of the pattern's sd: with more unresolved, no law could be `identified`
 CELLS_PER_WAVE, LEAST_CELLS = 3, 16  # for the shortest wave, and along each axis
 LEAST_PIXELS = 6  # along each axis
 FULL = 0.7  # a cell counts if it has this share of the pixels that the typical cell has

@@ -41,7 +41,9 @@ def _clips(law: Law, shapes: Shapes, run: xr.Dataset) -> Iterator[tuple[Clip, Ar
         parts = 0, dispersion, Box(**own["box"]), np.array(own["times"]), pixels, np.zeros(2), 1
         clip = Clip(*parts)
         if "pace" in own:
-            clip = NonlinearClip(*parts, np.array(own["widths"]), own["ranges"], drives, own["pace"])
+            clip = NonlinearClip(
+                *parts, np.array(own["widths"]), own["ranges"], drives, own["pace"]
+            )
         yield clip, rest[: clip.size]
         rest = rest[clip.size :]
 

@@ -147,17 +147,21 @@ class Search:
         usable = (z for z in ranked if _stays_in_view(self.model, z))
         return list(islice(usable, MEMBERS)) or [ranked[0]]
 
+    def modes(self) -> list[Array]:
+        """The law's coordinates near the modes that contend, best first."""
+        if not self.model.priors.coordinates:
+            return [np.empty(0)]
+        found = [self.with_signs_turned(self.descended(z)) for z in self.starts()]
+        found = [z for z in found if _stays_in_view(self.model, z)] or found
+        deviances, before, modes = self.deviance(np.transpose(found)), -math.inf, []
+        for index in np.argsort(deviances, kind="stable"):
+            if before + SAME < deviances[index] < deviances.min() + CONTENDING:
+                modes.append(found[index])
+            before = deviances[index]
+        return modes
+
 
 def search_spectra(model: MovieModel) -> Iterator[tuple[MovieModel, Array]]:
-    """Points near the modes that contend, best first."""
+    """Points from which to climb, best first."""
     search = Search.of(model)
-    if not model.priors.coordinates:
-        yield model, search.point(np.empty(0))
-        return
-    found = [search.with_signs_turned(search.descended(z)) for z in search.starts()]
-    found = [z for z in found if _stays_in_view(model, z)] or found
-    deviances, before = search.deviance(np.transpose(found)), -math.inf
-    for index in np.argsort(deviances, kind="stable"):
-        if before + SAME < deviances[index] < deviances.min() + CONTENDING:
-            yield model, search.point(found[index])
-        before = deviances[index]
+    return ((model, search.point(z)) for z in search.modes())

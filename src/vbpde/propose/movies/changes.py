@@ -62,7 +62,9 @@ class Changes:
                 pictures[leaf] = np.gradient(pictures[leaf], steps[axis], axis=2 + axis)
         pictures |= dict(zip(map(symbol, space), (movie.centres[0][:, None], movie.centres[1])))
         pictures[symbol(TIME)] = times[..., None, None]
-        tables = np.reshape(np.broadcast_arrays(*pictures.values()), (len(pictures), *times.shape, -1))
+        tables = np.reshape(
+            np.broadcast_arrays(*pictures.values()), (len(pictures), *times.shape, -1)
+        )
         usable = np.flatnonzero(np.isfinite(tables).all(axis=(0, 1, 2)))
         chosen = np.random.default_rng(0).permutation(usable)[:PLACES]
         return cls(dict(zip(pictures, tables[..., chosen, None])))

@@ -81,6 +81,26 @@ class MovieLinear(Linear):
             weights.append((np.bincount(cells, own**-2)[cells] / np.bincount(cells)[cells]) ** -0.5)
         return replace(self, noise=noise, weights=weights, known=())
 
+    def doubted(self, factor: float, freedom: float | None = None) -> "MovieLinear":
+        """With every sample counted `factor` times less than its memory alone would have it."""
+        change = factor / self.doubt
+        noise = [
+            replace(own, doubt=own.memory * (factor - 1), freedom=freedom or own.freedom)
+            for own in self.noise
+        ]
+        return replace(
+            self,
+            noise=noise,
+            weights=[own / change**0.5 for own in self.weights],
+            known=[own * change**0.5 for own in self._inverses],
+            tilt=self.tilt and (self.tilt[0] / change, self.tilt[1]),
+        )
+
+    @property
+    def doubt(self) -> float:
+        """That factor."""
+        return 1 + self.noise[0].doubt / self.noise[0].memory
+
     def again_at(self, x: Array) -> "MovieLinear":
         """With the shared unknowns of `x`, and the starts that then fit best."""
         there = replace(self, x=x, rows=self._rows_at(x, False), known=())

@@ -8,6 +8,7 @@ from vbpde.numerics.banded import Array
 from vbpde.score.mode import Mode
 from vbpde.score.movies.layout import JOINT
 from vbpde.score.movies.linear import MovieLinear
+from vbpde.score.movies.misfit import widening
 from vbpde.score.movies.model import MovieModel
 from vbpde.score.movies.nonlinear import NonlinearMovie
 from vbpde.score.noise import Noise
@@ -17,6 +18,7 @@ from vbpde.score.weighting import reweighted
 ROUGH = 0.02  # of a field's sd: the noise that is assumed before there are residuals
 SETTLED = 0.5  # a gain in deviance that is left to the linearised posterior
 NEAR = 10.0  # and one at which the mode is near enough to correct its bias
+STILL = 0.3  # sds: from there on, a shorter step of the law's unknowns is left to it too
 SLOW = 0.05  # of the cost: once a step promises less, the residuals are fit to show the noise
 STEADY = 0.08  # a relative change of the weights that is not worth making
 LONGEST = 0.3  # step along a coordinate, which is a factor of 3 in a coefficient
@@ -27,7 +29,7 @@ LEAST_FREEDOM = 4  # Student's tails for fewer would rest on one difference betw
 MOST_STEPS, MOST_REWEIGHTS, MOST_CUTS = 20, 4, 6
 
 
-def _started(model: MovieModel, z: Array) -> MovieLinear:
+def started(model: MovieModel, z: Array) -> MovieLinear:
     """With the law's coordinates at `z`, and the starts that fit best there."""
     x = np.zeros(model.own[-1].stop)
     x[model.unknowns] = z
@@ -51,7 +53,7 @@ def _outruns(model: MovieModel, z: Array) -> bool:
     return False
 
 
-def _unexplained(linear: MovieLinear) -> float:
+def unexplained(linear: MovieLinear) -> float:
     """The residuals' variance per degree of freedom, after a step of the linear model.
 
     Each frame's offset and gain count as fitted, so that no estimate of their sizes matters.
@@ -69,10 +71,8 @@ def _with_shorter_clips(linear: MovieLinear) -> MovieLinear | None:
     shorter = model.cut_for(z, longest / SHORTER)
     if max(np.ptp(clip.times) for clip in shorter.clips) > longest / 2:
         return None
-    start = _started(shorter, z)
-    return (
-        start if start.is_finite and _unexplained(start) < BETTER * _unexplained(linear) else None
-    )
+    start = started(shorter, z)
+    return start if start.is_finite and unexplained(start) < BETTER * unexplained(linear) else None
 
 
 def _stepped(linear: MovieLinear, sizes: Array) -> MovieLinear | None:
@@ -84,6 +84,23 @@ def _stepped(linear: MovieLinear, sizes: Array) -> MovieLinear | None:
     return next((own.refreshed() for own in better), None)
 
 
+def _left(linear: MovieLinear, sizes: Array) -> float:
+    """The longest step that any of the law's unknowns has still to take, in its own sds."""
+    gaussian, law = linear.posterior(sizes), linear.model.unknowns
+    steps = gaussian.mean[0, law] / np.linalg.norm(gaussian.root[0, law], axis=1)
+    return float(np.abs(steps).max(initial=0))
+
+
+def _with_discord(linear: MovieLinear) -> MovieLinear:
+    """If the law misses something, its intervals must also cover the clips' disagreement."""
+    if all(own.memory == 1 for own in linear.noise) or len(linear.rows) == 1:
+        return linear
+    squares, freedom = linear.doubted(1).discord()
+    if not squares > freedom > 0:
+        return linear.doubted(1)
+    return linear.doubted(squares / freedom, max(freedom, LEAST_FREEDOM))
+
+
 def _climbed(linear: MovieLinear, may_cut: bool) -> Mode | MovieLinear:
     """The mode, or else the point with other clips from which to start again."""
     model, reweights = linear.model, 0
@@ -91,10 +108,11 @@ def _climbed(linear: MovieLinear, may_cut: bool) -> Mode | MovieLinear:
     for _ in range(MOST_STEPS):
         z = linear.x[model.unknowns]
         if may_cut and _outruns(model, z):
-            return _started(model.cut_for(z, model.detail.duration), z)
+            return started(model.cut_for(z, model.detail.duration), z)
         sizes = likeliest_sizes(linear, sizes, steps=3)[0]
         promised = (cost := linear.cost(sizes)) - linear.posterior(sizes).squares[0]
-        moved = _stepped(linear, sizes) if promised > SETTLED else None
+        is_settled = promised < SETTLED or (promised < NEAR and _left(linear, sizes) < STILL)
+        moved = None if is_settled else _stepped(linear, sizes)
         linear = moved or linear
         if moved and promised > SLOW * cost:
             continue
@@ -103,12 +121,14 @@ def _climbed(linear: MovieLinear, may_cut: bool) -> Mode | MovieLinear:
         if may_cut and is_smooth and not reweights and (shorter := _with_shorter_clips(linear)):
             return shorter
         ratios = np.concatenate(noisy.weights) / np.concatenate(linear.weights)
+        ratios *= (noisy.doubt / linear.doubt) ** 0.5
         if not reweights or np.abs(np.log(ratios)).mean() > STEADY:
-            linear, reweights = noisy.again_at(linear.x), reweights + 1
-        elif linear.tilt is None and promised < NEAR:
-            linear = linear.tilted()
+            noisy = replace(noisy, tilt=None).again_at(linear.x)
+            linear, reweights = _with_discord(noisy), reweights + 1
+        elif linear.tilt is None and (promised < NEAR or not moved):
+            linear = _with_discord(linear).tilted()
         elif not moved:
-            return Mode(linear, sizes, promised < 1 + SETTLED)
+            return Mode(linear, sizes, _left(linear, sizes) < 1)
     return Mode(linear, sizes)
 
 
@@ -121,22 +141,33 @@ def _checked(mode: Mode) -> Mode:
     return replace(mode, solver_error=np.inf) if is_lost else mode
 
 
-def _with_discord(mode: Mode) -> Mode:
-    """If the law misses something, its intervals must also cover the clips' disagreement."""
-    linear = mode.linear
+def with_misfit_doubt(mode: Mode) -> Mode:
+    """If the law misses something, its intervals must cover what the terms it lacks would change."""
+    linear, sizes = mode.linear, mode.sizes
     assert isinstance(linear, MovieLinear)
-    squares, freedom = linear.discord()
-    if all(own.memory == 1 for own in linear.noise) or not squares > freedom > 0:
+    if all(own.memory == 1 for own in linear.noise):
         return mode
-    excess, freedom = squares / freedom - 1, max(freedom, LEAST_FREEDOM)
-    noise = [replace(own, doubt=own.memory * excess, freedom=freedom) for own in linear.noise]
-    return replace(mode, linear=replace(linear, tilt=None).with_noise(noise))
+    if (factor := widening(replace(mode, linear=linear.doubted(1)))) <= linear.doubt:
+        return mode
+    linear = linear.doubted(factor)
+    for _ in range(MOST_REWEIGHTS):  # the priors now count for more
+        sizes = likeliest_sizes(linear, sizes, steps=3)[0]
+        if linear.cost(sizes) - linear.posterior(sizes).squares[0] < SETTLED:
+            break
+        linear = _stepped(linear, sizes) or linear
+    return replace(mode, linear=linear, sizes=sizes)
 
 
-def find_movie_mode(model: MovieModel, x: Array) -> Mode | None:
-    """The mode that is reached from the law's coordinates in `x`, if the law can be solved."""
-    reached: Mode | MovieLinear = _started(model.cut_for(z := x[model.unknowns]), z)
+def climbed_from(start: MovieLinear) -> Mode | None:
+    """The mode that is reached from there, if the law can be solved."""
+    reached: Mode | MovieLinear = start
     cuts = 0
     while isinstance(reached, MovieLinear) and reached.is_finite:
         reached, cuts = _climbed(reached, cuts < MOST_CUTS), cuts + 1
-    return _checked(_with_discord(reached)) if isinstance(reached, Mode) else None
+    return _checked(reached) if isinstance(reached, Mode) else None
+
+
+def find_movie_mode(model: MovieModel, x: Array) -> Mode | None:
+    """The mode that is reached from the law's coordinates in `x`."""
+    mode = climbed_from(started(model.cut_for(z := x[model.unknowns]), z))
+    return mode and with_misfit_doubt(mode)

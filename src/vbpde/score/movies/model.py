@@ -14,6 +14,7 @@ from vbpde.forward.system import first_order, values_in_run
 from vbpde.laws.law import Law
 from vbpde.numerics.banded import Array
 from vbpde.observe.movie import Movie, movie_scales, observe_frames
+from vbpde.observe.scales import Scales
 from vbpde.score.errors import CAMERA_PRIORS, ErrorModel, per_cell
 from vbpde.score.layout import Detail, Piece
 from vbpde.score.magnitudes import magnitudes_of
@@ -30,6 +31,7 @@ FEWER_FRAMES, FEWER_UNKNOWNS = 1 / 6, 1 / 2
 FIRST_TIME_STEPS = 8  # in a clip
 NARROWER = 3  # its start's prior, as above: a wild margin would make its fit very nonlinear
 BEYOND = 0.1  # of a field's range: how far beyond the samples such a law is still applied
+SHORT, DIRECTIONS = (1e2, 1e3), 8  # of the waves that test a law, over the field's own wavenumber
 THINNED = 5  # every so many of the typical values serve for the mean linear part
 
 
@@ -42,11 +44,15 @@ class MovieModel(Model):
 
     @classmethod
     def of_movies(
-        cls, law: Law, movies: Sequence[Movie], instrument: Mapping[str, float]
+        cls,
+        law: Law,
+        movies: Sequence[Movie],
+        instrument: Mapping[str, float],
+        scales: Scales | None = None,
     ) -> "MovieModel":
         """It has no clips yet, since those depend on the values of the unknowns."""
         frames = [np.arange(0, len(own.times), 1 + len(own.times) // MOST_FRAMES) for own in movies]
-        seen, scales = observe_frames(law, movies, frames), movie_scales(law, movies)
+        seen, scales = observe_frames(law, movies, frames), scales or movie_scales(law, movies)
         priors = Priors.of(law, seen, scales, magnitudes_of(law, scales))
         errors = ErrorModel.of(
             law, seen, scales, priors, per_cell(instrument, seen.pixels, CAMERA_PRIORS)
@@ -99,6 +105,14 @@ class MovieModel(Model):
         values = self.values_in(run, z[:, None])
         travel = Travel.of(self.dispersion, values, self.lengths, self.movies[run].widths)
         return travel if self.is_linear else replace(travel, depth=0.0)
+
+    def is_well_posed(self, z: Array) -> bool:
+        """Unless its mean linear part makes a wave grow the faster, the shorter it is."""
+        angles = np.pi * np.arange(DIRECTIONS) / DIRECTIONS
+        waves = np.array([np.cos(angles), np.sin(angles)]) / self.lengths[:, None]
+        rates = (self.dispersion.rates(self.values_in(0, z[:, None]), k * waves) for k in SHORT)
+        slow, fast = (np.linalg.eigvals(np.nan_to_num(own[..., 0].T)).real.max() for own in rates)
+        return not fast > max(2 * slow, 1 / self.scales.time)
 
     def cut_for(self, z: Array, longest: float = math.inf) -> "MovieModel":
         """With clips that suit the law at the coordinates `z`, and last at most `longest`."""

@@ -20,7 +20,7 @@ from vbpde.score.noise import Noise
 
 MOVED = 0.02  # of a field's sd: a Jacobian is worked out anew once the solution has moved so far
 ACCURATE = 1e-3  # of that sd: what halving the time steps may change
-MOST_TIME_STEPS = 128  # in a clip
+MOST_TIME_STEPS = 100  # in a clip
 CORRECTIONS, SHARES = 3, (1, 0.3)  # steps of the starts for given unknowns, and the shares tried
 PROBES, PROBE_STEP = 6, 1e-3  # the step is in sds of the prior
 WORTH = 1.0  # the gain in deviance for which another such step is made
@@ -58,7 +58,10 @@ def _paced(model: MovieModel, x: Array) -> tuple[MovieModel, bool]:
 
 @dataclass(frozen=True)
 class NonlinearMovie(MovieLinear):
-    """`views` hold the Jacobians by the starts, as they were when the fields were `anchors`."""
+    """`views` hold the Jacobians by the starts, as they were when the fields were `anchors`.
+
+    A point at which the time steps cannot be made accurate counts as one where the law blows up.
+    """
 
     views: Sequence[Sequence[View]] = ()
     anchors: Sequence[Array] = ()
@@ -81,10 +84,10 @@ class NonlinearMovie(MovieLinear):
         model, is_accurate = _paced(model, x)
         linear = cls.at(model, x).with_noise(noise)
         assert isinstance(linear, cls)
-        if not linear.is_finite:
-            return linear
+        if not (is_accurate and linear.is_finite):
+            return replace(linear, is_accurate=is_accurate)
         views = [linear._views_of(index) for index in range(len(model.pieces))]
-        return replace(linear, views=views, anchors=linear._fields, is_accurate=is_accurate)
+        return replace(linear, views=views, anchors=linear._fields)
 
     @property
     def _fields(self) -> list[Array]:
@@ -106,7 +109,11 @@ class NonlinearMovie(MovieLinear):
     @cached_property
     def is_finite(self) -> bool:
         factors = (view.factors for own in self.views for view in own)
-        return super().is_finite and all(np.isfinite(own.sum()) for own in factors)
+        return (
+            self.is_accurate
+            and super().is_finite
+            and all(np.isfinite(own.sum()) for own in factors)
+        )
 
     def again_at(self, x: Array) -> MovieLinear:
         return replace(self, x=x, rows=self._rows_at(x, True), known=self._inverses)
@@ -116,7 +123,9 @@ class NonlinearMovie(MovieLinear):
 
         def at(x: Array) -> MovieLinear:
             pairs = zip(self._rows_at(x, False), self.rows)
-            rows = [replace(new, slopes=0 * old.slopes, patterns=old.patterns) for new, old in pairs]
+            rows = [
+                replace(new, slopes=0 * old.slopes, patterns=old.patterns) for new, old in pairs
+            ]
             return replace(self, x=x, rows=rows, known=self._inverses)
 
         there = at(x)
@@ -136,16 +145,23 @@ class NonlinearMovie(MovieLinear):
         δ is normal with the covariance λ H⁻².
         """
         model, rng, shared = self.model, np.random.default_rng(0), self.model.unknowns.stop
-        by_law, by_lines = np.zeros(len(model.priors.names)), np.zeros(model.errors.line_units.shape)
+        by_law, by_lines = (
+            np.zeros(len(model.priors.names)),
+            np.zeros(model.errors.line_units.shape),
+        )
         for _ in range(PROBES):
             probe = [own.T @ (own @ rng.normal(size=len(own))) for own in self._inverses]
             step = PROBE_STEP * np.concatenate([np.zeros(shared), *probe]) * self.own_precision**0.5
-            for old, new, weights in zip(self.rows, self._rows_at(self.x + step, True), self.weights):
+            for old, new, weights in zip(
+                self.rows, self._rows_at(self.x + step, True), self.weights
+            ):
                 pull = 2 * weights**2 * (new.mean - old.mean) / (PROBES * PROBE_STEP**2)
                 by_law += pull @ (new.slopes - old.slopes)
                 np.add.at(by_lines, old.samples.line, pull[:, None] * (new.patterns - old.patterns))
         slopes = np.nan_to_num(np.r_[model.mixing.T @ by_lines.ravel(), by_law])
-        return replace(self, known=self._inverses, tilt=(slopes * self.own_precision, self.x[:shared]))
+        return replace(
+            self, known=self._inverses, tilt=(slopes * self.own_precision, self.x[:shared])
+        )
 
     @property
     def _views(self) -> Sequence[Sequence[View]]:  # type: ignore[override]
