@@ -136,7 +136,8 @@ class Solved:
         """Whether the movie's law seems to be nonlinear, or to have coefficients that vary."""
         misfit = misfits_of(self.mode).get(self.equation.name, 0.0)
         is_curable = bool(misfit) and self.nearby.curable > CURABLE
-        return misfit > APPROXIMATE or is_curable or not self.is_linear(next(iter(self.scores)))
+        leader = next(iter(self.scores))
+        return misfit > APPROXIMATE or is_curable or not (leader.terms and self.is_linear(leader))
 
 
 class Exploration:

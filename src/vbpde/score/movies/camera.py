@@ -16,7 +16,7 @@ from vbpde.score.errors import GAIN, ErrorModel
 # The median rms of the drift over a run, in the unit of the flicker, and the sd of its logarithm.
 # From first frame to last that is 9% of the gain. Its range is narrow, since a greater loss is
 # better put down to the law. An offset follows the lamp times the background, which may be large.
-DRIFTS = {"frame offset": (0.05, 1.2), "frame gain": (0.025, 0.4)}
+DRIFTS = {"frame offset": (0.1, 1.0), "frame gain": (0.025, 0.4)}
 
 
 def _drifting(errors: ErrorModel, lines: Array) -> Iterator[tuple[int, Array, Array]]:

@@ -16,9 +16,9 @@ from vbpde.observe.movie import Movie
 
 # As shares of the region's width: how far the field may travel in a clip that has frames to spare,
 # the margin beyond that, in which the box joins up smoothly, and the widest margin.
-REACH, JOINT, WIDEST = 0.5, 0.25, 1.5
+REACH, JOINT, WIDEST = 0.5, 0.25, 1.75
 TAILS = 4.0  # diffusion reaches so many times √(D t), on both sides together
-DEPTH = 3.0  # and the margin is so many deeper, to hold what feeds a steep edge
+DEPTH = 4.0  # and the margin is so many deeper, to hold what feeds an edge that is driven
 SPARE_FRAMES = 2  # in a clip, beyond those that its start can fit by itself
 MOST_CLIPS = 8  # of a run
 SPARE_CYCLES, LEAST_CYCLES = 1, 5.5  # per period, for the joint

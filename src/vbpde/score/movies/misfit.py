@@ -21,7 +21,7 @@ from vbpde.score.movies.linear import MovieLinear
 
 TIME_STEPS = 12  # at least, in a clip of a linear law
 TAME = 1.0  # the width of the starts' prior, for the solution in which terms are worked out
-SHARES = np.r_[0, np.geomspace(1e-4, 0.1, 7)]  # the values of ε
+SHARES = np.r_[0, np.geomspace(1e-4, 0.03, 6)]  # ε: a larger term is no slight error
 COSTS = np.where(SHARES > 0, 2 * math.log(len(SHARES) - 1), 0)  # their prior, as a deviance
 HIGHEST_ORDER, HIGHEST_POWER = 4, 2  # of the terms by which the intervals of a fit are widened
 

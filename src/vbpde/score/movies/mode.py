@@ -26,7 +26,8 @@ SHARES = (1, 0.3, 0.1)  # of a step, tried in turn
 SHORTER = 3  # clips are tried that are so many times shorter
 BETTER = 0.6  # and they are kept if they leave under this share of the residuals' variance
 LEAST_FREEDOM = 4  # Student's tails for fewer would rest on one difference between two clips
-MOST_STEPS, MOST_REWEIGHTS, MOST_CUTS = 20, 4, 6
+MOST_STEPS, MOST_REWEIGHTS = 20, 4
+MOST_CUTS = 20  # a diffusivity about doubles between cuts, and may start a thousand times too low
 
 
 def started(model: MovieModel, z: Array) -> MovieLinear:
@@ -133,11 +134,12 @@ def _climbed(linear: MovieLinear, may_cut: bool) -> Mode | MovieLinear:
 
 
 def _checked(mode: Mode) -> Mode:
-    """If the field crosses the region within a clip, the margin decides the fit."""
+    """If the field crosses the region within a clip or outruns its box, the margin decides the fit."""
     model = mode.model
     assert isinstance(model, MovieModel)
     travels = ((model.travel(c.run, mode.linear.x[model.unknowns]), c) for c in model.clips)
     is_lost = any((own.within(np.ptp(clip.times)) > 1).any() for own, clip in travels)
+    is_lost |= _outruns(model, mode.linear.x[model.unknowns])
     return replace(mode, solver_error=np.inf) if is_lost else mode
 
 

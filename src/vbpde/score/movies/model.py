@@ -28,6 +28,7 @@ WIDER = 300  # a start's prior, over that in one axis, since its margin must mak
 # A law that is solved in time steps has a Jacobian that costs the cube of a start's unknowns for
 # each step and frame. So it gets these shares of the frames and of the unknowns.
 FEWER_FRAMES, FEWER_UNKNOWNS = 1 / 6, 1 / 2
+FINER = 1.5  # its box holds so much finer waves, since those under the noise act on the others
 FIRST_TIME_STEPS = 8  # in a clip
 NARROWER = 3  # its start's prior, as above: a wild margin would make its fit very nonlinear
 BEYOND = 0.1  # of a field's range: how far beyond the samples such a law is still applied
@@ -124,7 +125,8 @@ class MovieModel(Model):
             travel = self.travel(run, z)
             parts = cut(movie.times, travel, math.ceil(states / len(movie.values)), most, longest)
             margin = travel.margin(max(np.ptp(movie.times[own]) for own in parts))
-            box = box_for(movie, margin, states / shares[1], len(parts))
+            finer = movie if self.is_linear else replace(movie, band=FINER * movie.band)
+            box = box_for(finer, margin, states / shares[1], len(parts))
             cells = movie.centres, movie.pitch, movie.side
             for own in parts:
                 clip = Clip(run, self.dispersion, box, movie.times[own], *cells)
