@@ -124,11 +124,18 @@ class Solved:
         return is_close and self.mode.solver_error <= old.mode.solver_error
 
     def proposals(self) -> Iterator[Equation]:
-        """The likelier laws that are worth solving: not much longer, and not too stiff."""
+        """The likelier laws that are worth solving: not much longer, and not too stiff.
+
+        The first nonlinear law keeps some diffusion, which a large misfit can hide.
+        """
+        spreading = {t for t in self.terms if t.order == STIFF}
+        must_spread = self.is_linear(self.equation) and self.memory > 1
+        must_spread &= not spreading.isdisjoint(self.equation.terms)
         stiff = {t for t in self.terms if t.order > STIFF and not (t.is_linear or t.is_forced)}
         for own, score in self.scores.items():
             is_short = len(own.terms) <= len(self.equation.terms) + MOST_ADDED
-            if score > 0 and is_short and stiff.isdisjoint(own.terms):
+            is_bare = must_spread and not self.is_linear(own) and spreading.isdisjoint(own.terms)
+            if score > 0 and is_short and not is_bare and stiff.isdisjoint(own.terms):
                 yield own
 
     @property

@@ -23,6 +23,8 @@ from vbpde.score.movies.model import MovieModel
 from vbpde.score.noise import Noise
 
 TILT_STEP = 0.003  # along a coordinate, which is 1% of a coefficient
+LONGEST = 0.3  # step along a coordinate, which is a factor of 3 in a coefficient
+SHARES = (1, 0.3, 0.1)  # of a step, tried in turn
 
 
 def alike(weights: Array) -> Iterator[list[int]]:
@@ -33,7 +35,7 @@ def alike(weights: Array) -> Iterator[list[int]]:
     yield from groups.values()
 
 
-def _inverse_factor(matrix: Array) -> Array:
+def inverse_factor(matrix: Array) -> Array:
     """L⁻¹, where L Lᵀ is the matrix. LAPACK's own routines take a third of the time of NumPy's."""
     np.einsum("ii->i", matrix)[:] *= 1 + JITTER
     factor, has_failed = lapack.dpotrf(matrix.T, lower=True)
@@ -111,9 +113,15 @@ class MovieLinear(Linear):
             x[own] += inverse.T @ (inverse @ there._crossed(index)[:, -1])
         return replace(self, x=x, rows=self._rows_at(x, True), known=there._inverses)
 
-    def corrected(self, x: Array, sizes: Array) -> "MovieLinear":
-        """With the law's unknowns of `x`, and the others moved to suit them."""
-        return self.again_at(x)
+    def step(self, sizes: Array) -> Array:
+        """That of Gauss and Newton, shortened if it would change an unknown too much."""
+        step = self.posterior(sizes).step
+        return step / max(np.abs(step[self.model.unknowns]).max(initial=0) / LONGEST, 1)
+
+    def trials(self, sizes: Array) -> Iterator["MovieLinear"]:
+        """The points to try next, each nearer than the last."""
+        step = self.step(sizes)
+        return (self.again_at(self.x + share * step) for share in SHARES)
 
     def refreshed(self) -> "MovieLinear":
         """With the Jacobian of its own point, which these equations always have."""
@@ -143,6 +151,10 @@ class MovieLinear(Linear):
         slopes = np.nan_to_num(unfitted(self) - np.array(moved)) / TILT_STEP
         slopes = np.pad(self.own_precision * slopes, (law.start, 0))
         return replace(self, known=self._inverses, tilt=(slopes, self.x[: law.stop]))
+
+    @cached_property
+    def untilted(self) -> "MovieLinear":
+        return replace(self, known=self._inverses, tilt=None) if self.tilt else self
 
     @property
     def _tilt(self) -> tuple[Array, float]:
@@ -206,7 +218,7 @@ class MovieLinear(Linear):
     @cached_property
     def _inverses(self) -> Sequence[Array]:
         indices = range(len(self.rows))
-        return self.known or [_inverse_factor(self._precision_of_start(k)) for k in indices]
+        return self.known or [inverse_factor(self._precision_of_start(k)) for k in indices]
 
     def _pulled(self, view: View, sums: Array) -> Array:
         """(column, frame, unknown), from the sums (column, frame, wave) of pictures × waves."""

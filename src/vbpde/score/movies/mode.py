@@ -21,12 +21,11 @@ NEAR = 10.0  # and one at which the mode is near enough to correct its bias
 STILL = 0.3  # sds: from there on, a shorter step of the law's unknowns is left to it too
 SLOW = 0.05  # of the cost: once a step promises less, the residuals are fit to show the noise
 STEADY = 0.08  # a relative change of the weights that is not worth making
-LONGEST = 0.3  # step along a coordinate, which is a factor of 3 in a coefficient
-SHARES = (1, 0.3, 0.1)  # of a step, tried in turn
 SHORTER = 3  # clips are tried that are so many times shorter
 BETTER = 0.6  # and they are kept if they leave under this share of the residuals' variance
 LEAST_FREEDOM = 4  # Student's tails for fewer would rest on one difference between two clips
 MOST_STEPS, MOST_REWEIGHTS = 20, 4
+MOST_TILTED = 2  # steps once the bias is corrected, since its slope holds only nearby
 MOST_CUTS = 20  # a diffusivity about doubles between cuts, and may start a thousand times too low
 
 
@@ -41,7 +40,7 @@ def started(model: MovieModel, z: Array) -> MovieLinear:
     opening = NonlinearMovie.opening(model, x, guess)
     if not opening.is_finite:
         return opening
-    return opening.corrected(opening.x, model.errors.means).refreshed()
+    return opening.corrected(opening.x, model.errors.means, opening.damped()).refreshed()
 
 
 def _outruns(model: MovieModel, z: Array) -> bool:
@@ -60,9 +59,9 @@ def unexplained(linear: MovieLinear) -> float:
     Each frame's offset and gain count as fitted, so that no estimate of their sizes matters.
     """
     free, weights = np.zeros(len(linear.model.errors.sizes)), np.concatenate(linear.weights)
-    return linear.posterior(free).squares[0] / (
-        np.sum(weights**2) * (1 - linear.fitted_share(free))
-    )
+    plain = linear.untilted
+    squares = max(plain.posterior(free).squares[0], np.finfo(float).tiny)
+    return squares / (np.sum(weights**2) * (1 - plain.fitted_share(free)))
 
 
 def _with_shorter_clips(linear: MovieLinear) -> MovieLinear | None:
@@ -77,11 +76,9 @@ def _with_shorter_clips(linear: MovieLinear) -> MovieLinear | None:
 
 
 def _stepped(linear: MovieLinear, sizes: Array) -> MovieLinear | None:
-    """After a Gauss-Newton step, or a share of one, if that lowers the cost."""
-    step = linear.posterior(sizes).step
-    step /= max(np.abs(step[linear.model.unknowns]).max(initial=0) / LONGEST, 1)
-    trials = (linear.corrected(linear.x + share * step, sizes) for share in SHARES)
-    better = (own for own in trials if own.is_finite and own.cost(sizes) < linear.cost(sizes))
+    """After a Gauss-Newton step, or a shorter one, if that lowers the cost."""
+    cost = linear.cost(sizes)
+    better = (own for own in linear.trials(sizes) if own.is_finite and own.cost(sizes) < cost)
     return next((own.refreshed() for own in better), None)
 
 
@@ -104,7 +101,7 @@ def _with_discord(linear: MovieLinear) -> MovieLinear:
 
 def _climbed(linear: MovieLinear, may_cut: bool) -> Mode | MovieLinear:
     """The mode, or else the point with other clips from which to start again."""
-    model, reweights = linear.model, 0
+    model, reweights, tilted_steps = linear.model, 0, 0
     sizes = model.errors.means
     for _ in range(MOST_STEPS):
         z = linear.x[model.unknowns]
@@ -113,6 +110,8 @@ def _climbed(linear: MovieLinear, may_cut: bool) -> Mode | MovieLinear:
         sizes = likeliest_sizes(linear, sizes, steps=3)[0]
         promised = (cost := linear.cost(sizes)) - linear.posterior(sizes).squares[0]
         is_settled = promised < SETTLED or (promised < NEAR and _left(linear, sizes) < STILL)
+        tilted_steps += linear.tilt is not None
+        is_settled |= tilted_steps > MOST_TILTED
         moved = None if is_settled else _stepped(linear, sizes)
         linear = moved or linear
         if moved and promised > SLOW * cost:
@@ -126,7 +125,7 @@ def _climbed(linear: MovieLinear, may_cut: bool) -> Mode | MovieLinear:
         if not reweights or np.abs(np.log(ratios)).mean() > STEADY:
             noisy = replace(noisy, tilt=None).again_at(linear.x)
             linear, reweights = _with_discord(noisy), reweights + 1
-        elif linear.tilt is None and (promised < NEAR or not moved):
+        elif linear.tilt is None and promised < NEAR:
             linear = _with_discord(linear).tilted()
         elif not moved:
             return Mode(linear, sizes, _left(linear, sizes) < 1)

@@ -4,7 +4,7 @@ Their readings are not linear in the starts, and the Jacobian by a start is a fu
 frame. That costs a hundred solutions, so it is kept until the solution has moved.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,7 +14,7 @@ from vbpde.forward.clip import Clip, real_form
 from vbpde.forward.nonlinear_clip import NonlinearClip
 from vbpde.numerics.banded import Array
 from vbpde.score.errors import GAIN, OFFSET
-from vbpde.score.movies.linear import MovieLinear, View, alike
+from vbpde.score.movies.linear import MovieLinear, View, alike, inverse_factor
 from vbpde.score.movies.model import MovieModel
 from vbpde.score.noise import Noise
 
@@ -23,6 +23,10 @@ ACCURATE = 1e-3  # of that sd: what halving the time steps may change
 MOST_TIME_STEPS = 100  # in a clip
 CORRECTIONS, SHARES = 3, (1, 0.3)  # steps of the starts for given unknowns, and the shares tried
 PROBES, PROBE_STEP = 6, 1e-3  # the step is in sds of the prior
+# A start's step is damped as by a prior so many times as precise, at first and at least. That falls
+# by the last factor after a good step, and rises by it for each of the shares of a step that fails.
+FIRST_DAMPING, LEAST_DAMPING, STIFFER = 300.0, 0.1, 10.0
+STEP_SHARES = (1, 0.5, 0.2)
 WORTH = 1.0  # the gain in deviance for which another such step is made
 
 
@@ -66,6 +70,7 @@ class NonlinearMovie(MovieLinear):
     views: Sequence[Sequence[View]] = ()
     anchors: Sequence[Array] = ()
     is_accurate: bool = True
+    damping: float = FIRST_DAMPING
 
     @classmethod
     def opening(cls, model: MovieModel, x: Array, noise: Sequence[Noise]) -> "NonlinearMovie":
@@ -103,7 +108,7 @@ class NonlinearMovie(MovieLinear):
         if all(_moved(self.model, *own) < MOVED for own in enumerate(changes)):
             return self
         new = self.about(self.model, self.x, self.noise)
-        new = replace(new, weights=self.weights, tilt=self.tilt)
+        new = replace(new, weights=self.weights, tilt=self.tilt, damping=self.damping)
         return new if new.is_finite else self
 
     @cached_property
@@ -115,18 +120,37 @@ class NonlinearMovie(MovieLinear):
             and all(np.isfinite(own.sum()) for own in factors)
         )
 
-    def again_at(self, x: Array) -> MovieLinear:
+    def again_at(self, x: Array) -> "NonlinearMovie":
         return replace(self, x=x, rows=self._rows_at(x, True), known=self._inverses)
 
-    def corrected(self, x: Array, sizes: Array) -> MovieLinear:
-        """The frames' errors move with the starts, since a growth can trade against a gain."""
+    def damped(self) -> list[Array]:
+        """Each start's L⁻¹, if the `damping` times its prior's precision is added to L Lᵀ."""
+        weight = self.damping * self.own_precision
+        return [
+            inverse_factor(np.eye(len(own)) + weight * own @ own.T) @ own for own in self._inverses
+        ]
+
+    def trials(self, sizes: Array) -> Iterator[MovieLinear]:
+        """Levenberg's steps. Far steps of what the data barely see would be very nonlinear."""
+        for turn, share in enumerate(STEP_SHARES):
+            here = replace(self, damping=self.damping * STIFFER**turn, known=self._inverses)
+            damped = here.damped()
+            step = share * replace(here, known=damped).step(sizes)
+            trial = here.corrected(self.x + step, sizes, damped)
+            yield replace(trial, damping=max(here.damping / STIFFER ** (not turn), LEAST_DAMPING))
+
+    def corrected(self, x: Array, sizes: Array, damped: Sequence[Array]) -> "NonlinearMovie":
+        """With the law's unknowns of `x`, and the others moved to suit them.
+
+        The frames' errors move with the starts, since a growth can trade against a gain.
+        """
 
         def at(x: Array) -> MovieLinear:
             pairs = zip(self._rows_at(x, False), self.rows)
             rows = [
                 replace(new, slopes=0 * old.slopes, patterns=old.patterns) for new, old in pairs
             ]
-            return replace(self, x=x, rows=rows, known=self._inverses)
+            return replace(self, x=x, rows=rows, known=damped)
 
         there = at(x)
         for _ in range(CORRECTIONS if there.is_finite else 0):
