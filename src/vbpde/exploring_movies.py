@@ -4,7 +4,7 @@ solution, and the likeliest is solved next, until the solved law is the likelies
 import logging
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 
@@ -14,18 +14,18 @@ import xarray as xr
 from vbpde.data.fields import axes_of, notes_of
 from vbpde.decide.checks import APPROXIMATE, Case, misfits_of
 from vbpde.decide.movie import movie_result
-from vbpde.decide.movie_laws import as_discovered
+from vbpde.decide.movie_laws import as_discovered, spelling_of
 from vbpde.decide.ranking import probabilities
 from vbpde.equations.catalogue import Catalogue
 from vbpde.errors import DataError
-from vbpde.laws.formulas import ONE, Formula, apply, symbol, total
+from vbpde.laws.formulas import ONE, Formula, apply, field, symbol, total
 from vbpde.laws.stored import law_of
 from vbpde.observe.faults import without_faults
 from vbpde.observe.movie import movie_scales, movies_of
 from vbpde.propose.laws.equations import COEFFICIENT, Equation, Proposal
 from vbpde.propose.movies.opening import opening_law
 from vbpde.propose.movies.sets import Sets
-from vbpde.propose.movies.terms import MovieTerm, movie_terms
+from vbpde.propose.movies.terms import MovieTerm, function_terms, movie_terms, terms_in
 from vbpde.score.errors import check_instrument
 from vbpde.score.mode import Mode
 from vbpde.score.movies.linear import MovieLinear
@@ -53,8 +53,8 @@ CURABLE = (
 def _deviance(linear: MovieLinear, memory: float) -> float:
     """Per independent sample, so that laws of two orders compare though their clips differ.
 
-    Each amplitude that is fitted in a start costs 2, as in Akaike's criterion. One of a second start
-    costs twice that, since a second start can follow almost any slow error.
+    Each amplitude that is fitted in a start costs 2, as in Akaike's criterion. One of a second
+    start costs twice that, since a second start can follow almost any slow error.
     """
     (order,), fitted = (
         linear.model.law.orders.values(),
@@ -104,7 +104,8 @@ class Solved:
 
     @cached_property
     def sets(self) -> Sets:
-        return Sets(self.nearby.first(len(self.terms)), self.terms, self.equation)
+        plain = sum(not own.shape for own in self.terms)
+        return Sets(self.nearby.first(len(self.terms), plain), self.terms, self.equation)
 
     @cached_property
     def scores(self) -> dict[Equation, float]:
@@ -116,7 +117,7 @@ class Solved:
         return self.linear.noise[0].memory
 
     def is_linear(self, equation: Equation) -> bool:
-        return all(own.is_linear for own in self.terms if own in equation.terms)
+        return all(own.is_linear for own in terms_in(equation))
 
     def can_replace(self, old: "Solved") -> bool:
         memory = min(self.memory, old.memory)
@@ -183,18 +184,28 @@ class Exploration:
     ) -> Solved | None:
         if mode := climbed_from(start):
             values = mode.model.priors.values(mode.linear.x[mode.model.unknowns, None])
-            return Solved(law.at(values), mode, terms)
+            return self._with_terms(law.at(values), mode, terms)
         return None
+
+    def _with_terms(self, law: Proposal, mode: Mode, terms: Sequence[MovieTerm]) -> Solved:
+        """A nonlinear law gets functions among its neighbours, and its own at the fitted scale."""
+        (equation,), terms = law.equations, [own for own in terms if not own.shape]
+        if not all(own.is_linear for own in terms_in(equation)):
+            values, (lowest, _) = self.scales.typical[field(self.name)], self.base.ranges[self.name]
+            terms += function_terms(self.catalogue, terms, values, lowest)
+        held = tuple(own.at(values) for own, values in zip(terms_in(equation), equation.values))
+        terms += [own for own in held if own not in terms]
+        return Solved(law.with_equation(replace(equation, terms=held)), mode, terms)
 
     def _refined(self, solved: Solved, is_linear: bool) -> Solved:
         """Solve the likeliest law near the last one. One that fails gives way to the next."""
-        tried, failures = {solved.equation}, 0
+        tried, failures = {solved.equation.names}, 0
         while len(tried) < MOST_LAWS and failures < MOST_FAILURES:
-            untried = (own for own in solved.proposals() if own not in tried)
+            untried = (own for own in solved.proposals() if own.names not in tried)
             leader = next(filter(self._is_well_posed, untried), None)
             if leader is None or (is_linear and not solved.is_linear(leader)):
                 break
-            tried.add(leader)
+            tried.add(leader.names)
             law = solved.law.with_equation(leader)
             new = self._solved(law, self._started(law), solved.terms)
             if new and new.can_replace(solved):
@@ -284,5 +295,6 @@ def explore_movies(
             return None
         best, notes = found[0], [note for run in runs for note in notes_of(run)]
         case = Case(Score.of(with_misfit_doubt(best.mode)))
-        posterior, *solved = movie_result(case, runs, exploration.stated(best.law), notes)
-        return [as_discovered(posterior, best.sets, _probabilities(found), least), *solved]
+        stated, odds = exploration.stated(best.law), _probabilities(found)
+        posterior, *solved = movie_result(case, runs, stated, notes, spelling_of(case, best.law))
+        return [as_discovered(posterior, best.law, best.sets, odds, least), *solved]

@@ -1,4 +1,4 @@
-"""`fit` on movies, against closed-form solutions."""
+"""`fit` and `discover` on movies, against closed-form solutions."""
 
 import numpy as np
 import pytest
@@ -7,9 +7,11 @@ from matplotlib.figure import Figure
 
 import vbpde
 from vbpde.data.standard import standardize
+from vbpde.discovering import catalogue_of
 from vbpde.fitting import StatedLaw
 from vbpde.laws.formulas import symbol
 from vbpde.laws.stored import law_of
+from vbpde.movies import discover_movies
 from vbpde.observe.movie import movies_of
 from vbpde.report.panels import draw_field
 from vbpde.score.movies.linear import MovieLinear
@@ -165,15 +167,18 @@ def test_the_rule_for_which_movies_are_solved():
     assert not is_weak(clean.where(clean["x"] + clean["y"] > 0.2), HEAT)
     assert is_weak(sampled(fine, dense, (64, 64)) + bleaching, HEAT)
     assert not is_weak(sampled(fine, dense[::4], (64, 64)), HEAT)
-    for law in (f"{HEAT} + r*u^2", f"{HEAT} + s*x", "u_t = D(t)*Δu", f"{HEAT} + ..."):
-        assert is_weak(recovery(), law)
+    for law in (f"{HEAT} + r*u^2", f"{HEAT} + s*x", "u_t = D(t)*Δu"):
+        assert is_weak((clean + 2) * bleaching, law) and not is_weak(recovery(), law)
+        assert is_weak(sampled(fine, dense[::4], (64, 64)), law)
+    assert is_weak(recovery(), f"{HEAT} + ...")
 
 
 @pytest.mark.parametrize(
     ("statements", "instrument", "message"),
     [
         ([HEAT, "u(x=0) = 1"], {}, "always estimated"),
-        ([f"{HEAT} - u/(K + u)"], {}, "linear in its fields"),
+        (["v_t = D*(v_xx + v_yy)", "u = v/(K + v)"], {}, "must be linear in the law's fields"),
+        ([f"{HEAT} + s*noise()"], {}, "cannot hold noise"),
         ([HEAT], {"sensor lag": 0.1}, "frame offset, frame gain, noise"),
     ],
 )
@@ -197,3 +202,95 @@ def test_a_map_keeps_its_proportions_and_its_colours_ignore_a_wild_pixel():
     frame[3, 3] = 1e4
     draw_field(ax, frame, "", standardize(recovery()))
     assert ax.get_aspect() == 1 and 0.9 < ax.images[0].get_clim()[1] < 2
+
+
+def fronts(t, x, y, D=0.002, r=2.0):
+    """The exact travelling wave of Fisher's equation, by Ablowitz and Zeppetella (1979)."""
+    along = (0.8 * x + 0.6 * y - 0.35) * np.sqrt(r / (6 * D))
+    return (1 + np.exp(along - 5 * r * t / 6)) ** -2.0
+
+
+def test_a_front_of_fishers_equation_in_four_frames(tmp_path):
+    u = noisy(sampled(fronts, [0, 0.4, 0.9, 1.5], (24, 20)), 0.004)
+    camera = {"frame offset": 0, "frame gain": 0}
+    result = vbpde.fit(u, ["u_t = 0.002*Δu + r*u*(1 - u/K)"], instrument=camera)
+    check(result, 0.05, r=2, K=1)
+    result.save(tmp_path / "result.nc")
+    prediction = vbpde.Result.load(tmp_path / "result.nc").predict(times=[0.65], draws=0)
+    assert abs(prediction["u"] - sampled(fronts, [0.65], (24, 20))).max() < 0.02
+
+
+def test_a_source_that_is_measured_as_an_input():
+    def source(t, x, y):
+        return np.sin(5 * x) * np.cos(4 * y) + 0 * t
+
+    def heated(t, x, y):
+        return spots(t, x, y) + 0.7 * source(t, x, y) * -np.expm1(-0.41 * t) / 0.41
+
+    times, pixels = [0, 0.3, 0.6, 1], (24, 20)
+    data = {"u": noisy(sampled(heated, times, pixels)), "q": sampled(source, times, pixels)}
+    result = vbpde.fit(xr.Dataset(data), f"{HEAT} + g*q")
+    check(result, 0.1, D=0.01, g=0.7)
+    assert (result.predict(draws=0)["u"] - data["u"]).std() < 0.015
+
+
+def test_the_tangents_of_a_nonlinear_clip_are_its_differences():
+    runs = [standardize(noisy(recovery(pixels=(12, 10))) + 2)]
+    law = law_of(StatedLaw.of(runs, ["u_tt = c*(u*u_x)_x - a*u*u_t + x*sin(u)"], {}).stored)
+    model = MovieModel.of_movies(law, movies_of(runs, law, []), {})
+    z = model.priors.standard({symbol("c"): 0.01, symbol("a"): 0.5})
+    model, rng = model.cut_for(z), np.random.default_rng(0)
+    (clip,), values = model.clips, model.values_in(0, z[:, None])
+    start, change = 0.1 * rng.normal(size=(2, clip.size, 1))
+    ends = clip.solve(values, start + 1e-6 * change * [-1, 1]).amplitudes
+    differences = np.diff(ends) / 2e-6
+    assert clip.solve(values, start).tangents() @ change == pytest.approx(differences, abs=1e-4)
+
+
+def test_diffusion_is_discovered_through_a_cameras_errors(tmp_path):
+    u, offsets = recovery(), np.array([0, 0.1, 0.05, -0.1, -0.2, -0.15])[:, None, None]
+    result = vbpde.discover(noisy((u + 3) * np.exp(-0.1 * u["t"]) + offsets))
+    found = equation(result)
+    assert result.to_dict()["method"] == "solved" and found["verdict"] == "identified"
+    assert [own["name"] for own in found["terms"]] == ["u_xx", "u_yy"]
+    assert all(abs(own["mean"] - 0.01) < 3 * own["sd"] < 5e-4 for own in found["terms"])
+    assert found["terms"][0]["pip"] > 0.99 and found["alternatives"] and found["formula"]
+    assert 0 < result.posterior["limit"].sel(term="u_x").item() < 0.002
+    result.write(tmp_path)
+    assert "Data minus fit" in (tmp_path / "report.html").read_text()
+
+
+def test_discovery_keeps_to_the_dictionary_and_the_stated_camera():
+    u = sampled(lambda t, x, y: spots(t, x - 0.1 * t, y), np.linspace(0, 1, 4), (24, 20))
+    options = {"force_terms": ["u"], "max_power": 1, "max_derivative": 2, "time_order": 1}
+    result = vbpde.discover(noisy(u), instrument={"frame gain": 0}, **options)
+    terms = {own["name"]: own for own in equation(result)["terms"]}
+    assert terms.keys() == {"u", "u_x", "u_xx", "u_yy"} and terms["u"]["sd"] < 0.02
+    assert terms["u_x"]["mean"] == pytest.approx(-0.1, rel=0.03)
+    assert "u^2" not in result.posterior["term"]
+
+
+def test_a_nonlinear_law_is_discovered_in_few_frames():
+    def growth(t, x, y):
+        start = 0.15 + 0.12 * np.sin(5 * x) * np.cos(4 * y + x)
+        return 1 / (1 + (1 / start - 1) * np.exp(-3 * t))
+
+    u = noisy(sampled(growth, np.linspace(0, 1, 5), (20, 18)), 0.004)
+    terms = {own["name"]: own["mean"] for own in equation(vbpde.discover(u, time_order=1))["terms"]}
+    assert terms == pytest.approx({"u": 3, "u^2": -3}, rel=0.06)
+
+
+def test_the_rule_for_which_movies_discover_solves():
+    def is_weak(u):
+        runs, weak = [standardize(u)], xr.Dataset()
+        catalogue = catalogue_of(runs, DictionarySettings(time_order=1), "weak")
+        with np.errstate(all="ignore"):
+            return discover_movies(runs, lambda: weak, catalogue, {}, 0.5)[0] is weak
+
+    def growth(t, x, y):
+        return 1 / (1 + np.exp(1 + 2 * np.sin(5 * x) * np.cos(4 * y + x) - 3 * t))
+
+    times, lamp = np.linspace(0, 1, 16), 0.03 * np.random.default_rng(1).normal(size=(16, 1, 1))
+    linear, nonlinear = (noisy(sampled(own, times, (24, 20))) for own in (spots, growth))
+    assert is_weak(linear) and is_weak(nonlinear) and is_weak(nonlinear + lamp)
+    assert not is_weak(linear + lamp)

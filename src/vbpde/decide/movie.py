@@ -1,7 +1,7 @@
 """A fitted movie as datasets: the posterior, and for each run its cells and its clips."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 
 import numpy as np
@@ -43,7 +43,11 @@ def _without_repeats(errors: str) -> str:
 
 
 def movie_result(
-    case: Case, data: Sequence[xr.Dataset], stated: Record, warnings: Sequence[str]
+    case: Case,
+    data: Sequence[xr.Dataset],
+    stated: Record,
+    warnings: Sequence[str],
+    spelling: Mapping[str, str] | None = None,
 ) -> list[xr.Dataset]:
     """The posterior, and then the runs. `region` marks the pixels that any frame holds."""
     model, lanes, runs = case.score.mode.model, drawn_lanes(case), []
@@ -64,6 +68,6 @@ def movie_result(
         coords |= {f"{axis}_cell": at for axis, at in zip(model.law.space, movie.centres)}
         run = fitted_run(case, index, lanes, own).assign_attrs(cell_side=movie.side)
         runs.append(run.assign_coords(coords).assign(variables))
-    posterior = posterior_of(case, data, stated, [*warnings, *_too_fine(model)], {})
+    posterior = posterior_of(case, data, stated, [*warnings, *_too_fine(model)], spelling or {})
     posterior["errors"] = "equation", list(map(_without_repeats, posterior["errors"].values))
     return [with_ranges(posterior, runs), *runs]

@@ -7,11 +7,12 @@ import numpy as np
 import xarray as xr
 
 from vbpde.decide.answer import term_table
-from vbpde.decide.checks import listed
+from vbpde.decide.checks import Case, listed
 from vbpde.decide.doubts import Choice
 from vbpde.equations.answers import Alternative, Verdict
+from vbpde.equations.shapes import spelled
 from vbpde.laws.stored import SOLVED, solved_parts
-from vbpde.propose.laws.equations import Equation
+from vbpde.propose.laws.equations import Equation, Proposal
 from vbpde.propose.movies.sets import Sets
 
 PROBABLE = 0.9  # the probability that an equation needs to be identified
@@ -65,8 +66,23 @@ def _alternatives(choice: Choice) -> str:
     return json.dumps([vars(own) for own in found[:MOST_LISTED]])
 
 
+def _scales(law: Proposal) -> dict[str, str]:
+    """Where each fitted scale stands, in words."""
+    (equation,), (names,) = law.equations, law.names
+    return {
+        own[key]: f"in {term.written(own)} of {equation.lhs}"
+        for term, own in zip(equation.terms, names)
+        for key in term.trials
+    }
+
+
+def spelling_of(case: Case, law: Proposal) -> dict[str, str]:
+    """Each scale as the name of its term shows it."""
+    return {name: spelled(*case.score.intervals[name][[1, 3]]) for name in _scales(law)}
+
+
 def as_discovered(
-    posterior: xr.Dataset, sets: Sets, odds: Mapping[Equation, float], least: float
+    posterior: xr.Dataset, law: Proposal, sets: Sets, odds: Mapping[Equation, float], least: float
 ) -> xr.Dataset:
     """The posterior of the solved law of `sets`, with every candidate's PIP and limit."""
     choice = Choice(sets.solved, odds, sets, least)  # type: ignore[arg-type]
@@ -86,7 +102,10 @@ def as_discovered(
     each = {"verdict": verdict, "reason": reason, "probability": choice.probability}
     each |= {"alternatives": _alternatives(choice)}
     variables |= {key: ("equation", [own]) for key, own in each.items()}
-    attrs = {"parameters": "[]", SOLVED: json.dumps(solved | {"is_discovered": True, "places": {}})}
+    places = _scales(law)
+    scales = [own for own in json.loads(posterior.attrs["parameters"]) if own["name"] in places]
+    solved |= {"is_discovered": True, "places": places}
+    attrs = {"parameters": json.dumps(scales), SOLVED: json.dumps(solved)}
     posterior = posterior.drop_dims(["term", "other_term"])
     return (
         posterior.assign_coords(term=names, other_term=names).assign(variables).assign_attrs(attrs)

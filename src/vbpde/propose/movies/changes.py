@@ -1,7 +1,7 @@
 """A cheap guide to the values of a nonlinear law, from the change between a movie's frames.
 
 The frames are smoothed. The change from one to the next should then be near the mean of the law's
-rates at the two, times the time between them. Each frame's mean is left out, since it is the lamp's.
+rates at the two, times the time between them. Each frame's mean is left to the camera.
 """
 
 from collections.abc import Mapping

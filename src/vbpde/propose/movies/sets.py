@@ -39,7 +39,10 @@ class Sets:
             self.found |= dict(zip(new, zip(deviances.tolist(), own.means.tolist())))
 
     def _longer(self, key: Key) -> list[Key]:
-        return [tuple(sorted([*key, k])) for k in range(len(self.terms)) if k not in key]
+        """An equation holds at most one function."""
+        has_function = any(self.terms[k].shape for k in key)
+        added = (k for k, own in enumerate(self.terms) if not (has_function and own.shape))
+        return [tuple(sorted([*key, k])) for k in added if k not in key]
 
     def _shorter(self, key: Key) -> list[Key]:
         return [tuple(j for j in key if j != k) for k in key if not self.terms[k].is_forced]
@@ -67,7 +70,8 @@ class Sets:
         return {self._equation(key): (here - self.found[key][0]) / 2 for key in ranked}
 
     def _equation(self, key: Key) -> Equation:
-        values = tuple({COEFFICIENT: own} for own in self.found[key][1])
+        pairs = zip(key, self.found[key][1])
+        values = tuple({COEFFICIENT: own, **dict(self.terms[k].scales)} for k, own in pairs)
         return replace(self.solved, terms=tuple(self.terms[k] for k in key), values=values)
 
     def limits(self) -> dict[str, float]:

@@ -2,32 +2,55 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from vbpde.equations.catalogue import Catalogue
 from vbpde.equations.families import laplacian, vector_forms
+from vbpde.equations.shapes import SHAPES, plain_spellings
 from vbpde.laws.formulas import ZERO, Formula
 from vbpde.laws.parsing import Names, parse_formula
-from vbpde.propose.laws.candidates import FAR_ZERO, SYMBOL_ODDS, Candidate
+from vbpde.numerics.banded import Array
+from vbpde.propose.laws.candidates import FAR_ZERO, SCALE_ODDS, SYMBOL_ODDS, Candidate
+from vbpde.propose.laws.equations import Equation
 from vbpde.terms import algebra
 from vbpde.terms.algebra import TIME, Expression, term_of
 
 MOBILITIES = (1, 2)  # the powers of the field that a diffusivity may be in proportion to
+SATURATIONS = ("saturation", "quadratic saturation")  # the functions that are offered
 DIGITS = 17  # with which a number is written exactly
 
 
 @dataclass(frozen=True)
 class MovieTerm(Candidate):
-    """One unknown times a sum, whose `parts` have the names that results give them."""
+    """One unknown times a sum, whose `parts` have the names that results give them.
+
+    Or else it is one unknown times a function, with one value of its `scales`.
+    """
 
     parts: Mapping[str, float] = field(default_factory=dict, compare=False)
     formula: Formula = field(default=ZERO, compare=False)
     order: int = field(default=0, compare=False)  # of its highest derivative in space
     is_linear: bool = field(default=True, compare=False)
     name: str = field(default="", compare=False)  # of a plain term; a sum has none
+    scales: tuple[tuple[str, float], ...] = ()
+
+    def at(self, values: Mapping[str, float]) -> "MovieTerm":
+        """With the scales that are among these values."""
+        if not self.shape:
+            return self
+        scales = {key: float(values[key]) for key in self.trials}
+        text = self.written({key: f"({own!r})" for key, own in scales.items()})
+        formula = parse_formula(text, Names([self.argument], [TIME]))
+        return replace(self, scales=tuple(scales.items()), formula=formula)
 
     def expanded(self, scales: Mapping[str, float], digits: int = 3) -> dict[str, float]:
-        return dict(self.parts)
+        return super().expanded(scales, digits) if self.shape else dict(self.parts)
+
+
+def terms_in(equation: Equation) -> list[MovieTerm]:
+    return [own for own in equation.terms if isinstance(own, MovieTerm)]
 
 
 def _sums(name: str, order: int, space: str) -> list[Expression]:
@@ -79,4 +102,24 @@ def movie_terms(
                 name=plain_name,
             )
         )
+    return found
+
+
+def function_terms(
+    catalogue: Catalogue, terms: Sequence[MovieTerm], values: Array, lowest: float
+) -> list[MovieTerm]:
+    """Saturating functions of the field, as rivals to its powers, each at several scales.
+
+    They need a field whose typical `values` are mostly positive, and no pole above `lowest`.
+    """
+    (name,), found = catalogue.evolving, list[MovieTerm]()
+    if np.quantile(values, 1 / 4) < 0 or values.mean() > FAR_ZERO * values.std():
+        return found
+    constant = max((own.odds for own in terms if not own.is_forced), default=1.0)
+    for shape in (own for own in SHAPES if own.name in SATURATIONS):
+        trials = shape.trials(np.maximum(values, 0))
+        if trials and catalogue.admits(plain_spellings(name)[shape]):
+            odds = constant * shape.weight * SCALE_ODDS / len(trials["K"])
+            own = MovieTerm("1", shape, name, odds, trials, is_linear=False)
+            found += [own.at({"K": knee}) for knee in trials["K"] if knee > -lowest]
     return found

@@ -1,6 +1,7 @@
 """A camera's errors. Each frame's offset and gain are a flicker plus a steady drift over the run.
 
-The drift has a size of its own, since a lamp may fade far more than it flickers.
+The drift has a size of its own, since a lamp may fade far more than it flickers. The offset that
+all frames of a run share has that size too. It matters only to a law that depends on the zero.
 """
 
 import math
@@ -28,14 +29,14 @@ def _drifting(errors: ErrorModel, lines: Array) -> Iterator[tuple[int, Array, Ar
 
 
 def with_drifts(errors: ErrorModel, seen: Observations) -> ErrorModel:
-    """Among the unknowns of each run's errors, the first becomes that of the drift."""
+    """The first two unknowns of each run's errors become those of the drift and of the level."""
     found = list(_drifting(errors, seen.lines))
     flickers, drifts = list(dict.fromkeys(size for size, _, _ in found)), []
     for own in (errors.sizes[k] for k in flickers):
         drifts.append(replace(own, mean=math.log(DRIFTS[own.kind][0]), sd=DRIFTS[own.kind][1]))
     loadings = np.pad(errors.loadings, ((0, 0), (0, len(drifts))))
-    for size, (first, *_), _ in found:
-        loadings[first, [size, len(errors.sizes) + flickers.index(size)]] = 0, 1
+    for size, own, _ in found:
+        loadings[np.ix_(own[:2], [size, len(errors.sizes) + flickers.index(size)])] = 0, 1
     return replace(errors, sizes=[*errors.sizes, *drifts], loadings=loadings)
 
 
@@ -47,9 +48,8 @@ def mixing_of(errors: ErrorModel, lines: Array, clips: Sequence[Samples]) -> Arr
     """
     matrix, patterns = np.eye(errors.line_units.size), errors.patterns
     for _, own, times in _drifting(errors, lines):
-        trend = (times - times.mean()) / times.std()
-        basis = np.linalg.qr(trend[:, None], "complete")[0]
-        matrix[np.ix_(own, own)] = np.column_stack([trend, basis[:, 1:]])
+        slow = np.column_stack([(times - times.mean()) / times.std(), np.ones(len(times))])
+        matrix[np.ix_(own, own)] = np.hstack([slow, np.linalg.qr(slow, "complete")[0][:, 2:]])
     for samples in clips if GAIN in patterns else ():
         for field in np.unique(samples.field):
             own = np.unique(samples.line[samples.field == field]) * len(patterns)

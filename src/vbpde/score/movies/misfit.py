@@ -1,8 +1,8 @@
 """What a law misses, as a little of every other term.
 
-No real movie obeys a short law exactly. What is left is smooth, and much of it looks like the effect
-of other terms. So each of those is taken to be present with a small normal coefficient, whose sd ε
-is a share of its natural scale. At even odds ε is zero, and otherwise it is log-uniform.
+No real movie obeys a short law exactly. What is left is smooth, and much of it looks like the
+effect of other terms. So each of those is taken to be present with a normal coefficient, whose
+sd ε is a small share of its natural scale. At even odds ε is zero, and otherwise log-uniform.
 """
 
 import math
@@ -70,10 +70,13 @@ def without_camera(gram: Array, mode: Mode, sizes: Array) -> tuple[Array, float]
     return rest, np.linalg.slogdet(block)[1] - np.log(precision).sum() + prior
 
 
-def with_misfit(gram: Array) -> list[tuple[Array, float]]:
-    """For each ε, the normal equations of terms and residuals under that error, and its cost."""
-    values, directions = np.linalg.eigh(gram[:-1, :-1])
-    crossed, found = gram[:, :-1] @ directions, []
+def with_misfit(gram: Array, count: int = -1) -> list[tuple[Array, float]]:
+    """For each ε, the normal equations of terms and residuals under that error, and its cost.
+
+    The first `count` terms make up the error.
+    """
+    values, directions = np.linalg.eigh(gram[:count, :count])
+    crossed, found = gram[:, :count] @ directions, []
     for share, cost in zip(SHARES, COSTS):
         growth = 1 + share**2 * np.maximum(values, 0)
         found.append(

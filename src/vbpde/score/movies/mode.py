@@ -133,7 +133,7 @@ def _climbed(linear: MovieLinear, may_cut: bool) -> Mode | MovieLinear:
 
 
 def _checked(mode: Mode) -> Mode:
-    """If the field crosses the region within a clip or outruns its box, the margin decides the fit."""
+    """If the field crosses the region within a clip, or outruns its box, the margin decides."""
     model = mode.model
     assert isinstance(model, MovieModel)
     travels = ((model.travel(c.run, mode.linear.x[model.unknowns]), c) for c in model.clips)
@@ -143,7 +143,7 @@ def _checked(mode: Mode) -> Mode:
 
 
 def with_misfit_doubt(mode: Mode) -> Mode:
-    """If the law misses something, its intervals must cover what the terms it lacks would change."""
+    """If the law misses something, its intervals must cover what other terms would change."""
     linear, sizes = mode.linear, mode.sizes
     assert isinstance(linear, MovieLinear)
     if all(own.memory == 1 for own in linear.noise):

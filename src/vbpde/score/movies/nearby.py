@@ -6,7 +6,7 @@ law has the same samples, noise and starts, and none gains by fitting its starts
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -51,13 +51,15 @@ class Estimates:
 class Nearby:
     """`gram` is over the frames' errors, the terms in their `scales`, and the residuals.
 
-    `held` are the coefficients of the solved law.
+    `held` are the coefficients of the solved law. The first `slight` terms make up what any law
+    misses.
     """
 
     mode: Mode
     gram: Array
     scales: Array
     held: Array
+    slight: int = -1
 
     @classmethod
     def of(cls, mode: Mode, terms: Sequence[Formula], held: Array) -> "Nearby":
@@ -65,11 +67,11 @@ class Nearby:
         columns, scales = effects_of(mode.linear, terms)
         return cls(mode, mode.linear.gram_with(columns), scales, held)
 
-    def first(self, count: int) -> "Nearby":
+    def first(self, count: int, slight: int) -> "Nearby":
         """With only so many of the terms."""
         kept = np.r_[: self.mode.model.unknowns.start + count, -1]
         gram = self.gram[np.ix_(kept, kept)]
-        return replace(self, gram=gram, scales=self.scales[:count], held=self.held[:count])
+        return Nearby(self.mode, gram, self.scales[:count], self.held[:count], slight)
 
     @cached_property
     def curable(self) -> float:
@@ -97,7 +99,7 @@ class Nearby:
         absolute[:-1, -1] = self.held / self.scales
         for sizes in (self.mode.sizes, errors.means, np.maximum(drifting, self.mode.sizes)):
             own, cost = without_camera(gram, self.mode, sizes)
-            tables, added = zip(*with_misfit(absolute.T @ own @ absolute))
+            tables, added = zip(*with_misfit(absolute.T @ own @ absolute, self.slight))
             grams.append(tables)
             costs.append(cost + np.array(added))
         return np.array(grams), np.array(costs)
