@@ -145,7 +145,8 @@ def uptake(rng: Generator) -> Scene:
     """A nutrient spreads, and is taken up at the rate of Michaelis and Menten."""
     D, V, K = rng.uniform(0.002, 0.006), rng.uniform(0.5, 1), rng.uniform(0.15, 0.4)
     movie = _evolved(rng, _patches(rng, 0.1), lambda u: D * u, lambda u: -V * u / (K + u), D)
-    return Scene(movie, f"{HEAT} - V*u/(K + u)", {"D": D, "V": V, "K": K}, {})
+    terms = _laplacian(D) | {"u*inv(K + u)": -V}
+    return Scene(movie, f"{HEAT} - V*u/(K + u)", {"D": D, "V": V, "K": K}, terms)
 
 
 def porous(rng: Generator) -> Scene:

@@ -23,7 +23,7 @@ from vbpde.laws.stored import law_of
 from vbpde.observe.faults import without_faults
 from vbpde.observe.movie import movie_scales, movies_of
 from vbpde.propose.laws.equations import COEFFICIENT, Equation, Proposal
-from vbpde.propose.movies.opening import opening_law
+from vbpde.propose.movies.opening import opening_law, reacting_law
 from vbpde.propose.movies.sets import Sets
 from vbpde.propose.movies.terms import MovieTerm, function_terms, movie_terms, terms_in
 from vbpde.score.errors import check_instrument
@@ -120,7 +120,8 @@ class Solved:
         return all(own.is_linear for own in terms_in(equation))
 
     def can_replace(self, old: "Solved") -> bool:
-        memory = min(self.memory, old.memory)
+        """Whether it fits about as well. If it has more clips, it must pay for their starts."""
+        memory = min(self.memory, old.memory) * (len(self.linear.rows) > len(old.linear.rows))
         is_close = _deviance(self.linear, memory) < _deviance(old.linear, memory) + math.log(WORSE)
         return is_close and self.mode.solver_error <= old.mode.solver_error
 
@@ -214,17 +215,21 @@ class Exploration:
                 failures += 1
         return solved
 
-    def _opened(self) -> Iterator[Solved]:
+    def _opened(self, is_linear: bool) -> Iterator[Solved]:
         """The common law of each order that contends, lowest order first."""
-        starts, moments, first = [], self.base.seen.moments[0], None
+        starts = list[tuple[Proposal, MovieLinear, Sequence[MovieTerm]]]()
+        moments, first = self.base.seen.moments[0], None
         for order in self.catalogue.time_orders:
             terms = movie_terms(self.catalogue, order, self.base.law.space, moments)
-            law = opening_law(self._empty(order), terms, self.base.law.space, self.model)
-            is_usable = order == min(self.catalogue.time_orders) or self._is_well_posed(
-                *law.equations
-            )
-            if is_usable and (start := self._started(law)).is_finite:
-                starts.append((law, start, terms))
+            given = self._empty(order), terms, self.base.law.space, self.model
+            laws = [
+                opening_law(*given),
+                *filter(None, [None if is_linear else reacting_law(*given)]),
+            ]
+            if starts and not self._is_well_posed(*laws[0].equations):
+                continue
+            usable = [(law, own, terms) for law in laws if (own := self._started(law)).is_finite]
+            starts += sorted(usable, key=lambda own: unexplained(own[1]))[:1]
         least = min((unexplained(start) for _, start, _ in starts), default=0.0)
         for law, start, terms in starts:
             is_hopeless = unexplained(start) > least + (HOPELESS * moments[1]) ** 2
@@ -241,7 +246,7 @@ class Exploration:
         First order gets no more terms if plain waves beat it and need none themselves. In few
         frames it always does, since a second start could there mimic a nonlinear term.
         """
-        found = _ranked(list(self._opened()))
+        found = _ranked(list(self._opened(is_linear)))
         if found and found[0].equation.order == 2 and is_linear:
             if (best := self._refined(found[0], is_linear)) is found[0]:
                 return found
@@ -261,7 +266,7 @@ def _ranked(found: Sequence[Solved]) -> list[Solved]:
 
 def _probabilities(found: Sequence[Solved]) -> dict[Equation, float]:
     """The solved laws tie the scores of the two orders together."""
-    memory, scores = min(own.memory for own in found), {}
+    memory, scores = min(own.memory for own in found), dict[Equation, float]()
     count = sum(map(len, found[0].linear.weights)) / memory
     for solved in found:
         own = count * (_deviance(found[0].linear, memory) - _deviance(solved.linear, memory)) / 2

@@ -290,7 +290,7 @@ def test_the_rule_for_which_movies_discover_solves():
     def growth(t, x, y):
         return 1 / (1 + np.exp(1 + 2 * np.sin(5 * x) * np.cos(4 * y + x) - 3 * t))
 
-    times, lamp = np.linspace(0, 1, 16), 0.03 * np.random.default_rng(1).normal(size=(16, 1, 1))
-    linear, nonlinear = (noisy(sampled(own, times, (24, 20))) for own in (spots, growth))
+    times, lamp = np.linspace(0, 1, 20), 0.03 * np.random.default_rng(1).normal(size=(20, 1, 1))
+    linear, nonlinear = (noisy(sampled(own, times)) for own in (spots, growth))
     assert is_weak(linear) and is_weak(nonlinear) and is_weak(nonlinear + lamp)
     assert not is_weak(linear + lamp)

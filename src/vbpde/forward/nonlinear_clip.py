@@ -118,7 +118,8 @@ class NonlinearClip(Clip):
     ) -> dict[Formula, Array]:
         known = self._known(leaves, values, stage, self.grid)
         for leaf in (own for own in leaves if str(own) in self.ranges):
-            known[leaf] = np.clip(known[leaf], *self.ranges[str(leaf)])
+            low, high = self.ranges[str(leaf)]
+            known[leaf] = np.clip(known[leaf], low, high)
         return known
 
     def _projected(self, pictures: Array) -> Array:

@@ -4,7 +4,7 @@ The frames are smoothed. The change from one to the next should then be near the
 rates at the two, times the time between them. Each frame's mean is left to the camera.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -68,6 +68,19 @@ class Changes:
         usable = np.flatnonzero(np.isfinite(tables).all(axis=(0, 1, 2)))
         chosen = np.random.default_rng(0).permutation(usable)[:PLACES]
         return cls(dict(zip(pictures, tables[..., chosen, None])))
+
+    def table(self, name: str, terms: Sequence[Formula]) -> Array:
+        """(change, term): what each term adds to a field's changes, and last the changes.
+
+        The offset of a pair of frames is taken out, all but the steady part that a term may give.
+        """
+        known = dict(self.known)
+        gaps, level = np.diff(known[symbol(TIME)], axis=0)[0], known[field(name)]
+        columns = [gaps * (evaluate(own, known) + 0 * level).mean(axis=0) for own in terms]
+        table = np.concatenate([*columns, np.diff(level, axis=0)[0]], axis=-1)
+        means, lengths = table.mean(axis=1, keepdims=True), gaps[:, :1]
+        table += lengths * means.sum(axis=0) / lengths.sum() - means
+        return table.reshape(-1, table.shape[-1])
 
     def deviance(self, model: MovieModel, run: int, z: Array) -> Array:
         """For each lane, from the share of the changes that the law leaves unexplained."""

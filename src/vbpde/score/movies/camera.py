@@ -35,8 +35,8 @@ def with_drifts(errors: ErrorModel, seen: Observations) -> ErrorModel:
     for own in (errors.sizes[k] for k in flickers):
         drifts.append(replace(own, mean=math.log(DRIFTS[own.kind][0]), sd=DRIFTS[own.kind][1]))
     loadings = np.pad(errors.loadings, ((0, 0), (0, len(drifts))))
-    for size, own, _ in found:
-        loadings[np.ix_(own[:2], [size, len(errors.sizes) + flickers.index(size)])] = 0, 1
+    for size, unknowns, _ in found:
+        loadings[np.ix_(unknowns[:2], [size, len(errors.sizes) + flickers.index(size)])] = 0, 1
     return replace(errors, sizes=[*errors.sizes, *drifts], loadings=loadings)
 
 

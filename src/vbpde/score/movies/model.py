@@ -79,7 +79,7 @@ class MovieModel(Model):
     @cached_property
     def ranges(self) -> dict[str, list[float]]:
         """Of the fields that are measured as they are. None is widened past zero."""
-        ranges = {}
+        ranges = dict[str, list[float]]()
         for index, name in enumerate(self.seen.fields):
             values = np.concatenate([own.values[index].ravel() for own in self.movies])
             low, high = float(np.nanmin(values)), float(np.nanmax(values))
