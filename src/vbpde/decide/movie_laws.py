@@ -88,10 +88,13 @@ def as_discovered(
     choice = Choice(sets.solved, odds, sets, least)  # type: ignore[arg-type]
     solved, one = solved_parts(posterior), posterior.isel(equation=0)
     pips = {name: choice.pip(name) for term in sets.terms for name in term.parts}
-    for term in (terms := solved["terms"][sets.solved.lhs]):
+    terms = solved["terms"][sets.solved.lhs]
+    terms[:] = terms if sets.solved.terms else []  # the fit lists a zero as a constant
+    for term in terms:
         term["pip"] = pips.setdefault(term["name"], choice.probability)
     variables, names = term_table(
-        {sets.solved.lhs: (terms, one["covariance"].values, None)}, [*pips]
+        {sets.solved.lhs: (terms, one["covariance"].values[: len(terms), : len(terms)], None)},
+        [*pips],
     )
     per_term, limits = ("equation", "term"), sets.limits()
     variables["pip"] = per_term, [[pips[name] for name in names]]

@@ -29,11 +29,19 @@ WIDER = 300  # a start's prior, over that in one axis, since its margin must mak
 # each step and frame. So it gets these shares of the frames and of the unknowns.
 FEWER_FRAMES, FEWER_UNKNOWNS = 1 / 6, 1 / 2
 FINER = 1.5  # its box holds so much finer waves, since those under the noise act on the others
+MODES = 8  # of an unknown function, since the work grows as their square
 FIRST_TIME_STEPS = 8  # in a clip
 NARROWER = 3  # its start's prior, as above: a wild margin would make its fit very nonlinear
 BEYOND = 0.1  # of a field's range: how far beyond the samples such a law is still applied
 SHORT, DIRECTIONS = (1e2, 1e3), 8  # of the waves that test a law, over the field's own wavenumber
 THINNED = 5  # every so many of the typical values serve for the mean linear part
+
+
+def _with_fewer_modes(priors: Priors) -> Priors:
+    dropped = {k for name in priors.ranges for k in priors.modes(name)[MODES:]}
+    kept = [own for k, own in enumerate(priors.coordinates) if k not in dropped]
+    ranges = {name: (low, high, MODES) for name, (low, high, _) in priors.ranges.items()}
+    return replace(priors, coordinates=kept, ranges=ranges)
 
 
 @dataclass(frozen=True)
@@ -54,7 +62,7 @@ class MovieModel(Model):
         """It has no clips yet, since those depend on the values of the unknowns."""
         frames = [np.arange(0, len(own.times), 1 + len(own.times) // MOST_FRAMES) for own in movies]
         seen, scales = observe_frames(law, movies, frames), scales or movie_scales(law, movies)
-        priors = Priors.of(law, seen, scales, magnitudes_of(law, scales))
+        priors = _with_fewer_modes(Priors.of(law, seen, scales, magnitudes_of(law, scales)))
         errors = ErrorModel.of(
             law, seen, scales, priors, per_cell(instrument, seen.pixels, CAMERA_PRIORS)
         )
