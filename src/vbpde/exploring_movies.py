@@ -45,9 +45,9 @@ UNSETTLED = 1.5  # times the variance that a law leaves once it is fitted, which
 DECISIVE = 30.0  # in the log evidence: an order that is so far behind is not searched for rivals
 WORSE = 1.2  # a proposal has failed if its solution leaves so many times the variance of the last
 COSINES = 5  # along each axis, by which a coefficient that varies is looked for
-CURABLE = (
-    0.85  # of a law's smooth error: if other terms would remove more, the law is of their kind
-)
+# A linear law is of the wrong kind if other terms and varying coefficients would remove the first
+# share of its smooth error, or the second if the likeliest law is not linear.
+CURABLE, FAIR = 0.9, 0.25
 
 
 def _deviance(linear: MovieLinear, memory: float) -> float:
@@ -144,9 +144,11 @@ class Solved:
     def is_beyond_linear(self) -> bool:
         """Whether the movie's law seems to be nonlinear, or to have coefficients that vary."""
         misfit = misfits_of(self.mode).get(self.equation.name, 0.0)
-        is_curable = bool(misfit) and self.nearby.curable > CURABLE
         leader = next(iter(self.scores))
-        return misfit > APPROXIMATE or is_curable or not (leader.terms and self.is_linear(leader))
+        is_linear = bool(leader.terms) and self.is_linear(leader)
+        if not misfit:
+            return not is_linear
+        return misfit > APPROXIMATE or self.nearby.curable > (CURABLE if is_linear else FAIR)
 
 
 class Exploration:
@@ -203,6 +205,8 @@ class Exploration:
         tried, failures = {solved.equation.names}, 0
         while len(tried) < MOST_LAWS and failures < MOST_FAILURES:
             untried = (own for own in solved.proposals() if own.names not in tried)
+            if is_linear and not solved.is_beyond_linear:
+                untried = (own for own in untried if solved.is_linear(own))
             leader = next(filter(self._is_well_posed, untried), None)
             if leader is None or (is_linear and not solved.is_linear(leader)):
                 break

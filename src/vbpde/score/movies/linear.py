@@ -113,15 +113,28 @@ class MovieLinear(Linear):
             x[own] += inverse.T @ (inverse @ there._crossed(index)[:, -1])
         return replace(self, x=x, rows=self._rows_at(x, True), known=there._inverses)
 
-    def step(self, sizes: Array) -> Array:
-        """That of Gauss and Newton, shortened if it would change an unknown too much."""
-        step = self.posterior(sizes).step
-        return step / max(np.abs(step[self.model.unknowns]).max(initial=0) / LONGEST, 1)
+    def step(self, sizes: Array, longest: float = LONGEST) -> Array:
+        """That of Gauss and Newton. If the law's part is too long, that part is shortened.
+
+        The frames' errors and the starts still go to their best values for what remains of it.
+        """
+        gaussian, law = self.posterior(sizes), self.model.unknowns
+        shared, factor = gaussian.mean[0], gaussian.factor[0]
+        shared[law] *= longest / max(np.abs(shared[law]).max(initial=0), LONGEST)
+        pull = gaussian.pull[0, : law.start] - factor[law, : law.start].T @ shared[law]
+        shared[: law.start] = gaussian.root[0, : law.start, : law.start] @ pull
+        return gaussian.completed(shared[:, None])[:, 0]
 
     def trials(self, sizes: Array) -> Iterator["MovieLinear"]:
-        """The points to try next, each nearer than the last."""
+        """The points to try next, each nearer than the last.
+
+        A decay can trade against the frames' errors along a curve, so each is also corrected.
+        """
         step = self.step(sizes)
-        return (self.again_at(self.x + share * step) for share in SHARES)
+        for share in SHARES:
+            yield (trial := self.again_at(self.x + share * step))
+            if trial.is_finite:
+                yield trial.again_at(trial.x + trial.step(sizes, 0.0))
 
     def refreshed(self) -> "MovieLinear":
         """With the Jacobian of its own point, which these equations always have."""

@@ -103,7 +103,7 @@ def _climbed(linear: MovieLinear, may_cut: bool) -> Mode | MovieLinear:
     """The mode, or else the point with other clips from which to start again."""
     model, reweights, tilted_steps = linear.model, 0, 0
     sizes = model.errors.means
-    for _ in range(MOST_STEPS):
+    for turn in range(MOST_STEPS):
         z = linear.x[model.unknowns]
         if may_cut and _outruns(model, z):
             return started(model.cut_for(z, model.detail.duration), z)
@@ -114,7 +114,7 @@ def _climbed(linear: MovieLinear, may_cut: bool) -> Mode | MovieLinear:
         is_settled |= tilted_steps > MOST_TILTED
         moved = None if is_settled else _stepped(linear, sizes)
         linear = moved or linear
-        if moved and promised > SLOW * cost:
+        if moved and promised > SLOW * cost and turn < MOST_STEPS // 2:
             continue
         noisy = reweighted(linear, sizes, True) if reweights < MOST_REWEIGHTS else linear
         is_smooth = any(own.memory > 1 for own in noisy.noise)

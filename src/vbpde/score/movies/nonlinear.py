@@ -154,8 +154,7 @@ class NonlinearMovie(MovieLinear):
 
         there = at(x)
         for _ in range(CORRECTIONS if there.is_finite else 0):
-            cost, step = there.cost(sizes), there.posterior(sizes).step
-            step[self.model.unknowns] = 0
+            cost, step = there.cost(sizes), there.step(sizes, 0.0)
             trials = (at(there.x + share * step) for share in SHARES)
             there = next((own for own in trials if own.cost(sizes) < cost), there)
             if cost - there.cost(sizes) < WORTH:
