@@ -14,7 +14,7 @@ from tables import generator, print_row
 
 import vbpde
 
-FRAMES, SIDE, MORE, SEED = 10, 200, 10, 6000
+FRAMES, SIDE, MORE, SEED = 6, 120, 10, 6000
 
 
 def movie(frames: int, side: int) -> xr.DataArray:

@@ -221,7 +221,7 @@ class Exploration:
 
     def _opened(self, is_linear: bool) -> Iterator[Solved]:
         """The common law of each order that contends, lowest order first."""
-        starts = list[tuple[Proposal, MovieLinear, Sequence[MovieTerm]]]()
+        starts = list[tuple[Proposal, MovieLinear, list[MovieTerm]]]()
         moments, first = self.base.seen.moments[0], None
         for order in self.catalogue.time_orders:
             terms = movie_terms(self.catalogue, order, self.base.law.space, moments)

@@ -61,7 +61,10 @@ def _is_dense(runs: Sequence[xr.Dataset]) -> bool:
     return all(run.sizes[TIME] > MANY_FRAMES for run in runs)
 
 
-def _is_too_fine(movies: Sequence[Pixels], share: float) -> bool:
+def _is_too_fine(movies: Sequence[Pixels], is_strict: bool) -> bool:
+    """Missing pixels look like fine detail and hinder the weak form, so they allow more."""
+    is_whole = not any(np.isnan(own).any() for movie in movies for own in movie.fields)
+    share = TOO_FINE if is_strict and is_whole else FAR_TOO_FINE
     return all(map(_follows_closely, movies)) and any(own.unresolved > share for own in movies)
 
 
@@ -77,7 +80,7 @@ def keeps_weak_form(law: Law, runs: Sequence[xr.Dataset]) -> bool:
     if is_dense and all(holds_to_noise(run, *own) for run in runs for own in law.rates.items()):
         return True
     movies = [Pixels.of(run, list(law.readings)) for run in runs]
-    return _is_too_fine(movies, TOO_FINE if is_dense else FAR_TOO_FINE)
+    return _is_too_fine(movies, is_dense)
 
 
 def solve_movies(
@@ -106,7 +109,7 @@ def _is_searched_by_weak_form(runs: Sequence[xr.Dataset], name: str) -> bool:
     if is_steady and all(some_law_holds(run, name) for run in runs):
         return True
     movies = [Pixels.of(run, [name]) for run in runs]
-    return _is_too_fine(movies, TOO_FINE if is_steady else FAR_TOO_FINE)
+    return _is_too_fine(movies, is_steady)
 
 
 def discover_movies(

@@ -36,7 +36,8 @@ def with_drifts(errors: ErrorModel, seen: Observations) -> ErrorModel:
         drifts.append(replace(own, mean=math.log(DRIFTS[own.kind][0]), sd=DRIFTS[own.kind][1]))
     loadings = np.pad(errors.loadings, ((0, 0), (0, len(drifts))))
     for size, unknowns, _ in found:
-        loadings[np.ix_(unknowns[:2], [size, len(errors.sizes) + flickers.index(size)])] = 0, 1
+        loadings[unknowns[:2], size] = 0
+        loadings[unknowns[:2], len(errors.sizes) + flickers.index(size)] = 1
     return replace(errors, sizes=[*errors.sizes, *drifts], loadings=loadings)
 
 
