@@ -40,7 +40,7 @@ benchmarks: setup
 	for name in foreign_physics varying wider_physics calibration correlated instruments \
 			'time_series --draws 5' 'accuracy --draws 5' 'experiments --draws 3' \
 			solved/kinds solved/sensors solved/sparse solved/against_classical functions/study \
-			solved/movies solved/steady 'solved/ranking --first-seed 6000' 'solved/bands --first-seed 6000' \
+			solved/movies solved/movie_cost solved/steady 'solved/ranking --first-seed 6000' 'solved/bands --first-seed 6000' \
 			flows/study generalisation against_pysindy scale reading workflow_time; do \
 		set -- $$name; script=$$1; shift; \
 		.venv/bin/python benchmarks/$$script.py "$$@" $(if $(DATA),--data '$(DATA)') || failed=1; \

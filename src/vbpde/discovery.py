@@ -59,7 +59,7 @@ def discover(
             order of the axes. They get the momentum equations, with an unmeasured pressure p.
         add_terms, exclude_terms, force_terms: terms by name, such as "sin(u)" or "x*u_x".
         pip_threshold: the inclusion probability that a term needs.
-        instrument: for a time series, the sizes of errors that are known, as for `fit`.
+        instrument: the sizes of errors that are known, as for `fit`. The laws are then solved.
 
     Raises:
         DataError: the data or an argument cannot be used. The message says what to change.

@@ -1,8 +1,8 @@
 """The stages of `fit`, and the one rule that chooses how a law is scored.
 
 The weak form is fastest where samples are dense and the law is linear in its unknowns. It is also
-the only way for three space axes, for a flow, for a movie whose law is not linear in its fields,
-and for a law that ends in '+ ...'. Every other law is solved and compared with the samples.
+the only way for three space axes, for a flow, and for a law that ends in '+ ...'. Every other law
+is solved and compared with the samples. Movies have a rule of their own, in `movies.py`.
 """
 
 import json
@@ -26,7 +26,7 @@ from vbpde.laws.formulas import find
 from vbpde.laws.slips import slips
 from vbpde.laws.statements import Statements, read_statements, split_statements
 from vbpde.laws.stored import law_of, with_time
-from vbpde.movies import check_solvable, keeps_weak_form, solve_movies
+from vbpde.movies import check_solvable, keeps_weak_form
 from vbpde.numerics.threads import single_threaded
 from vbpde.settings.definitions import DictionarySettings, InferenceSettings, PaperSettings
 from vbpde.terms.algebra import TIME
@@ -190,27 +190,17 @@ def dictionaries_for(
 def solve(given: StatedLaw, runs: Sequence[xr.Dataset]) -> list[xr.Dataset]:
     """Observe, propose, score and decide. Returns the posterior, and a dataset for each run."""
     # Numba is slow to import, and the weak form does without it.
-    from vbpde.decide.answer import solved_result
     from vbpde.decide.modes import best_modes
     from vbpde.observe.faults import without_faults
-    from vbpde.observe.samples import observe
-    from vbpde.propose.search import search
-    from vbpde.score.errors import check_instrument
-    from vbpde.score.model import Model
-    from vbpde.steady import solve_steady
+    from vbpde.solving import pose
 
     LOG.info("Solving the law against the samples")
     law = law_of(stated := given.stored)
-    check_instrument(given.instrument)
     runs = [without_faults(run, list(law.readings)) for run in runs]
     notes = [*(note for run in runs for note in notes_of(run)), *given.warnings]
     with np.errstate(all="ignore"):  # wild trials overflow, and are then discarded
-        if law.is_steady:
-            return solve_steady(law, runs, stated, given.instrument, notes)
-        if len(law.space) > 1:
-            return solve_movies(law, runs, stated, given.instrument, notes)
-        model = Model.of(law, observe(runs, law, given.known), given.instrument)
-        return solved_result(best_modes(search(model)), runs, stated, notes)
+        posed = pose(law, runs, given.known, given.instrument)
+        return posed.result(best_modes(posed.search(posed.model), posed.climb), runs, stated, notes)
 
 
 def _by_weak_form(

@@ -1,8 +1,7 @@
-"""The stages that fit and discover laws in movies, and the rule for which movies are solved."""
+"""The rules for which movies are solved, in `fit` and in `discover`."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,7 +12,7 @@ from vbpde.errors import DataError
 from vbpde.laws.formulas import find
 from vbpde.laws.law import Law
 from vbpde.observe.cleanness import flickers, holds_to_noise, some_law_holds
-from vbpde.observe.movie import TOO_FINE, Pixels, movies_of
+from vbpde.observe.movie import TOO_FINE, Pixels
 from vbpde.terms.algebra import TIME
 
 FAR_TOO_FINE = 0.3  # of the pattern's sd: with more unresolved, every law would be `inadequate`
@@ -83,26 +82,6 @@ def keeps_weak_form(law: Law, runs: Sequence[xr.Dataset]) -> bool:
     return _is_too_fine(movies, is_dense)
 
 
-def solve_movies(
-    law: Law,
-    runs: Sequence[xr.Dataset],
-    stated: dict[str, Any],
-    instrument: Mapping[str, float],
-    warnings: Sequence[str],
-) -> list[xr.Dataset]:
-    """Observe, propose, score and decide. Returns the posterior, and a dataset for each run."""
-    # Numba is slow to import, and the rule does without it.
-    from vbpde.decide.modes import best_modes
-    from vbpde.decide.movie import movie_result
-    from vbpde.propose.spectra import search_spectra
-    from vbpde.score.movies.mode import find_movie_mode
-    from vbpde.score.movies.model import MovieModel
-
-    check_solvable(law, runs)
-    model = MovieModel.of_movies(law, movies_of(runs, law, stated["known"]), instrument)
-    return movie_result(best_modes(search_spectra(model), find_movie_mode), runs, stated, warnings)
-
-
 def _is_searched_by_weak_form(runs: Sequence[xr.Dataset], name: str) -> bool:
     """Whether the movies are dense and clean, or too fine. Flicker spoils more than fine detail."""
     is_steady = _is_dense(runs) and not any(flickers(run, name) for run in runs)
@@ -135,7 +114,7 @@ def discover_movies(
     found = None
     try:
         if instrument or not _is_searched_by_weak_form(runs, name):
-            from vbpde.exploring_movies import explore_movies  # Numba is slow to import
+            from vbpde.exploring.movies import explore_movies  # Numba is slow to import
 
             is_close = all(_follows_closely(Pixels.of(run, [name])) for run in runs)
             is_linear = _is_dense(runs) and is_close and not instrument

@@ -1,7 +1,4 @@
-"""The steps that solve a law against samples, for each kind of data.
-
-`rank` and `validate` need the model between those steps, which the stage of `fit` keeps to itself.
-"""
+"""The steps that solve a law against samples, for each kind of data."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass

@@ -1,24 +1,21 @@
-"""The stages for steady data, which have no time axis: fit a stated law, or discover one."""
+"""Discover the law of steady data, which have no time axis."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from vbpde.data.fields import axes_of, fields_of, is_scattered, notes_of
+from vbpde.data.fields import axes_of, fields_of, notes_of
 from vbpde.decide.modes import best_modes
 from vbpde.decide.steady import Odds, as_discovered, steady_result
 from vbpde.equations.catalogue import Catalogue
 from vbpde.errors import DataError
 from vbpde.laws.formulas import Formula, field, symbol, to_text, total
-from vbpde.laws.law import Law
 from vbpde.laws.naming import named_terms
 from vbpde.laws.parsing import Names, parse_formula
 from vbpde.laws.stored import law_of
 from vbpde.observe.faults import without_faults
-from vbpde.observe.steady import MOST_SAMPLES, stills_of
-from vbpde.propose.steady import search_steady
+from vbpde.observe.steady import stills_of
 from vbpde.propose.steady_terms import Regression, dictionary, order_of, probabilities
 from vbpde.score.errors import check_instrument
 from vbpde.score.steady import Smooth, SteadyModel, find_steady_mode
@@ -26,27 +23,6 @@ from vbpde.settings.definitions import DictionarySettings
 from vbpde.terms.algebra import TIME
 
 HIGHEST, MOST_HIGHEST, POWER = 2, 4, 3  # the left side's order by default and at most, and powers
-
-
-def _thinned(runs: Sequence[xr.Dataset]) -> list[str]:
-    is_cut = any(is_scattered(run) and run.sizes["sample"] > MOST_SAMPLES for run in runs)
-    return [f"At most {MOST_SAMPLES:,} of a run's scattered samples were used."] * is_cut
-
-
-def solve_steady(
-    law: Law,
-    runs: Sequence[xr.Dataset],
-    stated: dict[str, Any],
-    instrument: Mapping[str, float],
-    warnings: Sequence[str],
-) -> list[xr.Dataset]:
-    """Observe, propose, score and decide. Returns the posterior, and a dataset for each run."""
-    stills = stills_of(runs, [*law.readings, *law.inputs], stated["known"])
-    smooths = [Smooth.of(own, [edge.at for edge in law.edges]) for own in stills]
-    case = best_modes(
-        search_steady(SteadyModel.of_smooths(law, smooths, instrument)), find_steady_mode
-    )
-    return steady_result(case, runs, stated, [*warnings, *_thinned(runs)])
 
 
 def _odds(
@@ -107,6 +83,6 @@ def discover_steady(
         law = law_of(stated := stated | {"known": list(catalogue.numbers)})
         model = SteadyModel.of_smooths(law, smooths, instrument)
         case = best_modes([(model, model.priors.standard(values))], find_steady_mode)
-        notes = [*(note for run in runs for note in notes_of(run)), *_thinned(runs)]
+        notes = [note for run in runs for note in notes_of(run)]
         posterior, *solved = steady_result(case, runs, stated, notes)
     return [as_discovered(posterior, choices, names, least), *solved]

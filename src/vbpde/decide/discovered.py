@@ -22,7 +22,7 @@ REPORTED = 0.01  # the PIP above which a function that is not in the equation is
 SEARCHED = "functions of a field"
 
 
-def _alternatives(choice: Choice) -> str:
+def alternatives_of(choice: Choice) -> str:
     rivals = choice.rivals
     found = [
         Alternative(
@@ -124,7 +124,7 @@ def discovered_result(
         "verdict": verdicts,
         "reason": reasons,
         "probability": [own.probability for own in choices],
-        "alternatives": [_alternatives(own) for own in choices],
+        "alternatives": [alternatives_of(own) for own in choices],
     }
     variables |= {key: ("equation", list(own)) for key, own in each.items()}
     iterations = np.arange(variables["elbo"][1].shape[1])

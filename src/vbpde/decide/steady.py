@@ -19,6 +19,7 @@ from vbpde.laws.formulas import Formula
 from vbpde.laws.stored import SOLVED, solved_parts
 from vbpde.numerics.banded import Array
 from vbpde.numerics.polynomials import Points
+from vbpde.observe.steady import MOST_SAMPLES
 from vbpde.propose.steady_terms import Estimate, order_of
 from vbpde.score.steady import SteadyModel
 
@@ -49,6 +50,11 @@ def _solution(case: Case, index: int, lanes: Array, grid: Mapping[str, Array]) -
     return variables
 
 
+def _thinned(runs: Sequence[xr.Dataset]) -> list[str]:
+    is_cut = any(is_scattered(run) and run.sizes["sample"] > MOST_SAMPLES for run in runs)
+    return [f"At most {MOST_SAMPLES:,} of a run's scattered samples were used."] * is_cut
+
+
 def steady_result(
     case: Case, data: Sequence[xr.Dataset], stated: Record, warnings: Sequence[str]
 ) -> list[xr.Dataset]:
@@ -70,7 +76,8 @@ def steady_result(
         cells = {f"{axis}_cell": at for axis, at in zip(still.axes, still.cells)}
         side = round(still.pixels**0.5) if len(still.axes) > 1 else 1
         runs.append(run.assign_coords(grid | cells).assign(variables).assign_attrs(cell_side=side))
-    return [with_ranges(posterior_of(case, data, stated, warnings, {}), runs), *runs]
+    posterior = posterior_of(case, data, stated, [*warnings, *_thinned(data)], {})
+    return [with_ranges(posterior, runs), *runs]
 
 
 def _leading(law: Estimate) -> set[Formula]:

@@ -27,6 +27,7 @@ MOST_EXAMINED = 600  # samples, for that
 COMMON, LEAST_FACTOR = 8, 0.25
 LEAST_BLOCKS = 4
 SIGNIFICANT = 3.2  # sds by which the means of blocks must exceed those of independent residuals
+SMOOTH = 0.5  # neighbours that are correlated by more than this are no white noise
 UNSEEN = 1.5  # the fit has absorbed the part of a smooth error that mimics its unknowns
 
 
@@ -180,7 +181,28 @@ def _memory(parts: Sequence[Residuals], noise: Noise, is_stated: bool) -> float:
     single = ratios[0, 0] if is_stated else min(2 * ratios[0, 0], 1)
     ratios *= single / np.maximum(ratios[0], ratios[0, 0])
     shown = ratios[(ratios > limits) & (counts > LEAST_BLOCKS - 1)]
-    return float(1 + UNSEEN * (shown.max(initial=1) - 1))
+    return (
+        float(1 + UNSEEN * (shown.max(initial=1) - 1))
+        if shown.size
+        else _short_memory(parts, noise)
+    )
+
+
+def _short_memory(parts: Sequence[Residuals], noise: Noise) -> float:
+    """τ of a record that has too few blocks to show it, from the steps between neighbours.
+
+    Half the mean square of a step is the variance times 1 - ρ, where ρ is their correlation. For
+    independent residuals, that ratio is 1 with an sd of 1/√n (von Neumann 1941).
+    """
+    values = np.concatenate([own.values for own in parts])
+    steps = np.concatenate([np.diff(own.values)[np.diff(own.samples.line) == 0] for own in parts])
+    total = np.mean(values**2)
+    if not (steps.size and total > noise.sd**2 / 4):  # the noise's floor covers what is left
+        return 1.0
+    ratio = np.mean(steps**2) / (2 * total)
+    if ratio > min(1 - SIGNIFICANT / math.sqrt(len(steps)), SMOOTH):
+        return 1.0
+    return float(min(2 / max(ratio, PRECISION) - 1, len(values) / LEAST_BLOCKS))
 
 
 def even_noise(parts: Sequence[Residuals], spread: float, used: float = 0.0) -> Noise:

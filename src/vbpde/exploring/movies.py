@@ -306,4 +306,4 @@ def explore_movies(
         case = Case(Score.of(with_misfit_doubt(best.mode)))
         stated, odds = exploration.stated(best.law), _probabilities(found)
         posterior, *solved = movie_result(case, runs, stated, notes, spelling_of(case, best.law))
-        return [as_discovered(posterior, best.law, best.sets, odds, least), *solved]
+        return [as_discovered(posterior, case, best.law, best.sets, odds, least), *solved]
