@@ -145,7 +145,10 @@ def _sorted_grid(data: xr.Dataset, dims: Sequence[Hashable], warnings: list[str]
         values, unit = _axis_numbers(data, dim)
         coordinates.check_length(str(dim), values)
         if dim not in data.coords:
-            warnings.append(f"The axis '{dim}' has no coordinates, so its unit is one sample.")
+            warnings.append(
+                f"The axis '{dim}' has no coordinates, so its samples were taken to be one unit "
+                "apart."
+            )
         elif is_counting_name(dim) and not unit and not (values % 1).any():
             warnings.append(
                 f"The numbers along '{dim}' were taken as positions. If they only count the "
@@ -192,7 +195,7 @@ def _sorted_samples(data: xr.Dataset, axes: Sequence[Hashable], warnings: list[s
     for name, values in zip(axes, places):
         if not kept.size or not np.ptp(values[kept]):
             raise DataError(
-                f"The samples that are not missing do not differ in '{name}'. Check the "
+                f"All the samples that are present have the same '{name}'. Check the "
                 "coordinates and any crop."
             )
         coordinates.check_length(str(name), values[kept])

@@ -178,7 +178,7 @@ def open_runs(path: Path, request: Request) -> Iterator[tuple[int, xr.Dataset, R
     """
     runs, wanted = open_contents(path, request), request.settings.run
     if request.settings.split and not any(isinstance(run, Table) for run in runs):
-        raise DataError("It is no table, so --split has no column to go by. Leave it out.")
+        raise DataError("--split names a column, but this file is not a table. Leave --split out.")
     if wanted and wanted > len(runs):
         raise DataError(f"It has no run {wanted}. Give --run a number from 1 to {len(runs)}.")
     for number, contents in enumerate(runs, 1):

@@ -135,7 +135,10 @@ def place(data: xr.Dataset, settings: ReadSettings) -> xr.Dataset:
         if (axis := known.get(name, swapped.get(name))) is None:
             raise DataError(f"There is no axis '{name}'. {suggest(name, known)}")
         if axis not in data.dims:
-            raise DataError(f"Scattered samples each have their own '{name}'. Leave out its flag.")
+            raise DataError(
+                f"Scattered samples each have their own '{name}', which cannot be replaced. Leave "
+                "it out of --spacing and --coordinates."
+            )
         stale = [k for k, v in data.coords.items() if axis in v.dims and k not in scattered]
         given = given_coordinates(name, data.sizes[axis], settings)
         data = data.drop_vars(stale).assign_coords({axis: (axis, *given)})

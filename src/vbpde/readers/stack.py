@@ -72,7 +72,9 @@ def _read_slice(
     with blaming(path), own.opened:
         (_, data, _), *others = open_runs(path, own)
         if others:
-            raise DataError("It holds several runs, so it is no slice. Choose one with --run.")
+            raise DataError(
+                "It holds several runs, but a file in a stack must hold one. Choose it with --run."
+            )
         same = [k for k in (*data.dims, *data.coords) if is_same_axis(k, axis)]
         data = data.rename({same[0]: axis}) if same and axis not in same else data
         dated = {str(k) for k, v in data.coords.items() if v.ndim and v.dtype.kind in "MO"}
@@ -153,7 +155,9 @@ def _joined(slices: Sequence[xr.Dataset], axis: str, request: Request) -> xr.Dat
             kept, axis, data_vars="all", coords="minimal", compat="override", join="override"
         )
     if axis not in slices[0].coords:
-        request.note(f"The axis '{axis}' has no coordinates, so its unit is one file.")
+        request.note(
+            f"The axis '{axis}' has no coordinates, so the files were taken to be one unit apart."
+        )
         slices = [data.assign_coords({axis: index}) for index, data in enumerate(slices)]
     return _as_points(slices, axis, request)
 
@@ -174,7 +178,10 @@ def read_stack(paths: Sequence[Path], request: Request) -> tuple[xr.Dataset, dic
     inside = axis in own.dims or (axis in own.coords and not request.replaces(axis))
     positions = None if inside else _positions(paths, axis, request)
     if axis in own.dims and request.replaces(axis):
-        raise DataError(f"The files have an axis '{axis}' of their own. Leave out its flag.")
+        raise DataError(
+            f"The files have an axis '{axis}' of their own. Leave it out of --spacing and "
+            "--coordinates."
+        )
     if (
         axis in settings.crop
         and not inside

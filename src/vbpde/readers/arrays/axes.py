@@ -73,8 +73,8 @@ def infer_axes(
             if len(shape) == 2 > len(places) and TIME not in map(role, names):
                 axes = ["sensor" if axis in places else TIME for axis in range(2)]
                 raise DataError(
-                    f"Cannot tell the axes: {cause}. If they together place sensors, give --axes "
-                    f"{','.join(axes)}. Otherwise name the one that is meant, in --axes.",
+                    f"Cannot tell the axes: {cause}. If together they are the sensors' positions, "
+                    f"give --axes {','.join(axes)}. Otherwise name the right one in --axes.",
                 )
             raise _ask_for_axes(shape, cause, request)
         if len(names) > 1:

@@ -61,12 +61,12 @@ def runs_of_cells(stored: Mapping[str, Stored], request: Request) -> list[dict[s
         return [plain]
     largest = max(wanted or arrays, key=lambda n: (not match_axes(n), _size(arrays[n])))
     if not wanted and any(_size([own]) > _size(arrays[largest]) for own in plain.values()):
-        request.note(f"The cell arrays {listing(arrays)} were not read. --variable chooses.")
+        request.note(f"The cell arrays {listing(arrays)} were not read. Choose with --variable.")
         return [plain]
     count = len(arrays[largest])
     alike = {name: cells for name, cells in arrays.items() if len(cells) == count}
     if (left := [name for name in arrays if name not in alike]) and not wanted:
-        request.note(f"The cell arrays {listing(left)} were not read. --variable chooses.")
+        request.note(f"The cell arrays {listing(left)} were not read. Choose with --variable.")
     timed = any(is_time_name(base_name(name)) for name in alike if name != largest)
     if _are_slices(arrays[largest], plain, timed, request):
         even = {k: v for k, v in alike.items() if len({cell.shape for cell in v}) == 1}

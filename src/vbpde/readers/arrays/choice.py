@@ -69,7 +69,9 @@ def choose_fields(
             f"The arrays {arrays} are not fields on one grid. Choose with --variable.",
         )
     if not wanted and (left := [name for name in usable if name not in chosen]):
-        request.note(f"Only {listing(chosen)} was read, not {listing(left)}. --variable chooses.")
+        request.note(
+            f"Only {listing(chosen)} was read, not {listing(left)}. Choose with --variable."
+        )
     if len(shape(largest)) > 1 + MAX_SPACE_AXES:
         raise DataError(
             f"'{largest}' has {len(shape(largest))} axes, and the limit is time and "
@@ -133,7 +135,9 @@ def note_series(names: Sequence[str], request: Request) -> None:
     if len(placing) == len(names):
         return
     if placing:
-        other = f"If {listing(placing)} places the samples, name the coordinates with --axes."
+        other = (
+            f"If {listing(placing)} gives the samples' positions, name the coordinates with --axes."
+        )
     elif len(names) == 1:
         other = "If each file holds one sensor, give them all with --stack x."
     else:
@@ -157,7 +161,7 @@ def field_names(stored: Mapping[str, Stored], request: Request) -> list[str]:
     for name in names if len(names) > 1 and not settings.variables else ():
         if base_name(name).lower() in ("x", "y"):
             request.note(
-                f"'{name}' was read as a field. If it places sensors that move, give --axes "
-                "t,sensor or --axes sensor,t."
+                f"'{name}' was read as a field. If it holds the positions of sensors that move, "
+                "give --axes t,sensor or --axes sensor,t."
             )
     return names

@@ -132,7 +132,7 @@ def read_groups(raw: Mapping[str, xr.Dataset], request: Request, netcdf: bool) -
             stored[key] = Stored(own.shape, group[name].dtype.kind, read, unit=unit)
     at_root = {k: v for k, v in stored.items() if "/" not in k and len(v.shape) > 1}
     if at_root and not wanted and any(len(v.shape) > 1 for k, v in stored.items() if "/" in k):
-        request.note(f"The groups {listing(list(raw)[1:])} were not read. --variable chooses.")
+        request.note(f"The groups {listing(list(raw)[1:])} were not read. Choose with --variable.")
         stored = at_root
     flat = all(len(array.shape) < 2 for array in stored.values())
     names = choose_fields(stored, request, 1 if flat else 2, any_order=True)

@@ -33,7 +33,9 @@ def _check_extent(xml: bytes) -> None:
     for letter in max({column for column, _ in cells}, key=lambda c: (len(c), c), default=b""):
         width = 26 * width + letter - ord("A") + 1
     if cells and width * int(cells[-1][1]) > MAX_CELLS:
-        raise DataError(f"Sheets are limited to {MAX_CELLS:,} cells. Remove stray ones.")
+        raise DataError(
+            f"Sheets are limited to {MAX_CELLS:,} cells. Clear any stray cells far from the table."
+        )
 
 
 def _mended(path: Path, request: Request) -> IO[bytes]:
@@ -126,5 +128,5 @@ def read_workbook(path: Path, zipped: bool, request: Request) -> bytes:
     if len(tables) > 1:
         raise DataError(f"The sheets {listing(tables)} all hold numbers. Choose one with --sheet.")
     if left := [name for name, (text, _) in texts.items() if text.strip() and name != tables[0]]:
-        request.note(f"The sheet '{tables[0]}' was read, not {listing(left)}. --sheet chooses.")
+        request.note(f"The sheet '{tables[0]}' was read, not {listing(left)}. Choose with --sheet.")
     return texts[tables[0]][0]

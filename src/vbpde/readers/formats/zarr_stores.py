@@ -44,7 +44,9 @@ def open_zarr(path: Path, request: Request) -> Sequence[xr.Dataset | dict[str, S
     try:
         import zarr
     except ImportError:
-        raise DataError("Zarr needs an extra. Install it: pip install 'vbpde[zarr]'") from None
+        raise DataError(
+            "Reading Zarr needs another package. Install it: pip install 'vbpde[zarr]'"
+        ) from None
     root: Any = zarr.open(path, mode="r")
     is_group = isinstance(root, zarr.Group)
     members: dict[str, Any] = (

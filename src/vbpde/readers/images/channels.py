@@ -60,7 +60,7 @@ def _is_grey(image: Image) -> bool:
 def _channels(image: Image, request: Request) -> dict[str, Image]:
     axes = [axis for axis, letter in enumerate(image.letters) if letter in "CS"]
     if len(axes) > 1:
-        raise DataError("It has channels that each have colours. Save one channel.")
+        raise DataError("It has several channels, each of them in colour. Save one channel.")
     if not axes:
         return {"u": image}
     names = [f"channel{index + 1}" for index in range(image.shape[axes[0]])]

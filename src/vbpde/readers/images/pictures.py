@@ -23,7 +23,9 @@ NETPBM = re.compile(rb"P([2356])" + (GAP + rb"(\d+)") * 3 + rb"\s")
 def _netpbm(raw: bytes) -> Array:
     """The counts as they are stored, whatever the stated maximum."""
     if not (header := NETPBM.match(raw)):
-        raise DataError("It is a bitmap, or damaged. Save it as PNG or TIFF.")
+        raise DataError(
+            "It is a picture with one bit for each pixel, or it is damaged. Save it as PNG or TIFF."
+        )
     kind, width, height, largest = map(int, header.groups())
     shape = (height, width, len(COLOURS) if kind in (3, 6) else 1)
     if kind in (2, 3):
@@ -42,7 +44,9 @@ def open_picture(path: Path, request: Request) -> list[dict[str, Stored]]:
             warnings.simplefilter("ignore", Pillow.DecompressionBombWarning)
             picture = request.opened.enter_context(Pillow.open(path))
     except Pillow.DecompressionBombError:
-        raise DataError("The picture is past the limit of its format. Save it as TIFF.") from None
+        raise DataError(
+            "The picture has too many pixels to read in this format. Save it as TIFF."
+        ) from None
     if getattr(picture, "n_frames", 1) > 1:
         raise DataError("It is an animation. Save it as a TIFF stack, or as a file for each frame.")
     coloured = picture.mode == "P" or len(picture.getbands()) > 1

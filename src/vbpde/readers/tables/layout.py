@@ -103,7 +103,9 @@ def _edge(table: Table, among: Sequence[int], clock: Clock | None) -> Clock | No
     ordered = [i for i in among if _is_ordered(table, i)]
     ordered = [i for i in ordered if table.headers[i]] or ordered
     if ordered and table.headers[ordered[0]]:
-        table.request.note(f"The column '{table.headers[ordered[0]]}' was taken to place the rows.")
+        table.request.note(
+            f"The column '{table.headers[ordered[0]]}' was read as the rows' coordinate."
+        )
     corner = [0] if list(among) == [0] and not table.headers[0] and table.sample(0) else []
     return Clock(table, ordered[:1] or corner) if ordered or corner else None
 

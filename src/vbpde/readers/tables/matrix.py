@@ -82,7 +82,7 @@ def _find_edges(values: Array, dated: bool) -> str:
     if row is None or column is None:
         raise DataError(
             f"Cannot tell from the values whether the first {'row' if row is None else 'column'} "
-            "holds coordinates or measurements. Say which edges hold coordinates with --edges "
+            "holds coordinates or measurements. Say which hold coordinates, with --edges "
             "none, row, column or both.",
         )
     return edges
@@ -103,7 +103,7 @@ def _blocks(data: xr.Dataset, dim: str, request: Request) -> xr.Dataset:
     if not (wanted := request.settings.variables):
         request.note(
             f"The first row runs through its values {count} times, so the blocks of columns were "
-            f"read as the fields {listing(fields)}. --variable chooses."
+            f"read as the fields {listing(fields)}. Choose with --variable."
         )
     for name in (name for name in wanted if name not in fields):
         raise DataError(f"No block of columns is called '{name}'. {suggest(name, fields)}")

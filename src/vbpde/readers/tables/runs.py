@@ -43,7 +43,9 @@ def split_table(table: Table) -> list[Table]:
         table.request.note(f"Each value of '{table.names[index]}' was read as a run.")
     labels = _labels(table, index)
     if labels.max() >= len(labels) / 2:
-        raise DataError(f"Most rows have a '{given}' of their own. Give --split another column.")
+        raise DataError(
+            f"Most rows differ in '{given}', so it cannot label runs. Give --split another column."
+        )
     rest = table.without([index]) if RUN.fullmatch(table.names[index]) else table
     return [rest.rows(labels == label) for label in range(labels.max() + 1)]
 

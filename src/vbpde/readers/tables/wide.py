@@ -226,7 +226,7 @@ def read_wide(fields: Sequence[Family], edge: Clock | None, is_time: bool) -> xr
     used |= set(inputs.values())
     left = [header for i, header in enumerate(table.headers) if header and i not in used]
     if left and not request.settings.columns:
-        request.note(f"These columns were not read: {listing(left)}. --columns chooses.")
+        request.note(f"These columns were not read: {listing(left)}. Choose with --columns.")
     values = [table.measured(np.array([table.numbers(i) for i in f.columns]).T) for f in fields]
     values += [table.measured(table.numbers(i))[:, None] for i in inputs.values()]
     stamps, values = read_rows(table, edge, down, values)

@@ -71,7 +71,10 @@ def _zone(header: str, rows: bytes, width: int, earlier: Sequence[Array]) -> Arr
     """A row for each variable. The elements that follow a mesh's nodes are left out."""
     zone = re.sub(QUOTED, "", header).upper().rpartition("VARIABLES")[2]
     if re.search("CELLCENTERED|PASSIVEVARLIST", zone):
-        raise DataError("A zone has values at cell centres, or none. Export all at the nodes.")
+        raise DataError(
+            "A zone has values at cell centres, or lacks a variable. Export every variable at the "
+            "nodes."
+        )
     shared, values = _shared(zone, earlier), _numbers(rows)
     own = width - len(shared)
     nodes = stated(zone, r"\b(?:N|NODES)\s*=\s*(\d+)")
@@ -100,7 +103,10 @@ def _times(
         if all(found := [stated(header, pattern) for header in headers]):
             return list(map(float, found))
     if len(zones) > 1 and np.array_equal(zones[0][space], zones[1][space]):
-        request.note("The zones state no time, so its unit is one zone. --spacing gives the step.")
+        request.note(
+            "The zones state no time, so they were taken to be one unit of time apart. Give the "
+            "true step with --spacing."
+        )
         return list(range(len(zones)))
     return []
 
