@@ -40,7 +40,8 @@ def analyse_file(
             result.write(folder, printable(Path(path).name))
     except Exception as error:  # whatever it is, the other files must go on
         is_input = isinstance(error, DataError | OSError)
-        LOG.info("%s failed: %s", path, error, exc_info=not is_input)
+        cause = str(error).removeprefix(f"{path}: ")
+        LOG.info("%s failed: %s", path, cause, exc_info=not is_input)
         for stale in [*folder.glob("result.*"), *folder.glob("report.html")] if folder else ():
             stale.unlink()
         return failure(path, str(error) if is_input else f"{type(error).__name__}: {error}")

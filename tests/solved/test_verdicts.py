@@ -164,3 +164,14 @@ def test_runs_in_another_order(seed, order):
     ]
     law = "s_t = -V*s/(K + s)"
     same(vbpde.fit(runs, law), vbpde.fit([runs[k] for k in order], law), {"V": 1, "K": 1})
+
+
+def test_a_smooth_error_in_a_short_series_is_not_taken_for_noise():
+    """A turns into C by way of B, so C lags behind what the law allows."""
+    t, rng = np.linspace(0, 10, 25), np.random.default_rng(0)
+    a = np.exp(-t)
+    fields = {"A": a, "C": 1 - a - (np.exp(-0.4 * t) - a) / 0.6}
+    data = xr.Dataset(
+        {k: ("t", v + 0.02 * rng.normal(size=25)) for k, v in fields.items()}, {"t": t}
+    )
+    assert "identified" not in vbpde.fit(data, "A_t = -k*A; C_t = k*A").posterior["verdict"].values
