@@ -6,13 +6,12 @@ from dataclasses import dataclass
 from vbpde.decide import checks
 from vbpde.decide.checks import Case, listed
 from vbpde.equations.answers import Verdict
+from vbpde.equations.verdicts import PROBABLE, RIVAL
 from vbpde.propose.laws.candidates import FREE
 from vbpde.propose.laws.equations import Equation
 from vbpde.propose.laws.selection import Selection
 from vbpde.score.spectrum import is_forced
 
-RIVAL = 1 / 20  # an equation is a rival if its odds against the leading one are better than this
-PROBABLE = 0.9  # the probability that an equation needs to be identified
 RANDOM_FORCING = (
     "What it leaves looks like random forcing. To allow for that, give `fit` the law that you "
     "expect, with '+ s*noise()'."

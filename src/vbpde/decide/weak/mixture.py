@@ -1,7 +1,6 @@
 """The posterior over equations, as a mixture with one Gaussian for each set of terms.
 
-By Bayes' rule over the sets that were visited, each has the weight exp(-score / 2), here with the
-scores divided by OVERDISPERSION.
+By Bayes' rule over the sets that were visited, each has the weight exp(-score / 2).
 """
 
 import math
@@ -23,10 +22,6 @@ from vbpde.score.weak.score import covariance
 # fitted, but counted among the errors.
 SLIGHT = 5e-3
 LEAST_REAL = 0.2  # of a column's information, however much of it seems to be noise
-# Scores are approximate. At high noise, coefficients scatter with about this much more variance
-# than they state, and the weights allow for the same.
-OVERDISPERSION = 1.2
-RIVAL = 1 / 20  # the least odds of a rival, against the leading equation
 
 
 @dataclass(frozen=True)
@@ -52,21 +47,21 @@ def _unfitted(laws: FittedLaws, leader: Fit) -> dict[Key, float]:
     """The odds that the regression about the leader gives the sets near it. None may lead."""
     problem, regression = leader.problem, laws.regression(leader)
     found = beams(problem, regression, leader.support, len(leader.support) + GROWTH)
-    fitted = {fit.problem.law(fit.support) for fit in laws.fits.values()}
     near = (support for beam in found for support, score in beam.items() if score < NEAR)
     # A beam's running sums lose digits to like columns, so these are scored afresh.
     own = score_in(problem, regression, leader.support)
     return {
         (problem, support): max(score_in(problem, regression, support) - own, 0.0)
         for support in near
-        if problem.law(support) not in fitted
+        if problem.law(support) not in laws.fitted
     }
 
 
 def _noise_in_columns(laws: FittedLaws, fit: Fit) -> Array:
     """(row, unknown): a draw of the noise that is left in the columns of a fit's regression."""
-    local, probe = fit.local, np.random.default_rng(0).standard_normal(len(fit.local.noise))
-    removed = laws.likelihood.removed(replace(local, noise=local.noise + probe))
+    local, rng = fit.local, np.random.default_rng(0)
+    noise = [own + rng.standard_normal(own.shape) for own in local.noise]
+    removed = laws.likelihood.removed(replace(local, noise=noise))
     other = local.whitening.whiten(fit.problem.design_without(removed, fit.support))
     return (laws.columns(fit)[0] - other) / math.sqrt(laws.temperature)
 
@@ -118,7 +113,7 @@ def mixture_of(laws: FittedLaws) -> Mixture:
     odds |= _unfitted(laws, leader)
 
     regression, merged = laws.regression(leader), dict[Key, Component]()
-    weights = {key: math.exp(-own / (2 * OVERDISPERSION)) for key, own in odds.items()}
+    weights = {key: math.exp(-own / 2) for key, own in odds.items()}
     total = sum(weights.values())
     for key in sorted(odds, key=lambda key: (key != first, odds[key])):
         (problem, support), fit = key, laws.fits.get(key)
