@@ -66,6 +66,7 @@ def _report(
     print(to_json(result.to_dict()).rstrip() if json else result)
     if output:
         print(f"\nWrote {', '.join(written)} to {printable(str(output))}", file=notes)
+        print(f"Each figure and table of a report is in {EXHIBITS}/ beside it", file=notes)
 
 
 def _each(
@@ -93,7 +94,7 @@ def analyse(command: str, each: bool, jobs: int | None, line: str, **options: An
     elif jobs:
         raise DataError("--jobs counts the files that --each analyses at once. Add --each.")
     else:
-        _report(getattr(vbpde, command), [*OUTPUT_FILES, f"{EXHIBITS}/"], line=line, **options)
+        _report(getattr(vbpde, command), OUTPUT_FILES, line=line, **options)
 
 
 def rank(laws: list[tuple[str, str]], **options: Any) -> None:

@@ -72,7 +72,7 @@ def format_view(view: Record) -> str:
     varying += filter(None, [_paragraph(flow_line(view)), _paragraph(fixed_line(view))])
     details = (block for own in judged_equations(view) for block in _details(*own, view))
     blocks = _solved_details(view) if view["law"] else details
-    notes = [undetermined_line(view)] * bool(view["undetermined"]) + [correlation_line(view)]
+    notes = [undetermined_line(view)] * bool(view["undetermined"]) + [correlation_line(view, 0)]
     joint = [_paragraph(note) for note in notes if note]
     for block in filter(None, [varying, _table(parameter_rows(view)), *blocks, joint]):
         lines += ["", *block]

@@ -190,17 +190,17 @@ def undetermined_line(view: Record) -> str:
     return "The data determine every unknown." * bool(holds and view["parameters"])
 
 
-def correlation_line(view: Record) -> str:
-    """The strong correlations, or else the strongest."""
+def correlation_line(view: Record, at_least: int = 1) -> str:
+    """The strong correlations, or else the `at_least` strongest."""
     names, matrix = view["correlations"]["names"], view["correlations"]["matrix"]
     pairs = np.argwhere(np.triu(np.isfinite(matrix), 1)).tolist()
     pairs.sort(key=lambda pair: -abs(matrix[*pair]))
     strong = [pair for pair in pairs if abs(matrix[*pair]) > STRONG]
     parts = [
         printable(f"{matrix[i, j]:.{3 if strong else 2}f} between {names[i]} and {names[j]}")
-        for i, j in strong[:MOST_PAIRS] or pairs[:1]
+        for i, j in strong[:MOST_PAIRS] or pairs[:at_least]
     ]
-    if len(pairs) < 2:
+    if len(pairs) < 2 or not parts:
         return "".join(f"The correlation is {part}." for part in parts)
     if len(parts) == 1:
         return f"The strongest correlation is {parts[0]}."
