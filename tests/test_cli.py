@@ -40,7 +40,7 @@ def test_flags_reach_the_library(tmp_path, capsys):
     [
         ["missing.nc"],
         ["--add-term", "exec(u)"],
-        ["--crop", "t=1:1.15"],
+        ["--crop", "t=1:1.01"],
         ["--max-derivative", "99"],
         ["--input", "u"],
     ],

@@ -42,7 +42,16 @@ def analyse_file(
         is_input = isinstance(error, DataError | OSError)
         cause = str(error).removeprefix(f"{path}: ")
         LOG.info("%s failed: %s", path, cause, exc_info=not is_input)
-        for stale in [*folder.glob("result.*"), *folder.glob("report.html")] if folder else ():
+        for stale in (
+            [
+                *folder.glob("result.*"),
+                *folder.glob("report.html"),
+                *folder.glob("report_files/figure_*"),
+                *folder.glob("report_files/table_*"),
+            ]
+            if folder
+            else ()
+        ):
             stale.unlink()
         return failure(path, str(error) if is_input else f"{type(error).__name__}: {error}")
     common = {"file": path, "verdict": worst_verdict(result.posterior)[0]}

@@ -22,6 +22,7 @@ from vbpde.laws.stored import with_time
 from vbpde.movies import discover_movies
 from vbpde.numerics.threads import single_threaded
 from vbpde.settings.definitions import DictionarySettings, InferenceSettings, Method
+from vbpde.terms.algebra import TIME
 
 LONG_SERIES = 2000  # samples in each run
 
@@ -46,12 +47,14 @@ def catalogue_of(
     )
 
 
-def _if_white(by_weak_form: Callable[[], xr.Dataset]) -> list[xr.Dataset]:
-    """The weak form's posterior, if it has one that leaves no error but white noise."""
+def _if_final(by_weak_form: Callable[[], xr.Dataset]) -> list[xr.Dataset]:
+    """The weak form's posterior, if it leaves only white noise or no method could do better."""
     try:
         posterior = by_weak_form()
     except DataError:  # solving asks less of the samples
         return []
+    if set(json.loads(posterior.attrs.get("unresolved", "[]"))) - {TIME}:
+        return [posterior]  # it says that the places lie too far apart, which no solver mends
     has_errors = any(json.loads(own) for own in posterior["errors"].values)
     return [] if has_errors or "inadequate" in posterior["verdict"].values else [posterior]
 
@@ -88,18 +91,18 @@ def solve_or_regress(
     if not places:
         has_inputs = set(dictionary.inputs) & set(fields_of(runs[0]))
         is_long = frames >= LONG_SERIES and not (has_inputs or any(map(is_scattered, runs)))
-        if is_long and not instrument and (found := _if_white(by_weak_form)):
+        if is_long and not instrument and (found := _if_final(by_weak_form)):
             return found
         from vbpde.exploring.series import explore
 
         return explore(runs, catalogue, instrument, least)
     may_be_weak = places[0] > FEW_SAMPLES and not instrument
-    if may_be_weak and frames > FEW_SAMPLES and (found := _if_white(by_weak_form)):
+    if may_be_weak and frames > FEW_SAMPLES and (found := _if_final(by_weak_form)):
         return found
     from vbpde.exploring.fields import explore_fields
 
     solved = explore_fields(runs, catalogue, instrument, least)
     # Only the weak form offers coefficients that vary, which a few detailed frames can show.
     if may_be_weak and frames <= FEW_SAMPLES and solved[0]["explained"].min() < 1:
-        return _if_white(by_weak_form) or solved
+        return _if_final(by_weak_form) or solved
     return solved

@@ -216,7 +216,7 @@ def test_an_input_field_with_its_own_noise():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"data": burgers(3, 121)}, "too few samples"),
+        ({"data": burgers(61, 2)}, "too few samples"),
         ({"data": burgers(61, 8), "max_derivative": 8}, "too few samples"),
         ({"data": []}, "empty"),
         ({"data": [burgers(), burgers().rename("v")]}, "same fields"),

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 from fields import equation, heat, integrated, noisy, on_grid, thermal_waves
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st

@@ -26,7 +26,7 @@ from vbpde.laws.formulas import (
     to_text,
     total,
 )
-from vbpde.laws.law import Law, _solved
+from vbpde.laws.law import Law, solved_for_rates
 from vbpde.laws.statements import Equality
 from vbpde.numerics.banded import Array
 from vbpde.score.model import Model
@@ -55,7 +55,7 @@ def _mapped(own: Equality, values: Mapping[Formula, Formula]) -> Equality:
 
 
 def _with_equations(law: Law, equations: Mapping[Formula, Equality]) -> Law:
-    return replace(law, equations=equations, rates=_solved(equations))
+    return replace(law, equations=equations, rates=solved_for_rates(equations))
 
 
 def _replacing(old: Formula, new: Formula, law: Law) -> Law:

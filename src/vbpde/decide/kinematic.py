@@ -1,8 +1,8 @@
 """The laws that a single travelling wave or a single mode cannot rule out.
 
-A travelling wave obeys u_t = -c u_x, and a single mode obeys u_t = -k u, whatever law drives them.
-Systems settle into such states, so it is no coincidence if a longer law fits just as well. The
-prior would then choose the short one, though the data cannot decide.
+A travelling wave obeys u_t = -c u_x, and a single mode obeys u_t = -k u or u_tt = -ω²u, whatever
+law drives them. Systems settle into such states, so it is no coincidence if a longer law fits just
+as well. The prior would then choose the short one, though the data cannot decide.
 """
 
 from collections.abc import Iterable
@@ -10,17 +10,18 @@ from collections.abc import Iterable
 from vbpde.decide.ranking import Solved
 from vbpde.propose.laws.candidates import Candidate
 from vbpde.propose.laws.equations import Equation
+from vbpde.terms.algebra import TIME
 
 MORE_TERMS = 2  # that a lookalike may have
 AS_WELL = 1.02  # times the kinematic law's rms residual
 
 
 def kinematic_term(equation: Equation) -> Candidate | None:
-    """Its u_x or else its u, if it is of first order and holds nothing but those and a constant."""
-    slope = {f"{equation.name}_{own.space}" for own in equation.terms}
+    """Its u_x or else its u, if it holds nothing but those, a constant and its own rate."""
+    name = equation.name
+    plain = {name, f"{name}_{TIME}", *(f"{name}_{own.space}" for own in equation.terms)}
     held = [own for own in equation.terms if own.variables != ()]
-    is_plain = all(own.is_single and own.highest in {equation.name, *slope} for own in held)
-    if equation.order > 1 or not is_plain:
+    if not all(own.is_single and own.highest in plain for own in held):
         return None
     return max(held, key=lambda own: own.highest_derivative, default=None)
 

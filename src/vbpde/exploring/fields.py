@@ -21,6 +21,7 @@ from vbpde.decide.discovered import discovered_result
 from vbpde.decide.doubts import Choice
 from vbpde.decide.kinematic import MORE_TERMS, kinematic_term, lookalikes
 from vbpde.decide.ranking import Solved, counted, temperature_of
+from vbpde.equations.candidates import FIRST_DERIVATIVE
 from vbpde.equations.catalogue import Catalogue
 from vbpde.errors import DataError
 from vbpde.exploring.trials import Trials
@@ -33,13 +34,14 @@ from vbpde.propose.laws.regression import Estimate
 from vbpde.propose.laws.selection import Selection
 from vbpde.propose.laws.stretches import is_white
 from vbpde.score.errors import check_instrument
-from vbpde.score.evidence import UNSEEN_PRICE
 from vbpde.score.model import Model
 from vbpde.score.scoring import Score
+from vbpde.score.splines import UNSEEN_PRICE
+from vbpde.terms.algebra import TIME, unknowns
 
 LOG = logging.getLogger("vbpde")
 
-LEAST_SAMPLES = 2, 3  # frames and places: the first frame and the outer sensors test no law
+LEAST_FRAMES, LEAST_PLACES = 2, 3  # the first frame and the outer sensors test no law
 CONTENDING = 10.0  # a guess whose rough deviance is within this of the best is fitted in full
 MOST_ROUNDS = 6  # of a climb
 LOOKED_AT, MOST_RIVALS, NEAR = 30, 3, 9.0  # alternatives, those of one kind, and their greatest lag
@@ -224,11 +226,15 @@ def explore_fields(
     """The posterior, and a dataset for each run. `least` is the PIP that a term needs."""
     LOG.info("Solving the likeliest laws against the samples")
     check_instrument(instrument)
-    for axis, least_count in zip(axes_of(runs[0]), LEAST_SAMPLES):
+    leaves = (leaf for term in catalogue.terms for leaf in unknowns(term))
+    highest = max(len(own.axes.replace(TIME, "")) for own in leaves)
+    places = highest + 1 if highest > FIRST_DERIVATIVE else LEAST_PLACES
+    for axis, least_count in zip(axes_of(runs[0]), (LEAST_FRAMES, places)):
         if (count := min(len(np.unique(run[axis].values)) for run in runs)) < least_count:
             raise DataError(
                 f"The axis '{axis}' has too few samples to discover a law: {count}, where at least "
-                f"{least_count} are needed. Crop less, or give `fit` the law with its edges."
+                f"{least_count} are needed. Crop less, lower --max-derivative, or give `fit` the "
+                "law with its edges."
             )
     runs = [without_faults(run, list(catalogue.evolving)) for run in runs]
     with np.errstate(all="ignore"):  # wild trials overflow, and are then discarded

@@ -31,14 +31,15 @@ def vb_infer(
 ) -> xr.Dataset:
     """The posterior, from the dictionaries of one or more runs of a system."""
     method, catalogue, searched = runs[0].attrs["method"], Catalogue.of(runs[0]), list[str]()
-    first = catalogue
+    first, unresolved = catalogue, list[str]()
     warnings = [warning for run in runs for warning in notes_of(run)]
     if method == "paper":
         answers = single_threaded(infer_paper)(runs, inference, paper)
     else:
         from vbpde.infer.weak import infer_weak  # the paper method does without SciPy
 
-        answers, catalogue, searched, notes = single_threaded(infer_weak)(runs, inference)
+        inferred = single_threaded(infer_weak)(runs, inference)
+        answers, catalogue, searched, notes, unresolved = inferred
         warnings += notes
     warnings += [warning for answer in answers for warning in answer.warnings]
     known = _errors_in_samples(runs)
@@ -57,5 +58,6 @@ def vb_infer(
     posterior["noise_sd"] = xr.DataArray(noise_sd, {"field": runs[0]["field"].values})
     attrs = {key: value for key, value in inherit(runs[0], warnings).items() if key != "errors"}
     attrs |= {"velocity": runs[0].attrs["velocity"]} if first.flow else {}
+    attrs |= {"unresolved": json.dumps(unresolved)} if unresolved else {}
     posterior = posterior.assign_attrs(attrs, method=method, searched=json.dumps(searched))
     return posterior if method == "paper" else with_ranges(posterior, runs)

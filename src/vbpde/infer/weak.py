@@ -59,6 +59,7 @@ class Inferred(NamedTuple):
     catalogue: Catalogue  # with the terms that it grew by
     searched: list[str]  # those families
     warnings: list[str]
+    unresolved: list[str]  # the axes whose samples say nothing of what lies between them
 
 
 def _guesses(search: Search) -> list[Proposal]:
@@ -290,6 +291,6 @@ def infer_weak(dictionaries: Sequence[xr.Dataset], settings: InferenceSettings) 
     ]
     searched = list(dict.fromkeys(family for search in searches for family in search.searched))
     warnings = [SAME_NUMBER.format(name) for name in first.numbers if name not in extent.numbers]
-    return Inferred(
-        share_unknowns(answers), catalogue, searched, warnings + sampling_warnings(roughness)
-    )
+    warnings += sampling_warnings(roughness)
+    unresolved = [axis for axis, share in roughness.items() if share > UNRESOLVED]
+    return Inferred(share_unknowns(answers), catalogue, searched, warnings, unresolved)

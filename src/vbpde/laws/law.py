@@ -140,7 +140,7 @@ def _by_derivative(equations: Sequence[Equality], fields: Collection[str]) -> di
     return dict(sorted(given.items(), key=lambda item: equations.index(item[1])))
 
 
-def _solved(equations: Mapping[Formula, Equality]) -> dict[Formula, Formula]:
+def solved_for_rates(equations: Mapping[Formula, Equality]) -> dict[Formula, Formula]:
     """The equations solved for their highest time derivatives, by Gaussian elimination.
 
     Each equation's noise() becomes a symbol of its own, since they are independent.
@@ -264,7 +264,7 @@ def build_law(
         top: Equality(own.text, substituted(own.left, shown), substituted(own.right, shown))
         for top, own in equations.items()
     }
-    solved = _solved(equations)
+    solved = solved_for_rates(equations)
     whites = [symbol(f"{NOISE} {index}") for index in range(len(solved))]
     whites = [white for white in whites if white in nodes(*solved.values())]
     forcing = {top: [partial(rate, w) for w in whites] for top, rate in solved.items() if whites}

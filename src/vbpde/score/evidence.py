@@ -11,12 +11,11 @@ import numpy as np
 from scipy.special import ndtr
 
 from vbpde.observe.sketch import PRECISION
-from vbpde.score.linear import Linear, Reduced
+from vbpde.score.linear import Linear
 from vbpde.score.mode import Mode
 from vbpde.score.noise import Noise
 from vbpde.score.sizes import integrate_sizes, likeliest_sizes
-
-UNSEEN_PRICE = 1.5  # as for the splines that a fit adds
+from vbpde.score.splines import price_of_splines
 
 
 def _at_own_level(mode: Mode, noise: Sequence[Noise]) -> tuple[Linear, float]:
@@ -35,28 +34,6 @@ def _at_own_level(mode: Mode, noise: Sequence[Noise]) -> tuple[Linear, float]:
     return mode.linear.with_noise(scaled), float(fit)
 
 
-def _price_of_splines(linear: Linear, reduced: Reduced) -> float:
-    """What the starts and edges of a field cost, in the place of their Occam factor.
-
-    Their prior is only a wide guess, and hundreds of splines would make it decide between laws: a
-    law would win by needing one edge fewer, or by forgetting its start sooner. So each spline that
-    the data determine has a fixed price. Where a sensor measures it, that is Akaike's, with the
-    correction for few samples, which is twice what it gains by fitting noise. A slope at an edge or
-    an initial velocity is measured by none and can mimic what a law misses, so its price does not
-    shrink with the samples' weight.
-    """
-    model, seen, unseen = linear.model, 0.0, 0.0
-    for piece, (inverse, _) in zip(model.pieces, reduced.eliminated):
-        determined, is_seen = 1 - np.sum(inverse**2, axis=0), np.zeros(piece.stretch.size, bool)
-        for leaf, index in piece.stretch.parts():
-            is_seen[index] |= leaf.label in model.seen.fields and not leaf.axes
-        seen, unseen = seen + determined[is_seen].sum(), unseen + determined[~is_seen].sum()
-    count = sum(len(piece.samples) for piece in model.pieces)
-    return (seen * linear.independent + unseen * UNSEEN_PRICE * count) / max(
-        count - seen - unseen - 1, 1
-    )
-
-
 def log_evidence(mode: Mode, noise: Sequence[Noise]) -> dict[str, float]:
     """Its parts, which add up: the likelihood, and the Occam factors of unknowns and of sizes."""
     model, (linear, fit) = mode.model, _at_own_level(mode, noise)
@@ -65,7 +42,7 @@ def log_evidence(mode: Mode, noise: Sequence[Noise]) -> dict[str, float]:
     occam = -(gaussian.squares[0] - linear.squares + gaussian.volume[0]) / 2
     occam -= np.log(2 * ndtr(model.priors.peaks)).sum()
     if len(model.law.space) == 1 and not model.law.is_steady:
-        occam += gaussian.reduced.volume / 2 - _price_of_splines(linear, gaussian.reduced)
+        occam += gaussian.reduced.volume / 2 - price_of_splines(linear, gaussian.reduced)
         # The solver's own error could be what fits, so it counts as a further residual.
         fit -= linear.independent * math.log1p(mode.solver_error**2) / 2
     of_sizes = integrate_sizes(linear, sizes)[1] if model.errors.blocks else 0.0
