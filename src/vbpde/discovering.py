@@ -1,8 +1,8 @@
 """The inference stage of `discover`, and the one rule that chooses how its laws are scored.
 
-The weak form scores the laws of dense data. It is tried first on other records that are long, and
-stands if some law describes them with no error but white noise. Otherwise the laws are solved and
-compared with the samples. Movies have a rule of their own, in `movies.py`.
+The weak form scores the laws of dense data and of flows. On a long series, or on more than a few
+sensors, its answer also stands if it leaves only white noise. Other laws, and those of steady data,
+are solved and compared with the samples. Movies have a rule of their own, in `movies.py`.
 """
 
 import json

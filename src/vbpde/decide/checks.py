@@ -118,7 +118,7 @@ def listed(names: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
-def _is_ill_posed(case: Case) -> str:
+def grows_without_bound(case: Case) -> str:
     if not is_ill_posed(case.score.mode.model, case.score.mode.linear.x):
         return ""
     return (
@@ -255,7 +255,7 @@ def has_not_converged(case: Case) -> str:
 
 # Each check gives its reason, or '' if the law passes it.
 CHECKS: list[tuple[Verdict, Callable[[Case], str]]] = [
-    ("inadequate", _is_ill_posed),
+    ("inadequate", grows_without_bound),
     ("inadequate", does_not_describe),
     ("ambiguous", _has_several_modes),
     ("ambiguous", _is_undetermined),

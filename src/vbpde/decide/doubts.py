@@ -115,6 +115,7 @@ def _has_free_function(_: Case, choice: Choice) -> str:
 
 # Each check gives its reason, or '' if the equation passes it.
 CHECKS: list[tuple[Verdict, Callable[[Case, Choice], str]]] = [
+    ("inadequate", lambda case, _: checks.grows_without_bound(case)),
     ("inadequate", _has_no_terms),
     ("inadequate", _does_not_describe),
     ("ambiguous", _is_approximate),

@@ -76,7 +76,7 @@ class Ranking:
 
     @property
     def closest(self) -> Solved:
-        """The likeliest law, if each may leave a smooth error. The search climbs by this one."""
+        """The likeliest law, if each may leave a smooth error. A series' search climbs by it."""
         return max(self.laws.values(), key=lambda own: own.score_with_misfit)
 
     @property

@@ -29,6 +29,7 @@ from vbpde.numerics.banded import Array
 from vbpde.observe.faults import without_faults
 from vbpde.propose.fields.proposer import FieldProposer
 from vbpde.propose.fields.starts import rough_fit
+from vbpde.propose.laws.candidates import FREE
 from vbpde.propose.laws.equations import Equation, Proposal
 from vbpde.propose.laws.regression import Estimate
 from vbpde.propose.laws.selection import Selection
@@ -45,7 +46,7 @@ LEAST_FRAMES, LEAST_PLACES = 2, 3  # the first frame and the outer sensors test 
 CONTENDING = 10.0  # a guess whose rough deviance is within this of the best is fitted in full
 MOST_ROUNDS = 6  # of a climb
 LOOKED_AT, MOST_RIVALS, NEAR = 30, 3, 9.0  # alternatives, those of one kind, and their greatest lag
-TRIES = 3  # laws that cannot be solved count as much as one that can
+TRIES = 3  # so many laws that cannot be solved use up as much of that number as one that can
 DECISIVE = 5.0  # a law whose log probability is so much higher ends the search about the last one
 
 
@@ -67,8 +68,15 @@ def _slopes_at_edges(equation: Equation) -> int:
 
 
 def _form(law: Proposal) -> Form:
-    """Laws of one form need the same starts and edges, so one leads well to another."""
+    """Laws of one form need the same starts and edges, so one leads well to another.
+
+    Forms sort from plain to rich: by the order in time, and then by the slopes at the edges.
+    """
     return tuple((own.order, _slopes_at_edges(own)) for own in law.equations)
+
+
+def _has_free_function(law: Proposal) -> bool:
+    return any(term.shape is FREE for own in law.equations for term in own.terms)
 
 
 def _is_diffusion(law: Proposal) -> bool:
@@ -81,7 +89,7 @@ def _is_diffusion(law: Proposal) -> bool:
 
 
 class FieldExploration:
-    """The search. It chooses which laws are solved, and changes no score."""
+    """The search, which chooses the laws that are solved."""
 
     def __init__(self, trials: Trials) -> None:
         self.trials, self.ranking = trials, trials.ranking
@@ -110,9 +118,10 @@ class FieldExploration:
         forms, limit = set[Form](), math.inf
         plainest = min((_form(own.proposal) for own in guesses), default=())
         for deviance, guess, model, x in guesses:
-            form, best = _form(guess), self.ranking.laws and self.ranking.leader
-            is_wanted = form not in forms and (deviance < limit or form == plainest)
-            is_wanted &= not (best and is_white(best.mode) and form > _form(best.proposal))
+            form, is_wanted = _form(guess), _form(guess) not in forms
+            is_wanted &= deviance < limit or form == plainest
+            if self.ranking.laws and is_white(self.ranking.leader.mode):
+                is_wanted &= form <= _form(self.ranking.leader.proposal)
             if (is_wanted or _is_diffusion(guess)) and (law := self.trials.solve(guess, model, x)):
                 forms, limit = forms | {form}, min(limit, deviance + CONTENDING)
                 yield law
@@ -163,7 +172,7 @@ class FieldExploration:
                 law = self.solve(centre.proposal.with_equation(new), centre)
                 laws += [law] if law else []
                 spent[kind] += TRIES if law else 1
-        return self.trials.best_of(laws)
+        return self.trials.best_of(own.proposal for own in laws)
 
     def climb(self, law: Solved) -> None:
         """Go from a law to the best of its alternatives, until none is better."""
@@ -195,22 +204,20 @@ class FieldExploration:
             if not (is_white(best.mode) and _form(root.proposal) == _form(best.proposal)):
                 self.climb(root)
             self.climb(self.trials.leader())
-        if not self.ranking.laws:
-            raise DataError(
-                "None of the likeliest laws can be solved on these data. Force fewer terms, or "
-                "give the law that you expect to `fit`."
-            )
         self._solve_unlike(guesses)
         self.climb(self.trials.leader())
         centre = self.trials.leader()
         for equation in centre.proposal.equations:
             for freed in self.proposer.offer.freed(equation, self.proposer.columns):
                 self.solve(centre.proposal.with_equation(freed), centre)
-        return centre
+        return self.trials.leader()
 
     def choices(self, centre: Solved) -> tuple[Solved, list[Choice]]:
         """The law of each field's likeliest equation, with the others held at `centre`."""
-        selections = self.alternatives(centre)
+        # A regression cannot hold a free function, so it is taken about the law that was freed.
+        laws = (own for own in self.trials.resolved if not _has_free_function(own.proposal))
+        is_free = _has_free_function(centre.proposal)
+        selections = self.alternatives(max(laws, key=self.ranking.score) if is_free else centre)
         odds = [self.ranking.equations(centre.proposal, k) for k in range(len(selections))]
         joined = reduce(Proposal.with_equation, (next(iter(own)) for own in odds), centre.proposal)
         law = self.solve(self.proposer.offer.untied(joined), centre) or centre

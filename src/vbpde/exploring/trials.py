@@ -9,6 +9,7 @@ import xarray as xr
 from vbpde.data.fields import axes_of, fields_of
 from vbpde.decide.ranking import FieldRanking, Solved
 from vbpde.equations.catalogue import Catalogue
+from vbpde.errors import DataError
 from vbpde.laws.stored import law_of
 from vbpde.numerics.banded import Array
 from vbpde.observe.samples import observe
@@ -60,10 +61,11 @@ class Trials:
 
     def _add(self, proposal: Proposal, mode: Mode | None, is_full: bool = True) -> Solved | None:
         """Rank a law, unless it could not be solved or is ill-posed."""
-        if not mode or is_ill_posed(mode.model, mode.linear.x):
+        if not mode or mode.solver_error == math.inf or is_ill_posed(mode.model, mode.linear.x):
             return None
         values = mode.model.priors.values(mode.linear.x[mode.model.unknowns, None])
         self.ranking.add(law := Solved(proposal.at(values), mode), is_full)
+        self.resolved.update([law] * is_full)
         return law
 
     def solve(self, proposal: Proposal, model: Model, x: Array) -> Solved | None:
@@ -71,9 +73,7 @@ class Trials:
         if proposal in self.tried:
             return None
         self.tried.add(proposal)
-        if law := self._add(proposal, find_mode(model, x)):
-            self.resolved.add(law)
-        return law
+        return self._add(proposal, find_mode(model, x))
 
     def solve_near(self, proposal: Proposal, centre: Solved) -> Solved | None:
         """Fit a law on the grids of a similar one, and rank it."""
@@ -83,18 +83,25 @@ class Trials:
             self._add(proposal, fit_near(model, proposal.coordinates(model), centre.mode), False)
         return self.ranking.laws.get(proposal)
 
-    def best_of(self, laws: Iterable[Solved]) -> Solved:
-        """The likeliest of these laws, on grids that are fine enough for it."""
-        proposals = [own.proposal for own in laws]
-        while True:
-            law = max((self.ranking.laws[own] for own in proposals), key=self.ranking.score)
-            if law in self.resolved:
+    def best_of(self, proposals: Iterable[Proposal]) -> Solved:
+        """The likeliest of these laws, on grids that are fine enough for it.
+
+        One that fails on those grids leaves the ranking. If all do, it is the best of the others.
+        """
+        proposals, laws = list(proposals), self.ranking.laws
+        while laws:
+            left = [laws[own] for own in proposals if own in laws] or laws.values()
+            if (law := max(left, key=self.ranking.score)) in self.resolved:
                 return law
-            finer = self._add(law.proposal, refined(law.mode.linear, law.mode.sizes))
-            self.resolved.add(finer or law)
+            del laws[law.proposal]
+            self._add(law.proposal, refined(law.mode.linear, law.mode.sizes))
+        raise DataError(
+            "None of the likeliest laws can be solved on these data. Force fewer terms, or give "
+            "the law that you expect to `fit`."
+        )
 
     def leader(self) -> Solved:
-        return self.best_of(self.ranking.laws.values())
+        return self.best_of(self.ranking.laws)
 
     def on_all_samples(self, mode: Mode) -> Mode:
         """The fit of the whole record, as `fit` would make it."""

@@ -41,6 +41,8 @@ class Basis:
 
     def curve(self, coefficients: Array, points: Array, order: int = 0) -> Array:
         """(*points, *rest) from coefficients (spline, *rest). It is constant beyond the ends."""
+        if order > self.degree:  # SciPy before 1.17 would read beyond its arrays
+            coefficients, order = 0 * coefficients, 0
         spline = BSpline.construct_fast(self.knots, np.ascontiguousarray(coefficients), self.degree)
         return spline(np.clip(points, self.breaks[0], self.breaks[-1]), order)
 

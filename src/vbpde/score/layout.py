@@ -153,7 +153,8 @@ def _within(points: Array, times: Array) -> Array:
 def _parts(times: Array, edges: Sequence[Array], detail: Detail) -> list[Array]:
     """The times of each stretch."""
     busiest = max(edges, key=lambda own: (len(own), own.sum()), default=times[[0, -1]])
-    count = math.ceil(detail.edges * len(busiest) / MOST_EDGE_SPLINES)
+    factor = 1.0 if detail.is_trial else detail.edges  # finer splines must not move a trial's cuts
+    count = math.ceil(factor * len(busiest) / MOST_EDGE_SPLINES)
     if np.ptp(times) / detail.duration > count:
         busiest, count = times[[0, -1]], math.ceil(np.ptp(times) / detail.duration)
     ends = np.searchsorted(

@@ -1,5 +1,6 @@
 """The terms that a field's equation may hold: those of a time series, and those of transport."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
@@ -36,9 +37,14 @@ def _members(
                 yield member
 
 
-def _distance(values: Array) -> float:
+def _squared_distance(values: Array) -> float:
     """The square of how many standard deviations the mean lies from zero, and at least 1."""
     return max(values.mean() ** 2 / values.var(), 1.0) if np.ptp(values) else 1.0
+
+
+def _plain_factors(text: str) -> list[str]:
+    """The names that a product multiplies. One that is taken about its mean is in brackets."""
+    return [own for own in re.split(r"[*/]", text) if own.isidentifier()]
 
 
 def _weight(member: Expression, distances: Mapping[str, float]) -> float:
@@ -63,12 +69,11 @@ def field_candidates(
     A field that stays far from zero is nearly constant, so u*u_xx looks like u_xx. Each power of
     it is therefore less likely by the square of that distance, and a function is like a square.
     """
-    distances = {key: _distance(own) for key, own in values.items()}
+    distances = {key: _squared_distance(own) for key, own in values.items()}
     of_series = {key: own for key, own in values.items() if key != space}
     found = []
     for own in candidates_for(catalogue, name, order, of_series, time_scale, space, FAR_ZERO):
-        is_centred = "(" in own.factor and own.variables is not None
-        names = [own.argument] * 2 if own.needs_zero else () if is_centred else own.variables or ()
+        names = _plain_factors(own.factor) + [own.argument] * 2 * own.needs_zero
         found.append(replace(own, odds=own.odds / np.prod([distances.get(k, 1) for k in names])))
     slope, bend = field(name, space), field(name, space * 2)
     for own in [own for own in found if own.shape and own.factor == "1" and own.argument in values]:

@@ -16,14 +16,28 @@ from vbpde.propose.laws.equations import Equation, Proposal
 from vbpde.propose.laws.offer import Offer
 from vbpde.propose.laws.regression import Columns, Regression
 from vbpde.propose.laws.response import Response
-from vbpde.propose.laws.selection import Scales, Selection
+from vbpde.propose.laws.selection import Selection
 from vbpde.score.mode import Mode
 from vbpde.score.model import Model
 from vbpde.score.noise import Noise
 from vbpde.terms.algebra import TIME
 
 SWEEPS = 2  # of a search from short sets to long
-ROUGH_VALUES = 150  # the independent values that the regression on a surface counts as
+SURFACE_VALUES = 150  # the independent values that the regression on a surface counts as
+
+
+def _best_sets(
+    regression: Regression,
+    terms: Sequence[Candidate],
+    lengths: Sequence[int],
+    held: Sequence[Candidate] = (),
+) -> list[Equation | None]:
+    """The best set with so many terms beside those that are forced or `held`, if there is one."""
+    if not terms:
+        return [None] * len(lengths)
+    selection = Selection(regression, terms, held).search(1)
+    estimates = (selection.best_of(len(selection.forced) + own) for own in lengths)
+    return [own.equation if own else None for own in estimates]
 
 
 class FieldProposer:
@@ -33,11 +47,13 @@ class FieldProposer:
         self.base, self.space = base, base.law.space
         self.taken = frozenset([*base.law.orders, *base.law.inputs, *catalogue.numbers, self.space])
         rates = [field(name, TIME) for name in catalogue.evolving]
-        values = weak_regression(base, [*map(field, [*base.law.orders, *base.law.inputs]), *rates])
-        self.columns = Columns(values[0], self.space)
-        seen = {str(k): v.ravel() for k, v in values[0].items() if k.label not in catalogue.numbers}
+        values, _ = weak_regression(
+            base, [*map(field, [*base.law.orders, *base.law.inputs]), *rates]
+        )
+        self.columns = Columns(values, self.space)
+        seen = {str(k): v.ravel() for k, v in values.items() if k.label not in catalogue.numbers}
 
-        def candidates(name: str, order: int) -> list:
+        def candidates(name: str, order: int) -> list[Candidate]:
             return field_candidates(catalogue, name, order, seen, base.scales.time, self.space)
 
         self.offer = Offer(catalogue, cache(candidates))
@@ -54,17 +70,18 @@ class FieldProposer:
         empty = Equation(name, order)
         values, averages = weak_regression(self.base, self._leaves([empty]))
         columns, count = Columns(values, self.space), len(averages)
-        effect = averages * math.sqrt(count) / np.linalg.norm(averages @ columns.rate(empty))
-        response = Response({name: effect}, np.zeros(count), 0.0, 0.0, count)
+        size = np.linalg.norm(averages @ columns.rate(empty)) or 1.0  # two frames have no u_tt
+        response = Response(
+            {name: averages * math.sqrt(count) / size}, np.zeros(count), 0, 0, count
+        )
         plain = [own for own in self.offer.candidates(name, order) if not own.shape]
-        return Regression(columns, response, empty, (), count / ROUGH_VALUES), plain
+        return Regression(columns, response, empty, (), count / SURFACE_VALUES), plain
 
     def without(self, name: str, term: Candidate, most: int) -> Iterator[Equation]:
-        """The best guess of each length for a first-order equation that lacks this term."""
-        regression, plain = self._on_surface(name, 1)
-        selection = Selection(regression, [own for own in plain if own != term]).search(1)
-        estimates = (selection.best_of(len(selection.forced) + k) for k in range(1, most + 1))
-        return (own.equation for own in estimates if own)
+        """The best guess of each length for an equation that lacks this term."""
+        regression, plain = self._on_surface(name, self.offer.orders(name)[0])
+        others = [own for own in plain if own != term]
+        return filter(None, _best_sets(regression, others, range(1, most + 1)))
 
     def _guesses(self, name: str, order: int) -> Iterator[Equation | None]:
         """The best sets of plain terms on the surface, and the usual linear laws.
@@ -74,21 +91,14 @@ class FieldProposer:
         """
         regression, plain = self._on_surface(name, order)
         value, slope, bend, third = (str(field(name, self.space * k)) for k in range(4))
-        diffusion = [own for own in plain if own.factor == bend]
-        for highest, held, lengths in (2, [], (1, 2)), (2, diffusion, (1, 2, 3)), (8, [], (2, 3)):
-            terms = [own for own in plain if own.is_forced or own.highest_derivative <= highest]
-            selection = Selection(regression, terms, held).search(1)
-            for length in lengths:
-                estimate = selection.best_of(len(selection.forced) + length)
-                yield estimate.equation if estimate else None
+        low = [own for own in plain if own.is_forced or own.highest_derivative <= 2]
+        yield from _best_sets(regression, low, (1, 2))
+        yield from _best_sets(regression, low, (1, 2, 3), [t for t in low if t.factor == bend])
+        yield from _best_sets(regression, plain, (2, 3))
         linear = [[bend], [slope], [value], ["1", value, slope, bend], [slope, third]]
         for names in linear if order == 1 else linear[:1]:
-            named: Scales = {
-                k: {}
-                for k, own in enumerate(selection.terms)
-                if own.highest in names and own.variables is not None
-            }
-            estimate = selection.estimate({**selection.forced, **named})
+            terms = [t for t in plain if t.is_forced or (t.is_single and t.highest in names)]
+            estimate = regression.estimate(terms, [{}] * len(terms))
             yield estimate.equation if estimate else None
 
     def first(self) -> list[Proposal]:

@@ -105,19 +105,19 @@ def _slopes(
     t, x = np.meshgrid(solver.moments(True), solver.mesh.nodes, indexing="ij")
     columns = Columns(_values(solution, leaves, t.ravel(), x.ravel()), model.law.space)
     lanes = 1 + sum(len(own.terms) for own in directions.values())
-    sources, signals, sizes = {}, {}, list[float]()
+    sources, signals, strengths = {}, {}, list[float]()
     for name, own in directions.items():
         order, table = model.law.orders[name], np.zeros((t.size, lanes))
-        size = STEP * model.spread(field(name, TIME * order)) * math.sqrt(POINTS)
-        table[:, 1 + len(sizes) :][:, : len(own.terms)] = size * own.along(columns)
-        sizes += [size] * len(own.terms)
+        strength = STEP * model.spread(field(name, TIME * order)) * math.sqrt(POINTS)
+        table[:, 1 + len(strengths) :][:, : len(own.terms)] = strength * own.along(columns)
+        strengths += [strength] * len(own.terms)
         sources[field(name, TIME * (order - 1))] = source = symbol(f"source {name}")
         signals[source] = partial(lambda own, t: own.reshape(*t.shape, -1, lanes), table)
     solver = replace(solver, system=_with_sources(solver.system, sources))
     stretch = replace(model.pieces[index].stretch, solver=solver, signals=signals)
     moved = stretch.solve(*model.arguments(index, linear.x[:, None].repeat(lanes, axis=1)))
     readings = model.readings(moved, model.pieces[index].samples, model.line_errors(linear.x))
-    return np.nan_to_num((readings[:, 1:] - readings[:, :1]) / sizes, posinf=0, neginf=0)
+    return np.nan_to_num((readings[:, 1:] - readings[:, :1]) / strengths, posinf=0, neginf=0)
 
 
 def response_about(

@@ -28,6 +28,8 @@ def _weights(sites: Array, points: Array, order: int) -> Array:
     """(point, site): the derivative of that order of the spline through values at the sites."""
     degree = min(DEGREE, len(sites) - 1)
     degree -= degree > 2 and degree % 2 == 0  # odd degrees swing less
+    if order > degree:
+        return np.zeros((len(points), len(sites)))
     spline = make_interp_spline(sites, np.eye(len(sites)), degree)
     return spline(np.clip(points, sites[0], sites[-1]), order)
 
