@@ -112,3 +112,10 @@ def test_two_frames_cannot_be_explained_by_a_free_velocity():
     t, x = np.array([0.0, 1.0]), np.linspace(0, 3, 40)
     u = sum(np.exp(-0.1 * k**2 * t[:, None]) * np.sin(k * x + k) for k in (1, 3, 4))
     assert terms(vbpde.discover(measured(t, x, u=u))) == pytest.approx({"u_xx": 0.1}, rel=0.02)
+
+
+def test_a_field_that_follows_its_edges_at_once_leaves_the_diffusivity_open():
+    share, t = np.linspace(0, 1, 4), TIMES[:60, None]
+    u = np.sin(0.9 * t) * (1 - share) + np.cos(1.4 * t) * share
+    found = equation(vbpde.discover(measured(t[:, 0], share, 0.02, u=u)))
+    assert found["verdict"] == "ambiguous" and "do not determine" in found["reason"]

@@ -104,6 +104,13 @@ def _has_rivals(_: Case, choice: Choice) -> str:
     return ""
 
 
+def _is_undetermined(case: Case, _: Choice) -> str:
+    return bool(case.undetermined) * (
+        "The data do not determine every number in the law: an interval is over twice as wide as "
+        "its value. More sensors, or a run under other conditions, may settle it."
+    )
+
+
 def _has_free_function(_: Case, choice: Choice) -> str:
     arguments = [own.argument for own in choice.equation.terms if own.shape is FREE]
     return "".join(
@@ -121,6 +128,7 @@ CHECKS: list[tuple[Verdict, Callable[[Case, Choice], str]]] = [
     ("ambiguous", _is_approximate),
     ("ambiguous", _has_free_function),
     ("ambiguous", _has_rivals),
+    ("ambiguous", _is_undetermined),
     ("ambiguous", lambda case, _: checks.needs_unusual_errors(case)),
     ("ambiguous", lambda case, _: checks.has_not_converged(case)),
 ]
