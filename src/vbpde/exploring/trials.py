@@ -23,6 +23,8 @@ from vbpde.score.sources import relaid
 from vbpde.terms.algebra import TIME
 
 CHOOSING_SAMPLES, CHOOSING_STRETCHES = 12_000, 3  # in all runs together; more only cost time
+# The limits on the solver's grids, which keep one solution under 0.3 s and about a second.
+TRIAL_WORK, FINAL_WORK = 6e5, 2e6
 BETWEEN_FRAMES = 2.5  # splines of an edge for each frame; with fewer, false terms make up for them
 
 
@@ -41,6 +43,7 @@ class Trials:
             edges=1.0 if self.whole.seen.by_sensor else BETWEEN_FRAMES,
             stretches=math.ceil(CHOOSING_STRETCHES / len(runs)),
             samples=CHOOSING_SAMPLES // len(runs),
+            work=TRIAL_WORK,
             is_trial=True,
         )
         self.base = self.whole.laid_out(detail)
@@ -108,4 +111,4 @@ class Trials:
         model, x = mode.model, mode.linear.x
         solutions = [model.solve(index, x[:, None]) for index in range(len(model.pieces))]
         detail = replace(self.whole.detail, start=model.detail.start, edges=model.detail.edges)
-        return find_mode(*relaid(model, x, solutions, detail)) or mode
+        return find_mode(*relaid(model, x, solutions, replace(detail, work=FINAL_WORK))) or mode

@@ -41,7 +41,8 @@ class Piece:
 class Detail:
     """The longest stretch, and factors on the numbers of splines and of steps.
 
-    Of each run of a field, at most so many `stretches` and `samples` are used. If the layout
+    Of each run of a field, at most so many `stretches` and `samples` are used. Refinement ends
+    before the steps times the square of the unknowns in each exceed `work`. If the layout
     `is_trial`, many laws are compared on it. The stretches are then the same for every law,
     whichever edges it needs, and a fit gives up sooner, since most of those laws are wrong.
     """
@@ -53,6 +54,7 @@ class Detail:
     is_stiff: bool = False
     stretches: int = MOST_STRETCHES
     samples: int = MOST_SAMPLES
+    work: float = math.inf
     is_trial: bool = False
 
 

@@ -25,10 +25,7 @@ MOST_STEPS, MOST_REWEIGHTS, MOST_ROUNDS = 40, 15, 4
 # The solver's error may be this share of the noise over the root of the number of samples, since
 # it may add up over all of them. That is kept between the other two shares of the noise.
 TOLERANCE, LEAST_TOLERANCE, MOST_TOLERANCE = 0.3, 0.02, 0.1
-TRIAL_STEPS, TRIAL_WORK = (
-    8,
-    6e5,
-)  # the limits on a climb and on its grids, where many laws are tried
+TRIAL_STEPS = 8  # of a climb, where many laws are tried
 MOST_APPROACHES, CLOSE = 8, 3.0  # steps, and the gain in deviance that may be left to a linear one
 PRICE = 3.0  # the deviance that each further spline must gain
 
@@ -114,11 +111,13 @@ def _with_resolution(linear: Linear) -> tuple[Model, float]:
     def read(samples: Samples, solution: Solution) -> Array:
         return model.readings(solution, samples, errors)[:, 0] / (share * noise[samples.field])
 
-    pieces, worst, most_work = [], 0.0, TRIAL_WORK if model.detail.is_trial else math.inf
+    pieces, worst = [], 0.0
     for index, piece in enumerate(model.pieces):
         values, own = model.arguments(index, linear.x[:, None])
         solve = partial(Stretch.solve, values=values, own=own)
-        stretch, error = resolved(piece.stretch, solve, partial(read, piece.samples), most_work)
+        stretch, error = resolved(
+            piece.stretch, solve, partial(read, piece.samples), model.detail.work
+        )
         pieces.append(piece if stretch is piece.stretch else replace(piece, stretch=stretch))
         worst = max(worst, error * share)
     is_same = all(new is old for new, old in zip(pieces, model.pieces))
