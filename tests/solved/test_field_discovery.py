@@ -1,10 +1,20 @@
 """`discover` on a few sensors or frames of closed-form solutions."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import xarray as xr
 
 import vbpde
+from vbpde.data.standard import standardize
+from vbpde.decide.checks import Case
+from vbpde.decide.doubts import judge
+from vbpde.discovering import catalogue_of
+from vbpde.exploring.fields import FieldExploration
+from vbpde.exploring.trials import Trials
+from vbpde.score.scoring import Score
+from vbpde.settings.definitions import DictionarySettings
 
 TIMES = np.linspace(0, 12, 120)
 SENSORS = np.array([0.0, 0.3, 0.55, 0.9, 1.2, 1.6])
@@ -119,3 +129,22 @@ def test_a_field_that_follows_its_edges_at_once_leaves_the_diffusivity_open():
     u = np.sin(0.9 * t) * (1 - share) + np.cos(1.4 * t) * share
     found = equation(vbpde.discover(measured(t[:, 0], share, 0.02, u=u)))
     assert found["verdict"] == "ambiguous" and "do not determine" in found["reason"]
+
+
+def test_sensors_that_are_far_off_lower_the_verdict():
+    gains = np.array([1, 1.5, 0.6, 1.4, 0.55, 1])
+    found = equation(vbpde.discover(measured(TIMES, SENSORS, u=thermal_waves() * gains)))
+    assert found["verdict"] == "ambiguous" and "larger errors (sensor gain" in found["reason"]
+
+
+def test_a_last_fit_that_is_inaccurate_or_ill_posed_lowers_the_verdict():
+    runs = [standardize(measured(TIMES, SENSORS, u=thermal_waves()))]
+    trials = Trials(runs, catalogue_of(runs, DictionarySettings(2, 1, 1), "weak"), {})
+    with np.errstate(all="ignore"):
+        exploration = FieldExploration(trials)
+        law, (choice,) = exploration.choices(exploration.search())
+    score, x = Score.of(law.mode), law.mode.linear.x
+    backwards = replace(law.mode, linear=replace(law.mode.linear, x=-x))
+    modes = law.mode, replace(law.mode, solver_error=1.0), backwards
+    verdicts = [judge(Case(replace(score, mode=own)), choice)[0] for own in modes]
+    assert verdicts == ["identified", "ambiguous", "inadequate"]
