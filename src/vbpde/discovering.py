@@ -96,13 +96,10 @@ def solve_or_regress(
         from vbpde.exploring.series import explore
 
         return explore(runs, catalogue, instrument, least)
-    may_be_weak = places[0] > FEW_SAMPLES and not instrument
-    if may_be_weak and frames > FEW_SAMPLES and (found := _if_final(by_weak_form)):
+    found = _if_final(by_weak_form) if places[0] > FEW_SAMPLES and not instrument else []
+    # Between few frames the weak form may be in doubt where solving is not.
+    if found and (frames > FEW_SAMPLES or (found[0]["verdict"] == "identified").all()):
         return found
     from vbpde.exploring.fields import explore_fields
 
-    solved = explore_fields(runs, catalogue, instrument, least)
-    # Only the weak form offers coefficients that vary, which a few detailed frames can show.
-    if may_be_weak and frames <= FEW_SAMPLES and solved[0]["explained"].min() < 1:
-        return _if_final(by_weak_form) or solved
-    return solved
+    return explore_fields(runs, catalogue, instrument, least)

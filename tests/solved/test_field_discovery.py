@@ -91,7 +91,7 @@ def test_five_frames_show_burgers_equation():
     ]
     slope = sum(-k * size * np.sin(phase) for k, size, phase in modes)
     u = -2 * viscosity * slope / (1 + sum(size * np.cos(phase) for _, size, phase in modes))
-    result = vbpde.discover(measured(t[:, 0], x, u=u))
+    result = vbpde.discover(measured(t[:, 0], x, u=u), instrument={"frame timing": 0})
     assert result.to_dict()["method"] == "solved"
     assert terms(result) == pytest.approx({"u_xx": 0.2, "u*u_x": -1}, rel=0.03)
 

@@ -112,16 +112,18 @@ class FieldExploration:
     def roots(self, guesses: Sequence[Guess]) -> Iterator[Solved]:
         """The guesses to climb from, each fitted in full.
 
-        They are the best of each form that contends, that of the plainest form, since a richer one
-        can mimic it, and diffusion. Once a law leaves only noise, no richer form is tried.
+        They are diffusion, and the best of each form that contends or is plainer than the leader's,
+        since a richer form can mimic it. Once a law leaves only noise, no richer form is tried.
         """
         forms, limit = set[Form](), math.inf
-        plainest = min((_form(own.proposal) for own in guesses), default=())
         for deviance, guess, model, x in guesses:
-            form, is_wanted = _form(guess), _form(guess) not in forms
-            is_wanted &= deviance < limit or form == plainest
-            if self.ranking.laws and is_white(self.ranking.leader.mode):
-                is_wanted &= form <= _form(self.ranking.leader.proposal)
+            form, is_wanted = _form(guess), deviance < limit
+            if self.ranking.laws:
+                leader = self.ranking.leader
+                is_wanted = form < _form(leader.proposal) or (
+                    is_wanted and not is_white(leader.mode)
+                )
+            is_wanted &= form not in forms
             if (is_wanted or _is_diffusion(guess)) and (law := self.trials.solve(guess, model, x)):
                 forms, limit = forms | {form}, min(limit, deviance + CONTENDING)
                 yield law

@@ -84,7 +84,7 @@ class FieldProposer:
         return filter(None, _best_sets(regression, others, range(1, most + 1)))
 
     def _guesses(self, name: str, order: int) -> Iterator[Equation | None]:
-        """The best sets of plain terms on the surface, and the usual linear laws.
+        """The best sets of plain terms on the surface, and some of the commonest laws.
 
         High derivatives readily fit the surface's own errors, so the first sets do without them. It
         underrates diffusion, so some sets hold that in any case.
@@ -95,8 +95,8 @@ class FieldProposer:
         yield from _best_sets(regression, low, (1, 2))
         yield from _best_sets(regression, low, (1, 2, 3), [t for t in low if t.factor == bend])
         yield from _best_sets(regression, plain, (2, 3))
-        linear = [[bend], [slope], [value], ["1", value, slope, bend], [slope, third]]
-        for names in linear if order == 1 else linear[:1]:
+        usual = [[bend], [slope], [value], ["1", value, slope, bend], [slope, third]]
+        for names in [*usual, [f"{value}*{slope}", third]] if order == 1 else usual[:1]:
             terms = [t for t in plain if t.is_forced or (t.is_single and t.highest in names)]
             estimate = regression.estimate(terms, [{}] * len(terms))
             yield estimate.equation if estimate else None
