@@ -16,7 +16,8 @@ with job(snakemake) as this:
         check_made(dictionaries)
         return vb_infer(dictionaries, inference, PaperSettings(**this.settings.get("paper", {})))
 
-    if may_be_solved(dictionaries[0], method, instrument):
+    # A simulated system is dense, so its job is not given the samples.
+    if may_be_solved(dictionaries[0], method, instrument) and len(snakemake.input) > 1:
         this.save(
             solve_or_regress(restore(other), by_regression, dictionary, inference, instrument)
         )
